@@ -1,0 +1,215 @@
+// Package lapack binds Gonum's LAPACK interface to LAPACKE, and adds checked
+// factorisations of real and complex matrices. Built without cgo, real
+// matrices go to Gonum's Go implementation and complex ones get [ErrNeedsCgo].
+//
+// LAPACKE transposes a copy of every row-major matrix, so these functions
+// suit small matrices, not the unfoldings of a tensor. All of them overwrite
+// their input. Threads are managed as in package blas.
+package lapack
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	gonum "gonum.org/v1/gonum/lapack"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/gate"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
+)
+
+// The ways in which a factorisation of a well-formed matrix fails.
+var (
+	ErrNeedsCgo      = errors.New("complex data needs LAPACKE: build with CGO_ENABLED=1")
+	ErrNotFinite     = errors.New("matrix holds NaN or Inf")
+	ErrSingular      = errors.New("matrix is singular or not positive definite")
+	ErrNoConvergence = errors.New("factorisation did not converge")
+)
+
+// Gonum returns the back end behind Gonum's interface, which panics on bad
+// arguments. To run Gonum's own packages on it, call lapack64.Use(lapack.Gonum()).
+func Gonum() gonum.Float64 { return backend }
+
+// Cholesky overwrites the upper triangle of a Hermitian matrix, which is all
+// that it reads, with U such that a = UᴴU.
+func Cholesky[T blas.Scalar](a blas.Matrix[T]) error {
+	return run(a, upper, func() error { return failure(potrf(a), ErrSingular) })
+}
+
+// Solve overwrites b with the solution of a x = b, by LU with partial pivoting.
+func Solve[T blas.Scalar](a, b blas.Matrix[T]) error {
+	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
+		return err
+	}
+	return run(a, square, func() error { return failure(gesv(a, b), ErrSingular) })
+}
+
+// SolveHermitian is [Solve] for a Hermitian matrix that may be indefinite, in
+// half the arithmetic. It reads the upper triangle.
+func SolveHermitian[T blas.Scalar](a, b blas.Matrix[T]) error {
+	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
+		return err
+	}
+	return run(a, upper, func() error { return failure(hesv(a, b), ErrSingular) })
+}
+
+// EigenHermitian reads the upper triangle of a, and overwrites a with its
+// eigenvectors as columns. The eigenvalues are returned in descending order.
+func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err error) {
+	err = run(a, upper, func() error {
+		values = make([]float64, a.Rows)
+		if !heev(a, values) {
+			return ErrNoConvergence
+		}
+		slices.Reverse(values)
+		for i := range a.Rows {
+			slices.Reverse(a.Row(i))
+		}
+		return nil
+	})
+	return values, err
+}
+
+// Eigen returns the eigenvalues of a square matrix, and its right
+// eigenvectors as columns. For a real matrix, a conjugate pair of values is
+// adjacent, and its two columns are the real and imaginary parts of the first
+// one's vector.
+func Eigen[T blas.Scalar](a blas.Matrix[T]) (values []complex128, vectors blas.Matrix[T], err error) {
+	err = run(a, square, func() error {
+		values, vectors = make([]complex128, a.Rows), blas.NewMatrix[T](a.Rows, a.Rows, nil)
+		return failure(geev(a, values, vectors), ErrNoConvergence)
+	})
+	return values, vectors, err
+}
+
+// SVD returns the thin decomposition a = u diag(s) vh, with s descending.
+func SVD[T blas.Scalar](a blas.Matrix[T]) (u blas.Matrix[T], s []float64, vh blas.Matrix[T], err error) {
+	err = run(a, general, func() error {
+		k := min(a.Rows, a.Cols)
+		u, s, vh = blas.NewMatrix[T](a.Rows, k, nil), make([]float64, k), blas.NewMatrix[T](k, a.Cols, nil)
+		return failure(gesvd(a, s, u, vh), ErrNoConvergence)
+	})
+	return u, s, vh, err
+}
+
+// SingularValues returns the singular values of a, descending.
+func SingularValues[T blas.Scalar](a blas.Matrix[T]) (s []float64, err error) {
+	err = run(a, general, func() error {
+		s = make([]float64, min(a.Rows, a.Cols))
+		return failure(gesvd(a, s, blas.Matrix[T]{}, blas.Matrix[T]{}), ErrNoConvergence)
+	})
+	return s, err
+}
+
+// QR overwrites a with the upper triangular R of its QR factorisation,
+// followed by zeros.
+func QR[T blas.Scalar](a blas.Matrix[T]) error {
+	return run(a, general, func() error {
+		geqrf(a)
+		for i := range a.Rows {
+			clear(a.Row(i)[:min(i, a.Cols)])
+		}
+		return nil
+	})
+}
+
+// structure is what a routine expects of its matrix.
+type structure int
+
+const (
+	general structure = iota
+	square
+	upper // square, and only the upper triangle is read
+)
+
+// run checks a, and calls the back end inside the gate. LAPACKE checks
+// nothing itself that it does not also print about.
+func run[T blas.Scalar](a blas.Matrix[T], s structure, call func() error) error {
+	if err := check(a, s); err != nil {
+		return err
+	}
+	if num.IsComplex[T]() && !blas.Describe().Native {
+		return ErrNeedsCgo
+	}
+	gate.Enter()
+	defer gate.Leave()
+	return call()
+}
+
+func check[T blas.Scalar](a blas.Matrix[T], s structure) error {
+	if err := a.Check(); err != nil {
+		return err
+	}
+	// Workspace sizes, a few times that of the matrix, are 32-bit too.
+	if a.Rows == 0 || a.Cols == 0 || a.Rows*a.Stride > math.MaxInt32/8 {
+		return fmt.Errorf("%w: %d×%d is empty or too large for LAPACK", blas.ErrShape, a.Rows, a.Cols)
+	}
+	if s != general && a.Rows != a.Cols {
+		return fmt.Errorf("%w: %d×%d is not square", blas.ErrShape, a.Rows, a.Cols)
+	}
+	for i := range a.Rows {
+		row := a.Row(i)
+		if s == upper {
+			row = row[i:]
+		}
+		for _, v := range num.Floats(row) {
+			if !num.Finite(v) {
+				return fmt.Errorf("%w in row %d", ErrNotFinite, i)
+			}
+		}
+	}
+	return nil
+}
+
+func fits[T blas.Scalar](m blas.Matrix[T], rows, cols int) error {
+	if m.Rows != rows || m.Cols != cols {
+		return fmt.Errorf("%w: have %d×%d, want %d×%d", blas.ErrShape, m.Rows, m.Cols, rows, cols)
+	}
+	return nil
+}
+
+func failure(ok bool, err error) error {
+	if ok {
+		return nil
+	}
+	return err
+}
+
+// withWork calls a routine twice: to ask for the size of its workspace, and to run.
+func withWork[T blas.Scalar](call func(work []T, size int) bool) bool {
+	ws, scratch := work.Begin(context.Background(), nil, 1)
+	defer scratch.End()
+	query := work.Zeros[T](ws, 1)
+	call(query, -1)
+	size := max(1, int(num.Real(query[0])))
+	return call(work.Zeros[T](ws, size), size)
+}
+
+// realGeev runs Gonum's Dgeev, on either back end.
+func realGeev(a []float64, n, stride int, values []complex128, vectors []float64) bool {
+	re, im := make([]float64, n), make([]float64, n)
+	ok := withWork(func(work []float64, size int) bool {
+		return backend.Dgeev(gonum.LeftEVNone, gonum.RightEVCompute, n, a, stride, re, im, nil, n, vectors, n, work, size) == 0
+	})
+	for i := range values {
+		values[i] = complex(re[i], im[i])
+	}
+	return ok
+}
+
+// realGesvd runs Gonum's Dgesvd, with vectors unless u is empty.
+func realGesvd[T blas.Scalar](a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+	job := gonum.SVDStore
+	if u.Rows == 0 {
+		job = gonum.SVDNone
+	}
+	return withWork(func(work []float64, size int) bool {
+		return backend.Dgesvd(job, job, a.Rows, a.Cols, reals(a), a.Stride, s, reals(u), len(s), reals(vh), a.Cols, work, size)
+	})
+}
+
+func reals[T blas.Scalar](m blas.Matrix[T]) []float64 { return num.Floats(m.Data) }
