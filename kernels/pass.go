@@ -1,0 +1,231 @@
+package kernels
+
+import (
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
+)
+
+// Blocks of a pass. Taller ones amortise the update of the back sums.
+const (
+	shortestBlock = 24
+	tallestBlock  = 100
+	widestBlock   = 1024
+)
+
+// job says what a pass does with each block of the tensor.
+type job struct {
+	expand   bool // overwrite the block with the model
+	residual bool // go on with model − block in its place
+	rows     bool // contract the back modes
+	cols     bool // contract the front and middle modes
+
+	// lying holds a block's contraction with the back factor, and the middle
+	// sums, with a term in each row. Each row of the tensor is then loaded
+	// once for all terms.
+	lying bool
+}
+
+// sums is what a pass over some of the blocks accumulates.
+type sums[T blas.Scalar] struct {
+	front, middle blas.Matrix[T] // the groups' MTTKRPs
+	backT         blas.Matrix[T] // the back group's, transposed
+	squares       float64        // of the residual
+
+	// partial, if it has rows, receives the contraction of the back modes
+	// alone, in place of front and middle. All parts share it.
+	partial blas.Matrix[T]
+}
+
+func (p *plan[T]) newSums(ws *Workspace, j job, partial blas.Matrix[T]) sums[T] {
+	s := sums[T]{
+		front:   work.Matrix[T](ws, p.merged[front].Rows, p.rank),
+		middle:  p.perTerm(ws, j, p.merged[middle].Rows),
+		backT:   work.Aligned[T](ws, p.rank, p.backT.Cols),
+		partial: partial,
+	}
+	clear(s.front.Data)
+	clear(s.middle.Data)
+	clear(s.backT.Data)
+	return s
+}
+
+// perTerm takes a matrix with n entries for each term, standing or lying.
+func (p *plan[T]) perTerm(ws *Workspace, j job, n int) blas.Matrix[T] {
+	if j.lying {
+		return work.Aligned[T](ws, p.rank, n)
+	}
+	return work.Aligned[T](ws, n, p.rank)
+}
+
+// blockSize returns the rows and columns of a block.
+func (p *plan[T]) blockSize() (rows, cols int) {
+	cols = p.backT.Cols
+	if cols > widestBlock {
+		cols = num.RoundUp(even(cols, widestBlock/2), 8)
+	}
+	rows = max(shortestBlock, min(tallestBlock, blockEntries*2/3/(cols*num.Words[T]())))
+	if assembly[T]() == nil {
+		rows *= 4 // BLAS packs its operands on every call
+	}
+	return even(p.merged[middle].Rows, rows), cols
+}
+
+// pass reads the tensor once, block by block, and does both products on each
+// block while it is in cache.
+func (p *plan[T]) pass(ws *Workspace, j job, partial blas.Matrix[T]) sums[T] {
+	height, width := p.blockSize()
+	s := assembly[T]()
+	j.lying = j.rows && partial.Rows == 0 && s != nil && height >= 16 && !broadcastPays(s, p.rank, width)
+	blocks := p.merged[front].Rows * num.CeilDiv(p.merged[middle].Rows, height)
+	var total sums[T]
+	if parts := work.Parts(ws, flops[T](len(p.x), 2*max(p.rank, 8)), blocks); parts > 1 {
+		total = passParallel(ws, *p, j, partial, parts, blocks)
+	} else {
+		total = p.newSums(ws, j, partial)
+		p.passBlocks(ws, j, &total, 0, blocks)
+	}
+	if j.lying {
+		total.middle = transposed(ws, total.middle)
+	}
+	return total
+}
+
+func transposed[T blas.Scalar](ws *Workspace, m blas.Matrix[T]) blas.Matrix[T] {
+	t := work.Matrix[T](ws, m.Cols, m.Rows)
+	Transpose(t, blas.Trans, m)
+	return t
+}
+
+func passParallel[T blas.Scalar](ws *Workspace, p plan[T], j job, partial blas.Matrix[T], parts, blocks int) sums[T] {
+	all := make([]sums[T], parts)
+	for i := range all {
+		all[i] = p.newSums(ws, j, partial)
+	}
+	work.Parallel(ws, parts, func(ws *Workspace, part int) {
+		from, to := work.Share(blocks, parts, part)
+		p.passBlocks(ws, j, &all[part], from, to)
+	})
+	total := all[0]
+	for _, s := range all[1:] {
+		Combine(total.front.Data, 1, total.front.Data, 1, s.front.Data)
+		Combine(total.middle.Data, 1, total.middle.Data, 1, s.middle.Data)
+		Combine(total.backT.Data, 1, total.backT.Data, 1, s.backT.Data)
+		total.squares += s.squares
+	}
+	return total
+}
+
+func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
+	defer work.Scope(ws).End()
+	height, width := p.blockSize()
+	rows, cols := p.merged[middle].Rows, p.backT.Cols
+	perMatrix := num.CeilDiv(rows, height)
+	b := blockWork[T]{
+		job:       j,
+		khatriRao: work.Aligned[T](ws, height, p.rank),
+		product:   p.perTerm(ws, j, height),
+	}
+	var middleT blas.Matrix[T]
+	if j.lying {
+		middleT = transposed(ws, p.merged[middle])
+	}
+	if j.residual {
+		b.residuals = work.Matrix[T](ws, height, width)
+	}
+	frontRow, ones := work.Slice[T](ws, p.rank), work.Slice[T](ws, p.rank)
+	num.Fill(ones, 1)
+	squares := 0.0
+	for block := from; block < to; block++ {
+		f, top := block/perMatrix, block%perMatrix*height
+		n := min(height, rows-top)
+		middleRows := p.merged[middle].RowRange(top, n)
+		copy(frontRow, p.merged[front].Row(f))
+		ScaleColumns(b.khatriRao.RowRange(0, n), middleRows, frontRow, nil)
+		var product blas.Matrix[T]
+		switch {
+		case j.lying:
+			product = b.product.Block(0, 0, p.rank, n)
+		case s.partial.Rows > 0:
+			product = s.partial.RowRange(f*rows+top, n)
+		default:
+			product = b.product.RowRange(0, n)
+		}
+		x := blas.NewMatrix(n, cols, p.x[(f*rows+top)*cols:])
+		for left := 0; left < cols; left += width {
+			squares += b.run(p, s, product, x.Block(0, left, n, min(width, cols-left)), left)
+		}
+		num.Conjugate(frontRow)
+		if j.lying {
+			for r, sum := 0, s.front.Row(f); r < p.rank; r++ {
+				term, into := product.Row(r), s.middle.Row(r)[top:top+n]
+				sum[r] += Dot(middleT.Row(r)[top:top+n], term)
+				Combine(into, 1, into, frontRow[r], term)
+			}
+		} else if j.rows && s.partial.Rows == 0 {
+			AddColumnDots(s.front.Row(f), middleRows, product)
+			ScaleColumns(s.middle.RowRange(top, n), product, frontRow, ones)
+		}
+	}
+	s.squares = squares
+}
+
+// blockWork is the scratch of one block.
+type blockWork[T blas.Scalar] struct {
+	job
+	khatriRao blas.Matrix[T] // the block's rows of front ⊙ middle, made on the fly
+	product   blas.Matrix[T] // block × back factor
+	residuals blas.Matrix[T]
+}
+
+// run does the job on x, a block that starts at the given column, and returns
+// the sum of its squared residuals.
+func (b *blockWork[T]) run(p *plan[T], s *sums[T], product, x blas.Matrix[T], left int) (squares float64) {
+	khatriRao, backT := b.khatriRao.RowRange(0, x.Rows), p.backT.Block(0, left, p.rank, x.Cols)
+	if b.expand {
+		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, x, nil)
+		return 0
+	}
+	ahead := contiguous(x, x.Rows*x.Cols*p.rank*b.products())
+	if x.Cols < x.Stride {
+		ahead = lookahead{beside: 8 * x.Cols}
+	}
+	if b.residual {
+		e := blas.NewMatrix(x.Rows, x.Cols, b.residuals.Data)
+		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, e, &ahead)
+		squares = subtractMatrix(e, x)
+		x = e
+	}
+	if b.rows {
+		keep := float64(min(left, 1))
+		switch s := assembly[T](); {
+		case b.lying:
+			mul(blas.NoTrans, blas.Trans, 1, backT, x, keep, product, &ahead)
+		case s != nil && broadcastPays(s, p.rank, x.Cols):
+			mul(blas.NoTrans, blas.NoTrans, 1, x, p.merged[back].RowRange(left, x.Cols), keep, product, &ahead)
+		default:
+			mul(blas.NoTrans, blas.ConjTrans, 1, x, backT, keep, product, &ahead)
+		}
+	}
+	if b.cols {
+		mul(blas.ConjTrans, blas.NoTrans, 1, khatriRao, x, 1, s.backT.Block(0, left, p.rank, x.Cols), &ahead)
+	}
+	return squares
+}
+
+func (j job) products() (n int) {
+	for _, does := range [...]bool{j.residual, j.rows, j.cols} {
+		if does {
+			n++
+		}
+	}
+	return n
+}
+
+// broadcastPays compares the two ways to contract a row with the back factor:
+// vectors across the terms waste lanes unless the rank fills them, and vectors
+// along the row end in a horizontal sum.
+func broadcastPays(s *isa, rank, cols int) bool {
+	// A tile that is one vector wide is bound by its loads.
+	return max(num.RoundUp(rank, s.lanes), s.lanes*5/4)*cols <= rank*(num.RoundUp(cols, s.lanes)+3*s.lanes)
+}
