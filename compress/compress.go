@@ -1,0 +1,144 @@
+// Package compress computes Tucker approximations with orthonormal factors.
+// Compress a large tensor once; CP models can then be fitted on its small core.
+package compress
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Method is a way to choose the factors.
+type Method string
+
+// The methods. The zero value is STHOSVD.
+const (
+	// STHOSVD truncates one mode after another, so each works on a smaller
+	// tensor than the one before.
+	STHOSVD Method = "st-hosvd"
+	// HOSVD takes each factor from the whole tensor. It costs more, and its
+	// singular values are those of the tensor's own unfoldings.
+	HOSVD Method = "hosvd"
+	// Randomized is STHOSVD with seeded subspace iteration in long modes. It
+	// is much faster there, and its error is slightly larger.
+	Randomized Method = "randomized"
+	// HOOI improves on STHOSVD by higher-order orthogonal iteration, to a
+	// locally best fit at the same ranks.
+	HOOI Method = "hooi"
+)
+
+// Options says what to compress to. Exactly one of Ranks and Tol is set.
+type Options struct {
+	// Ranks is the shape of the core. A rank that the tensor cannot have is
+	// lowered, with a warning.
+	Ranks []int
+	// Tol is the largest relative error, between 0 and 1. It is met down to
+	// about 1e-14, where rounding takes over.
+	Tol float64
+
+	Method Method
+	Order  []int  // the order in which modes are truncated; nil picks the cheapest
+	Seed   uint64 // for Randomized
+
+	Threads   int                // 0 follows the workspace, or GOMAXPROCS
+	Workspace *kernels.Workspace // scratch memory to reuse; may be nil
+}
+
+// Result is a compressed tensor.
+type Result[T tensor.Scalar] struct {
+	Tucker *tensor.Tucker[T]
+	// RelError is ‖X − Tucker‖/‖X‖.
+	RelError float64
+	// SingularValues holds each mode's, descending, as they were when the mode
+	// was truncated. A mode may have only its leading ones, never fewer than
+	// its rank. Those below 1e-8 of the largest may be rounding noise, unless
+	// the error is as small.
+	SingularValues [][]float64
+	Order          []int // in which the modes were truncated
+	Warnings       []string
+}
+
+// Dense compresses a tensor in memory.
+func Dense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
+	if err := x.Validate(); err != nil {
+		return nil, err
+	}
+	if err := o.check(x.Shape()); err != nil {
+		return nil, err
+	}
+	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
+	defer call.End()
+
+	// The first mode measures the tensor anyway, so only data that it finds
+	// out of range is read once more, to name a bad entry or to be rescaled.
+	res, err := newJob[T](ws, x.Shape(), o).run(x.Data())
+	if !errors.Is(err, errRange) {
+		return res, err
+	}
+	safe, err := screen.Complete(x.Data(), x.Shape(), "compression")
+	if err != nil {
+		return nil, err
+	}
+	j := newJob[T](ws, x.Shape(), o)
+	j.screened, j.exponent = true, safe.Exponent
+	return j.run(safe.Entries)
+}
+
+func (o *Options) check(shape []int) error {
+	switch {
+	case o == nil || (o.Ranks == nil) == (o.Tol == 0):
+		return fmt.Errorf("%w: set either the ranks or a tolerance", tensor.ErrOption)
+	case !(o.Tol >= 0 && o.Tol < 1):
+		return fmt.Errorf("%w: the tolerance is %v, and must be between 0 and 1", tensor.ErrOption, o.Tol)
+	case len(shape) < 2:
+		return fmt.Errorf("%w: %v has fewer than two modes", tensor.ErrShape, shape)
+	case o.Ranks != nil && (len(o.Ranks) != len(shape) || slices.Min(o.Ranks) < 1):
+		return fmt.Errorf("%w: %v is not a positive rank for each mode of %v", tensor.ErrRank, o.Ranks, shape)
+	case o.Order != nil && !num.IsPermutation(o.Order, len(shape)):
+		return fmt.Errorf("%w: the order %v is not a permutation of %d modes", tensor.ErrOption, o.Order, len(shape))
+	case !slices.Contains([]Method{"", STHOSVD, HOSVD, Randomized, HOOI}, o.Method):
+		return fmt.Errorf("%w: no compression method %q", tensor.ErrOption, o.Method)
+	}
+	return nil
+}
+
+// result copies what a finished job holds out of its scratch memory.
+func (j *job[T]) result(core []T) (*Result[T], error) {
+	if err := work.Err(j.ws); err != nil {
+		return nil, err
+	}
+	restore := func(x []float64) {
+		for i := 0; j.exponent != 0 && i < len(x); i++ {
+			x[i] = math.Ldexp(x[i], j.exponent)
+		}
+	}
+	core = slices.Clone(core)
+	restore(num.Floats(core))
+	dense, err := tensor.FromSlice(core, j.shape...)
+	if err != nil {
+		return nil, err
+	}
+	res := &Result[T]{Order: j.order, SingularValues: j.values, Tucker: &tensor.Tucker[T]{
+		Core: dense, Factors: j.factors,
+		SourceNorm: math.Ldexp(math.Sqrt(j.total), j.exponent),
+		Discarded:  math.Ldexp(math.Sqrt(j.lost), j.exponent),
+	}}
+	if j.total > 0 {
+		res.RelError = math.Sqrt(j.lost / j.total)
+	}
+	for k, rank := range j.shape {
+		restore(j.values[k])
+		if j.Ranks != nil && rank < j.Ranks[k] {
+			res.Warnings = append(res.Warnings, fmt.Sprintf("the rank of mode %d was lowered from %d to %d, the most that it can have", k, j.Ranks[k], rank))
+		}
+	}
+	return res, nil
+}

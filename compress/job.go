@@ -1,0 +1,210 @@
+package compress
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// errRange reports data that is not finite, or too large or small to square.
+var errRange = errors.New("data is out of range")
+
+// job is a compression under way. Energies are squared norms.
+type job[T tensor.Scalar] struct {
+	Options
+	ws    *work.Space
+	shape []int // of the tensor as truncated so far
+	ranks []int // Ranks, lowered to what is possible; nil with a tolerance
+	order []int
+
+	factors []tensor.Matrix[T]
+	values  [][]float64
+	left    int     // modes still to truncate
+	total   float64 // the energy of the input, once it is known
+	lost    float64 // the energy discarded so far
+
+	screened bool // the data is known to be in range, or zero
+	exponent int  // the input is the caller's times 2^-exponent
+}
+
+func newJob[T tensor.Scalar](ws *work.Space, shape []int, o *Options) *job[T] {
+	j := &job[T]{
+		Options: *o, ws: ws, shape: shape, order: slices.Clone(o.Order), left: len(shape),
+		factors: make([]tensor.Matrix[T], len(shape)), values: make([][]float64, len(shape)),
+	}
+	if o.Ranks != nil {
+		j.ranks = make([]int, len(shape))
+		for k, n := range shape {
+			j.ranks[k] = min(o.Ranks[k], n)
+		}
+		for k, size := 0, num.Product(j.ranks); k < len(shape); k++ {
+			j.ranks[k] = min(j.ranks[k], size/j.ranks[k]) // no mode's rank exceeds the product of the others'
+		}
+	}
+	if j.order == nil {
+		j.order = cheapestOrder(shape, j.ranks)
+	}
+	return j
+}
+
+// cheapestOrder orders the modes by the arithmetic that they cost, greedily
+// from the exchange rule: a mode goes early if it is cheap and shrinks much.
+func cheapestOrder(shape, ranks []int) []int {
+	price := func(k int) float64 {
+		n := float64(shape[k])
+		if ranks == nil {
+			return n
+		}
+		r := float64(ranks[k])
+		return (n + 2*r) / math.Max(1-r/n, 1e-9)
+	}
+	order := num.Range(len(shape))
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(price(a), price(b)) })
+	return order
+}
+
+func (j *job[T]) run(x []T) (*Result[T], error) {
+	defer work.Scope(j.ws).End()
+	input := unfolding[T]{x, slices.Clone(j.shape), 0}
+	var core []T
+	var err error
+	if j.Method == HOSVD {
+		core, err = j.truncateTogether(input)
+	} else {
+		core, err = j.truncateInTurn(x, j.order)
+	}
+	if err == nil && j.Method == HOOI {
+		core, err = j.iterate(input, core)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return j.result(core)
+}
+
+// truncateInTurn is ST-HOSVD on the given modes. It returns the core.
+func (j *job[T]) truncateInTurn(x []T, modes []int) ([]T, error) {
+	for _, mode := range modes {
+		u := unfolding[T]{x, j.shape, mode}
+		b, reduced, err := j.findBasis(u)
+		if err != nil {
+			return nil, err
+		}
+		if reduced == nil {
+			reduced = u.project(j.ws, b.vectors)
+		}
+		if !b.measured() {
+			b.lost = u.loss(j.ws, reduced, b.vectors)
+		}
+		j.adopt(mode, b)
+		x, j.shape[mode] = reduced, b.vectors.Cols
+	}
+	return x, nil
+}
+
+// truncateTogether is the truncated HOSVD.
+func (j *job[T]) truncateTogether(input unfolding[T]) ([]T, error) {
+	for _, input.mode = range j.order {
+		b, _, err := j.findBasis(input)
+		if err != nil {
+			return nil, err
+		}
+		j.adopt(input.mode, b) // the modes' losses overlap, so their sum is a bound
+	}
+	return j.projectAndMeasure(input), nil
+}
+
+func (j *job[T]) adopt(mode int, b basis[T]) {
+	j.factors[mode], j.values[mode] = b.vectors, make([]float64, len(b.energies))
+	for i, e := range b.energies {
+		j.values[mode][i] = math.Sqrt(max(e, 0))
+	}
+	j.lost += b.lost
+	j.left--
+}
+
+// projectAndMeasure returns the core for the current factors, and sets the
+// energy lost from explicit residuals.
+func (j *job[T]) projectAndMeasure(input unfolding[T]) []T {
+	x := input.data
+	j.lost, j.shape = 0, slices.Clone(input.shape)
+	for _, mode := range j.order {
+		u := unfolding[T]{x, j.shape, mode}
+		x = u.project(j.ws, j.factors[mode])
+		j.lost += u.loss(j.ws, x, j.factors[mode])
+		j.shape[mode] = j.factors[mode].Cols
+	}
+	return x
+}
+
+// note records the energy of a tensor that is about to be truncated.
+func (j *job[T]) note(energy float64) error {
+	if err := work.Err(j.ws); err != nil {
+		return err
+	}
+	if j.left == len(j.shape) {
+		if j.total = energy; !j.screened && !screen.InRange(energy) {
+			return errRange
+		}
+	}
+	return nil
+}
+
+// allowance is the energy that the next mode may discard: an equal share of
+// what the tolerance has left.
+func (j *job[T]) allowance() float64 {
+	return max(j.Tol*j.Tol*j.total-j.lost, 0) / float64(j.left)
+}
+
+// unfolding is a tensor seen as a matrix with one mode down its rows.
+type unfolding[T tensor.Scalar] struct {
+	data  []T
+	shape []int
+	mode  int
+}
+
+func (u unfolding[T]) rows() int { return u.shape[u.mode] }
+func (u unfolding[T]) cols() int { return len(u.data) / u.rows() }
+
+// project returns the coordinates of the fibres in a basis, in scratch memory.
+func (u unfolding[T]) project(ws *work.Space, vectors tensor.Matrix[T]) []T {
+	reduced := work.Slice[T](ws, u.cols()*vectors.Cols)
+	kernels.ModeProduct(ws, reduced, u.data, u.shape, u.mode, blas.ConjTrans, vectors)
+	return reduced
+}
+
+// loss measures the energy that a projection left out.
+func (u unfolding[T]) loss(ws *work.Space, reduced []T, vectors tensor.Matrix[T]) float64 {
+	if vectors.Cols == vectors.Rows {
+		return 0
+	}
+	return kernels.ModeResidual(ws, u.data, reduced, u.shape, u.mode, vectors)
+}
+
+// resized is the unfolding of data, which has another size in this mode.
+func (u unfolding[T]) resized(data []T) unfolding[T] {
+	return unfolding[T]{data, slices.Replace(slices.Clone(u.shape), u.mode, u.mode+1, len(data)/u.cols()), u.mode}
+}
+
+// gather copies the block of the unfolding whose corner is (i, j).
+func (u unfolding[T]) gather(dst tensor.Matrix[T], i, j int) {
+	n, inner := u.rows(), num.Product(u.shape[u.mode+1:])
+	if inner == 1 {
+		kernels.Transpose(dst, blas.Trans, blas.NewMatrix(u.cols(), n, u.data).Block(j, i, dst.Cols, dst.Rows))
+		return
+	}
+	for done := 0; done < dst.Cols; {
+		outer, from := (j+done)/inner, (j+done)%inner
+		width := min(inner-from, dst.Cols-done)
+		dst.Block(0, done, dst.Rows, width).CopyFrom(blas.NewMatrix(n, inner, u.data[outer*n*inner:]).Block(i, from, dst.Rows, width))
+		done += width
+	}
+}

@@ -1,0 +1,101 @@
+package compress
+
+import (
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/linalg"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+const (
+	oversampling = 8 // vectors beyond the rank in a sketch
+	powerSteps   = 2
+	// sketchPasses is the number of products with the tensor in a sketch. It
+	// pays where the Gram matrix costs more.
+	sketchPasses = 2*powerSteps + 2
+)
+
+// sketchedBasis finds a basis by randomised subspace iteration. With a
+// tolerance, it widens the sketch until that is met. It returns no projection
+// if the Gram matrix is the cheaper way.
+func (j *job[T]) sketchedBasis(u unfolding[T]) (basis[T], []T, error) {
+	width := 2 * oversampling
+	if j.ranks != nil {
+		width = j.ranks[u.mode] + oversampling
+	}
+	for ; 2*sketchPasses*width < min(u.rows(), u.cols()); width *= 2 {
+		total := kernels.SumSquares(u.data)
+		if err := j.note(total); err != nil {
+			return basis[T]{}, nil, err
+		}
+		frame := work.Scope(j.ws)
+		span, inSpan := j.sketch(u, width)
+		outside := max(total-kernels.SumSquares(inSpan.data), 0)
+		if j.ranks == nil && outside+gramNoise*total > j.allowance() {
+			frame.End()
+			continue
+		}
+		b, within, err := j.truncateSketch(span, inSpan, total, outside)
+		if err != nil {
+			return b, nil, err
+		}
+		return b, inSpan.project(j.ws, within), nil
+	}
+	return basis[T]{}, nil, nil
+}
+
+// sketch returns orthonormal vectors near the dominant subspace, and the
+// unfolding in their coordinates. The test matrix is a Khatri-Rao product of
+// Gaussian matrices, so it is never formed.
+func (j *job[T]) sketch(u unfolding[T], width int) (tensor.Matrix[T], unfolding[T]) {
+	span := work.Matrix[T](j.ws, u.rows(), width)
+	kernels.MTTKRP(j.ws, span, u.data, j.testFactors(u.shape, u.mode, width), u.mode)
+	reduced := work.Slice[T](j.ws, u.cols()*width)
+	for step := 0; ; step++ {
+		linalg.Orthonormalize(j.ws, span)
+		kernels.ModeProduct(j.ws, reduced, u.data, u.shape, u.mode, blas.ConjTrans, span)
+		if step == powerSteps {
+			return span, u.resized(reduced)
+		}
+		kernels.ModeCross(j.ws, span, u.data, reduced, u.shape, u.mode)
+	}
+}
+
+func (j *job[T]) testFactors(shape []int, mode, width int) []tensor.Matrix[T] {
+	rng, factors := num.NewRand(j.Seed, uint64(mode)), make([]tensor.Matrix[T], len(shape))
+	for k, n := range shape {
+		factors[k] = work.Matrix[T](j.ws, n, width)
+		num.FillNormal(rng, factors[k].Data)
+	}
+	return factors
+}
+
+// truncateSketch returns the best basis inside a span, and its coordinates there.
+func (j *job[T]) truncateSketch(span tensor.Matrix[T], inSpan unfolding[T], total, outside float64) (b basis[T], within tensor.Matrix[T], err error) {
+	s := newSummary[T](j.ws, span.Cols, false)
+	if err := s.add(j.ws, inSpan); err != nil {
+		return b, within, err
+	}
+	return j.chooseInSpan(span, s, inSpan.mode, total, outside)
+}
+
+// chooseInSpan is choose for a summary of coordinates in a span, outside of
+// which some of the total energy lies.
+func (j *job[T]) chooseInSpan(span tensor.Matrix[T], s summary[T], mode int, total, outside float64) (b basis[T], within tensor.Matrix[T], err error) {
+	energies, vectors, err := s.spectrum(j.ws, 0, 0)
+	if err != nil {
+		return b, within, err
+	}
+	rank := rankWithin(energies, j.allowance()-outside-gramNoise*total)
+	if j.ranks != nil {
+		rank = j.ranks[mode]
+	}
+	b = basis[T]{vectors: blas.NewMatrix[T](span.Rows, rank, nil), energies: energies[:rank], total: total, lost: outside + max(sum(energies[rank:]), 0)}
+	within = vectors.Block(0, 0, span.Cols, rank)
+	linalg.Product(j.ws, b.vectors, span, within)
+	linalg.FixPhases(j.ws, b.vectors)
+	linalg.Inner(j.ws, within, span, b.vectors)
+	return b, within, nil
+}
