@@ -1,0 +1,122 @@
+// Package riemann is Riemannian Gauss-Newton on a product of Segre manifolds,
+// as models for the loops of package optim. It is apart from package solvers
+// so that the benchmarks can run it on the published linear algebra.
+package riemann
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+)
+
+// Linear solves the Gauss-Newton equations of a Hessian, as [segre.System] does.
+type Linear[T num.Scalar] interface {
+	segre.Solver[T]
+	Factor(leadDamping, damping float64) (pivot float64)
+}
+
+// Descent is the state that the methods share: a point with unit columns, and
+// its value and Riemannian gradient.
+type Descent[T num.Scalar] struct {
+	*segre.Walk[T]
+	Linear     Linear[T]
+	Sequential bool // retract by ST-HOSVD, not T-HOSVD
+}
+
+// NewDescent starts at p. The caller sets Linear, on the walk's Hessian.
+func NewDescent[T num.Scalar](objective *segre.Objective[T], p *segre.Point[T]) *Descent[T] {
+	d := &Descent[T]{Walk: segre.NewWalk(objective, p), Sequential: true}
+	p.Project(d.Grad)
+	return d
+}
+
+// Size implements [optim.Model].
+func (d *Descent[T]) Size() float64 { return d.Point.BalancedNorm() }
+
+// Try implements [optim.Model].
+func (d *Descent[T]) Try(step []float64) optim.Value {
+	defer work.Scope(d.Point.Space()).End()
+	d.Next.Retract(d.Point, d.Point.View(step), d.Sequential)
+	return d.evaluate()
+}
+
+func (d *Descent[T]) evaluate() optim.Value {
+	v := d.EvaluateNext()
+	d.Next.Project(d.NextGrad)
+	return v
+}
+
+// Radii implements [optim.TrustModel], by section 4.3 of the paper.
+func (d *Descent[T]) Radii() (initial, largest float64) {
+	const half = 0.5 // of the tensor's norm
+	// The floor is for terms of no weight, which would get no room to grow.
+	return min(max(0.1*d.Size()/math.Sqrt(float64(d.Point.Rank)), 1e-3), half), half
+}
+
+// Solve sets step to the solution of the factored system for minus the gradient.
+func (d *Descent[T]) Solve(step []float64) {
+	defer work.Scope(d.Point.Space()).End()
+	d.Linear.Solve(d.Point.View(step), d.Grad)
+	kernels.Scale(step, -1)
+}
+
+// smallestPivot is the Cholesky pivot below which a point is ill-conditioned.
+const smallestPivot = 1e-5
+
+// HotRestarts is RGN-HR: where the system is ill-conditioned, it jumps to a
+// random point nearby (Algorithm 5.1).
+type HotRestarts[T num.Scalar] struct {
+	*Descent[T]
+	rng      *rand.Rand
+	best     *segre.Point[T] // the lowest point that was left by a jump
+	lowest   float64
+	attempts int     // jumps in a row
+	stride   float64 // the size of the first of them
+}
+
+// NewHotRestarts adds restarts to a descent.
+func NewHotRestarts[T num.Scalar](d *Descent[T], rng *rand.Rand) *HotRestarts[T] {
+	return &HotRestarts[T]{Descent: d, rng: rng, best: d.Point.Similar(), lowest: math.Inf(1)}
+}
+
+// Newton implements [optim.TrustModel].
+func (h *HotRestarts[T]) Newton(step []float64) bool {
+	h.Linearize()
+	if h.Linear.Factor(0, 0) >= smallestPivot {
+		h.attempts = 0
+		h.Solve(step)
+		return true
+	}
+	if f := h.Value().F; f < h.lowest {
+		h.lowest = f
+		h.best.CopyFrom(h.Point)
+	}
+	if h.attempts++; h.attempts == 1 {
+		h.stride = min(0.25, 10*math.Sqrt(h.Value().F))
+	}
+	h.jump(min(float64(h.attempts)*h.stride, 1))
+	return false
+}
+
+// jump blends every column with a random unit vector, and refits the weights.
+func (h *HotRestarts[T]) jump(share float64) {
+	h.Next.Randomize(h.rng)
+	kernels.Combine(h.Next.Floats(), share, h.Next.Floats(), 1-share, h.Point.Floats())
+	h.Next.Normalize()
+	h.Objective.FitWeights(h.Next)
+	h.evaluate()
+	h.Accept()
+}
+
+// Best returns the lowest point seen, which is the current one unless a restart led uphill.
+func (h *HotRestarts[T]) Best() *segre.Point[T] {
+	if h.lowest < h.Value().F {
+		return h.best
+	}
+	return h.Point
+}

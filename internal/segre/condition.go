@@ -1,0 +1,108 @@
+package segre
+
+import (
+	"math"
+
+	"github.com/cpd/cpd/internal/linalg"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/work"
+)
+
+// MostUnknowns is the largest Schur complement that is built unasked. Beyond
+// it, conjugate gradients are the faster way, and the matrix would be large.
+const MostUnknowns = 2000
+
+// Solver applies an approximate inverse of a Hessian.
+type Solver[T num.Scalar] interface{ Solve(dst, rhs Stack[T]) }
+
+// Condition returns the condition number of a point with unit columns: the
+// inverse of the smallest singular value of its Jacobian on the tangent space.
+// It is infinite where that is zero to rounding, from about 1e7 on.
+//
+// near, which may be nil, is a system factored at or near p. It only speeds
+// up the eigenvalue iteration, so the result does not depend on it.
+func Condition[T num.Scalar](p *Point[T], near Solver[T]) float64 {
+	defer work.Scope(p.ws).End()
+	switch {
+	case p.Rank == 1:
+		return 1
+	case !Identifiable(p.Shape, p.Rank):
+		return math.Inf(1)
+	case near == nil:
+		p = p.reduced()
+	}
+	h := NewHessian(p)
+	h.MoveTo(p)
+	const floor = 4 * num.Eps
+	if near == nil {
+		if near = preconditioner(h, floor); near == nil {
+			return math.Inf(1)
+		}
+	}
+	start := p.Direction()
+	num.FillNoise(start.Data)
+	p.Project(start)
+	smallest := optim.SmallestEigenvalue(p.ws, tangentOperator[T]{h, near}, start.Floats(), floor*float64(p.Rank))
+	if smallest == 0 {
+		return math.Inf(1)
+	}
+	return 1 / math.Sqrt(smallest)
+}
+
+func preconditioner[T num.Scalar](h *Hessian[T], floor float64) Solver[T] {
+	if Unknowns(h.At.Shape, h.At.Rank) > MostUnknowns {
+		jacobi := NewJacobi(h)
+		jacobi.Factor(0)
+		return jacobi
+	}
+	system := NewSystem(h)
+	if pivot := system.Factor(0, 0); pivot*pivot <= floor {
+		return nil
+	}
+	return system
+}
+
+// reduced takes the point whose long factors are the R of their QR. It has the
+// same condition number.
+func (p *Point[T]) reduced() *Point[T] {
+	shape := make([]int, len(p.Shape))
+	for k, n := range p.Shape {
+		shape[k] = min(n, p.Rank)
+	}
+	q := NewPoint[T](p.ws, shape, p.Rank)
+	copy(q.Weights, p.Weights)
+	for k, a := range p.Modes {
+		if a.Rows <= p.Rank {
+			q.Modes[k].CopyFrom(a)
+			continue
+		}
+		span := work.Clone(p.ws, a)
+		linalg.Orthonormalize(p.ws, span)
+		linalg.Inner(p.ws, q.Modes[k], span, a)
+	}
+	q.Refresh()
+	return q
+}
+
+// tangentOperator is a Hessian restricted to the tangent space, with a preconditioner.
+type tangentOperator[T num.Scalar] struct {
+	h    *Hessian[T]
+	near Solver[T]
+}
+
+func (o tangentOperator[T]) Apply(dst, v []float64) {
+	p := o.h.At
+	defer work.Scope(p.ws).End()
+	image := p.View(dst)
+	o.h.Apply(image, p.View(v))
+	p.Project(image)
+}
+
+func (o tangentOperator[T]) Precondition(dst, v []float64) {
+	p := o.h.At
+	defer work.Scope(p.ws).End()
+	image := p.View(dst)
+	o.near.Solve(image, p.View(v))
+	p.Project(image)
+}

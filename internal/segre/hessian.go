@@ -1,0 +1,127 @@
+package segre
+
+import (
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/linalg"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+)
+
+// Hessian is the Gauss-Newton matrix JᴴJ at a point, as an operator. Its entry
+// for row x of term i in mode k, and row y of term j in mode m, is
+// Γ_kk[i,j] δ_xy if k = m, and otherwise Γ_km[i,j] A_k[x,j] conj(A_m[y,i]).
+type Hessian[T num.Scalar] struct {
+	At     *Point[T] // its own copy
+	gammas []blas.Matrix[T]
+}
+
+// NewHessian takes room for the Hessian at points like p.
+func NewHessian[T num.Scalar](p *Point[T]) *Hessian[T] {
+	d := len(p.Shape)
+	h := &Hessian[T]{p.Similar(), work.Matrices[T](p.ws, d*d)}
+	for k := range d {
+		for m := range k + 1 {
+			h.gammas[k*d+m] = p.Square()
+			h.gammas[m*d+k] = h.gammas[k*d+m]
+		}
+	}
+	return h
+}
+
+// MoveTo sets the point.
+func (h *Hessian[T]) MoveTo(p *Point[T]) {
+	h.At.CopyFrom(p)
+	for k := range p.Shape {
+		for m := range k + 1 {
+			p.Gamma(h.Gamma(k, m), k, m)
+		}
+	}
+}
+
+// Gamma is Γ_km, the Hadamard product of the Gram matrices of the other modes.
+func (h *Hessian[T]) Gamma(k, m int) blas.Matrix[T] { return h.gammas[k*len(h.At.Shape)+m] }
+
+// overlaps takes V_kᵀ conj(A_k) for each mode: the transpose of A_kᴴV_k.
+func (h *Hessian[T]) overlaps(v Stack[T]) []blas.Matrix[T] {
+	overlaps := work.Matrices[T](h.At.ws, len(v.Modes))
+	for k := range overlaps {
+		overlaps[k] = h.overlap(k, v.Modes[k])
+	}
+	return overlaps
+}
+
+func (h *Hessian[T]) overlap(k int, v blas.Matrix[T]) blas.Matrix[T] {
+	overlap := h.At.Square()
+	linalg.Inner(h.At.ws, overlap, v, h.At.Modes[k])
+	num.Conjugate(overlap.Data)
+	return overlap
+}
+
+// couple adds sign times the off-diagonal blocks of row k to dst, for the
+// modes whose overlaps have rows.
+func (h *Hessian[T]) couple(dst blas.Matrix[T], sign float64, k int, overlaps []blas.Matrix[T]) {
+	p := h.At
+	defer work.Scope(p.ws).End()
+	sum, term := p.Square(), p.Square()
+	clear(sum.Data)
+	for m, overlap := range overlaps {
+		if m != k && overlap.Rows > 0 {
+			copy(term.Data, h.Gamma(k, m).Data)
+			num.Conjugate(term.Data)
+			kernels.Hadamard(term.Data, term.Data, overlap.Data)
+			kernels.Combine(sum.Data, 1, sum.Data, 1, term.Data)
+		}
+	}
+	kernels.Mul(p.ws, blas.NoTrans, blas.NoTrans, sign, p.Modes[k], sum, 1, dst)
+}
+
+// Apply computes dst = JᴴJ v.
+func (h *Hessian[T]) Apply(dst, v Stack[T]) {
+	defer work.Scope(h.At.ws).End()
+	overlaps := h.overlaps(v)
+	for k := range v.Modes {
+		linalg.MulConj(h.At.ws, 1, v.Modes[k], h.Gamma(k, k), 0, dst.Modes[k])
+		h.couple(dst.Modes[k], 1, k, overlaps)
+	}
+}
+
+// Curvature returns ‖J v‖².
+func (h *Hessian[T]) Curvature(v Stack[T]) float64 {
+	defer work.Scope(h.At.ws).End()
+	image := h.At.Direction()
+	h.Apply(image, v)
+	return kernels.Dot(v.Floats(), image.Floats())
+}
+
+// Jacobi inverts the diagonal blocks of a Hessian, as a preconditioner.
+type Jacobi[T num.Scalar] struct {
+	h        *Hessian[T]
+	inverses []linalg.Inverse[T]
+}
+
+// NewJacobi takes room for the preconditioner of h.
+func NewJacobi[T num.Scalar](h *Hessian[T]) *Jacobi[T] {
+	j := &Jacobi[T]{h, make([]linalg.Inverse[T], len(h.At.Shape))}
+	for k := range j.inverses {
+		j.inverses[k] = linalg.NewInverse[T](h.At.ws, h.At.Rank)
+	}
+	return j
+}
+
+// Factor prepares for the Hessian's current point, with damping.
+func (j *Jacobi[T]) Factor(damping float64) {
+	for k := range j.inverses {
+		j.inverses[k].SetSafely(j.h.Gamma(k, k), damping)
+	}
+}
+
+// Inverse is the inverse of mode k's damped Γ.
+func (j *Jacobi[T]) Inverse(k int) *linalg.Inverse[T] { return &j.inverses[k] }
+
+// Solve applies the inverse blocks. dst may be b.
+func (j *Jacobi[T]) Solve(dst, b Stack[T]) {
+	for k := range j.inverses {
+		j.inverses[k].Apply(j.h.At.ws, dst.Modes[k], b.Modes[k])
+	}
+}

@@ -1,0 +1,124 @@
+package segre
+
+import (
+	"math"
+
+	"github.com/cpd/cpd/internal/linalg"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+)
+
+// Objective is the squared distance from a model to a tensor that is scaled
+// to unit norm: the squared relative error. The tensor itself is not rescaled.
+type Objective[T num.Scalar] struct {
+	X    []T
+	Norm float64 // positive
+	// Tol is the relative accuracy that is wanted of values. Where expanding
+	// the square ‖X − M‖² gives less, they come from the explicit residual.
+	Tol     float64
+	Missing bool // X has NaN entries, which do not count
+
+	last float64 // the latest value; zero at first, which asks for the explicit residual
+}
+
+// expandedNoise is the rounding error of the expanded square at p.
+func expandedNoise[T num.Scalar](p *Point[T]) float64 { return 4 * num.Eps * (1 + p.Mass()) }
+
+// explicit is the value for a sum of squared residuals at p.
+func (o *Objective[T]) explicit(p *Point[T], squares float64) optim.Value {
+	o.last = squares / o.Norm / o.Norm
+	rounding := num.Eps * math.Sqrt(1+p.Mass())
+	return optim.Value{F: o.last, Noise: rounding * (math.Sqrt(o.last) + rounding)}
+}
+
+func (o *Objective[T]) scaledWeights(p *Point[T]) []float64 {
+	w := work.Copy(p.ws, p.Weights)
+	kernels.Scale(w, o.Norm)
+	return w
+}
+
+// Value evaluates the explicit residual.
+func (o *Objective[T]) Value(p *Point[T]) optim.Value {
+	defer work.Scope(p.ws).End()
+	return o.explicit(p, kernels.Residual(p.ws, o.X, o.scaledWeights(p), p.Modes))
+}
+
+// Expanded is the value at p, given the real part of its inner product with
+// the scaled tensor, or [Objective.Value] if that is not accurate enough.
+func (o *Objective[T]) Expanded(p *Point[T], inner float64) optim.Value {
+	if v, ok := o.expanded(p, inner); ok {
+		return v
+	}
+	return o.Value(p)
+}
+
+func (o *Objective[T]) expanded(p *Point[T], inner float64) (optim.Value, bool) {
+	defer work.Scope(p.ws).End()
+	gamma, w, image := p.Square(), p.Scalars(), work.Slice[T](p.ws, p.Rank)
+	p.Gamma(gamma, -1, -1)
+	linalg.Product(nil, linalg.RowVector(image), linalg.RowVector(w), gamma)
+	o.last = 1 - 2*inner + num.Real(kernels.Dot(w, image))
+	noise := expandedNoise(p)
+	return optim.Value{F: o.last, Noise: noise}, noise <= o.Tol*o.last
+}
+
+// Evaluate returns the value at p, and sets grad to Jᴴ(model − tensor), where
+// the Jacobian J is that of the unweighted terms. It reads the tensor once.
+func (o *Objective[T]) Evaluate(p *Point[T], grad Stack[T]) optim.Value {
+	defer work.Scope(p.ws).End()
+	if !o.Missing && expandedNoise(p) <= o.Tol*o.last {
+		kernels.Gradient(p.ws, grad.Modes, o.X, p.Modes)
+		if v, ok := o.expanded(p, p.inner(grad)/o.Norm); ok {
+			gamma, w := p.Square(), p.Scalars()
+			for k, a := range p.Modes {
+				p.Gamma(gamma, k, k)
+				weighted := work.Matrix[T](p.ws, a.Rows, p.Rank)
+				kernels.ScaleColumns(weighted, a, w, nil)
+				linalg.MulConj(p.ws, 1, weighted, gamma, -1/o.Norm, grad.Modes[k])
+			}
+			return v
+		}
+	}
+	squares := kernels.ResidualGradient(p.ws, grad.Modes, o.X, o.scaledWeights(p), p.Modes)
+	kernels.Scale(grad.Floats(), 1/o.Norm)
+	return o.explicit(p, squares)
+}
+
+// inner returns Re⟨X, model⟩ from the MTTKRPs of X.
+func (p *Point[T]) inner(mttkrp Stack[T]) float64 {
+	dots := work.Zeros[T](p.ws, p.Rank)
+	kernels.AddColumnDots(dots, p.Modes[0], mttkrp.Modes[0])
+	return num.Real(kernels.Dot(p.Scalars(), dots))
+}
+
+// FitWeights gives the terms of a point with unit columns their optimal
+// coefficients (section A.3 of the paper). The tensor must be complete.
+func (o *Objective[T]) FitWeights(p *Point[T]) {
+	defer work.Scope(p.ws).End()
+	a, c, gamma := p.Modes[0], work.Zeros[T](p.ws, p.Rank), p.Square()
+	mttkrp := work.Matrix[T](p.ws, a.Rows, p.Rank)
+	kernels.MTTKRP(p.ws, mttkrp, o.X, p.Modes, 0)
+	kernels.AddColumnDots(c, a, mttkrp)
+	kernels.Scale(num.Floats(c), 1/o.Norm)
+	p.Gamma(gamma, -1, -1)
+	inverse := linalg.NewInverse[T](p.ws, p.Rank)
+	inverse.SetSafely(gamma, 0)
+	inverse.Apply(p.ws, linalg.RowVector(c), linalg.RowVector(c))
+	p.SetCoefficients(c)
+}
+
+// FitMode replaces one factor of a point with unit columns, and its weights,
+// by the least-squares best for the others. The tensor must be complete.
+func (o *Objective[T]) FitMode(p *Point[T], k int) {
+	defer work.Scope(p.ws).End()
+	mttkrp, gamma, inverse := work.Matrix[T](p.ws, p.Shape[k], p.Rank), p.Square(), linalg.NewInverse[T](p.ws, p.Rank)
+	kernels.MTTKRP(p.ws, mttkrp, o.X, p.Modes, k)
+	kernels.Scale(num.Floats(mttkrp.Data), 1/o.Norm)
+	p.Gamma(gamma, k, k)
+	inverse.SetSafely(gamma, 0)
+	inverse.Apply(p.ws, p.Modes[k], mttkrp)
+	num.Fill(p.Weights, 1)
+	p.NormalizeMode(k)
+}
