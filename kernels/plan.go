@@ -78,14 +78,14 @@ func rowProduct[T blas.Scalar](factors []blas.Matrix[T]) int {
 // each entry and term: short rows waste lanes and horizontal sums, a short
 // middle makes small blocks, and a merged factor has to be built and split.
 func chooseGroups[T blas.Scalar](factors []blas.Matrix[T], entries int) (bounds [4]int) {
-	best := math.Inf(1)
+	best, rank := math.Inf(1), float64(factors[0].Cols)
 	for b := len(factors) - 1; b > 0; b-- {
 		cols := float64(rowProduct(factors[b:]))
 		for m := b - 1; m >= 0; m-- {
 			rows := float64(rowProduct(factors[m:b]))
 			stacked := float64(entries) / rows / cols
 			cost := (16*math.Ceil(cols/8)+60)/cols + 6/min(rows, tallestBlock) +
-				300/(cols*min(rows, tallestBlock)) + (300*cols+60*rows+30*stacked)/float64(entries)
+				25000/(rank*cols*min(rows, tallestBlock)) + (300*cols+60*rows+30*stacked)/float64(entries)
 			if cost < best {
 				best, bounds = cost, [4]int{0, m, b, len(factors)}
 			}

@@ -4,6 +4,7 @@
 package optim
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cpd/cpd/internal/work"
@@ -110,4 +111,11 @@ func (m *Monitor) check(v Value, gain, step float64) bool {
 		m.Stop = Stalled
 	}
 	return m.Alive()
+}
+
+// WithDefaults fills in the limits that are zero.
+func (r Rule) WithDefaults() Rule {
+	r.Tol, r.StepTol = cmp.Or(r.Tol, 1e-10), cmp.Or(r.StepTol, 1e-15)
+	r.MaxIterations, r.MaxRestarts = cmp.Or(r.MaxIterations, 5000), cmp.Or(r.MaxRestarts, 500)
+	return r
 }

@@ -26,6 +26,7 @@ type Descent[T num.Scalar] struct {
 	*segre.Walk[T]
 	Linear     Linear[T]
 	Sequential bool // retract by ST-HOSVD, not T-HOSVD
+	factored   bool
 }
 
 // NewDescent starts at p. The caller sets Linear, on the walk's Hessian.
@@ -58,6 +59,22 @@ func (d *Descent[T]) Radii() (initial, largest float64) {
 	return min(max(0.1*d.Size()/math.Sqrt(float64(d.Point.Rank)), 1e-3), half), half
 }
 
+// factor factors the system at the current point, and reports whether its
+// smallest pivot is above the given one.
+func (d *Descent[T]) factor(leadDamping, damping, pivot float64) bool {
+	d.Linearize()
+	d.factored = d.Linear.Factor(leadDamping, damping) > pivot
+	return d.factored
+}
+
+// Factored returns the system if its last factorisation succeeded, or nil.
+func (d *Descent[T]) Factored() segre.Solver[T] {
+	if !d.factored {
+		return nil
+	}
+	return d.Linear
+}
+
 // Solve sets step to the solution of the factored system for minus the gradient.
 func (d *Descent[T]) Solve(step []float64) {
 	defer work.Scope(d.Point.Space()).End()
@@ -74,26 +91,25 @@ type HotRestarts[T num.Scalar] struct {
 	*Descent[T]
 	rng      *rand.Rand
 	best     *segre.Point[T] // the lowest point that was left by a jump
-	lowest   float64
+	lowest   optim.Value
 	attempts int     // jumps in a row
 	stride   float64 // the size of the first of them
 }
 
 // NewHotRestarts adds restarts to a descent.
 func NewHotRestarts[T num.Scalar](d *Descent[T], rng *rand.Rand) *HotRestarts[T] {
-	return &HotRestarts[T]{Descent: d, rng: rng, best: d.Point.Similar(), lowest: math.Inf(1)}
+	return &HotRestarts[T]{Descent: d, rng: rng, best: d.Point.Similar(), lowest: optim.Value{F: math.Inf(1)}}
 }
 
 // Newton implements [optim.TrustModel].
 func (h *HotRestarts[T]) Newton(step []float64) bool {
-	h.Linearize()
-	if h.Linear.Factor(0, 0) >= smallestPivot {
+	if h.factor(0, 0, smallestPivot) {
 		h.attempts = 0
 		h.Solve(step)
 		return true
 	}
-	if f := h.Value().F; f < h.lowest {
-		h.lowest = f
+	if v := h.Value(); v.F < h.lowest.F {
+		h.lowest = v
 		h.best.CopyFrom(h.Point)
 	}
 	if h.attempts++; h.attempts == 1 {
@@ -114,9 +130,9 @@ func (h *HotRestarts[T]) jump(share float64) {
 }
 
 // Best returns the lowest point seen, which is the current one unless a restart led uphill.
-func (h *HotRestarts[T]) Best() *segre.Point[T] {
-	if h.lowest < h.Value().F {
-		return h.best
+func (h *HotRestarts[T]) Best() (*segre.Point[T], optim.Value) {
+	if h.lowest.F < h.Value().F {
+		return h.best, h.lowest
 	}
-	return h.Point
+	return h.Point, h.Value()
 }

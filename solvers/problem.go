@@ -1,0 +1,188 @@
+package solvers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/tensor"
+)
+
+// ErrStart reports a start whose assumptions do not hold for the tensor and rank.
+var ErrStart = errors.New("this start does not apply")
+
+// Problem is a tensor that has been checked for fitting. It keeps the tensor's
+// entries without a copy, never changes them, and is safe for concurrent use.
+type Problem[T tensor.Scalar] struct {
+	data  screen.Data[T]
+	shape []int
+}
+
+// NewProblem reads the tensor once, and refuses an infinite entry.
+func NewProblem[T tensor.Scalar](x *tensor.Dense[T]) (*Problem[T], error) {
+	if err := x.Validate(); err != nil {
+		return nil, err
+	}
+	if x.Order() < 2 {
+		return nil, fmt.Errorf("%w: %v has fewer than two modes", tensor.ErrShape, x.Shape())
+	}
+	shape := x.Shape()
+	data, err := screen.Complete(x.Data(), shape, "this method")
+	if err != nil {
+		return nil, err
+	}
+	return &Problem[T]{data: data, shape: shape}, nil
+}
+
+// Norm returns the norm of the observed entries.
+func (p *Problem[T]) Norm() float64 { return p.data.Restore(p.data.Norm) }
+
+// CheckRank reports a rank that is not positive, or that is far more than any
+// tensor of the shape needs.
+func CheckRank(shape []int, rank int) error {
+	// Every tensor is a sum of its longest fibres. A little more stays legal,
+	// so that one rank can serve tensors of many shapes.
+	fibres, longest := 1.0, 1.0
+	for _, n := range shape {
+		fibres, longest = fibres*float64(n), max(longest, float64(n))
+	}
+	if fibres /= longest; rank < 1 {
+		return fmt.Errorf("%w: %d is not positive", tensor.ErrRank, rank)
+	} else if float64(rank) > max(2*fibres, 32) {
+		return fmt.Errorf("%w: %d is too high, as no tensor of shape %v has a rank above %.0f", tensor.ErrRank, rank, shape, fibres)
+	}
+	return nil
+}
+
+// run is one call on a problem. It works on the tensor scaled to unit norm.
+type run[T tensor.Scalar] struct {
+	*Problem[T]
+	Settings
+	ws        *work.Space
+	objective segre.Objective[T]
+	monitor   optim.Monitor
+	source    rand.PCG
+	rng       *rand.Rand
+	// near is the method's last factorisation, if it has one.
+	near segre.Solver[T]
+}
+
+func (p *Problem[T]) begin(ctx context.Context, rank int, s *Settings, stream uint64) (*run[T], work.Call, error) {
+	if err := cmp.Or(s.Validate(), CheckRank(p.shape, rank)); err != nil {
+		return nil, work.Call{}, err
+	}
+	r := &run[T]{Problem: p}
+	if s != nil {
+		r.Settings = *s
+	}
+	r.source.Seed(r.Seed, stream)
+	r.rng = rand.New(&r.source)
+	var call work.Call
+	r.ws, call = work.Begin(ctx, r.Workspace, r.Threads)
+	r.monitor = newMonitor(r.ws, &r.Settings)
+	r.objective = segre.Objective[T]{X: p.data.Entries, Norm: p.data.Norm, Tol: min(r.monitor.Tol, 1e-8), Missing: p.data.Missing > 0}
+	return r, call, nil
+}
+
+func newMonitor(ws *work.Space, s *Settings) optim.Monitor {
+	m := optim.Monitor{Space: ws, Rule: optim.Rule{
+		Target: s.TargetError * s.TargetError, Tol: s.Tol, InitialTol: s.InitialTol, StepTol: s.StepTol,
+		MaxIterations: s.MaxIter, MaxRestarts: s.MaxRestarts, Patience: s.Patience, StallTol: s.StallTol,
+	}.WithDefaults()}
+	if progress := s.Progress; progress != nil {
+		m.Progress = func(iteration, restarts int, f float64) { progress(Iteration{iteration, restarts, math.Sqrt(f)}) }
+	}
+	return m
+}
+
+// Solve runs a method from a start. If ctx ends first, it returns the model so
+// far together with the context's error.
+func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Method, s *Settings) (*Result[T], error) {
+	if err := start.Validate(); err != nil {
+		return nil, err
+	}
+	if !slices.Equal(start.Shape(), p.shape) {
+		return nil, fmt.Errorf("%w: the start is for shape %v, and the tensor has %v", tensor.ErrShape, start.Shape(), p.shape)
+	}
+	r, call, err := p.begin(ctx, start.Rank(), s, 1)
+	if err != nil {
+		return nil, err
+	}
+	defer call.End()
+	iterate, err := r.method(method, start.Rank())
+	if err != nil {
+		return nil, err
+	}
+	point, value := segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1)), optim.Value{}
+	if p.data.Norm == 0 {
+		clear(point.Weights)
+		r.monitor.Stop = optim.Converged
+		return r.result(point, value)
+	}
+	if mass := point.Mass(); !(mass > 1e-20 && mass < 1e20) { // a start on another scale
+		r.objective.FitWeights(point)
+	}
+	return r.result(iterate(point))
+}
+
+// iteration improves a point with unit columns, until the monitor stops it.
+type iteration[T tensor.Scalar] func(*segre.Point[T]) (*segre.Point[T], optim.Value)
+
+func (r *run[T]) method(method Method, rank int) (iteration[T], error) {
+	switch method {
+	case RGNHR:
+		if !segre.Identifiable(r.shape, rank) {
+			return nil, fmt.Errorf("%w: %s finds isolated solutions only, and shape %v has none at rank %d; use another method", tensor.ErrOption, method, r.shape, rank)
+		}
+		return r.hotRestarts, r.checkSystem(method, segre.Unknowns(r.shape, rank))
+	case ALS:
+		return r.alternate, nil
+	}
+	return nil, fmt.Errorf("%w: no method %q; there are %q", tensor.ErrOption, method, Methods())
+}
+
+const defaultMemory = 4 << 30
+
+// checkSystem refuses a dense system of n unknowns that is too large to hold.
+func (r *run[T]) checkSystem(method Method, n int) error {
+	need, limit := 8*float64(num.Words[T]())*float64(n)*float64(n), float64(cmp.Or(r.MaxMemory, defaultMemory))
+	if need > limit {
+		return fmt.Errorf("%w: %s needs %.0f MiB for its %d unknowns, and the limit is %.0f MiB; use a method without a dense system", tensor.ErrMemory, method, need/(1<<20), n, limit/(1<<20))
+	}
+	return nil
+}
+
+// reportedAccuracy is the relative accuracy of the squared error in a result.
+const reportedAccuracy = 1e-10
+
+func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
+	if v.Noise > reportedAccuracy*v.F && v.Noise >= num.Eps {
+		v = r.objective.Value(p)
+	}
+	res := &Result[T]{
+		Model: p.Model(r.Norm()), RelError: math.Sqrt(v.F),
+		Iterations: r.monitor.Iterations, Restarts: r.monitor.Restarts, Stop: Stop(r.monitor.Stop),
+	}
+	if err := res.Model.Validate(); err != nil {
+		return nil, fmt.Errorf("the model overflowed: %w", err)
+	}
+	res.Model.Canonicalize()
+	if r.Condition && r.monitor.Stop != optim.Cancelled {
+		p.Normalize()
+		res.Condition = segre.Condition(p, r.near)
+	}
+	if err := work.Err(r.ws); err != nil {
+		res.Stop, res.Condition = Cancelled, 0
+		return res, err
+	}
+	return res, nil
+}

@@ -1,0 +1,155 @@
+// Package solvers fits a CP model to a tensor in memory, from one start with
+// one method. Package cpd adds compression, several starts and diagnostics,
+// and is what most programs want.
+//
+// Every method has the same contract: it leaves its inputs unchanged, stops by
+// the same rules, reports the same progress, and returns a canonical model
+// with its true error. No method hands its work to another.
+package solvers
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Method names an iteration.
+type Method string
+
+// The methods.
+const (
+	// RGNHR is Riemannian Gauss-Newton with a dogleg trust region and hot restarts.
+	RGNHR Method = "rgn-hr"
+	// ALS is alternating least squares.
+	ALS Method = "als"
+)
+
+// Methods lists the methods.
+func Methods() []Method { return []Method{RGNHR, ALS} }
+
+// Init names a way to start.
+type Init string
+
+// The starts.
+const (
+	// Random draws normal factors, and gives the terms their best weights.
+	Random Init = "random"
+	// HOSVD takes each mode's leading singular vectors, and random ones if
+	// there are too few.
+	HOSVD Init = "hosvd"
+	// GEVD diagonalises a pencil of two slices, and is exact on an exact
+	// tensor. It needs two modes at least as long as the rank, in which the
+	// factors have full rank; otherwise it returns [ErrStart].
+	GEVD Init = "gevd"
+)
+
+// Inits lists the starts.
+func Inits() []Init { return []Init{Random, HOSVD, GEVD} }
+
+// Retraction names how the Riemannian methods return to rank-one terms.
+type Retraction string
+
+// The retractions. The zero value is RetractSTHOSVD.
+const (
+	RetractSTHOSVD Retraction = "st-hosvd"
+	RetractHOSVD   Retraction = "t-hosvd"
+)
+
+// Stop says why an iteration ended.
+type Stop string
+
+// The reasons.
+const (
+	// Converged: a step gained less than the tolerance, or than rounding.
+	Converged = Stop(optim.Converged)
+	// TargetReached: the error fell to Settings.TargetError.
+	TargetReached = Stop(optim.Target)
+	// SmallStep: steps became too short to change the model.
+	SmallStep = Stop(optim.SmallStep)
+	// IterationLimit: Settings.MaxIter was reached.
+	IterationLimit = Stop(optim.MaxIterations)
+	// RestartLimit: no well-conditioned point was found in the restarts allowed.
+	RestartLimit = Stop(optim.MaxRestarts)
+	// Stalled: progress became too slow to be worth going on.
+	Stalled = Stop(optim.Stalled)
+	// Cancelled: the context ended.
+	Cancelled = Stop(optim.Cancelled)
+)
+
+// Iteration is the state after one step, whether it was taken or rejected.
+type Iteration struct {
+	Number   int // from 1
+	Restarts int // hot restarts so far
+	RelError float64
+}
+
+// Settings tunes a run. Nil, and the zero value of each field, mean the default.
+type Settings struct {
+	// Tol stops a run when a step lowers the squared error by less than this
+	// fraction. The default is 1e-10.
+	Tol float64
+	// InitialTol is Tol as a fraction of the start's squared error, which is
+	// the rule of the RGN-HR paper. It is off by default.
+	InitialTol float64
+	// StepTol stops a run when a step is this short, relative to the factors.
+	// The default is 1e-15.
+	StepTol float64
+	// TargetError stops a run at this relative error.
+	TargetError float64
+	// MaxIter bounds the iterations. The default is 5000.
+	MaxIter int
+	// MaxRestarts bounds the hot restarts of RGNHR. The default is 500.
+	MaxRestarts int
+	// Patience gives up on a run after this many iterations in which the
+	// squared error fell by less than the fraction StallTol. It is off by default.
+	Patience int
+	StallTol float64
+
+	Retraction Retraction
+	// Condition asks for Result.Condition, which is cheapest here: it reuses
+	// the method's last factorisation.
+	Condition bool
+
+	Seed uint64
+	// Progress is called after every iteration, on the caller's goroutine.
+	Progress func(Iteration)
+
+	Threads int // 0 follows the workspace, or GOMAXPROCS
+	// MaxMemory bounds the bytes of a method's linear system. The default is 4 GiB.
+	MaxMemory int64
+	Workspace *kernels.Workspace // scratch memory to reuse; may be nil
+}
+
+// Validate reports a setting that is out of range.
+func (s *Settings) Validate() error {
+	if s == nil {
+		return nil
+	}
+	for _, tol := range [...]float64{s.Tol, s.InitialTol, s.StepTol, s.TargetError, s.StallTol} {
+		if !(tol >= 0 && tol < 1) {
+			return fmt.Errorf("%w: a tolerance is %v, and must be at least 0 and below 1", tensor.ErrOption, tol)
+		}
+	}
+	if least := min(int64(min(s.MaxIter, s.MaxRestarts, s.Patience, s.Threads)), s.MaxMemory); least < 0 {
+		return fmt.Errorf("%w: a count or limit is %d, and must not be negative", tensor.ErrOption, least)
+	}
+	if !slices.Contains([]Retraction{"", RetractSTHOSVD, RetractHOSVD}, s.Retraction) {
+		return fmt.Errorf("%w: no retraction %q", tensor.ErrOption, s.Retraction)
+	}
+	return nil
+}
+
+// Result is the end of a run.
+type Result[T tensor.Scalar] struct {
+	Model *tensor.CP[T]
+	// RelError is ‖X − Model‖/‖X‖ over the observed entries.
+	RelError float64
+	// Condition is the model's condition number, if Settings.Condition asked for it.
+	Condition  float64
+	Iterations int
+	Restarts   int
+	Stop       Stop
+}

@@ -1,0 +1,68 @@
+package solvers
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Start returns a model to start from. Of the settings, it uses the seed and
+// the resources.
+func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings) (*tensor.CP[T], error) {
+	if !slices.Contains(Inits(), init) {
+		return nil, fmt.Errorf("%w: no start %q; there are %q", tensor.ErrOption, init, Inits())
+	}
+	r, call, err := p.begin(ctx, rank, s, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer call.End()
+	point := segre.NewPoint[T](r.ws, p.shape, rank)
+	point.Randomize(r.rng)
+	switch {
+	case p.data.Norm == 0:
+	case init == Random:
+		r.objective.FitWeights(point)
+	case init == HOSVD:
+		err = r.hosvdStart(point)
+	case init == GEVD:
+		err = r.pencilStart(point)
+	}
+	if cancelled := work.Err(r.ws); cancelled != nil {
+		return nil, cancelled
+	} else if err != nil {
+		return nil, err
+	}
+	return point.Model(p.Norm()), nil
+}
+
+// tucker compresses a tensor of the run's entries.
+func (r *run[T]) tucker(data []T, shape []int, o compress.Options) (*compress.Result[T], error) {
+	x, err := tensor.FromSlice(data, shape...)
+	if err != nil {
+		return nil, err
+	}
+	o.Workspace, o.Seed = r.ws, r.Seed
+	return compress.Dense(work.Context(r.ws), x, &o)
+}
+
+// hosvdStart overwrites the leading columns of a random point.
+func (r *run[T]) hosvdStart(p *segre.Point[T]) error {
+	res, err := r.tucker(r.data.Entries, r.shape, compress.Options{Ranks: slices.Repeat([]int{p.Rank}, len(r.shape)), Method: compress.HOSVD})
+	if err != nil {
+		return err
+	}
+	for k, f := range res.Tucker.Factors {
+		p.Modes[k].Block(0, 0, f.Rows, f.Cols).CopyFrom(f)
+	}
+	num.Fill(p.Weights, 1)
+	p.Normalize()
+	r.objective.FitWeights(p)
+	return nil
+}
