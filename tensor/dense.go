@@ -6,6 +6,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -22,7 +23,7 @@ func New[T Scalar](shape ...int) (*Dense[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Dense[T]{slices.Clone(shape), make([]T, n)}, nil
+	return &Dense[T]{slices.Clone(shape), work.Allocate[T](n)}, nil
 }
 
 // FromSlice views row-major data as a tensor, without a copy.

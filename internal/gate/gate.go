@@ -10,7 +10,7 @@ import (
 // mostCallers is the thread count that Debian's OpenBLAS is built for.
 const mostCallers = 64
 
-// Setup, if set during initialisation, runs once before the first call.
+// Setup runs once before the first call, if it was set during initialisation.
 var Setup func()
 
 var slots = sync.OnceValue(func() chan struct{} {

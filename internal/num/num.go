@@ -8,6 +8,7 @@ import (
 	"math/bits"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"unsafe"
 )
 
@@ -225,4 +226,14 @@ func FillNoise[T Scalar](x []T) {
 	for i := range f {
 		f[i] = float64(int64(source.Uint64())) * 0x1p-63
 	}
+}
+
+// FormatBytes spells a size in binary units, rounded up, so that a limit set
+// to the text is enough.
+func FormatBytes(n int64) string {
+	unit, units := int64(1), []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	for len(units) > 1 && (n >= 10240*unit || n > 0 && n%(1024*unit) == 0) {
+		unit, units = 1024*unit, units[1:]
+	}
+	return strconv.FormatInt(n/unit+min(n%unit, 1), 10) + units[0]
 }

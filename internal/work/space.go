@@ -205,7 +205,17 @@ func take(ws *Space, n int) []float64 {
 }
 
 func newChunk(n int) chunk {
-	raw := make([]float64, n+line)
+	raw := Allocate[float64](n + line)
 	skip := int(-uintptr(unsafe.Pointer(&raw[0])) % (8 * line) / 8)
 	return raw[skip:][:n]
+}
+
+// Allocate makes a slice that outlives any space, on large pages if it is large.
+func Allocate[T num.Scalar](n int) []T {
+	const large = 1 << 19 // entries; Go puts such an array on a page boundary
+	x := make([]T, n)
+	if n >= large {
+		preferHugePages(num.Bytes(x))
+	}
+	return x
 }
