@@ -1,0 +1,37 @@
+GO ?= go
+LINT_VERSION := v2.12.2
+LINT := bin/golangci-lint-$(LINT_VERSION)
+
+.PHONY: build demo test deps lint generate clean
+
+build: deps
+	$(GO) build -o bin/ ./cmd/...
+
+demo: deps
+	$(GO) run ./cmd/cpd demo
+
+test: deps
+	$(GO) test ./...
+
+# With CGO_ENABLED=0 no system package is needed.
+deps:
+ifneq ($(CGO_ENABLED),0)
+	@scripts/need.sh gcc libc6-dev libopenblas-dev liblapacke-dev
+endif
+
+lint: deps $(LINT)
+	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
+	$(GO) vet ./...
+	$(LINT) run
+	CGO_ENABLED=0 $(LINT) run
+	cd kernels/_gen && $(GO) vet . && ../../$(LINT) run
+
+$(LINT):
+	GOBIN=$(CURDIR)/bin $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+generate:
+	$(GO) generate ./kernels
+
+clean:
+	rm -rf bin dist

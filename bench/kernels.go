@@ -1,0 +1,264 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/linalg"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/lapack"
+	"github.com/cpd/cpd/tensor"
+)
+
+type matrix = tensor.Matrix[float64]
+
+// kernelCase is a kernel with baselines that compute the same.
+type kernelCase struct {
+	flops     float64
+	reads     []float64 // the memory that it has to read
+	ours      func()
+	baselines []func()            // the fastest counts
+	results   func() [2][]float64 // ours and the last baseline's
+}
+
+// kernelBench makes the cases, on shared data.
+type kernelBench struct {
+	Config
+	ws   *kernels.Workspace
+	data []float64
+}
+
+// Kernels times each kernel against OpenBLAS, and against the roofline: the
+// longer of the times that its arithmetic takes at this machine's peak, and
+// that just reading its input takes. Both are measured in turn with the kernel.
+func Kernels(ctx context.Context, c Config) (*Report, error) {
+	b := kernelBench{c, kernels.NewWorkspace(c.threads()), make([]float64, 200*200*200)}
+	num.FillNormal(num.NewRand(c.Seed, 0), b.data)
+	report, cube := newReport(c), []int{200, 200, 200}
+	var failure error
+	run := func(name string, shape []int, rank int, build func([]int, int) kernelCase) {
+		if label := fmt.Sprintf("%s r=%d", sizes(shape), rank); failure == nil && c.begins(ctx, name, label) {
+			failure = b.measure(report, Row{Name: name, Case: label}, build(shape, rank))
+		}
+	}
+	for _, rank := range []int{3, 8, 10, 16, 20, 32} {
+		run("cp-gradient", cube, rank, b.gradient)
+	}
+	run("cp-gradient", []int{50, 50, 50, 50}, 10, b.gradient)
+	run("cp-gradient", []int{15, 15, 15}, 15, b.gradient)
+	run("mttkrp", cube, 16, b.mttkrp)
+	run("residual", cube, 16, b.residual)
+	run("mode-product", cube, 24, b.modeProduct)
+	run("mode-gram", cube, 200, b.modeGram)
+	run("gram-hadamard", cube, 16, b.gramHadamard)
+	for _, n := range []int{217, 645} {
+		run("cholesky", []int{n, n}, n, b.cholesky)
+	}
+	report.summarize("cp-gradient")
+	return report, errors.Join(failure, ctx.Err())
+}
+
+func (b kernelBench) measure(report *Report, row Row, k kernelCase) error {
+	threads, spun := b.threads(), kernels.Spin()
+	spin := func() { work.Parallel(b.ws, threads, func(*work.Space, int) { kernels.Spin() }) }
+	read := func(streams int) func() {
+		return func() {
+			b.split(len(k.reads), func(from, to int) {
+				half := (to - from) / streams
+				kernels.Dot(k.reads[from:from+half], k.reads[to-half:to])
+			})
+		}
+	}
+	budget := 1500 * time.Millisecond
+	if b.Quick {
+		budget /= 4
+	}
+	times := race(budget, slices.Concat([]func(){spin, read(1), read(2), k.ours}, k.baselines)...)
+	if err := agree(k.results()); err != nil {
+		return fmt.Errorf("%s %s: %w", row.Name, row.Case, err)
+	}
+	peak, reading := float64(threads)*spun/times[0], min(times[1], times[2])
+	row.Seconds, row.BaselineSeconds = times[3], slices.Min(times[4:])
+	row.RooflineFraction = max(k.flops/peak, reading) / row.Seconds
+	row.Figures = map[string]float64{"gflops": k.flops / row.Seconds / 1e9}
+	report.Summary["peak_gflops"] = max(report.Summary["peak_gflops"], peak/1e9)
+	if len(k.reads) == len(b.data) {
+		report.Summary["read_gb_per_second"] = max(report.Summary["read_gb_per_second"], 8*float64(len(k.reads))/reading/1e9)
+	}
+	report.Rows = append(report.Rows, row)
+	return nil
+}
+
+func agree(results [2][]float64) error {
+	difference := slices.Clone(results[0])
+	kernels.Combine(difference, 1, difference, -1, results[1])
+	if d := kernels.Norm(difference) / kernels.Norm(results[1]); !(d < 1e-10) {
+		return fmt.Errorf("the kernel and its baseline differ by %.3g", d)
+	}
+	return nil
+}
+
+// split shares n items among the threads, if there is enough of them.
+func (b kernelBench) split(n int, job func(from, to int)) {
+	parts := min(b.threads(), n)
+	work.Parallel(b.ws, parts, func(_ *work.Space, part int) { job(work.Share(n, parts, part)) })
+}
+
+func (b kernelBench) model(shape []int, rank int) (x []float64, factors []matrix) {
+	rng := num.NewRand(b.Seed, 1)
+	for _, n := range shape {
+		factors = append(factors, normal[float64](rng, n, rank))
+	}
+	return b.data[:num.Product(shape)], factors
+}
+
+func flatten(ms []matrix) (all []float64) {
+	for _, m := range ms {
+		all = append(all, m.Data...)
+	}
+	return all
+}
+
+// twoProducts is the usual way to MTTKRPs: see the tensor as a matrix between
+// the first modes and the rest, multiply it with each side's Khatri-Rao
+// product, and contract the small results. It fills the modes that dst has.
+func (b kernelBench) twoProducts(dst []matrix, x []float64, factors []matrix, cut int) {
+	defer work.Scope(b.ws).End()
+	rank, rows := factors[0].Cols, 1
+	for _, f := range factors[:cut] {
+		rows *= f.Rows
+	}
+	unfolding := blas.NewMatrix(rows, len(x)/rows, x)
+	for side, op := range []blas.Op{blas.NoTrans, blas.Trans} {
+		out, own, other := dst[:cut], factors[:cut], factors[cut:]
+		if side == 1 {
+			out, own, other = dst[cut:], other, own
+		}
+		if out[0].Rows == 0 {
+			continue
+		}
+		m, n := unfolding.Dims(op)
+		khatriRao, partial := work.Matrix[float64](b.ws, n, rank), work.Matrix[float64](b.ws, m, rank)
+		kernels.KhatriRao(khatriRao, other)
+		gemm(b.ws, op, blas.NoTrans, unfolding, khatriRao, 0, partial)
+		if len(own) == 1 {
+			out[0].CopyFrom(partial)
+			continue
+		}
+		out[0].Zero()
+		out[1].Zero()
+		ones := work.Slice[float64](b.ws, rank)
+		num.Fill(ones, 1)
+		for i := range own[0].Rows {
+			slab := partial.RowRange(i*own[1].Rows, own[1].Rows)
+			kernels.AddColumnDots(out[0].Row(i), slab, own[1])
+			kernels.ScaleColumns(out[1], slab, own[0].Row(i), ones)
+		}
+	}
+}
+
+func (b kernelBench) gradient(shape []int, rank int) kernelCase {
+	x, factors := b.model(shape, rank)
+	_, ours := b.model(shape, rank)
+	_, theirs := b.model(shape, rank)
+	k := kernelCase{
+		flops: 4 * float64(len(x)*rank), reads: x,
+		ours:    func() { kernels.Gradient(b.ws, ours, x, factors) },
+		results: func() [2][]float64 { return [2][]float64{flatten(ours), flatten(theirs)} },
+	}
+	for cut := len(shape) - 2; cut <= 2; cut++ {
+		k.baselines = append(k.baselines, func() { b.twoProducts(theirs, x, factors, cut) })
+	}
+	return k
+}
+
+func (b kernelBench) mttkrp(shape []int, rank int) kernelCase {
+	x, factors := b.model(shape, rank)
+	ours, theirs := factors[0].Clone(), make([]matrix, len(shape))
+	theirs[0] = ours.Clone()
+	return kernelCase{
+		2 * float64(len(x)*rank), x, func() { kernels.MTTKRP(b.ws, ours, x, factors, 0) },
+		[]func(){func() { b.twoProducts(theirs, x, factors, 1) }},
+		func() [2][]float64 { return [2][]float64{ours.Data, theirs[0].Data} },
+	}
+}
+
+func (b kernelBench) residual(shape []int, rank int) kernelCase {
+	x, factors := b.model(shape, rank)
+	khatriRao, difference := blas.NewMatrix[float64](len(x)/shape[0], rank, nil), blas.NewMatrix[float64](shape[0], len(x)/shape[0], nil)
+	var ours, theirs float64
+	return kernelCase{
+		2 * float64(len(x)*rank), x, func() { ours = kernels.Residual(b.ws, x, nil, factors) },
+		[]func(){func() {
+			kernels.KhatriRao(khatriRao, factors[1:])
+			copy(difference.Data, x)
+			gemm(b.ws, blas.NoTrans, blas.Trans, factors[0], khatriRao, -1, difference)
+			theirs = kernels.SumSquares(difference.Data)
+		}},
+		func() [2][]float64 { return [2][]float64{{ours}, {theirs}} },
+	}
+}
+
+func (b kernelBench) modeProduct(shape []int, rank int) kernelCase {
+	x, factors := b.model(shape, rank)
+	unfolding := blas.NewMatrix(shape[0], len(x)/shape[0], x)
+	ours, theirs := make([]float64, rank*unfolding.Cols), blas.NewMatrix[float64](rank, unfolding.Cols, nil)
+	return kernelCase{
+		2 * float64(len(x)*rank), x, func() { kernels.ModeProduct(b.ws, ours, x, shape, 0, blas.Trans, factors[0]) },
+		[]func(){func() { gemm(b.ws, blas.Trans, blas.NoTrans, factors[0], unfolding, 0, theirs) }},
+		func() [2][]float64 { return [2][]float64{ours, theirs.Data} },
+	}
+}
+
+func upper(m matrix) (entries []float64) {
+	for i := range m.Rows {
+		entries = append(entries, m.Row(i)[i:]...)
+	}
+	return entries
+}
+
+func (b kernelBench) modeGram(shape []int, n int) kernelCase {
+	x, ours, theirs := b.data[:num.Product(shape)], blas.NewMatrix[float64](n, n, nil), blas.NewMatrix[float64](n, n, nil)
+	return kernelCase{
+		float64(len(x) * n), x, func() { kernels.ModeGram(b.ws, ours, x, shape, 0) },
+		[]func(){func() { syrkWhole(b.ws, theirs, blas.NoTrans, blas.NewMatrix(n, len(x)/n, x)) }},
+		func() [2][]float64 { return [2][]float64{upper(ours), upper(theirs)} },
+	}
+}
+
+func (b kernelBench) gramHadamard(shape []int, rank int) kernelCase {
+	_, factors := b.model(shape, rank)
+	gram, ours, theirs := blas.NewMatrix[float64](rank, rank, nil), make([]float64, rank*rank), make([]float64, rank*rank)
+	with := func(product []float64, multiply func(matrix)) func() {
+		return func() {
+			num.Fill(product, 1)
+			for _, f := range factors {
+				multiply(f)
+				kernels.Hadamard(product, product, gram.Data)
+			}
+		}
+	}
+	return kernelCase{
+		2 * float64(num.Sum(shape)*rank*rank), flatten(factors), with(ours, func(f matrix) { kernels.Gram(b.ws, gram, f) }),
+		[]func(){with(theirs, func(f matrix) { gemm(b.ws, blas.Trans, blas.NoTrans, f, f, 0, gram) })},
+		func() [2][]float64 { return [2][]float64{ours, theirs} },
+	}
+}
+
+func (b kernelBench) cholesky(_ []int, n int) kernelCase {
+	a, ours, theirs := blas.NewMatrix[float64](n, n, nil), work.Aligned[float64](b.ws, n, n), blas.NewMatrix[float64](n, n, nil)
+	kernels.Gram(nil, a, blas.NewMatrix(n, n, b.data))
+	linalg.AddDiagonal(a, float64(n))
+	return kernelCase{
+		float64(n*n*n) / 3, a.Data,
+		func() { ours.CopyFrom(a); kernels.Cholesky(b.ws, ours) },
+		[]func(){func() { theirs.CopyFrom(a); must(0, lapack.Cholesky(theirs)) }},
+		func() [2][]float64 { return [2][]float64{upper(ours), upper(theirs)} },
+	}
+}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"context"
+	"io"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+var fitCommand = cli.Command{
+	Name: "fit", Args: "INPUT",
+	Summary: "Fit a CP model to a tensor",
+	Example: "cpd fit data.npy --rank 3 --out model.npz",
+	Setup: func(flags *pflag.FlagSet) cli.Action {
+		f := &fitFlags{flags: flags}
+		flags.IntVar(&f.rank, "rank", 0, "the number of terms (required)")
+		flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: .npz")
+		flags.StringVar((*string)(&f.options.Method), "method", cpd.Auto, "auto, "+choices(solvers.Methods()))
+		flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(solvers.Inits())+", or a model's file")
+		flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
+		flags.StringVar((*string)(&f.options.Retraction), "retraction", string(solvers.RetractSTHOSVD), "of the Riemannian methods: st-hosvd or t-hosvd")
+		searchFlags(flags, &f.options)
+		f.read, f.computing = readFlags(flags), computeFlags(flags)
+		return f.run
+	},
+}
+
+func searchFlags(flags *pflag.FlagSet, o *cpd.Options) {
+	flags.IntVar(&o.Starts, "starts", 0, "the number of starts (default: until the answer is confirmed)")
+	flags.IntVar(&o.MaxIter, "max-iter", 0, "the most iterations of a start")
+	flags.Float64Var(&o.Tol, "tol", 0, "stop when a step gains less than this fraction of the squared error (default 1e-10)")
+}
+
+type fitFlags struct {
+	*computing
+	flags         *pflag.FlagSet
+	read          *tensorio.Options
+	options       cpd.Options
+	rank          int
+	out, compress string
+}
+
+func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
+	if err := f.resolve(); err != nil {
+		return nil, err
+	}
+	file, err := tensorio.Read(args[0], f.read)
+	if err != nil {
+		return nil, err
+	}
+	if x, ok := file.Value.(tensor.Tensor[complex128]); ok {
+		return fitTensor(ctx, f, x, stderr)
+	}
+	return fitTensor(ctx, f, file.Value.(tensor.Tensor[float64]), stderr)
+}
+
+// resolve checks the flags, and completes the options from them.
+func (f *fitFlags) resolve() (err error) {
+	o := &f.options
+	o.Seed, o.Threads, o.MaxMemory = f.seed, f.threads, f.read.MaxMemory
+	if !f.flags.Changed("rank") {
+		return cli.Usagef("--rank is required")
+	}
+	if o.Method != cpd.Auto && !slices.Contains(solvers.Methods(), o.Method) {
+		return cli.Usagef("--method is %q, and must be one of auto, %s", o.Method, choices(solvers.Methods()))
+	}
+	if o.NoCompress = f.compress == "off"; !o.NoCompress && f.compress != "auto" {
+		if o.CoreShape, err = cli.ParseSizes(f.compress); err != nil {
+			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
+		}
+	}
+	if err := checkOutput(f.out, ".npz"); err != nil {
+		return err
+	}
+	if o.Init == cpd.Auto || slices.Contains(solvers.Inits(), o.Init) {
+		return nil
+	}
+	if filepath.Ext(string(o.Init)) == "" {
+		return cli.Usagef("--init is %q, and must be a model's file or one of auto, %s", o.Init, choices(solvers.Inits()))
+	}
+	start, err := tensorio.Read(string(o.Init), &tensorio.Options{MaxMemory: o.MaxMemory})
+	if err != nil {
+		return err
+	}
+	o.Init, o.Start = cpd.Auto, start.Value
+	return nil
+}
+
+func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, x tensor.Tensor[T], stderr io.Writer) (cli.Output, error) {
+	limited, cancel := f.limit(ctx)
+	defer cancel()
+	status, began := cli.NewStatus(stderr), time.Now()
+	f.options.Progress = showIterations(status)
+	res, err := usable(cpd.Decompose(limited, x, f.rank, &f.options))
+	status.Clear()
+	if err != nil {
+		return nil, err
+	}
+	output := newFitOutput(res, time.Since(began))
+	if f.out != "" {
+		err = tensorio.Write(ctx, f.out, res.Model)
+	}
+	return output, err
+}
+
+func showIterations(status *cli.Status) func(cpd.Iteration) {
+	return func(it cpd.Iteration) {
+		status.Printf("%s: start %d, iteration %d, error %.6g", it.Phase, it.Start+1, it.Number, it.RelError)
+	}
+}

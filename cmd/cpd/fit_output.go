@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"time"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// fitOutput is the result of fit and of sym.
+type fitOutput struct {
+	Shape          []int        `json:"shape"`
+	Rank           int          `json:"rank"`
+	Method         string       `json:"method"`
+	RelError       float64      `json:"rel_error"`
+	ErrorIsBound   bool         `json:"error_is_bound"`
+	Condition      cli.Number   `json:"condition_number"`
+	Stop           string       `json:"stop_reason"`
+	Iterations     int          `json:"iterations"`
+	Seconds        float64      `json:"seconds"`
+	Warnings       []string     `json:"warnings"`
+	Weights        []float64    `json:"weights"`
+	TermConditions []cli.Number `json:"term_condition_numbers"`
+	CoreShape      []int        `json:"core_shape"`
+	Starts         int          `json:"starts"`
+	Agreeing       int          `json:"agreeing_starts"`
+	Kernels        string       `json:"kernels"`
+}
+
+func newFitOutput[T tensor.Scalar](res *cpd.Result[T], took time.Duration) *fitOutput {
+	o := &fitOutput{
+		Shape: res.Model.Shape(), Rank: res.Model.Rank(), Method: string(res.Method),
+		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Condition: cli.Number(res.Condition),
+		Stop: string(res.Stop), Iterations: res.Iterations, Seconds: took.Seconds(),
+		Warnings: append([]string{}, res.Warnings...), Weights: res.Model.Weights, TermConditions: cli.Numbers(res.TermConditions),
+		CoreShape: res.CoreShape, Starts: res.Starts, Agreeing: res.Agreeing, Kernels: string(kernels.CurrentLevel()),
+	}
+	if res.Condition == 0 {
+		o.Condition = cli.Number(math.NaN())
+	}
+	return o
+}
+
+func (o *fitOutput) Print(w io.Writer) {
+	fmt.Fprintf(w, "tensor\t%s", cli.Shape(o.Shape))
+	if o.CoreShape != nil {
+		fmt.Fprintf(w, ", solved on a %s core", cli.Shape(o.CoreShape))
+	}
+	fmt.Fprintf(w, "\nrank\t%d\n", o.Rank)
+	if o.ErrorIsBound {
+		fmt.Fprintf(w, "relative error\tat most %.7g\n", o.RelError)
+	} else {
+		fmt.Fprintf(w, "relative error\t%.7g\n", o.RelError)
+	}
+	if !math.IsNaN(float64(o.Condition)) {
+		fmt.Fprintf(w, "condition number\t%.4g\n", o.Condition)
+	}
+	fmt.Fprintf(w, "method\t%s on %s kernels\n", o.Method, o.Kernels)
+	fmt.Fprintf(w, "stop\t%s after %d iterations and %.3g s\n", o.Stop, o.Iterations, o.Seconds)
+	fmt.Fprintf(w, "starts\t%d, of which %d reached this fit\n", o.Starts, o.Agreeing)
+	fmt.Fprint(w, "\nterm\tweight\trelative condition\n")
+	for r, weight := range o.Weights {
+		fmt.Fprintf(w, "%d\t%.6g\t", r+1, weight)
+		if r < len(o.TermConditions) {
+			fmt.Fprintf(w, "%.4g", o.TermConditions[r])
+		}
+		fmt.Fprintln(w)
+	}
+	printWarnings(w, o.Warnings)
+}
+
+func printWarnings(w io.Writer, warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintf(w, "\nwarning: %s\n", warning)
+	}
+}

@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/internal/wholefile"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// readFlags declares the flags of every command that reads a file.
+func readFlags(flags *pflag.FlagSet) *tensorio.Options {
+	o := &tensorio.Options{MaxMemory: tensorio.DefaultMaxMemory}
+	flags.StringVar(&o.Var, "var", "", "the `NAME` of the array in a file with several, such as X or EEM.data")
+	flags.Var((*cli.Sizes)(&o.Shape), "shape", "refold the array to this shape")
+	flags.Var((*cli.Bytes)(&o.MaxMemory), "memory", "the most memory to use for data")
+	return o
+}
+
+// computing holds the flags of every command that computes.
+type computing struct {
+	seed    uint64
+	threads int
+	timeout time.Duration
+}
+
+func computeFlags(flags *pflag.FlagSet) *computing {
+	c := new(computing)
+	flags.Uint64Var(&c.seed, "seed", 0, "the seed of all random choices")
+	flags.IntVar(&c.threads, "threads", 0, "the most threads to use (default: all)")
+	flags.Func("timeout", "stop computing after this `DURATION`, such as 30s or 5m", func(text string) (err error) {
+		if _, err := strconv.ParseFloat(text, 64); err == nil {
+			text += "s"
+		}
+		if c.timeout, err = time.ParseDuration(text); err == nil && c.timeout < 0 {
+			err = errors.New("it is negative")
+		}
+		return err
+	})
+	return c
+}
+
+// limit applies the timeout.
+func (c *computing) limit(ctx context.Context) (context.Context, context.CancelFunc) {
+	if c.timeout == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeout(ctx, c.timeout)
+}
+
+// usable drops the error of a timeout that still left a result, whose warnings say so.
+func usable[R any](res *R, err error) (*R, error) {
+	if res != nil && errors.Is(err, context.DeadlineExceeded) {
+		err = nil
+	}
+	return res, err
+}
+
+// checkOutput finds what would keep a result from being written, before it is computed.
+func checkOutput(path string, extensions ...string) error {
+	if path == "" {
+		return nil
+	}
+	if !slices.Contains(extensions, strings.ToLower(filepath.Ext(path))) {
+		return cli.Usagef("%s must end in %s", path, strings.Join(extensions, " or "))
+	}
+	return wholefile.Check(path)
+}
+
+// choices spells the values of a flag for its help.
+func choices[S ~string](values []S) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(values), "[]"), " ", ", ")
+}

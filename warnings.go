@@ -1,0 +1,98 @@
+package cpd
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+const (
+	// surplusWeight is the fraction of the tensor's norm below which a term is nothing.
+	surplusWeight = 1e-10
+	// degenerateMass is how many times the tensor's squared norm the terms'
+	// may add up to, before they are said to cancel.
+	degenerateMass = 10
+	// noiseMargin allows for errors that are not as random as noise.
+	noiseMargin = 3
+)
+
+// assess adds the terms' condition numbers and the warnings to a result, for
+// a tensor with the given norm and number of observed entries.
+func assess[T tensor.Scalar](res *Result[T], norm, observed float64) {
+	warn := func(format string, args ...any) { res.Warnings = append(res.Warnings, fmt.Sprintf(format, args...)) }
+	switch res.Stop {
+	case solvers.Cancelled:
+		warn("the fit was stopped early: this is the best model so far, and its terms were not checked")
+		return
+	case solvers.IterationLimit, solvers.RestartLimit, solvers.Stalled:
+		warn("the fit did not converge (%s), so a better one may exist", res.Stop)
+	}
+	res.TermConditions, _ = diagnose.TermConditions(res.Model, res.Condition) // the model is valid
+	if norm == 0 {
+		warn("the tensor is zero, so every weight is zero and the factors are arbitrary")
+		return
+	}
+	shape, rank := res.Model.Shape(), res.Model.Rank()
+	surplus := termsWhere(res.Model.Weights, func(w float64) bool { return w <= surplusWeight*norm })
+	doubt := disturbance(shape, rank, res.RelError, observed)
+	doubtful := termsWhere(res.TermConditions, func(c float64) bool { return c*doubt >= 1 })
+	switch mass := massOf(res.Model, norm); {
+	case surplus != "":
+		warn("the rank is higher than the tensor needs, which leaves surplus terms of no weight (%s); lower the rank", surplus)
+	case !segre.Identifiable(shape, rank):
+		warn("the terms are not unique: at rank %d, shape %v has infinitely many models that fit as well, so do not interpret them", rank, shape)
+	case mass > degenerateMass:
+		warn("the fit is degenerate: terms up to %.3g times the size of the tensor cancel one another (condition number %.3g), so do not interpret them; a best fit of rank %d may not exist", res.Model.Weights[0]/norm, res.Condition, rank)
+	case math.IsInf(res.Condition, 1):
+		warn("the terms are not unique (the condition number is infinite), so do not interpret them; there may be surplus terms, so try a lower rank")
+	case doubtful != "":
+		warn("some terms cannot be trusted (%s): with condition number %.3g, errors as large as the residual could change them completely; try a lower rank", doubtful, res.Condition)
+	}
+}
+
+// massOf is the sum of the squared norms of a canonical model's terms, over norm².
+func massOf[T tensor.Scalar](m *tensor.CP[T], norm float64) (mass float64) {
+	for _, w := range m.Weights {
+		mass += (w / norm) * (w / norm)
+	}
+	return mass
+}
+
+// parameters is the dimension of the models of a shape and rank.
+func parameters(shape []int, rank int) float64 {
+	return float64(rank) * float64(num.Sum(shape)-len(shape)+1)
+}
+
+// disturbance estimates the part of the data's error that moves the terms,
+// which is the part along the model's tangent space. Of noise, that is the
+// share of the parameters among the entries. It is never more than the
+// residual, which is the worst case of Breiding and Vannieuwenhoven.
+func disturbance(shape []int, rank int, relError, observed float64) float64 {
+	return max(relError*min(1, noiseMargin*math.Sqrt(parameters(shape, rank)/observed)), num.Eps)
+}
+
+// termsWhere lists the terms, counted from 1, whose value passes a test.
+func termsWhere(values []float64, test func(float64) bool) string {
+	const most = 8
+	var terms []string
+	for r, v := range values {
+		if test(v) {
+			terms = append(terms, fmt.Sprint(r+1))
+		}
+	}
+	switch {
+	case len(terms) == 0:
+		return ""
+	case len(terms) == 1:
+		return "term " + terms[0]
+	case len(terms) > most:
+		return fmt.Sprintf("%d terms, from term %s on", len(terms), terms[0])
+	}
+	return "terms " + strings.Join(terms, ", ")
+}
