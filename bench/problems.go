@@ -112,6 +112,24 @@ func Model2(rank int, s, noise float64, seed uint64) Problem[float64] {
 	})
 }
 
+// Swamp has the collinear factors of Phan, Tichavský and Cichocki (6.1): for
+// orthonormal u, column r is u₁ + ν u_r, and the first is u₁. No mode may be
+// shorter than the rank. The signal-to-noise ratio is in decibels.
+func Swamp[T tensor.Scalar](shape []int, rank int, nu, snr float64, seed uint64) Problem[T] {
+	name := fmt.Sprintf("%s r=%d nu=%g %gdB", sizes(shape), rank, nu, snr)
+	return newProblem(name, shape, math.Pow(10, -snr/20), seed, func(rng *rand.Rand, _, n int) tensor.Matrix[T] {
+		u := normal[T](rng, n, rank)
+		linalg.Orthonormalize(nil, u)
+		for i := range n {
+			row := u.Row(i)
+			for r := 1; r < rank; r++ {
+				row[r] = row[0] + num.From[T](nu)*row[r]
+			}
+		}
+		return u
+	})
+}
+
 // Mixture is a fluorescence-like data set of samples × emission × excitation:
 // three compounds with overlapping spectra, and 2% noise.
 func Mixture(seed uint64) Problem[float64] {

@@ -134,33 +134,6 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Meth
 	return r.result(iterate(point))
 }
 
-// iteration improves a point with unit columns, until the monitor stops it.
-type iteration[T tensor.Scalar] func(*segre.Point[T]) (*segre.Point[T], optim.Value)
-
-func (r *run[T]) method(method Method, rank int) (iteration[T], error) {
-	switch method {
-	case RGNHR:
-		if !segre.Identifiable(r.shape, rank) {
-			return nil, fmt.Errorf("%w: %s finds isolated solutions only, and shape %v has none at rank %d; use another method", tensor.ErrOption, method, r.shape, rank)
-		}
-		return r.hotRestarts, r.checkSystem(method, segre.Unknowns(r.shape, rank))
-	case ALS:
-		return r.alternate, nil
-	}
-	return nil, fmt.Errorf("%w: no method %q; there are %q", tensor.ErrOption, method, Methods())
-}
-
-const defaultMemory = 4 << 30
-
-// checkSystem refuses a dense system of n unknowns that is too large to hold.
-func (r *run[T]) checkSystem(method Method, n int) error {
-	need, limit := 8*float64(num.Words[T]())*float64(n)*float64(n), float64(cmp.Or(r.MaxMemory, defaultMemory))
-	if need > limit {
-		return fmt.Errorf("%w: %s needs %.0f MiB for its %d unknowns, and the limit is %.0f MiB; use a method without a dense system", tensor.ErrMemory, method, need/(1<<20), n, limit/(1<<20))
-	}
-	return nil
-}
-
 // reportedAccuracy is the relative accuracy of the squared error in a result.
 const reportedAccuracy = 1e-10
 

@@ -22,3 +22,10 @@ func (r *run[T]) hotRestarts(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	}
 	return best, value
 }
+
+// regularized is RGN-Reg.
+func (r *run[T]) regularized(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
+	model := riemann.Regularized[T]{Descent: r.descent(p)}
+	optim.TrustRegion(&r.monitor, model)
+	return model.Point, model.Value()
+}

@@ -23,12 +23,34 @@ type Method string
 const (
 	// RGNHR is Riemannian Gauss-Newton with a dogleg trust region and hot restarts.
 	RGNHR Method = "rgn-hr"
+	// RGNReg is RGNHR with a slight regularisation in place of the restarts.
+	RGNReg Method = "rgn-reg"
+	// GN is Gauss-Newton on the factor matrices with a dogleg trust region,
+	// and the minimum-norm Newton step.
+	GN Method = "gn"
+	// GNCG is GN with matrix-free conjugate gradients, for high ranks.
+	GNCG Method = "gn-cg"
+	// DGN is damped Gauss-Newton on the whole Hessian of the factor matrices.
+	DGN Method = "dgn"
+	// FLMA takes the steps of DGN from a system of order × rank² unknowns.
+	FLMA Method = "flm-a"
+	// FLMB is FLMA with a Hermitian system. That does not exist where two
+	// columns are orthogonal, so there it takes the same step as FLMA does.
+	FLMB Method = "flm-b"
 	// ALS is alternating least squares.
 	ALS Method = "als"
+	// ALSLS is ALS with a line search along each sweep's change.
+	ALSLS Method = "als-ls"
+	// RALS is ALS with a fading pull towards the previous factors.
+	RALS Method = "rals"
+	// REALS is ALS with a rotation of the terms after each sweep.
+	REALS Method = "reals"
 )
 
 // Methods lists the methods.
-func Methods() []Method { return []Method{RGNHR, ALS} }
+func Methods() []Method {
+	return []Method{RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ALS, ALSLS, RALS, REALS}
+}
 
 // Init names a way to start.
 type Init string
@@ -44,10 +66,13 @@ const (
 	// tensor. It needs two modes at least as long as the rank, in which the
 	// factors have full rank; otherwise it returns [ErrStart].
 	GEVD Init = "gevd"
+	// Centroid is the Centroid Projection of Kindermann and Navasca. Modes in
+	// which the tensor is symmetric get equal factors.
+	Centroid Init = "centroid"
 )
 
 // Inits lists the starts.
-func Inits() []Init { return []Init{Random, HOSVD, GEVD} }
+func Inits() []Init { return []Init{Random, HOSVD, GEVD, Centroid} }
 
 // Retraction names how the Riemannian methods return to rank-one terms.
 type Retraction string

@@ -33,6 +33,8 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 		err = r.hosvdStart(point)
 	case init == GEVD:
 		err = r.pencilStart(point)
+	case init == Centroid:
+		err = r.centroidStart(point)
 	}
 	if cancelled := work.Err(r.ws); cancelled != nil {
 		return nil, cancelled

@@ -7,18 +7,6 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// Model is a least-squares problem at its current point, where
-// F(step) ≈ F + 2 gᵀstep + stepᵀH step.
-type Model interface {
-	Value() Value
-	Gradient() []float64              // g
-	Curvature(step []float64) float64 // stepᵀH step
-	Size() float64                    // the norm of the point, to measure steps by
-	// Try evaluates the point that a step leads to, and Accept moves there.
-	Try(step []float64) Value
-	Accept()
-}
-
 // TrustModel is a Model for [TrustRegion].
 type TrustModel interface {
 	Model
@@ -60,7 +48,7 @@ func TrustRegion(m *Monitor, model TrustModel) {
 				}
 				radius *= 1./3 + 2./3/(1+math.Exp(-14*(trial.ratio-1./3)))
 			}
-			moved, running = trial.moved, trial.running
+			moved, running = trial.moved, trial.report(m, model)
 		}
 	}
 }
@@ -82,36 +70,4 @@ func dogleg(step []float64, model Model, newton []float64, radius float64) {
 	kernels.Combine(step, 1, newton, -cauchy, g)
 	a, b, c := kernels.SumSquares(step), cauchy*kernels.Dot(g, step), cauchy*cauchy*slope*slope-radius*radius
 	kernels.Combine(step, -c/(b+math.Sqrt(b*b-a*c)), step, cauchy, g)
-}
-
-// trial is the outcome of one iteration.
-type trial struct {
-	ratio, length  float64 // of actual to predicted gain; of the step
-	moved, running bool
-}
-
-// try evaluates a step, takes it if its ratio is above the threshold, and
-// reports the iteration to the monitor.
-func try(m *Monitor, model Model, step []float64, threshold float64) trial {
-	before := model.Value()
-	predicted := -2*kernels.Dot(model.Gradient(), step) - model.Curvature(step)
-	after := model.Try(step)
-	gain := before.F - after.F
-	t := trial{ratio: gain / predicted, length: kernels.Norm(step)}
-	if !(predicted > 0) || math.IsNaN(t.ratio) {
-		t.ratio = -1
-	}
-	// A last step, whose gain is lost in rounding, still improves the factors.
-	last := m.Negligible(before, math.Abs(predicted))
-	if t.moved = t.ratio > threshold || last && gain >= -before.Noise; t.moved {
-		model.Accept()
-	}
-	switch {
-	case last:
-		gain = 0
-	case !t.moved:
-		gain = math.Inf(1)
-	}
-	t.running = m.Step(model.Value(), gain, t.length/model.Size())
-	return t
 }

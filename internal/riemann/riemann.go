@@ -14,17 +14,11 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// Linear solves the Gauss-Newton equations of a Hessian, as [segre.System] does.
-type Linear[T num.Scalar] interface {
-	segre.Solver[T]
-	Factor(leadDamping, damping float64) (pivot float64)
-}
-
 // Descent is the state that the methods share: a point with unit columns, and
 // its value and Riemannian gradient.
 type Descent[T num.Scalar] struct {
 	*segre.Walk[T]
-	Linear     Linear[T]
+	Linear     segre.Linear[T]
 	Sequential bool // retract by ST-HOSVD, not T-HOSVD
 	factored   bool
 }
@@ -135,4 +129,24 @@ func (h *HotRestarts[T]) Best() (*segre.Point[T], optim.Value) {
 		return h.best, h.lowest
 	}
 	return h.Point, h.Value()
+}
+
+// Regularized is RGN-Reg, which has no restarts: it shifts the system by
+// 1e-10 ‖H‖ times the relative error to the power 3/4 (section 7.3).
+type Regularized[T num.Scalar] struct{ *Descent[T] }
+
+// Newton implements [optim.TrustModel].
+func (r Regularized[T]) Newton(step []float64) bool {
+	r.Linearize()
+	return r.SolveShifted(step, 1e-10*math.Pow(r.Value().F, 3./8)*r.Hessian.TangentNorm())
+}
+
+// SolveShifted solves with the least shift, from the given one up, that the
+// Cholesky factorisation accepts.
+func (d *Descent[T]) SolveShifted(step []float64, shift float64) bool {
+	d.factored = segre.FactorShifted(d.Linear, d.Point.Space(), shift)
+	if d.factored {
+		d.Solve(step)
+	}
+	return d.factored
 }

@@ -2,19 +2,18 @@ package segre
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
 )
 
 // MostUnknowns is the largest Schur complement that is built unasked. Beyond
 // it, conjugate gradients are the faster way, and the matrix would be large.
 const MostUnknowns = 2000
-
-// Solver applies an approximate inverse of a Hessian.
-type Solver[T num.Scalar] interface{ Solve(dst, rhs Stack[T]) }
 
 // Condition returns the condition number of a point with unit columns: the
 // inverse of the smallest singular value of its Jacobian on the tangent space.
@@ -61,6 +60,47 @@ func preconditioner[T num.Scalar](h *Hessian[T], floor float64) Solver[T] {
 		return nil
 	}
 	return system
+}
+
+// AngularVariances returns the Cramér-Rao bound on the squared angle of each
+// column, by mode and term, under noise of unit variance. It is the trace of
+// that column's block of the inverse Hessian, over the squared weight.
+func AngularVariances[T num.Scalar](p *Point[T]) [][]float64 {
+	defer work.Scope(p.ws).End()
+	q := p.reduced()
+	h := NewHessian(q)
+	h.MoveTo(q)
+	system, column, inverse := NewSystem(h), q.Direction(), q.Square()
+	regular := Identifiable(p.Shape, p.Rank) && system.Factor(0, 0) > 1e-8
+	variances := make([][]float64, len(p.Shape))
+	for k, a := range q.Modes {
+		variances[k] = slices.Repeat([]float64{math.Inf(1)}, p.Rank)
+		if !regular {
+			continue
+		}
+		// Each direction outside the factor's span adds the same.
+		outside := linalg.NewInverse[T](p.ws, p.Rank)
+		outside.SetSafely(h.Gamma(k, k), 0)
+		linalg.SetIdentity(inverse)
+		outside.Apply(p.ws, inverse, inverse)
+		for i, w := range p.Weights {
+			trace, vector := float64(p.Shape[k]-a.Rows)*num.Real(inverse.At(i, i)), a.Col(i)
+			for x := 0; x < a.Rows && work.Err(p.ws) == nil; x++ {
+				clear(column.Data)
+				for y, v := range vector { // axis x, less its part along the vector
+					column.Modes[k].Set(y, i, -v*num.Conj(vector[x]))
+				}
+				column.Modes[k].Row(x)[i]++
+				system.Solve(column, column)
+				solution := column.Modes[k].Col(i)
+				trace += num.Real(solution[x] - vector[x]*kernels.Dot(vector, solution))
+			}
+			if w > 0 {
+				variances[k][i] = max(trace, 0) / w / w
+			}
+		}
+	}
+	return variances
 }
 
 // reduced takes the point whose long factors are the R of their QR. It has the

@@ -1,6 +1,8 @@
 package segre
 
 import (
+	"math"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
@@ -92,6 +94,32 @@ func (h *Hessian[T]) Curvature(v Stack[T]) float64 {
 	image := h.At.Direction()
 	h.Apply(image, v)
 	return kernels.Dot(v.Floats(), image.Floats())
+}
+
+// TangentNorm is the Frobenius norm of the Hessian on the tangent space of a
+// point with unit columns.
+func (h *Hessian[T]) TangentNorm() float64 {
+	p, sum := h.At, 0.0
+	// outside is the squared norm of one term's vector in the basis of another's mode k.
+	outside := func(k, entry int) float64 {
+		if k == p.Lead {
+			return 1
+		}
+		return max(1-num.Abs2(p.Grams[k].Data[entry]), 0)
+	}
+	for k, n := range p.Shape {
+		for entry, gamma := range h.Gamma(k, k).Data {
+			bases := float64(n) // the squared norm of the product of two terms' bases
+			if k != p.Lead {
+				bases -= 1 + outside(k, entry)
+			}
+			sum += num.Abs2(gamma) * bases
+			for m := range k {
+				sum += 2 * num.Abs2(h.Gamma(k, m).Data[entry]) * outside(k, entry) * outside(m, entry)
+			}
+		}
+	}
+	return math.Sqrt(sum)
 }
 
 // Jacobi inverts the diagonal blocks of a Hessian, as a preconditioner.

@@ -93,6 +93,17 @@ func (p *Point[T]) inner(mttkrp Stack[T]) float64 {
 	return num.Real(kernels.Dot(p.Scalars(), dots))
 }
 
+// Quick is the value at p from one product with the tensor, where that is accurate enough.
+func (o *Objective[T]) Quick(p *Point[T]) optim.Value {
+	if o.Missing || expandedNoise(p) > o.Tol*o.last {
+		return o.Value(p)
+	}
+	defer work.Scope(p.ws).End()
+	mttkrp := p.Direction()
+	kernels.MTTKRP(p.ws, mttkrp.Modes[0], o.X, p.Modes, 0)
+	return o.Expanded(p, p.inner(mttkrp)/o.Norm)
+}
+
 // FitWeights gives the terms of a point with unit columns their optimal
 // coefficients (section A.3 of the paper). The tensor must be complete.
 func (o *Objective[T]) FitWeights(p *Point[T]) {

@@ -45,6 +45,11 @@ func stackOver[T num.Scalar](ws *work.Space, data []T, shape []int, rank int) St
 // Floats views the stack as a real vector.
 func (s Stack[T]) Floats() []float64 { return num.Floats(s.Data) }
 
+// Rows views the stack as one matrix.
+func (s Stack[T]) Rows() blas.Matrix[T] {
+	return blas.NewMatrix(len(s.Data)/s.Modes[0].Cols, s.Modes[0].Cols, s.Data)
+}
+
 // Point is a CP model with the Gram matrices of its factors.
 type Point[T num.Scalar] struct {
 	Stack[T]
@@ -163,12 +168,25 @@ func (p *Point[T]) NormalizeMode(k int) {
 func (p *Point[T]) Balance() {
 	defer work.Scope(p.ws).End()
 	p.Normalize()
-	scales, all := work.Slice[T](p.ws, p.Rank), blas.NewMatrix(len(p.Data)/p.Rank, p.Rank, p.Data)
+	scales, all := work.Slice[T](p.ws, p.Rank), p.Rows()
 	for i, w := range p.Weights {
 		scales[i], p.Weights[i] = num.From[T](math.Pow(max(w, 1e-30), 1/float64(len(p.Shape)))), 1
 	}
 	kernels.ScaleColumns(all, all, scales, nil)
 	p.Refresh()
+}
+
+// Shift sets p to from plus a step in the entries of its factors.
+func (p *Point[T]) Shift(from *Point[T], step []float64) {
+	copy(p.Weights, from.Weights)
+	kernels.Combine(p.Floats(), 1, from.Floats(), 1, step)
+}
+
+// Fold moves the weights of a point into one factor.
+func (p *Point[T]) Fold(k int) {
+	defer work.Scope(p.ws).End()
+	kernels.ScaleColumns(p.Modes[k], p.Modes[k], p.Scalars(), nil)
+	num.Fill(p.Weights, 1)
 }
 
 // SetCoefficients gives the terms of a point with unit columns the

@@ -10,6 +10,27 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
+// Solver applies an inverse of a Hessian, which may be approximate.
+type Solver[T num.Scalar] interface{ Solve(dst, rhs Stack[T]) }
+
+// Linear is a direct solver of the Gauss-Newton equations, as [System] is.
+type Linear[T num.Scalar] interface {
+	Solver[T]
+	Factor(leadDamping, damping float64) (pivot float64)
+}
+
+// FactorShifted factors with the least damping, from the given one up, that
+// leaves the pivots clear of rounding. It fails only if ws is cancelled, or
+// the point is not finite.
+func FactorShifted[T num.Scalar](s Linear[T], ws *work.Space, shift float64) bool {
+	for ; shift < 10 && work.Err(ws) == nil; shift = max(100*shift, 1e-13) {
+		if s.Factor(shift, shift) > 1e-7 {
+			return true
+		}
+	}
+	return false
+}
+
 // System solves the Gauss-Newton equations on the tangent space, directly.
 // Two exact reductions make its cost independent of the tensor's size:
 //
