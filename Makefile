@@ -1,4 +1,5 @@
 GO ?= go
+PYTHON ?= /usr/bin/python3
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
@@ -25,6 +26,10 @@ lint: deps $(LINT)
 	$(LINT) run
 	CGO_ENABLED=0 $(LINT) run
 	cd kernels/_gen && $(GO) vet . && ../../$(LINT) run
+	@scripts/need.sh flake8 mypy python3-numpy shellcheck
+	$(PYTHON) -m flake8 --max-line-length 130 $$(git ls-files '*.py')
+	$(PYTHON) -m mypy --disallow-untyped-defs --ignore-missing-imports --cache-dir bin/mypy $$(git ls-files '*.py')
+	shellcheck .ci/run scripts/*.sh
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

@@ -17,6 +17,7 @@ type core[T tensor.Scalar] struct {
 	problem *solvers.Problem[T]
 	shape   []int
 	bases   []tensor.Matrix[T] // nil if it is the tensor itself
+	last    bool               // no refinement follows
 }
 
 // coreShape returns the shape to compress to, or nil for no compression.
@@ -39,7 +40,7 @@ func (o *Options) coreShape(shape []int, rank int) []int {
 func (f *fit[T]) compress(x *tensor.Dense[T], full *solvers.Problem[T]) (core[T], error) {
 	shape := f.coreShape(x.Shape(), f.rank)
 	if shape == nil || full.Norm() == 0 {
-		return core[T]{whole, full, x.Shape(), nil}, nil
+		return core[T]{share: whole, problem: full, shape: x.Shape()}, nil
 	}
 	o := compress.Options{Ranks: shape, Method: compress.Randomized, Seed: f.Seed, Workspace: f.Workspace}
 	if f.CoreShape != nil {
@@ -59,7 +60,7 @@ func (f *fit[T]) coreOf(res *compress.Result[T]) (core[T], error) {
 	problem, err := solvers.NewProblem(res.Tucker.Core)
 	lost := res.RelError * res.RelError
 	f.result.CoreShape = res.Tucker.Ranks()
-	return core[T]{share{1 - lost, lost}, problem, res.Tucker.Ranks(), res.Tucker.Factors}, err
+	return core[T]{share: share{1 - lost, lost}, problem: problem, shape: res.Tucker.Ranks(), bases: res.Tucker.Factors}, err
 }
 
 // project returns a model in the coordinates of orthonormal bases. Without a

@@ -45,6 +45,7 @@ func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank in
 		return nil, err
 	}
 	defer call.End()
+	defer occupy()()
 	switch x := x.(type) {
 	case *tensor.Dense[T]:
 		return f.finish(f.dense(x, f.start, whole))
@@ -64,6 +65,7 @@ type fit[T tensor.Scalar] struct {
 	result   Result[T]
 	observed float64 // the number of entries that the model was fitted to
 	norm     float64 // of the tensor that errors are relative to
+	winner   int     // the start that the model comes from
 	progress sync.Mutex
 }
 
@@ -167,30 +169,36 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 	if err != nil {
 		return nil, err
 	}
-	best, err := f.search(core.problem, core.shape, project(f.Workspace, start, core.bases), part.within(core.share))
-	if best == nil {
-		return nil, err
-	}
-	if core.bases != nil {
-		best.Model, best.RelError = expand(f.Workspace, best.Model, core.bases), core.outer(best.RelError)
-	}
-	if err != nil || core.bases == nil && best.Condition > 0 {
+	core.share, core.last = part.within(core.share), core.bases == nil
+	best, err := f.search(core, project(f.Workspace, start, core.bases))
+	if best == nil || core.last {
 		return best, err
 	}
-	return f.refine(full, x.Shape(), best, part)
+	best.Model, best.RelError = expand(f.Workspace, best.Model, core.bases), part.inner(core.outer(best.RelError))
+	if err != nil {
+		return best, err
+	}
+	return f.resume(full, best, Refining, part, true)
 }
 
-// refine continues from the best start on the tensor itself.
-func (f *fit[T]) refine(full *solvers.Problem[T], shape []int, best *solvers.Result[T], part share) (*solvers.Result[T], error) {
+// resume iterates from the best model to full accuracy, on a tensor that is the
+// given part of the caller's. The last time, it also finds the condition number.
+func (f *fit[T]) resume(p *solvers.Problem[T], best *solvers.Result[T], phase Phase, part share, last bool) (*solvers.Result[T], error) {
 	s := f.settings()
-	s.Condition, s.TargetError = true, part.inner(f.TargetError)
-	s.Progress = f.recorder(&f.result.History, Refining, 0, part)
-	refined, err := full.Solve(f.ctx, best.Model, f.methodFor(shape), &s)
-	if refined != nil {
-		f.result.Iterations += refined.Iterations
+	s.Condition, s.TargetError = last, part.inner(f.TargetError)
+	s.Progress = f.recorder(&f.result.History, phase, f.winner, part)
+	if f.Method == "" && f.MaxIter == 0 && f.Tol == 0 {
+		// Real data often has no best fit, and would be chased for ever.
+		s.MaxIter, s.Patience, s.StallTol = 1000, 40, 1e-6
 	}
-	return refined, err
+	res, err := p.Solve(f.ctx, best.Model, f.method(), &s)
+	if res != nil {
+		f.result.Iterations += res.Iterations
+	}
+	return res, err
 }
+
+func (f *fit[T]) method() solvers.Method { return cmp.Or(f.Method, solvers.RGNLM) }
 
 // recorder returns a progress hook that appends to a history, and tells the caller.
 func (f *fit[T]) recorder(history *[]Iteration, phase Phase, start int, part share) func(solvers.Iteration) {
@@ -212,7 +220,7 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 	}
 	res := f.result
 	res.Model, res.RelError, res.Condition, res.Stop = best.Model, best.RelError, best.Condition, best.Stop
-	res.Method, res.History = f.methodFor(best.Model.Shape()), slices.Clip(res.History)
+	res.Method, res.History = f.method(), slices.Clip(res.History)
 	res.Model.Canonicalize()
 	if err != nil {
 		res.Stop, res.Condition = solvers.Cancelled, 0

@@ -18,13 +18,14 @@ import (
 
 // publishedRGNHR is RGN-HR as its paper has it: a random start, the whole
 // Hessian, LAPACK's Cholesky, and the stopping rules of section 7, which know
-// the noise level. Its gradient and assembly run on our kernels, so it is
+// the noise level. Of the paper's two tolerances it takes the tighter, with
+// which it succeeds more often. Its gradient and assembly run on our kernels, so it is
 // faster than a literal transcription would be.
 func publishedRGNHR(ctx context.Context, ws *work.Space, p Problem[float64], seed uint64) *tensor.CP[float64] {
 	ws, call := work.Begin(ctx, ws, 0)
 	defer call.End()
 	shape, rng := p.Tensor.Shape(), num.NewRand(seed, 0)
-	rule := optim.Rule{InitialTol: p.Noise * p.Noise, StepTol: 1e-12, MaxIterations: 1500, MaxRestarts: 500}
+	rule := optim.Rule{InitialTol: p.Noise * p.Noise / 100, StepTol: 1e-12, MaxIterations: 1500, MaxRestarts: 500}
 	if shape[0] != shape[1] { // model 2
 		rule.StepTol, rule.MaxIterations = 1e-15, 7500
 	}

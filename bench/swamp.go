@@ -83,7 +83,8 @@ func SwampTimes(ctx context.Context, c Config) (*Report, error) {
 	return report, ctx.Err()
 }
 
-// solveFromHOSVD times a method, without its start.
+// solveFromHOSVD times a method from the paper's start: singular vectors, and
+// a few sweeps of ALS.
 func solveFromHOSVD[T tensor.Scalar](ctx context.Context, p Problem[T], method solvers.Method, s *solvers.Settings) (res *solvers.Result[T], seconds float64, err error) {
 	problem, err := solvers.NewProblem(p.Tensor)
 	if err != nil {
@@ -93,32 +94,42 @@ func solveFromHOSVD[T tensor.Scalar](ctx context.Context, p Problem[T], method s
 	if err != nil {
 		return nil, 0, err
 	}
-	seconds = timed(func() { res, err = problem.Solve(ctx, start, method, s) })
+	if res, err = problem.Solve(ctx, start, solvers.ALS, &solvers.Settings{MaxIter: 5, Workspace: s.Workspace}); err != nil {
+		return nil, 0, err
+	}
+	seconds = timed(func() { res, err = problem.Solve(ctx, res.Model, method, s) })
 	return res, seconds, err
 }
 
-// raceMethods times both methods to the error that fLM converges to. A
-// baseline that stops above it has its time counted all the same.
+// raceMethods times both methods to the error that fLM ends at, on average
+// over a few tensors. A baseline that stops above it has its time counted all
+// the same. dGN takes the very steps of fLM, so a few of them give the ratio.
 func raceMethods[T tensor.Scalar](ctx context.Context, ws *kernels.Workspace, c swampCase, seed uint64) (Row, error) {
-	p := Swamp[T](slices.Repeat([]int{c.size}, c.order), c.rank, c.nu, c.snr, seed)
-	s := &solvers.Settings{Workspace: ws, Seed: seed}
-	converged, _, err := solveFromHOSVD(ctx, p, solvers.FLMA, s)
-	if err != nil {
-		return Row{}, err
+	row, tensors, steps := Row{Figures: map[string]float64{}}, 3.0, 0
+	if c.baseline == solvers.DGN {
+		tensors, steps = 1, 10
 	}
-	s.TargetError = converged.RelError * (1 + 1e-7)
-	ours, seconds, err := solveFromHOSVD(ctx, p, solvers.FLMA, s)
-	if err != nil {
-		return Row{}, err
+	for n := range uint64(tensors) {
+		p := Swamp[T](slices.Repeat([]int{c.size}, c.order), c.rank, c.nu, c.snr, seed<<32+n)
+		s := &solvers.Settings{Workspace: ws, MaxIter: steps}
+		converged, _, err := solveFromHOSVD(ctx, p, solvers.FLMA, s)
+		if err != nil {
+			return row, err
+		}
+		s.TargetError = converged.RelError * (1 + 1e-8)
+		ours, seconds, err := solveFromHOSVD(ctx, p, solvers.FLMA, s)
+		if err != nil {
+			return row, err
+		}
+		theirs, baselineSeconds, err := solveFromHOSVD(ctx, p, c.baseline, s)
+		if err != nil {
+			return row, err
+		}
+		row.Seconds, row.BaselineSeconds = row.Seconds+seconds/tensors, row.BaselineSeconds+baselineSeconds/tensors
+		row.Figures["iterations"] += float64(ours.Iterations) / tensors
+		row.Figures["baseline_iterations"] += float64(theirs.Iterations) / tensors
+		row.Figures["baseline_excess"] += max(theirs.RelError/s.TargetError-1, 0) / tensors
 	}
-	theirs, baselineSeconds, err := solveFromHOSVD(ctx, p, c.baseline, s)
-	if err != nil {
-		return Row{}, err
-	}
-	row := Row{Seconds: seconds, BaselineSeconds: baselineSeconds, Figures: map[string]float64{
-		"iterations": float64(ours.Iterations), "baseline_iterations": float64(theirs.Iterations),
-		"error": ours.RelError, "baseline_excess": max(theirs.RelError/s.TargetError-1, 0),
-	}}
 	if c.paper > 0 {
 		row.Figures["paper_speedup"] = c.paper
 	}

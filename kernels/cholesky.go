@@ -8,32 +8,39 @@ import (
 	"github.com/cpd/cpd/internal/work"
 )
 
-const (
-	strip = 8  // rows that are eliminated together in registers
-	slab  = 48 // rows that take the update from all earlier rows together
-)
+// strip is the number of rows that are eliminated together in registers.
+const strip = 8
 
 // Cholesky overwrites the upper triangle of a Hermitian matrix with U such
 // that a = UᴴU, and returns the smallest diagonal entry of U. It returns zero
 // if a is not positive definite. The lower triangle is used as scratch.
 func Cholesky[T blas.Scalar](ws *Workspace, a blas.Matrix[T]) (smallest float64) {
-	n := a.Rows
-	require(a.Cols == n)
+	require(a.Cols == a.Rows)
+	if a.Rows > 1500 { // earlier rows come from memory, so each must serve more rows
+		return factorRows(ws, a, 0, a.Rows, 192)
+	}
+	return factorRows(ws, a, 0, a.Rows, 48)
+}
+
+// factorRows finishes rows [from, to), which have had the update from all
+// earlier rows, in slabs that each take their update together.
+func factorRows[T blas.Scalar](ws *Workspace, a blas.Matrix[T], from, to, slab int) (smallest float64) {
 	smallest = math.Inf(1)
-	for top := 0; top < n; top += slab {
-		if n > 8*slab && work.Err(ws) != nil {
-			return 0
-		}
-		bottom := min(top+slab, n)
-		eliminate(ws, a, 0, top, bottom)
-		for i := top; i < bottom; i += strip {
-			rows := min(strip, bottom-i)
-			eliminate(nil, a, top, i, i+rows)
-			diagonal := a.Block(i, i, rows, rows)
-			if smallest = min(smallest, choleskyTwin(diagonal)); smallest == 0 {
-				return 0
+	for top := from; top < to && smallest > 0; top += slab {
+		rows := min(slab, to-top)
+		eliminate(ws, a, from, top, top+rows)
+		switch {
+		case slab == strip:
+			diagonal := a.Block(top, top, rows, rows)
+			if smallest = min(smallest, choleskyTwin(diagonal)); smallest > 0 {
+				forward(diagonal, a.Block(top, top+rows, rows, a.Cols-top-rows))
 			}
-			forward(diagonal, a.Block(i, i+rows, rows, n-i-rows))
+		case a.Rows > 400 && work.Err(ws) != nil:
+			return 0
+		case slab > 48:
+			smallest = min(smallest, factorRows(ws, a, top, top+rows, 48))
+		default:
+			smallest = min(smallest, factorRows(nil, a, top, top+rows, strip))
 		}
 	}
 	return smallest

@@ -12,20 +12,25 @@ import (
 
 var backend netlib.Implementation
 
+// inC is LAPACKE.
+type inC[T blas.Scalar] struct{}
+
+func native[T blas.Scalar]() routines[T] { return inC[T]{} }
+
 func complexes[T blas.Scalar](m blas.Matrix[T]) []complex128 { return num.View[complex128](reals(m)) }
 
 func asComplex[T blas.Scalar](m blas.Matrix[T]) complexMatrix {
 	return complexMatrix{Rows: m.Rows, Cols: m.Cols, Stride: m.Stride, Data: complexes(m)}
 }
 
-func potrf[T blas.Scalar](a blas.Matrix[T]) bool {
+func (inC[T]) potrf(a blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return lapacke.Zpotrf('U', a.Rows, complexes(a), a.Stride)
 	}
 	return lapacke.Dpotrf('U', a.Rows, reals(a), a.Stride)
 }
 
-func gesv[T blas.Scalar](a, b blas.Matrix[T]) bool {
+func (inC[T]) gesv(a, b blas.Matrix[T]) bool {
 	pivots := make([]int32, a.Rows)
 	if num.IsComplex[T]() {
 		return lapacke.Zgesv(a.Rows, b.Cols, complexes(a), a.Stride, pivots, complexes(b), b.Stride)
@@ -33,7 +38,7 @@ func gesv[T blas.Scalar](a, b blas.Matrix[T]) bool {
 	return lapacke.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, pivots, reals(b), b.Stride)
 }
 
-func hesv[T blas.Scalar](a, b blas.Matrix[T]) bool {
+func (inC[T]) hesv(a, b blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zhesv(asComplex(a), asComplex(b))
 	}
@@ -43,7 +48,7 @@ func hesv[T blas.Scalar](a, b blas.Matrix[T]) bool {
 	})
 }
 
-func heev[T blas.Scalar](a blas.Matrix[T], values []float64) bool {
+func (inC[T]) heev(a blas.Matrix[T], values []float64) bool {
 	if num.IsComplex[T]() {
 		return zheevd(asComplex(a), values)
 	}
@@ -53,22 +58,22 @@ func heev[T blas.Scalar](a blas.Matrix[T], values []float64) bool {
 	})
 }
 
-func geev[T blas.Scalar](a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
+func (inC[T]) geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zgeev(asComplex(a), values, asComplex(vectors))
 	}
-	return realGeev(reals(a), a.Rows, a.Stride, values, reals(vectors))
+	return realGeev(backend, a, values, vectors)
 }
 
 // gesvd uses the QR iteration, which converges where divide and conquer may not.
-func gesvd[T blas.Scalar](a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+func (inC[T]) gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zgesvd(asComplex(a), s, asComplex(u), asComplex(vh))
 	}
-	return realGesvd(a, s, u, vh)
+	return realGesvd(backend, a, s, u, vh)
 }
 
-func geqrf[T blas.Scalar](a blas.Matrix[T]) {
+func (inC[T]) geqrf(a blas.Matrix[T]) {
 	tau := make([]T, min(a.Rows, a.Cols))
 	withWork(func(work []T, size int) bool {
 		t, w := num.Floats(tau), num.Floats(work)

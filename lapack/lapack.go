@@ -1,6 +1,7 @@
 // Package lapack binds Gonum's LAPACK interface to LAPACKE, and adds checked
 // factorisations of real and complex matrices. Built without cgo, real
-// matrices go to Gonum's Go implementation and complex ones get [ErrNeedsCgo].
+// matrices go to Gonum's Go implementation, as tiny ones always do, and complex
+// ones get [ErrNeedsCgo].
 //
 // LAPACKE transposes a copy of every row-major matrix, so these functions
 // suit small matrices, not the unfoldings of a tensor. All of them overwrite
@@ -37,7 +38,7 @@ func Gonum() gonum.Float64 { return backend }
 // Cholesky overwrites the upper triangle of a Hermitian matrix, which is all
 // that it reads, with U such that a = UᴴU.
 func Cholesky[T blas.Scalar](a blas.Matrix[T]) error {
-	return run(a, upper, func() error { return failure(potrf(a), ErrSingular) })
+	return run(a, upper, func(l routines[T]) error { return failure(l.potrf(a), ErrSingular) })
 }
 
 // Solve overwrites b with the solution of a x = b, by LU with partial pivoting.
@@ -45,7 +46,7 @@ func Solve[T blas.Scalar](a, b blas.Matrix[T]) error {
 	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
 		return err
 	}
-	return run(a, square, func() error { return failure(gesv(a, b), ErrSingular) })
+	return run(a, square, func(l routines[T]) error { return failure(l.gesv(a, b), ErrSingular) })
 }
 
 // SolveHermitian is [Solve] for a Hermitian matrix that may be indefinite, in
@@ -54,15 +55,15 @@ func SolveHermitian[T blas.Scalar](a, b blas.Matrix[T]) error {
 	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
 		return err
 	}
-	return run(a, upper, func() error { return failure(hesv(a, b), ErrSingular) })
+	return run(a, upper, func(l routines[T]) error { return failure(l.hesv(a, b), ErrSingular) })
 }
 
 // EigenHermitian reads the upper triangle of a, and overwrites a with its
 // eigenvectors as columns. The eigenvalues are returned in descending order.
 func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err error) {
-	err = run(a, upper, func() error {
+	err = run(a, upper, func(l routines[T]) error {
 		values = make([]float64, a.Rows)
-		if !heev(a, values) {
+		if !l.heev(a, values) {
 			return ErrNoConvergence
 		}
 		slices.Reverse(values)
@@ -79,28 +80,28 @@ func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err erro
 // adjacent, and its two columns are the real and imaginary parts of the first
 // one's vector.
 func Eigen[T blas.Scalar](a blas.Matrix[T]) (values []complex128, vectors blas.Matrix[T], err error) {
-	err = run(a, square, func() error {
+	err = run(a, square, func(l routines[T]) error {
 		values, vectors = make([]complex128, a.Rows), blas.NewMatrix[T](a.Rows, a.Rows, nil)
-		return failure(geev(a, values, vectors), ErrNoConvergence)
+		return failure(l.geev(a, values, vectors), ErrNoConvergence)
 	})
 	return values, vectors, err
 }
 
 // SVD returns the thin decomposition a = u diag(s) vh, with s descending.
 func SVD[T blas.Scalar](a blas.Matrix[T]) (u blas.Matrix[T], s []float64, vh blas.Matrix[T], err error) {
-	err = run(a, general, func() error {
+	err = run(a, general, func(l routines[T]) error {
 		k := min(a.Rows, a.Cols)
 		u, s, vh = blas.NewMatrix[T](a.Rows, k, nil), make([]float64, k), blas.NewMatrix[T](k, a.Cols, nil)
-		return failure(gesvd(a, s, u, vh), ErrNoConvergence)
+		return failure(l.gesvd(a, s, u, vh), ErrNoConvergence)
 	})
 	return u, s, vh, err
 }
 
 // SingularValues returns the singular values of a, descending.
 func SingularValues[T blas.Scalar](a blas.Matrix[T]) (s []float64, err error) {
-	err = run(a, general, func() error {
+	err = run(a, general, func(l routines[T]) error {
 		s = make([]float64, min(a.Rows, a.Cols))
-		return failure(gesvd(a, s, blas.Matrix[T]{}, blas.Matrix[T]{}), ErrNoConvergence)
+		return failure(l.gesvd(a, s, blas.Matrix[T]{}, blas.Matrix[T]{}), ErrNoConvergence)
 	})
 	return s, err
 }
@@ -108,8 +109,8 @@ func SingularValues[T blas.Scalar](a blas.Matrix[T]) (s []float64, err error) {
 // QR overwrites a with the upper triangular R of its QR factorisation,
 // followed by zeros.
 func QR[T blas.Scalar](a blas.Matrix[T]) error {
-	return run(a, general, func() error {
-		geqrf(a)
+	return run(a, general, func(l routines[T]) error {
+		l.geqrf(a)
 		for i := range a.Rows {
 			clear(a.Row(i)[:min(i, a.Cols)])
 		}
@@ -126,18 +127,26 @@ const (
 	upper // square, and only the upper triangle is read
 )
 
-// run checks a, and calls the back end inside the gate. LAPACKE checks
-// nothing itself that it does not also print about.
-func run[T blas.Scalar](a blas.Matrix[T], s structure, call func() error) error {
+// tiny is the most entries of a real matrix that stays in Go, where a call of
+// C would cost more than the arithmetic.
+const tiny = 16 * 16
+
+// run checks a, and calls the back end that suits it. LAPACKE checks nothing
+// itself that it does not also print about.
+func run[T blas.Scalar](a blas.Matrix[T], s structure, call func(routines[T]) error) error {
 	if err := check(a, s); err != nil {
 		return err
 	}
-	if num.IsComplex[T]() && !blas.Describe().Native {
+	lapacke := native[T]()
+	if !num.IsComplex[T]() && (lapacke == nil || a.Rows*a.Cols <= tiny) {
+		return call(inGo[T]{})
+	}
+	if lapacke == nil {
 		return ErrNeedsCgo
 	}
 	gate.Enter()
 	defer gate.Leave()
-	return call()
+	return call(lapacke)
 }
 
 func check[T blas.Scalar](a blas.Matrix[T], s structure) error {
@@ -188,28 +197,3 @@ func withWork[T blas.Scalar](call func(work []T, size int) bool) bool {
 	size := max(1, int(num.Real(query[0])))
 	return call(work.Zeros[T](ws, size), size)
 }
-
-// realGeev runs Gonum's Dgeev, on either back end.
-func realGeev(a []float64, n, stride int, values []complex128, vectors []float64) bool {
-	re, im := make([]float64, n), make([]float64, n)
-	ok := withWork(func(work []float64, size int) bool {
-		return backend.Dgeev(gonum.LeftEVNone, gonum.RightEVCompute, n, a, stride, re, im, nil, n, vectors, n, work, size) == 0
-	})
-	for i := range values {
-		values[i] = complex(re[i], im[i])
-	}
-	return ok
-}
-
-// realGesvd runs Gonum's Dgesvd, with vectors unless u is empty.
-func realGesvd[T blas.Scalar](a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
-	job := gonum.SVDStore
-	if u.Rows == 0 {
-		job = gonum.SVDNone
-	}
-	return withWork(func(work []float64, size int) bool {
-		return backend.Dgesvd(job, job, a.Rows, a.Cols, reals(a), a.Stride, s, reals(u), len(s), reals(vh), a.Cols, work, size)
-	})
-}
-
-func reals[T blas.Scalar](m blas.Matrix[T]) []float64 { return num.Floats(m.Data) }

@@ -97,7 +97,7 @@ func (m *matrixFree[T]) Newton(step []float64) bool {
 	const tol, steps = 1e-3, 60
 	m.Linearize()
 	m.jacobi.Factor(0)
-	optim.ConjugateGradients(m.Point.Space(), m, 0, step, m.Gradient(), tol, steps)
+	optim.ConjugateGradients(m.Point.Space(), m, step, m.Gradient(), tol, steps)
 	return true
 }
 

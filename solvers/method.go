@@ -18,10 +18,12 @@ const defaultMemory = 4 << 30
 // method returns a method's iteration, or why it cannot run at a rank.
 func (r *run[T]) method(method Method, rank int) (iteration[T], error) {
 	if need, limit := SystemMemory[T](method, r.shape, rank), cmp.Or(r.MaxMemory, defaultMemory); need > limit {
-		return nil, fmt.Errorf("%w: the linear system of %s needs %s at rank %d, and the limit is %s; %s needs none",
-			tensor.ErrMemory, method, num.FormatBytes(need), rank, num.FormatBytes(limit), GNCG)
+		return nil, fmt.Errorf("%w: the linear system of %s needs %s at rank %d, and the limit is %s; %s adapts to it",
+			tensor.ErrMemory, method, num.FormatBytes(need), rank, num.FormatBytes(limit), RGNLM)
 	}
 	switch method {
+	case RGNLM:
+		return r.levenbergMarquardt, nil
 	case RGNHR:
 		if !segre.Identifiable(r.shape, rank) {
 			return nil, fmt.Errorf("%w: %s finds isolated solutions only, and shape %v has none at rank %d; %s has no such limit", tensor.ErrOption, method, r.shape, rank, RGNReg)

@@ -93,6 +93,17 @@ func (p *Problem[T]) begin(ctx context.Context, rank int, s *Settings, stream ui
 	return r, call, nil
 }
 
+// beginAt is begin for a call on a model.
+func (p *Problem[T]) beginAt(ctx context.Context, m *tensor.CP[T], s *Settings) (*run[T], work.Call, error) {
+	if err := m.Validate(); err != nil {
+		return nil, work.Call{}, err
+	}
+	if !slices.Equal(m.Shape(), p.shape) {
+		return nil, work.Call{}, fmt.Errorf("%w: the model is for shape %v, and the tensor has %v", tensor.ErrShape, m.Shape(), p.shape)
+	}
+	return p.begin(ctx, m.Rank(), s, 1)
+}
+
 func newMonitor(ws *work.Space, s *Settings) optim.Monitor {
 	m := optim.Monitor{Space: ws, Rule: optim.Rule{
 		Target: s.TargetError * s.TargetError, Tol: s.Tol, InitialTol: s.InitialTol, StepTol: s.StepTol,
@@ -107,13 +118,7 @@ func newMonitor(ws *work.Space, s *Settings) optim.Monitor {
 // Solve runs a method from a start. If ctx ends first, it returns the model so
 // far together with the context's error.
 func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Method, s *Settings) (*Result[T], error) {
-	if err := start.Validate(); err != nil {
-		return nil, err
-	}
-	if !slices.Equal(start.Shape(), p.shape) {
-		return nil, fmt.Errorf("%w: the start is for shape %v, and the tensor has %v", tensor.ErrShape, start.Shape(), p.shape)
-	}
-	r, call, err := p.begin(ctx, start.Rank(), s, 1)
+	r, call, err := p.beginAt(ctx, start, s)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,8 @@
 package solvers
 
 import (
+	"cmp"
+
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/riemann"
 	"github.com/cpd/cpd/internal/segre"
@@ -27,5 +29,24 @@ func (r *run[T]) hotRestarts(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 func (r *run[T]) regularized(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	model := riemann.Regularized[T]{Descent: r.descent(p)}
 	optim.TrustRegion(&r.monitor, model)
+	return model.Point, model.Value()
+}
+
+func (r *run[T]) levenberg(objective *segre.Objective[T], p *segre.Point[T], precise float64) *riemann.Levenberg[T] {
+	direct := segre.Unknowns(r.shape, p.Rank) <= segre.MostUnknowns && SystemMemory[T](RGNHR, r.shape, p.Rank) <= cmp.Or(r.MaxMemory, defaultMemory)
+	model := riemann.NewLevenberg(objective, p, precise, direct)
+	model.Sequential = r.Retraction != RetractHOSVD
+	return model
+}
+
+// levenbergMarquardt is RGN-LM.
+func (r *run[T]) levenbergMarquardt(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
+	precise := 10 * r.monitor.Tol
+	if r.monitor.Tol >= 1e-8 { // a rough run is not worth a factorisation to be sure of its end
+		precise = 0
+	}
+	model := r.levenberg(&r.objective, p, precise)
+	optim.Damped(&r.monitor, model, model.InitialDamping())
+	r.near = model.Factored()
 	return model.Point, model.Value()
 }

@@ -21,6 +21,10 @@ type Method string
 
 // The methods.
 const (
+	// RGNLM is Riemannian Levenberg-Marquardt with variable projection. It
+	// solves its systems directly or by conjugate gradients, whichever is
+	// faster, and suits any rank. It is the default of package cpd.
+	RGNLM Method = "rgn-lm"
 	// RGNHR is Riemannian Gauss-Newton with a dogleg trust region and hot restarts.
 	RGNHR Method = "rgn-hr"
 	// RGNReg is RGNHR with a slight regularisation in place of the restarts.
@@ -49,7 +53,7 @@ const (
 
 // Methods lists the methods.
 func Methods() []Method {
-	return []Method{RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ALS, ALSLS, RALS, REALS}
+	return []Method{RGNLM, RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ALS, ALSLS, RALS, REALS}
 }
 
 // Init names a way to start.
@@ -69,10 +73,13 @@ const (
 	// Centroid is the Centroid Projection of Kindermann and Navasca. Modes in
 	// which the tensor is symmetric get equal factors.
 	Centroid Init = "centroid"
+	// Grow adds rank-one fits of the residual one after another, with a few
+	// steps of RGNLM in between. It is the most reliable start.
+	Grow Init = "grow"
 )
 
 // Inits lists the starts.
-func Inits() []Init { return []Init{Random, HOSVD, GEVD, Centroid} }
+func Inits() []Init { return []Init{Random, HOSVD, GEVD, Centroid, Grow} }
 
 // Retraction names how the Riemannian methods return to rank-one terms.
 type Retraction string

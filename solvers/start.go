@@ -35,6 +35,8 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 		err = r.pencilStart(point)
 	case init == Centroid:
 		err = r.centroidStart(point)
+	case init == Grow:
+		r.growStart(point)
 	}
 	if cancelled := work.Err(r.ws); cancelled != nil {
 		return nil, cancelled

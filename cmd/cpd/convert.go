@@ -19,7 +19,7 @@ var convertCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		o := readFlags(flags)
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
-			if err := checkOutput(args[1], ".npy", ".npz"); err != nil {
+			if err := cli.CheckOutput(args[1], ".npy", ".npz"); err != nil {
 				return nil, err
 			}
 			file, err := tensorio.Read(args[0], o)

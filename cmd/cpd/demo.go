@@ -44,7 +44,7 @@ type curvePair struct {
 }
 
 func runDemo(ctx context.Context, c *computing, save string) (cli.Output, error) {
-	if err := checkOutput(save, ".npy", ".npz"); err != nil {
+	if err := cli.CheckOutput(save, ".npy", ".npz"); err != nil {
 		return nil, err
 	}
 	mixture := bench.Mixture(c.seed)

@@ -78,7 +78,7 @@ func (f *fitFlags) resolve() (err error) {
 			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
 		}
 	}
-	if err := checkOutput(f.out, ".npz"); err != nil {
+	if err := cli.CheckOutput(f.out, ".npz"); err != nil {
 		return err
 	}
 	if o.Init == cpd.Auto || slices.Contains(solvers.Inits(), o.Init) {

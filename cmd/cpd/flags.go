@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,7 +11,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd/internal/cli"
-	"github.com/cpd/cpd/internal/wholefile"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -63,17 +60,6 @@ func usable[R any](res *R, err error) (*R, error) {
 		err = nil
 	}
 	return res, err
-}
-
-// checkOutput finds what would keep a result from being written, before it is computed.
-func checkOutput(path string, extensions ...string) error {
-	if path == "" {
-		return nil
-	}
-	if !slices.Contains(extensions, strings.ToLower(filepath.Ext(path))) {
-		return cli.Usagef("%s must end in %s", path, strings.Join(extensions, " or "))
-	}
-	return wholefile.Check(path)
 }
 
 // choices spells the values of a flag for its help.

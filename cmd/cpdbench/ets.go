@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/cli"
 )
 
 func etsFlags(flags *pflag.FlagSet) benchmark {
@@ -16,10 +17,18 @@ func etsFlags(flags *pflag.FlagSet) benchmark {
 	flags.IntVar(&c.Tensors, "tensors", 1, "tensors in each cell (5 with --quick)")
 	flags.IntVar(&c.Calls, "calls", 4, "calls of the library on each tensor")
 	flags.IntVar(&c.Baselines, "baselines", 2, "starts of the baseline on each tensor")
+	heatMap := flags.String("heatmap", "", "draw the speed-ups in this .png or .svg `FILE`")
 	return func(ctx context.Context, common bench.Config) (*bench.Report, error) {
 		if c.Config = common; c.Quick && !flags.Changed("tensors") {
 			c.Tensors = 5
 		}
-		return bench.ETS(ctx, c)
+		if err := cli.CheckOutput(*heatMap, ".png", ".svg"); err != nil {
+			return nil, err
+		}
+		report, err := bench.ETS(ctx, c)
+		if err == nil && *heatMap != "" {
+			err = drawHeatMap(*heatMap, bench.Cells(c.Quick), report.Rows)
+		}
+		return report, err
 	}
 }

@@ -26,6 +26,7 @@ var program = cli.Program{
 		command("kernels", "Time the kernels against OpenBLAS and the roofline", plain(bench.Kernels)),
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
+		command("throughput", "Measure decompositions a second and latency under concurrent callers", throughputFlags),
 	},
 }
 

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/wholefile"
 )
 
 // Number is a value that JSON shows as null unless it is finite.
@@ -87,3 +90,15 @@ func (b *Bytes) String() string { return num.FormatBytes(int64(*b)) }
 
 // Type implements [pflag.Value].
 func (*Bytes) Type() string { return "SIZE" }
+
+// CheckOutput finds what would keep a result from being written, before it is
+// computed. An empty path asks for no file.
+func CheckOutput(path string, extensions ...string) error {
+	if path == "" {
+		return nil
+	}
+	if !slices.Contains(extensions, strings.ToLower(filepath.Ext(path))) {
+		return Usagef("%s must end in %s", path, strings.Join(extensions, " or "))
+	}
+	return wholefile.Check(path)
+}

@@ -13,10 +13,10 @@ type Operator interface {
 	Precondition(dst, v []float64)
 }
 
-// ConjugateGradients solves (A + shift I) x = −g from zero, until the residual
+// ConjugateGradients solves A x = −g from zero, until the residual
 // has fallen by tol in the preconditioner's norm. It reports whether it did so
 // within the given number of steps; x is a descent direction either way.
-func ConjugateGradients(ws *work.Space, a Operator, shift float64, x, g []float64, tol float64, steps int) bool {
+func ConjugateGradients(ws *work.Space, a Operator, x, g []float64, tol float64, steps int) bool {
 	defer work.Scope(ws).End()
 	n := len(x)
 	residual, z, direction, image := work.Slice[float64](ws, n), work.Slice[float64](ws, n), work.Zeros[float64](ws, n), work.Slice[float64](ws, n)
@@ -34,9 +34,6 @@ func ConjugateGradients(ws *work.Space, a Operator, shift float64, x, g []float6
 		}
 		kernels.Combine(direction, 1, z, size/previous, direction)
 		a.Apply(image, direction)
-		if shift != 0 {
-			kernels.Combine(image, 1, image, shift, direction)
-		}
 		curvature := kernels.Dot(direction, image)
 		if !(curvature > 0) {
 			return false

@@ -44,6 +44,7 @@ type System[T num.Scalar] struct {
 	h      *Hessian[T]
 	blocks []block[T] // for each mode; the lead one has only an inverse
 	schur  blas.Matrix[T]
+	used   bool
 	zh     blas.Matrix[T] // row s holds a_sᴴu for each basis vector u and its mode's a_s
 	y      blas.Matrix[T] // the coupling to the lead mode, whitened by its Cholesky factor
 }
@@ -74,7 +75,6 @@ func NewSystem[T num.Scalar](h *Hessian[T]) *System[T] {
 		h: h, blocks: make([]block[T], len(p.Shape)),
 		schur: work.Aligned[T](p.ws, n, n), zh: work.Aligned[T](p.ws, p.Rank, n), y: work.Aligned[T](p.ws, p.Rank, n),
 	}
-	clear(s.schur.Data) // stale NaNs or subnormals below the diagonal would be computed with
 	offset := 0
 	for k, rows := range p.Shape {
 		b := &s.blocks[k]
@@ -114,6 +114,10 @@ func (s *System[T]) Factor(leadDamping, damping float64) float64 {
 	}
 	if s.schur.Rows == 0 {
 		return pivot
+	}
+	if !s.used { // Cholesky computes with what is below the diagonal, and stale subnormals are slow
+		clear(s.schur.Data)
+		s.used = true
 	}
 	kernels.SolveLower(s.blocks[p.Lead].inverse.U, s.y)
 	for k, b := range s.blocks {

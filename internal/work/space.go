@@ -7,6 +7,7 @@ package work
 
 import (
 	"context"
+	"math/bits"
 	"runtime"
 	"sync"
 	"unsafe"
@@ -32,9 +33,10 @@ type chunk []float64
 type position struct{ chunk, used, views int }
 
 const (
-	line          = 8       // words in a cache line
-	smallestChunk = 1 << 15 // words
-	largestPooled = 1 << 23 // words; a larger space is left to the collector
+	line           = 8       // words in a cache line
+	smallestChunk  = 1 << 15 // words
+	largestDoubled = 1 << 20 // words
+	largestPooled  = 1 << 23 // words; a larger space is left to the collector
 )
 
 // New returns a space that may use the given number of threads; with less
@@ -200,7 +202,10 @@ func take(ws *Space, n int) []float64 {
 			return c[ws.top.used-size:][:n:n]
 		}
 	}
-	ws.chunks = append(ws.chunks, newChunk(max(size, smallestChunk<<min(len(ws.chunks), 3))))
+	if size < largestDoubled { // so that requests which keep growing leave few chunks behind
+		size = max(1<<bits.Len(uint(size)), smallestChunk<<min(len(ws.chunks), 3))
+	}
+	ws.chunks = append(ws.chunks, newChunk(size))
 	return take(ws, n)
 }
 

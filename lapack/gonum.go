@@ -1,0 +1,91 @@
+package lapack
+
+import (
+	gonumblas "gonum.org/v1/gonum/blas"
+	gonumlapack "gonum.org/v1/gonum/lapack"
+	"gonum.org/v1/gonum/lapack/gonum"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/num"
+)
+
+// routines is a back end, for matrices that have been checked. Those that can
+// fail report success.
+type routines[T blas.Scalar] interface {
+	potrf(a blas.Matrix[T]) bool
+	gesv(a, b blas.Matrix[T]) bool
+	hesv(a, b blas.Matrix[T]) bool
+	heev(a blas.Matrix[T], values []float64) bool
+	geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool
+	gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool
+	geqrf(a blas.Matrix[T])
+}
+
+// inGo is Gonum's implementation, for real matrices only.
+type inGo[T blas.Scalar] struct{ gonum.Implementation }
+
+func (g inGo[T]) potrf(a blas.Matrix[T]) bool {
+	return g.Dpotrf(gonumblas.Upper, a.Rows, reals(a), a.Stride)
+}
+
+func (g inGo[T]) gesv(a, b blas.Matrix[T]) bool {
+	return g.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, make([]int, a.Rows), reals(b), b.Stride)
+}
+
+// Gonum has no symmetric indefinite solver.
+func (g inGo[T]) hesv(a, b blas.Matrix[T]) bool {
+	for i := range a.Rows {
+		for j := range i {
+			a.Set(i, j, a.At(j, i))
+		}
+	}
+	return g.gesv(a, b)
+}
+
+func (g inGo[T]) heev(a blas.Matrix[T], values []float64) bool {
+	return withWork(func(work []float64, size int) bool {
+		return g.Dsyev(gonumlapack.EVCompute, gonumblas.Upper, a.Rows, reals(a), a.Stride, values, work, size)
+	})
+}
+
+func (g inGo[T]) geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
+	return realGeev(g, a, values, vectors)
+}
+
+func (g inGo[T]) gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+	return realGesvd(g, a, s, u, vh)
+}
+
+func (g inGo[T]) geqrf(a blas.Matrix[T]) {
+	tau := make([]float64, min(a.Rows, a.Cols))
+	withWork(func(work []float64, size int) bool {
+		g.Dgeqrf(a.Rows, a.Cols, reals(a), a.Stride, tau, work, size)
+		return true
+	})
+}
+
+// realGeev runs Dgeev of either back end.
+func realGeev[T blas.Scalar](l gonumlapack.Float64, a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
+	n := a.Rows
+	re, im := make([]float64, n), make([]float64, n)
+	ok := withWork(func(work []float64, size int) bool {
+		return l.Dgeev(gonumlapack.LeftEVNone, gonumlapack.RightEVCompute, n, reals(a), a.Stride, re, im, nil, n, reals(vectors), n, work, size) == 0
+	})
+	for i := range values {
+		values[i] = complex(re[i], im[i])
+	}
+	return ok
+}
+
+// realGesvd runs Dgesvd of either back end, with vectors unless u is empty.
+func realGesvd[T blas.Scalar](l gonumlapack.Float64, a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+	job := gonumlapack.SVDStore
+	if u.Rows == 0 {
+		job = gonumlapack.SVDNone
+	}
+	return withWork(func(work []float64, size int) bool {
+		return l.Dgesvd(job, job, a.Rows, a.Cols, reals(a), a.Stride, s, reals(u), len(s), reals(vh), a.Cols, work, size)
+	})
+}
+
+func reals[T blas.Scalar](m blas.Matrix[T]) []float64 { return num.Floats(m.Data) }

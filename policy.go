@@ -1,0 +1,83 @@
+package cpd
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/solvers"
+)
+
+// The automatic choices of a search. They see the tensor and the rank, and nothing else.
+
+const (
+	sameError  = 1e-6  // the relative difference within which two errors agree
+	exactError = 1e-13 // an error that is all rounding
+)
+
+// isSmall reports whether one iteration is too little work to share among threads.
+func isSmall(shape []int, rank int) bool {
+	return num.Product(shape)*rank < 4e6 && segre.Unknowns(shape, rank) <= 1000
+}
+
+// mostStarts bounds the effort on a tensor where no answer is confirmed.
+func mostStarts(shape []int, rank int) int {
+	if isSmall(shape, rank) {
+		return 16
+	}
+	return 4
+}
+
+func isMatrix(shape []int) bool {
+	return len(slices.DeleteFunc(slices.Clone(shape), func(n int) bool { return n == 1 })) < 3
+}
+
+// inits returns the ways to make start i, of which the first that applies is used.
+func (s *search[T]) inits(i int) []solvers.Init {
+	switch {
+	case s.Init != "":
+		return []solvers.Init{s.Init}
+	case i == 0 && isMatrix(s.core.shape):
+		return []solvers.Init{solvers.HOSVD}
+	case s.Method != "" && i == 0: // growing would do a named method's work for it
+		return []solvers.Init{solvers.GEVD, solvers.Random}
+	case s.Method != "" || i%4 == 3:
+		return []solvers.Init{solvers.Random}
+	case i == 0 || i == 8:
+		return []solvers.Init{solvers.GEVD, solvers.Grow}
+	}
+	return []solvers.Init{solvers.Grow}
+}
+
+// roughen makes a start give way to the next once it stalls. A pencil either
+// lands next to the answer or is no better than chance, so the first gets few steps.
+func roughen(s *solvers.Settings, init solvers.Init, first bool) {
+	s.Tol = max(s.Tol, 1e-8)
+	if s.MaxIter == 0 {
+		s.Patience, s.StallTol = 30, 0.05
+		if first && init == solvers.GEVD {
+			s.Patience, s.StallTol = 8, 0.75
+		}
+	}
+}
+
+// convincing reports whether a fit is evidently the best: it is exact, or it
+// has converged to terms that do not cancel, and left nothing but noise.
+func (s *search[T]) convincing(ctx context.Context, res *solvers.Result[T], settings *solvers.Settings) (bool, error) {
+	shape, p := s.core.shape, s.core.problem
+	if res.RelError <= exactError || res.Stop == solvers.Converged && isMatrix(shape) {
+		return true, nil
+	}
+	// In white noise the strongest rank-one term has about this share of the
+	// energy. Unless that is small, noise and structure cannot be told apart.
+	freedom := float64(num.Product(shape)) - parameters(shape, s.rank)
+	noise := 2 * math.Log(float64(len(shape)+1)) * float64(num.Sum(shape)) / freedom
+	if res.Stop != solvers.Converged || !(noise > 0 && noise < 0.15) || massOf(res.Model, cmp.Or(p.Norm(), 1)) > degenerateMass {
+		return false, nil
+	}
+	leftover, err := p.Leftover(ctx, res.Model, settings)
+	return leftover*leftover <= noise*res.RelError*res.RelError, err
+}
