@@ -63,7 +63,8 @@ type fit[T tensor.Scalar] struct {
 	start *tensor.CP[T] // given by the caller; may be nil
 
 	result   Result[T]
-	observed float64 // the number of entries that the model was fitted to
+	shape    []int   // of the tensor whose entries were measured
+	observed float64 // the number of those entries
 	norm     float64 // of the tensor that errors are relative to
 	winner   int     // the start that the model comes from
 	progress sync.Mutex
@@ -77,10 +78,8 @@ func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Optio
 	if num.IsComplex[T]() && !blas.Describe().Native {
 		return nil, work.Call{}, lapack.ErrNeedsCgo
 	}
-	f := &fit[T]{Options: options, ctx: ctx, rank: rank, observed: 1}
-	for _, n := range shape {
-		f.observed *= float64(n)
-	}
+	f := &fit[T]{Options: options, ctx: ctx, rank: rank}
+	f.measured(shape)
 	if f.start, err = givenStart[T](&options, shape, rank); err != nil {
 		return nil, work.Call{}, err
 	}
@@ -91,6 +90,13 @@ func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Optio
 	f.Workspace, call = work.Begin(ctx, f.Workspace, f.Threads)
 	f.Threads = 0 // the workspace carries it from here
 	return f, call, nil
+}
+
+func (f *fit[T]) measured(shape []int) {
+	f.shape, f.observed = shape, 1
+	for _, n := range shape {
+		f.observed *= float64(n)
+	}
 }
 
 // share relates a core to the tensor that it stands for, through their
@@ -118,15 +124,15 @@ func (f *fit[T]) tucker(x *tensor.Tucker[T]) (*solvers.Result[T], error) {
 	t := x.Orthonormal()
 	part, exact := sourceShare(t)
 	exact = exact && (t == x || part == whole)
+	if part == whole {
+		f.measured(t.Ranks())
+	}
 	best, err := f.dense(t.Core, project(f.Workspace, f.start, t.Factors), part)
 	if best == nil {
 		return nil, err
 	}
 	if f.result.CoreShape == nil {
 		f.result.CoreShape = t.Ranks()
-	}
-	if part == whole {
-		f.observed = float64(len(t.Core.Data()))
 	}
 	f.norm = cmp.Or(t.SourceNorm, f.norm)
 	best.Model, f.result.ErrorIsBound = expand(f.Workspace, best.Model, t.Factors), !exact
@@ -225,6 +231,6 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 	if err != nil {
 		res.Stop, res.Condition = solvers.Cancelled, 0
 	}
-	assess(&res, f.norm, f.observed)
+	f.assess(&res)
 	return &res, err
 }

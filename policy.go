@@ -73,11 +73,12 @@ func (s *search[T]) convincing(ctx context.Context, res *solvers.Result[T], sett
 	}
 	// In white noise the strongest rank-one term has about this share of the
 	// energy. Unless that is small, noise and structure cannot be told apart.
-	freedom := float64(num.Product(shape)) - parameters(shape, s.rank)
-	noise := 2 * math.Log(float64(len(shape)+1)) * float64(num.Sum(shape)) / freedom
+	// A core's noise is stronger than its size suggests, as it was selected.
+	reach := float64(num.Sum(shape)+num.Sum(s.shape)) / 2
+	noise := 2 * math.Log(float64(len(shape)+1)) * reach / (s.observed - parameters(s.shape, s.rank))
 	if res.Stop != solvers.Converged || !(noise > 0 && noise < 0.15) || massOf(res.Model, cmp.Or(p.Norm(), 1)) > degenerateMass {
 		return false, nil
 	}
 	leftover, err := p.Leftover(ctx, res.Model, settings)
-	return leftover*leftover <= noise*res.RelError*res.RelError, err
+	return math.Sqrt(s.core.kept)*leftover <= math.Sqrt(noise)*s.core.outer(res.RelError), err
 }

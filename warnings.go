@@ -22,9 +22,9 @@ const (
 	noiseMargin = 3
 )
 
-// assess adds the terms' condition numbers and the warnings to a result, for
-// a tensor with the given norm and number of observed entries.
-func assess[T tensor.Scalar](res *Result[T], norm, observed float64) {
+// assess adds the terms' condition numbers and the warnings to a result.
+func (f *fit[T]) assess(res *Result[T]) {
+	norm := f.norm
 	warn := func(format string, args ...any) { res.Warnings = append(res.Warnings, fmt.Sprintf(format, args...)) }
 	switch res.Stop {
 	case solvers.Cancelled:
@@ -40,7 +40,7 @@ func assess[T tensor.Scalar](res *Result[T], norm, observed float64) {
 	}
 	shape, rank := res.Model.Shape(), res.Model.Rank()
 	surplus := termsWhere(res.Model.Weights, func(w float64) bool { return w <= surplusWeight*norm })
-	doubt := disturbance(shape, rank, res.RelError, observed)
+	doubt := disturbance(f.shape, rank, res.RelError, f.observed)
 	doubtful := termsWhere(res.TermConditions, func(c float64) bool { return c*doubt >= 1 })
 	switch mass := massOf(res.Model, norm); {
 	case surplus != "":

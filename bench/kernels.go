@@ -38,7 +38,7 @@ type kernelBench struct {
 // longer of the times that its arithmetic takes at this machine's peak, and
 // that just reading its input takes. Both are measured in turn with the kernel.
 func Kernels(ctx context.Context, c Config) (*Report, error) {
-	b := kernelBench{c, kernels.NewWorkspace(c.threads()), make([]float64, 200*200*200)}
+	b := kernelBench{c, kernels.NewWorkspace(c.threads()), work.Allocate[float64](200 * 200 * 200)}
 	num.FillNormal(num.NewRand(c.Seed, 0), b.data)
 	report, cube := newReport(c), []int{200, 200, 200}
 	var failure error
@@ -65,8 +65,15 @@ func Kernels(ctx context.Context, c Config) (*Report, error) {
 }
 
 func (b kernelBench) measure(report *Report, row Row, k kernelCase) error {
-	threads, spun := b.threads(), kernels.Spin()
-	spin := func() { work.Parallel(b.ws, threads, func(*work.Space, int) { kernels.Spin() }) }
+	const spins = 32 // about as long as a kernel runs, so that both see the same clock
+	threads, spun := b.threads(), spins*kernels.Spin()
+	spin := func() {
+		work.Parallel(b.ws, threads, func(*work.Space, int) {
+			for range spins {
+				kernels.Spin()
+			}
+		})
+	}
 	read := func(streams int) func() {
 		return func() {
 			b.split(len(k.reads), func(from, to int) {

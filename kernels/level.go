@@ -29,6 +29,7 @@ var ErrLevel = errors.New("kernel level is not available")
 type isa struct {
 	level      Level
 	lanes      int
+	shift      int    // its logarithm
 	outerRows  [5]int // most rows of an outer tile, by its width in vectors
 	innerRows  int
 	prefetches int
@@ -36,8 +37,8 @@ type isa struct {
 
 var (
 	isaGeneric = &isa{level: Generic}
-	isaAVX2    = &isa{AVX2, 4, [5]int{0, 8, 6, 4, 0}, 3, 2}
-	isaAVX512  = &isa{AVX512, 8, [5]int{0, 12, 12, 8, 6}, 6, 3}
+	isaAVX2    = &isa{AVX2, 4, 2, [5]int{0, 8, 6, 4, 0}, 3, 2}
+	isaAVX512  = &isa{AVX512, 8, 3, [5]int{0, 12, 12, 8, 6}, 6, 3}
 
 	available = detect()
 	current   atomic.Pointer[isa]

@@ -11,6 +11,7 @@ const (
 	shortestBlock = 24
 	tallestBlock  = 100
 	widestBlock   = 1024
+	chunkWidth    = 200 // longer rows are cut to this, so that the back factor stays in L1
 )
 
 // job says what a pass does with each block of the tensor.
@@ -62,7 +63,7 @@ func (p *plan[T]) perTerm(ws *Workspace, j job, n int) blas.Matrix[T] {
 func (p *plan[T]) blockSize() (rows, cols int) {
 	cols = p.backT.Cols
 	if cols > widestBlock {
-		cols = num.RoundUp(even(cols, widestBlock/2), 8)
+		cols = num.RoundUp(even(cols, chunkWidth), 8)
 	}
 	rows = max(shortestBlock, min(tallestBlock, blockEntries*2/3/(cols*num.Words[T]())))
 	if assembly[T]() == nil {

@@ -79,6 +79,19 @@ func (s *isa) panels(rows, cols int) [3]run {
 func (s *isa) mulOuter(opA blas.Op, alpha float64, a, b *matrix, keep int, c *matrix, ahead *lookahead) {
 	aRow, aStep := steps(*a, opA)
 	t := tile{aRow: 8 * aRow, aStep: 8 * aStep, bRow: 8 * b.Stride, cRow: 8 * c.Stride, alpha: alpha, keep: keep}
+	// Most products of an iteration on a core are one panel, and too small to plan for.
+	if vectors := (c.Cols + s.lanes - 1) >> s.shift; ahead == nil && vectors <= 3 && b.Rows <= 4*outerDepth {
+		t.b, t.depth, t.panels, t.tail = &b.Data[0], b.Rows, 1, c.Cols-(vectors-1)*s.lanes
+		ahead.aim(&t, s, 0, 0)
+		for _, down := range runs(c.Rows, s.outerRows[vectors]) {
+			if down.count > 0 {
+				t.a, t.c, t.count = &a.Data[down.from*aRow], &c.Data[down.from*c.Stride], down.count
+				t.shape = 2*(16*vectors+down.size) + min(s.lanes-t.tail, 1)
+				s.outer(&t)
+			}
+		}
+		return
+	}
 	depth, height := even(b.Rows, outerDepth), bandEntries/outerDepth
 	for k := 0; k < b.Rows; k, t.keep = k+depth, 1 {
 		t.depth = min(depth, b.Rows-k)

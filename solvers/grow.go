@@ -20,7 +20,7 @@ const (
 	stageDamping = 1e-3
 	// A candidate may be picked if it has this share of the strongest one's
 	// weight. The choice among them is what makes one start differ from the next.
-	eligibleShare = 0.6
+	eligibleShare = 0.8
 )
 
 // growStart builds a model up from nothing: it adds a rank-one fit of the

@@ -45,7 +45,7 @@ func ConjugateGradients(ws *work.Space, a Operator, x, g []float64, tol float64,
 }
 
 const (
-	eigenTol   = 1e-9 // the relative change in an eigenvalue at which it has converged
+	eigenTol   = 1e-8 // the relative change in an eigenvalue at which it has converged
 	eigenSteps = 1000
 )
 

@@ -149,7 +149,7 @@ func (w walk) advanceA(rows int, by Op) {
 
 func (w walk) prefetch() {
 	for i := range w.prefetches {
-		PREFETCHT0(strided(ahead, aheadGap, nil, i))
+		PREFETCHT1(strided(ahead, aheadGap, nil, i))
 	}
 	ADDQ(aheadStep, ahead)
 }
