@@ -3,7 +3,7 @@ PYTHON ?= /usr/bin/python3
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build demo test deps lint generate clean
+.PHONY: build demo test test-mpi deps lint generate clean
 
 build: deps
 	$(GO) build -o bin/ ./cmd/...
@@ -13,6 +13,11 @@ demo: deps
 
 test: deps
 	$(GO) test ./...
+
+# The processes run on this host only.
+test-mpi: deps
+	@scripts/need.sh libopenmpi-dev openmpi-bin pkg-config
+	$(GO) test -tags mpi -run MPI ./cmd/cpd
 
 # With CGO_ENABLED=0 no system package is needed.
 deps:

@@ -1,6 +1,7 @@
 package cpd
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -25,16 +26,31 @@ func (o *Options) coreShape(shape []int, rank int) []int {
 	if o.NoCompress || o.CoreShape != nil {
 		return o.CoreShape
 	}
-	// Real data is not of low rank, so its best fit leaves the leading
-	// singular vectors a little. The slack costs the step nothing.
+	if reduced := withSlack(shape, rank); 3*num.Product(reduced) <= num.Product(shape) {
+		return reduced
+	}
+	return nil
+}
+
+// withSlack keeps a little more than the rank in each mode. Real data is not
+// of low rank, so its best fit leaves the leading singular vectors slightly,
+// and the slack costs a step nothing.
+func withSlack(shape []int, rank int) []int {
 	reduced := make([]int, len(shape))
 	for k, n := range shape {
 		reduced[k] = min(n, rank+max(3, rank/16))
 	}
-	if 3*num.Product(reduced) > num.Product(shape) {
-		return nil
-	}
 	return reduced
+}
+
+// compression returns the options for a core of the given shape. One that the
+// caller chose gets the exact method.
+func (o *Options) compression(shape []int) *compress.Options {
+	c := &compress.Options{Ranks: shape, Method: compress.Randomized, Seed: o.Seed, Threads: o.Threads, Workspace: o.Workspace}
+	if o.CoreShape != nil {
+		c.Method = compress.STHOSVD
+	}
+	return c
 }
 
 func (f *fit[T]) compress(x *tensor.Dense[T], full *solvers.Problem[T]) (core[T], error) {
@@ -42,21 +58,32 @@ func (f *fit[T]) compress(x *tensor.Dense[T], full *solvers.Problem[T]) (core[T]
 	if shape == nil || full.Norm() == 0 {
 		return core[T]{share: whole, problem: full, shape: x.Shape()}, nil
 	}
-	o := compress.Options{Ranks: shape, Method: compress.Randomized, Seed: f.Seed, Workspace: f.Workspace}
-	if f.CoreShape != nil {
-		o.Method = compress.STHOSVD
+	return f.coreOf(compress.Dense(f.ctx, x, f.compression(shape)))
+}
+
+func (f *fit[T]) compressSource(src tensor.Source[T]) (core[T], error) {
+	if f.NoCompress {
+		return core[T]{}, fmt.Errorf("%w: a tensor that is read in slabs has to be compressed", tensor.ErrOption)
 	}
-	res, err := compress.Dense(f.ctx, x, &o)
+	o := f.compression(f.CoreShape)
+	if f.CoreShape == nil {
+		o.Ranks, o.Method = withSlack(src.Shape(), f.rank), compress.STHOSVD // passes are dearer than Gram matrices
+	}
+	o.MaxMemory = f.MaxMemory
+	res, err := compress.Stream(f.ctx, src, o)
+	if err == nil {
+		f.norm = res.Tucker.SourceNorm
+	}
+	return f.coreOf(res, err)
+}
+
+func (f *fit[T]) coreOf(res *compress.Result[T], err error) (core[T], error) {
 	if err != nil {
 		return core[T]{}, err
 	}
 	if f.CoreShape != nil {
 		f.result.Warnings = append(f.result.Warnings, res.Warnings...)
 	}
-	return f.coreOf(res)
-}
-
-func (f *fit[T]) coreOf(res *compress.Result[T]) (core[T], error) {
 	problem, err := solvers.NewProblem(res.Tucker.Core)
 	lost := res.RelError * res.RelError
 	f.result.CoreShape = res.Tucker.Ranks()

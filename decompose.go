@@ -22,6 +22,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/slabs"
 	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/solvers"
@@ -53,6 +54,30 @@ func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank in
 		return f.finish(f.tucker(x))
 	}
 	return nil, fmt.Errorf("%w: a %T cannot be decomposed as it is; expand it with Full", tensor.ErrShape, x)
+}
+
+// DecomposeSource is [Decompose] for a tensor that does not fit in memory. It
+// compresses and refines in passes over the source, within Options.MaxMemory,
+// whose default here is 1 GiB. Every entry must be present.
+func DecomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T], rank int, o *Options) (*Result[T], error) {
+	if _, err := slabs.Shape(src); err != nil {
+		return nil, err
+	}
+	f, call, err := begin[T](ctx, src.Shape(), rank, o)
+	if err != nil {
+		return nil, err
+	}
+	defer call.End()
+	defer occupy()()
+	f.MaxMemory = cmp.Or(f.MaxMemory, 1<<30)
+	core, err := f.compressSource(src)
+	if err != nil {
+		return nil, err
+	}
+	return f.finish(f.solve(core, f.start, whole, func() (*solvers.Problem[T], error) {
+		s := f.settings()
+		return solvers.NewSourceProblem(ctx, src, &s)
+	}))
 }
 
 // fit is a decomposition under way.
@@ -166,6 +191,9 @@ func sourceShare[T tensor.Scalar](t *tensor.Tucker[T]) (s share, exact bool) {
 // dense compresses, solves and refines. x is the given part of the caller's
 // tensor, and the result's error is relative to x.
 func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*solvers.Result[T], error) {
+	if err := f.checkMemory(x.Shape()); err != nil {
+		return nil, err
+	}
 	full, err := solvers.NewProblem(x)
 	if err != nil {
 		return nil, err
@@ -175,6 +203,11 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 	if err != nil {
 		return nil, err
 	}
+	return f.solve(core, start, part, func() (*solvers.Problem[T], error) { return full, nil })
+}
+
+// solve searches on a core, and refines on the tensor that it came from.
+func (f *fit[T]) solve(core core[T], start *tensor.CP[T], part share, source func() (*solvers.Problem[T], error)) (*solvers.Result[T], error) {
 	core.share, core.last = part.within(core.share), core.bases == nil
 	best, err := f.search(core, project(f.Workspace, start, core.bases))
 	if best == nil || core.last {
@@ -184,7 +217,15 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 	if err != nil {
 		return best, err
 	}
-	return f.resume(full, best, Refining, part, true)
+	full, err := source()
+	refined := best
+	if err == nil {
+		refined, err = f.resume(full, best, Refining, part, true)
+	}
+	if err != nil && f.ctx.Err() == nil {
+		return nil, err
+	}
+	return cmp.Or(refined, best), err
 }
 
 // resume iterates from the best model to full accuracy, on a tensor that is the

@@ -51,7 +51,9 @@ type Options struct {
 	// Threads bounds the goroutines that compute at once; 0 follows the
 	// workspace, or GOMAXPROCS.
 	Threads int
-	// MaxMemory bounds the bytes that a call needs beyond its input.
+	// MaxMemory bounds the bytes that a call needs beyond its input, which
+	// [Memory] estimates. A call that needs more is refused at once. The default
+	// is 4 GiB or three times the input, whichever is more.
 	MaxMemory int64
 	// Workspace is scratch memory to reuse between calls, one call at a time.
 	Workspace *Workspace

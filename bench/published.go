@@ -29,7 +29,7 @@ func publishedRGNHR(ctx context.Context, ws *work.Space, p Problem[float64], see
 	if shape[0] != shape[1] { // model 2
 		rule.StepTol, rule.MaxIterations = 1e-15, 7500
 	}
-	objective := &segre.Objective[float64]{X: p.Tensor.Data(), Norm: p.Tensor.Norm(), Tol: 1e-10}
+	objective := &segre.Objective[float64]{X: segre.InMemory[float64](p.Tensor.Data()), Norm: p.Tensor.Norm(), Tol: 1e-10}
 	point := segre.NewPoint[float64](ws, shape, p.Truth.Rank())
 	point.Randomize(rng)
 	objective.FitWeights(point)

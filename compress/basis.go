@@ -49,6 +49,9 @@ func (j *job[T]) resolved(b basis[T]) bool {
 // findBasis picks the way to a mode's basis. It also returns the unfolding
 // projected on the basis, if that came as a by-product.
 func (j *job[T]) findBasis(u unfolding[T]) (b basis[T], reduced []T, err error) {
+	if b, reduced, err = j.separatedBasis(u); b.vectors.Cols > 0 || err != nil {
+		return b, reduced, err
+	}
 	if j.Method == Randomized && !j.needsQR() {
 		if b, reduced, err = j.sketchedBasis(u); reduced != nil || err != nil {
 			return b, reduced, err

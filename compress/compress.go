@@ -48,6 +48,15 @@ type Options struct {
 	Order  []int  // the order in which modes are truncated; nil picks the cheapest
 	Seed   uint64 // for Randomized
 
+	// MaxMemory bounds the bytes that the call needs, beyond a tensor that is
+	// already in memory. For [Stream] the default is 1 GiB; for [Dense] there is none.
+	MaxMemory int64
+	// Progress, for Stream, is told how much of each pass is done. Passes count from 1.
+	Progress func(pass int, done float64)
+	// Group, for Stream, shares the work among processes. They all make the
+	// same call, on the same data and with the same thread count, and all get the result.
+	Group Group
+
 	Threads   int                // 0 follows the workspace, or GOMAXPROCS
 	Workspace *kernels.Workspace // scratch memory to reuse; may be nil
 }
@@ -63,6 +72,7 @@ type Result[T tensor.Scalar] struct {
 	// the error is as small.
 	SingularValues [][]float64
 	Order          []int // in which the modes were truncated
+	Passes         int   // that Stream made over its source
 	Warnings       []string
 }
 
@@ -79,7 +89,11 @@ func Dense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options)
 
 	// The first mode measures the tensor anyway, so only data that it finds
 	// out of range is read once more, to name a bad entry or to be rescaled.
-	res, err := newJob[T](ws, x.Shape(), o).run(x.Data())
+	j := newJob[T](ws, x.Shape(), o)
+	if need := j.bytes(j.inMemory(j.order)); o.MaxMemory > 0 && need > o.MaxMemory {
+		return nil, tooLittleMemory(need, o.MaxMemory)
+	}
+	res, err := j.run(x.Data())
 	if !errors.Is(err, errRange) {
 		return res, err
 	}
@@ -87,7 +101,7 @@ func Dense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options)
 	if err != nil {
 		return nil, err
 	}
-	j := newJob[T](ws, x.Shape(), o)
+	j = newJob[T](ws, x.Shape(), o)
 	j.screened, j.exponent = true, safe.Exponent
 	return j.run(safe.Entries)
 }
@@ -104,6 +118,8 @@ func (o *Options) check(shape []int) error {
 		return fmt.Errorf("%w: %v is not a positive rank for each mode of %v", tensor.ErrRank, o.Ranks, shape)
 	case o.Order != nil && !num.IsPermutation(o.Order, len(shape)):
 		return fmt.Errorf("%w: the order %v is not a permutation of %d modes", tensor.ErrOption, o.Order, len(shape))
+	case o.MaxMemory < 0 || o.Threads < 0:
+		return fmt.Errorf("%w: a negative memory limit or thread count", tensor.ErrOption)
 	case !slices.Contains([]Method{"", STHOSVD, HOSVD, Randomized, HOOI}, o.Method):
 		return fmt.Errorf("%w: no compression method %q", tensor.ErrOption, o.Method)
 	}

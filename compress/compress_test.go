@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cpd/cpd/bench"
+
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
@@ -155,6 +157,29 @@ func TestBadInput(t *testing.T) {
 			if _, err := compress.Dense(t.Context(), x, &compress.Options{Tol: tol}); !errors.Is(err, tensor.ErrNotFinite) || !strings.Contains(err.Error(), "[1 2 3]") {
 				t.Errorf("got %v", err)
 			}
+		}
+	}
+}
+
+func TestSeparatedSpectrum(t *testing.T) {
+	ref.Both(t, testSeparatedSpectrum[float64], testSeparatedSpectrum[complex128])
+}
+
+// Gram matrices are the reference: a tolerance always uses them.
+func testSeparatedSpectrum[T tensor.Scalar](t *testing.T) {
+	for _, hidden := range []T{0, 0.9} { // one entry, which a sample misses, may outweigh a term
+		x := bench.Random[T]([]int{130, 128, 132}, 4, 1e-3, 1).Tensor
+		x.Data()[len(x.Data())/3] += hidden
+		order := []int{1, 2, 0}
+		all := ref.Must(compress.Dense(t.Context(), x, &compress.Options{Tol: 0.5, Order: order})).SingularValues[1]
+		for method, tolerance := range map[compress.Method]float64{compress.STHOSVD: 1e-8, compress.Randomized: 1e-2} {
+			res := ref.Must(compress.Dense(t.Context(), x, &compress.Options{Ranks: []int{130, 4, 132}, Order: order, Method: method}))
+			if shortcut := len(res.SingularValues[1]) == 4; method == compress.STHOSVD && shortcut != (hidden == 0) {
+				t.Errorf("hidden entry %v: shortcut %t", hidden, shortcut)
+			}
+			ref.Close(t, "singular values", res.SingularValues[1][:4], all[:4], tolerance)
+			want := ref.Norm(all[4:]) / x.Norm()
+			ref.Near(t, "error", check(t, x, res), want, tolerance*want)
 		}
 	}
 }

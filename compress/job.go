@@ -66,9 +66,26 @@ func cheapestOrder(shape, ranks []int) []int {
 		r := float64(ranks[k])
 		return (n + 2*r) / math.Max(1-r/n, 1e-9)
 	}
+	// Of equals the last goes first, as its kernels are the fastest.
 	order := num.Range(len(shape))
+	slices.Reverse(order)
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(price(a), price(b)) })
+	// A source is best cut along its first mode, which must then come last.
+	// Where that costs little, do the same here.
+	streamed := append(slices.DeleteFunc(slices.Clone(order), func(k int) bool { return k == 0 }), 0)
+	if ranks == nil && 2*shape[0] >= slices.Max(shape) || ranks != nil && orderCost(shape, ranks, streamed) <= 1.3*orderCost(shape, ranks, order) {
+		return streamed
+	}
 	return order
+}
+
+func orderCost(shape, ranks, order []int) (flops float64) {
+	size := float64(num.Product(shape))
+	for _, k := range order {
+		n, r := float64(shape[k]), float64(ranks[k])
+		flops, size = flops+size*(min(n, size/n)+2*r), size*r/n
+	}
+	return flops
 }
 
 func (j *job[T]) run(x []T) (*Result[T], error) {

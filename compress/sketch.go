@@ -21,19 +21,14 @@ const (
 // tolerance, it widens the sketch until that is met. It returns no projection
 // if the Gram matrix is the cheaper way.
 func (j *job[T]) sketchedBasis(u unfolding[T]) (basis[T], []T, error) {
-	width := 2 * oversampling
-	if j.ranks != nil {
-		width = j.ranks[u.mode] + oversampling
-	}
-	for ; 2*sketchPasses*width < min(u.rows(), u.cols()); width *= 2 {
-		total := kernels.SumSquares(u.data)
+	for width := j.sketchWidth(u.mode); sketchPays(width, min(u.rows(), u.cols())); width *= 2 {
+		frame := work.Scope(j.ws)
+		span, inSpan, total := j.sketch(u, width)
 		if err := j.note(total); err != nil {
 			return basis[T]{}, nil, err
 		}
-		frame := work.Scope(j.ws)
-		span, inSpan := j.sketch(u, width)
 		outside := max(total-kernels.SumSquares(inSpan.data), 0)
-		if j.ranks == nil && outside+gramNoise*total > j.allowance() {
+		if j.tooNarrow(total, outside) {
 			frame.End()
 			continue
 		}
@@ -46,21 +41,21 @@ func (j *job[T]) sketchedBasis(u unfolding[T]) (basis[T], []T, error) {
 	return basis[T]{}, nil, nil
 }
 
-// sketch returns orthonormal vectors near the dominant subspace, and the
-// unfolding in their coordinates. The test matrix is a Khatri-Rao product of
-// Gaussian matrices, so it is never formed.
-func (j *job[T]) sketch(u unfolding[T], width int) (tensor.Matrix[T], unfolding[T]) {
-	span := work.Matrix[T](j.ws, u.rows(), width)
+// sketch returns orthonormal vectors near the dominant subspace, the unfolding
+// in their coordinates, and its energy. The test matrix is a Khatri-Rao product
+// of Gaussian matrices, so it is never formed.
+func (j *job[T]) sketch(u unfolding[T], width int) (tensor.Matrix[T], unfolding[T], float64) {
+	span, previous := work.Matrix[T](j.ws, u.rows(), width), work.Matrix[T](j.ws, u.rows(), width)
 	kernels.MTTKRP(j.ws, span, u.data, j.testFactors(u.shape, u.mode, width), u.mode)
-	reduced := work.Slice[T](j.ws, u.cols()*width)
-	for step := 0; ; step++ {
+	linalg.Orthonormalize(j.ws, span)
+	for range powerSteps {
+		span, previous = previous, span
+		kernels.ModePower(j.ws, span, u.data, u.shape, u.mode, previous)
 		linalg.Orthonormalize(j.ws, span)
-		kernels.ModeProduct(j.ws, reduced, u.data, u.shape, u.mode, blas.ConjTrans, span)
-		if step == powerSteps {
-			return span, u.resized(reduced)
-		}
-		kernels.ModeCross(j.ws, span, u.data, reduced, u.shape, u.mode)
 	}
+	reduced := work.Slice[T](j.ws, u.cols()*width)
+	total := kernels.ModeProject(j.ws, reduced, u.data, u.shape, u.mode, span)
+	return span, u.resized(reduced), total
 }
 
 func (j *job[T]) testFactors(shape []int, mode, width int) []tensor.Matrix[T] {
@@ -98,4 +93,20 @@ func (j *job[T]) chooseInSpan(span tensor.Matrix[T], s summary[T], mode int, tot
 	linalg.FixPhases(j.ws, b.vectors)
 	linalg.Inner(j.ws, within, span, b.vectors)
 	return b, within, nil
+}
+
+// sketchPays compares a sketch with the Gram matrix of an unfolding's smaller side.
+func sketchPays(width, side int) bool { return 2*sketchPasses*width < side }
+
+// sketchWidth is the width of a mode's first sketch.
+func (j *job[T]) sketchWidth(mode int) int {
+	if j.ranks == nil {
+		return 2 * oversampling
+	}
+	return j.ranks[mode] + oversampling
+}
+
+// tooNarrow reports whether a sketch leaves out more than the tolerance allows.
+func (j *job[T]) tooNarrow(total, outside float64) bool {
+	return j.ranks == nil && outside+gramNoise*total > j.allowance()
 }

@@ -9,6 +9,15 @@ import (
 // ModeProduct multiplies every fibre of x along a mode by op(m). dst has the
 // shape of x, with that mode's size replaced by the rows of op(m).
 func ModeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, op blas.Op, m blas.Matrix[T]) {
+	modeProduct(ws, dst, x, shape, mode, op, m, false)
+}
+
+// ModeProject is [ModeProduct] with qᴴ. It also returns ‖x‖², from the same pass.
+func ModeProject[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, q blas.Matrix[T]) float64 {
+	return modeProduct(ws, dst, x, shape, mode, blas.ConjTrans, q, true)
+}
+
+func modeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, op blas.Op, m blas.Matrix[T], measure bool) float64 {
 	defer work.Scope(ws).End()
 	in := around(x, shape, mode)
 	rows, cols := m.Dims(op)
@@ -23,16 +32,38 @@ func ModeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int
 		num.Conjugate(packed.Data)
 	}
 	from, to := cutAlike(in, out)
-	from.share(ws, rows, func(ws *Workspace, first, end int) {
+	squares := work.Matrix[T](ws, 1, 1)
+	from.sum(ws, squares, rows, func(ws *Workspace, sum blas.Matrix[T], first, end int) {
+		total := 0.0
 		for i := first; i < end && !cancelled(ws, i); i++ {
-			x, y := from.piece(i), to.piece(i)
-			if ahead := from.lookahead(x, rows); in.cols == 1 {
-				mul(blas.NoTrans, blas.NoTrans, 1, x, packed, 0, y, &ahead)
-			} else {
-				mul(blas.Trans, blas.NoTrans, 1, packed, x, 0, y, &ahead)
+			x := from.piece(i)
+			ahead := from.lookahead(x, rows)
+			if from.multiply(to.piece(i), x, packed, &ahead); measure {
+				total += sumSquaresMatrix(x)
 			}
 		}
+		sum.Data[0] = num.From[T](total)
 	})
+	return num.Real(squares.Data[0])
+}
+
+// multiply sets the fibres of y to mᵀ times those of x.
+func (p pieces[T]) multiply(y, x, m blas.Matrix[T], ahead *lookahead) {
+	if p.cols == 1 {
+		mul(blas.NoTrans, blas.NoTrans, 1, x, m, 0, y, ahead)
+	} else {
+		mul(blas.Trans, blas.NoTrans, 1, m, x, 0, y, ahead)
+	}
+}
+
+func sumSquaresMatrix[T blas.Scalar](m blas.Matrix[T]) (sum float64) {
+	if m.Cols == m.Stride {
+		return SumSquares(m.Data[:m.Rows*m.Cols])
+	}
+	for i := range m.Rows {
+		sum += SumSquares(m.Row(i))
+	}
+	return sum
 }
 
 // ModeResidual returns ‖x − y ×ₖ u‖² from the explicit residual, where y has
@@ -48,40 +79,44 @@ func ModeResidual[T blas.Scalar](ws *Workspace, x, y []T, shape []int, mode int,
 		for i := first; i < end && !cancelled(ws, i); i++ {
 			x, y := full.piece(i), reduced.piece(i)
 			e := blas.NewMatrix(x.Rows, x.Cols, buffer)
-			if in.cols == 1 {
-				mul(blas.NoTrans, blas.NoTrans, 1, y, uT, 0, e, nil)
-			} else {
-				mul(blas.Trans, blas.NoTrans, 1, uT, y, 0, e, nil)
-			}
+			full.multiply(e, y, uT, nil)
 			sum.Data[0] += num.From[T](subtractMatrix(e, x))
 		}
 	})
 	return num.Real(total.Data[0])
 }
 
-// ModeCross computes dst = X Yᴴ, where X and Y are the unfoldings along a mode
-// of x and of y, whose shape differs from that of x in this mode alone.
-func ModeCross[T blas.Scalar](ws *Workspace, dst blas.Matrix[T], x, y []T, shape []int, mode int) {
+// ModePower computes dst = X Xᴴ q, a step of subspace iteration on the unfolding
+// X along a mode, and returns ‖x‖². It reads x once.
+func ModePower[T blas.Scalar](ws *Workspace, dst blas.Matrix[T], x []T, shape []int, mode int, q blas.Matrix[T]) float64 {
 	defer work.Scope(ws).End()
-	in := around(x, shape, mode)
-	require(dst.Rows == in.rows && len(y) == in.count*dst.Cols*in.cols)
-	left, right := cutAlike(in, stack[T]{y, in.count, dst.Cols, in.cols})
-	adjoint := work.Aligned[T](ws, dst.Cols, dst.Rows)
-	left.sum(ws, adjoint, dst.Cols, func(ws *Workspace, sum blas.Matrix[T], first, end int) {
+	in, rank := around(x, shape, mode), q.Cols
+	require(dst.Rows == in.rows && q.Rows == in.rows && dst.Cols == rank)
+	conjugate := work.Clone(ws, q)
+	num.Conjugate(conjugate.Data)
+	p, _ := cutAlike(in, in)
+	sums := work.Aligned[T](ws, rank+1, in.rows) // the transposed result, and then the squares
+	p.sum(ws, sums, 2*rank, func(ws *Workspace, sums blas.Matrix[T], first, end int) {
+		buffer, sum := work.Slice[T](ws, p.width*rank), sums.RowRange(0, rank)
 		for i := first; i < end && !cancelled(ws, i); i++ {
-			x, y := left.piece(i), right.piece(i)
-			if ahead := left.lookahead(x, dst.Cols); in.cols == 1 {
-				mul(blas.ConjTrans, blas.NoTrans, 1, y, x, 1, sum, &ahead)
-			} else {
-				mul(blas.NoTrans, blas.ConjTrans, 1, y, x, 1, sum, &ahead)
+			x := p.piece(i)
+			y, left, right := blas.Matrix[T]{Rows: rank, Cols: x.Cols, Stride: p.width, Data: buffer}, blas.NoTrans, blas.ConjTrans
+			if in.cols == 1 {
+				y, left, right = blas.NewMatrix(x.Rows, rank, buffer), blas.ConjTrans, blas.NoTrans
 			}
+			ahead := p.lookahead(x, 2*rank)
+			p.multiply(y, x, conjugate, &ahead)
+			ahead.beside = 0 // that form has fetched everything already
+			mul(left, right, 1, y, x, 1, sum, &ahead)
+			sums.Row(rank)[0] += num.From[T](sumSquaresMatrix(x))
 		}
 	})
 	if in.cols == 1 {
-		Transpose(dst, blas.Trans, adjoint)
+		Transpose(dst, blas.Trans, sums.RowRange(0, rank))
 	} else {
-		Transpose(dst, blas.ConjTrans, adjoint)
+		Transpose(dst, blas.ConjTrans, sums.RowRange(0, rank))
 	}
+	return num.Real(sums.At(rank, 0))
 }
 
 // ModeGram computes g = X Xᴴ, where X is the unfolding of x along a mode.

@@ -65,7 +65,7 @@ const blockEntries = 1 << 15
 
 // cutAlike cuts two stacks that differ in their rows alone into matching pieces.
 func cutAlike[T blas.Scalar](a, b stack[T]) (pieces[T], pieces[T]) {
-	width := max(96, min(blockEntries/max(a.rows, b.rows), widestBand))
+	width := max(48, min(blockEntries/max(a.rows, b.rows), widestBand)/24*24)
 	return a.cut(width), b.cut(width)
 }
 
@@ -77,23 +77,11 @@ func (p pieces[T]) lookahead(x blas.Matrix[T], depth int) lookahead {
 	return contiguous(x, x.Rows*x.Cols*depth)
 }
 
-func (p pieces[T]) parts(ws *Workspace, depth int) int {
-	return work.Parts(ws, flops[T](len(p.data), max(depth, 8)), p.total)
-}
-
-// share hands ranges of pieces to job, on as many threads as pay when each
-// entry takes depth multiply-adds.
-func (p pieces[T]) share(ws *Workspace, depth int, job func(ws *Workspace, first, end int)) {
-	parts := p.parts(ws, depth)
-	work.Parallel(ws, parts, func(ws *Workspace, part int) {
-		first, end := work.Share(p.total, parts, part)
-		job(ws, first, end)
-	})
-}
-
-// sum is share for jobs that add to a matrix of zeros, whose sum goes to total.
+// sum hands ranges of pieces to job, on as many threads as pay when each entry
+// takes depth multiply-adds. Each job adds to a matrix of zeros, and the sum
+// of those goes to total.
 func (p pieces[T]) sum(ws *Workspace, total blas.Matrix[T], depth int, job func(ws *Workspace, sum blas.Matrix[T], first, end int)) {
-	parts := p.parts(ws, depth)
+	parts := work.Parts(ws, flops[T](len(p.data), max(depth, 8)), p.total)
 	others := work.Aligned[T](ws, (parts-1)*total.Rows, total.Cols)
 	work.Parallel(ws, parts, func(ws *Workspace, part int) {
 		sum := total

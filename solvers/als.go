@@ -33,7 +33,7 @@ func newSweeper[T tensor.Scalar](objective *segre.Objective[T], p *segre.Point[T
 
 // sweep replaces each factor in turn by the best one for the others.
 func (s *sweeper[T]) sweep() {
-	kernels.Sweep(s.point.Space(), s.objective.X, s.point.Modes, s.update)
+	s.objective.X.Sweep(s.point.Space(), s.point.Modes, s.update)
 }
 
 // value is the value after a sweep.

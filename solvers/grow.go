@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -92,5 +93,5 @@ func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.CP[T], s *Settings)
 	}
 	found := segre.NewPoint[T](r.ws, p.shape, candidates)
 	r.objective.Leftovers(found, segre.FromModel(r.ws, m, p.Norm()), r.rng, 2*powerSweeps)
-	return slices.Max(found.Weights), work.Err(r.ws)
+	return slices.Max(found.Weights), cmp.Or(work.Err(r.ws), r.readError())
 }

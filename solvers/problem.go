@@ -13,6 +13,7 @@ import (
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/screen"
 	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/slabs"
 	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/tensor"
 )
@@ -25,6 +26,8 @@ var ErrStart = errors.New("this start does not apply")
 type Problem[T tensor.Scalar] struct {
 	data  screen.Data[T]
 	shape []int
+	// source, if set, is read again for each pass, and data has no entries.
+	source *slabs.Tensor[T]
 }
 
 // NewProblem reads the tensor once, and refuses an infinite entry.
@@ -41,6 +44,24 @@ func NewProblem[T tensor.Scalar](x *tensor.Dense[T]) (*Problem[T], error) {
 		return nil, err
 	}
 	return &Problem[T]{data: data, shape: shape}, nil
+}
+
+// NewSourceProblem is [NewProblem] for a tensor that stays in its source, which
+// is then read once or twice in every iteration, within Settings.MaxMemory. It
+// suits refining a good start. It has no missing entries, and serves one call
+// at a time. Of the starts, Random and Grow apply.
+func NewSourceProblem[T tensor.Scalar](ctx context.Context, src tensor.Source[T], s *Settings) (*Problem[T], error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	s = cmp.Or(s, new(Settings))
+	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
+	defer call.End()
+	x, norm, err := slabs.NewTensor(ws, src, cmp.Or(s.MaxMemory, defaultMemory))
+	if err != nil {
+		return nil, err
+	}
+	return &Problem[T]{data: screen.Data[T]{Norm: norm, Exponent: x.Exponent}, shape: src.Shape(), source: x}, nil
 }
 
 // Norm returns the norm of the observed entries.
@@ -70,7 +91,8 @@ type run[T tensor.Scalar] struct {
 	ws        *work.Space
 	objective segre.Objective[T]
 	monitor   optim.Monitor
-	source    rand.PCG
+	streamed  *slabs.Tensor[T]
+	random    rand.PCG
 	rng       *rand.Rand
 	// near is the method's last factorisation, if it has one.
 	near segre.Solver[T]
@@ -84,12 +106,16 @@ func (p *Problem[T]) begin(ctx context.Context, rank int, s *Settings, stream ui
 	if s != nil {
 		r.Settings = *s
 	}
-	r.source.Seed(r.Seed, stream)
-	r.rng = rand.New(&r.source)
+	r.random.Seed(r.Seed, stream)
+	r.rng = rand.New(&r.random)
 	var call work.Call
 	r.ws, call = work.Begin(ctx, r.Workspace, r.Threads)
 	r.monitor = newMonitor(r.ws, &r.Settings)
-	r.objective = segre.Objective[T]{X: p.data.Entries, Norm: p.data.Norm, Tol: min(r.monitor.Tol, 1e-8), Missing: p.data.Missing > 0}
+	r.objective = segre.Objective[T]{X: segre.InMemory[T](p.data.Entries), Norm: p.data.Norm, Tol: min(r.monitor.Tol, 1e-8), Missing: p.data.Missing > 0}
+	if p.source != nil {
+		own := *p.source
+		r.streamed, r.objective.X = &own, &own
+	}
 	return r, call, nil
 }
 
@@ -139,12 +165,25 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Meth
 	return r.result(iterate(point))
 }
 
+// readError is why a pass over a source ended early, if one did.
+func (r *run[T]) readError() error {
+	if r.streamed == nil {
+		return nil
+	}
+	return r.streamed.Err
+}
+
 // reportedAccuracy is the relative accuracy of the squared error in a result.
 const reportedAccuracy = 1e-10
 
 func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
 	if v.Noise > reportedAccuracy*v.F && v.Noise >= num.Eps {
-		v = r.objective.Value(p)
+		if explicit := r.objective.Value(p); r.readError() == nil {
+			v = explicit
+		}
+	}
+	if err := r.readError(); err != nil && (work.Err(r.ws) == nil || !num.Finite(v.F)) {
+		return nil, err
 	}
 	res := &Result[T]{
 		Model: p.Model(r.Norm()), RelError: math.Sqrt(v.F),

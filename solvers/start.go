@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -29,6 +30,8 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	case p.data.Norm == 0:
 	case init == Random:
 		r.objective.FitWeights(point)
+	case p.source != nil && init != Grow:
+		err = fmt.Errorf("%w: %s needs the tensor in memory", ErrStart, init)
 	case init == HOSVD:
 		err = r.hosvdStart(point)
 	case init == GEVD:
@@ -38,7 +41,7 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	case init == Grow:
 		r.growStart(point)
 	}
-	if cancelled := work.Err(r.ws); cancelled != nil {
+	if cancelled := cmp.Or(work.Err(r.ws), r.readError()); cancelled != nil {
 		return nil, cancelled
 	} else if err != nil {
 		return nil, err

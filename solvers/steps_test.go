@@ -23,7 +23,7 @@ func walkAt[T tensor.Scalar](shape []int, orthogonal bool) (factorWalk[T], tenso
 	}
 	copy(p.Weights, []float64{0.3, 0.5, 0.9})
 	x := ref.Normal[T](rng, num.Product(shape))
-	r := &run[T]{objective: segre.Objective[T]{X: x, Norm: ref.Norm(x)}}
+	r := &run[T]{objective: segre.Objective[T]{X: segre.InMemory[T](x), Norm: ref.Norm(x)}}
 	walk := r.factorWalk(p)
 	walk.Linearize()
 	j := ref.Jacobian(p.Modes)

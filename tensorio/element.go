@@ -47,16 +47,16 @@ func (e element) String() string {
 	return fmt.Sprint(name, 8*e.bytes())
 }
 
-// read fills dst with parts from r.
-func (e element) read(r io.Reader, dst []float64) error {
+// read fills dst with parts from r, converting them in a buffer that it may grow.
+func (e element) read(r io.Reader, dst []float64, buffer *[]byte) error {
 	if e.kind == 'f' && e.size == 8 && e.bigEndian == hostIsBigEndian {
 		_, err := io.ReadFull(r, num.Bytes(dst))
 		return cutOff(err)
 	}
-	const chunk = 1 << 13
-	buffer := make([]byte, min(len(dst), chunk)*e.size)
+	const chunk = 1 << 15
+	*buffer = slices.Grow((*buffer)[:0], min(len(dst), chunk)*e.size)
 	for part := range slices.Chunk(dst, chunk) {
-		raw := buffer[:len(part)*e.size]
+		raw := (*buffer)[:len(part)*e.size]
 		if _, err := io.ReadFull(r, raw); err != nil {
 			return cutOff(err)
 		}
@@ -162,7 +162,8 @@ func readDense[T tensor.Scalar](l layout, r io.Reader, b *budget) (*tensor.Dense
 	if err != nil {
 		return nil, err
 	}
-	return x, fill(x.Data(), l.shape, l.columnMajor, func(dst []T) error { return l.element.read(r, num.Floats(dst)) })
+	var buffer []byte
+	return x, fill(x.Data(), l.shape, l.columnMajor, func(dst []T) error { return l.element.read(r, num.Floats(dst), &buffer) })
 }
 
 func newDense[T tensor.Scalar](b *budget, shape []int) (*tensor.Dense[T], error) {

@@ -39,6 +39,11 @@ type Options struct {
 	// Shape refolds the array: column-major if that is how the file stores
 	// it, as MATLAB's reshape does, and otherwise row-major.
 	Shape []int
+	// DType reads the file as bare entries of a NumPy type, such as float32 or
+	// >i2, with the given Shape. They are little-endian unless it says otherwise.
+	DType string
+	// ColumnMajor says that the first index of those entries runs fastest.
+	ColumnMajor bool
 	// MaxMemory is the most bytes to allocate; the default is [DefaultMaxMemory].
 	MaxMemory int64
 }
@@ -130,6 +135,9 @@ func (s source) contents() (format string, variables []variable, err error) {
 		return "", nil, cutOff(err)
 	}
 	switch {
+	case s.DType != "":
+		v, err := s.rawVariable()
+		return "raw", []variable{v}, err
 	case len(head) == 0:
 		return "", nil, malformed("the file is empty")
 	case bytes.HasPrefix(head, []byte(npyMagic)):
@@ -156,19 +164,27 @@ func (s source) read() (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	shape := v.Shape
-	if s.Shape != nil {
-		have, _ := num.CheckedProduct(shape...)
-		if want, ok := num.CheckedProduct(s.Shape...); !ok || want != have {
-			return nil, fmt.Errorf("%w: %v cannot be refolded to %v", tensor.ErrShape, shape, s.Shape)
-		}
-		shape = s.Shape
+	shape, err := s.refolded(v.Shape)
+	if err != nil {
+		return nil, err
 	}
 	value, err := v.load(shape)
 	if err != nil {
 		return nil, err
 	}
 	return &File{Value: value, Format: format, Var: v.Name, Type: v.Type}, nil
+}
+
+// refolded returns the shape to read an array with.
+func (o *Options) refolded(stored []int) ([]int, error) {
+	if o.Shape == nil {
+		return stored, nil
+	}
+	have, _ := num.CheckedProduct(stored...)
+	if want, ok := num.CheckedProduct(o.Shape...); !ok || want != have {
+		return nil, fmt.Errorf("%w: %v cannot be refolded to %v", tensor.ErrShape, stored, o.Shape)
+	}
+	return o.Shape, nil
 }
 
 func malformed(format string, args ...any) error {

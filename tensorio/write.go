@@ -28,11 +28,7 @@ func Encode[T tensor.Scalar](ctx context.Context, w io.Writer, extension string,
 	w = cancellable{ctx, w}
 	switch strings.ToLower(extension) {
 	case ".npy":
-		x, err := value.Full()
-		if err != nil {
-			return err
-		}
-		return writeNpy(w, newArray("", x.Data(), x.Shape()...))
+		return writeExpanded(w, value)
 	case ".npz":
 		arrays, err := arraysOf(value)
 		if err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -23,7 +24,7 @@ var fitCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		f := &fitFlags{flags: flags}
 		flags.IntVar(&f.rank, "rank", 0, "the number of terms (required)")
-		flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: .npz")
+		flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: "+choices(modelExtensions))
 		flags.StringVar((*string)(&f.options.Method), "method", cpd.Auto, "auto, "+choices(solvers.Methods()))
 		flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(solvers.Inits())+", or a model's file")
 		flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
@@ -53,14 +54,35 @@ func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cl
 	if err := f.resolve(); err != nil {
 		return nil, err
 	}
-	file, err := tensorio.Read(args[0], f.read)
-	if err != nil {
-		return nil, err
+	limitHeap(f.read.MaxMemory)
+	var input tensor.Any
+	if stream, err := tensorio.Open(args[0], f.read); err == nil {
+		defer stream.Close()
+		if f.tooLarge(stream.Source) {
+			input = stream.Source
+		}
 	}
-	if x, ok := file.Value.(tensor.Tensor[complex128]); ok {
-		return fitTensor(ctx, f, x, stderr)
+	if input == nil {
+		file, err := tensorio.Read(args[0], f.read)
+		if err != nil {
+			return nil, err
+		}
+		input = file.Value
 	}
-	return fitTensor(ctx, f, file.Value.(tensor.Tensor[float64]), stderr)
+	if isComplex(input) {
+		return fitTensor[complex128](ctx, f, input, stderr)
+	}
+	return fitTensor[float64](ctx, f, input, stderr)
+}
+
+// tooLarge reports whether a tensor and its decomposition exceed the memory limit together.
+func (f *fitFlags) tooLarge(x tensor.Any) bool {
+	entryBytes, memory := int64(8), cpd.Memory[float64]
+	if isComplex(x) {
+		entryBytes, memory = 16, cpd.Memory[complex128]
+	}
+	need, err := memory(x.Shape(), f.rank, &f.options)
+	return err == nil && need+entryBytes*int64(num.Product(x.Shape())) > f.read.MaxMemory
 }
 
 // resolve checks the flags, and completes the options from them.
@@ -78,7 +100,7 @@ func (f *fitFlags) resolve() (err error) {
 			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
 		}
 	}
-	if err := cli.CheckOutput(f.out, ".npz"); err != nil {
+	if err := cli.CheckOutput(f.out, modelExtensions...); err != nil {
 		return err
 	}
 	if o.Init == cpd.Auto || slices.Contains(solvers.Inits(), o.Init) {
@@ -95,12 +117,21 @@ func (f *fitFlags) resolve() (err error) {
 	return nil
 }
 
-func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, x tensor.Tensor[T], stderr io.Writer) (cli.Output, error) {
+func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, input tensor.Any, stderr io.Writer) (cli.Output, error) {
 	limited, cancel := f.limit(ctx)
 	defer cancel()
 	status, began := cli.NewStatus(stderr), time.Now()
 	f.options.Progress = showIterations(status)
-	res, err := usable(cpd.Decompose(limited, x, f.rank, &f.options))
+	var res *cpd.Result[T]
+	var err error
+	switch x := input.(type) {
+	case tensor.Source[T]:
+		res, err = usable(cpd.DecomposeSource(limited, x, f.rank, &f.options))
+	case *tensor.Dense[T], *tensor.Tucker[T]:
+		res, err = usable(cpd.Decompose(limited, x.(tensor.Tensor[T]), f.rank, &f.options))
+	default:
+		err = errNotDense
+	}
 	status.Clear()
 	if err != nil {
 		return nil, err

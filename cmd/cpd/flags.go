@@ -19,6 +19,8 @@ func readFlags(flags *pflag.FlagSet) *tensorio.Options {
 	o := &tensorio.Options{MaxMemory: tensorio.DefaultMaxMemory}
 	flags.StringVar(&o.Var, "var", "", "the `NAME` of the array in a file with several, such as X or EEM.data")
 	flags.Var((*cli.Sizes)(&o.Shape), "shape", "refold the array to this shape")
+	flags.StringVar(&o.DType, "dtype", "", "read bare entries of this `TYPE`, such as float32 or >i2; needs --shape")
+	flags.BoolVar(&o.ColumnMajor, "column-major", false, "with --dtype: the first index runs fastest")
 	flags.Var((*cli.Bytes)(&o.MaxMemory), "memory", "the most memory to use for data")
 	return o
 }

@@ -7,7 +7,7 @@ import "github.com/cpd/cpd/internal/cli"
 var program = cli.Program{
 	Name:     "cpd",
 	Summary:  "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
-	Commands: []cli.Command{demoCommand, fitCommand, infoCommand, convertCommand},
+	Commands: []cli.Command{demoCommand, fitCommand, compressCommand, infoCommand, convertCommand, versionCommand},
 }
 
 func main() { program.Main() }

@@ -25,6 +25,7 @@ var program = cli.Program{
 	Commands: []cli.Command{
 		command("kernels", "Time the kernels against OpenBLAS and the roofline", plain(bench.Kernels)),
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
+		command("compress", "Time ST-HOSVD against plain OpenBLAS, or from files under a memory limit", compressFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
 		command("throughput", "Measure decompositions a second and latency under concurrent callers", throughputFlags),
 	},

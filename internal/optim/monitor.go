@@ -99,6 +99,8 @@ func (m *Monitor) Alive() bool {
 
 func (m *Monitor) check(v Value, gain, step float64) bool {
 	switch {
+	case math.IsNaN(v.F):
+		m.Stop = Stalled
 	case v.F <= m.Target && m.Target > 0:
 		m.Stop = Target
 	case v.F <= 4*v.Noise || m.Negligible(v, gain):
@@ -107,7 +109,7 @@ func (m *Monitor) check(v Value, gain, step float64) bool {
 		m.Stop = SmallStep
 	case m.Iterations >= m.MaxIterations:
 		m.Stop = MaxIterations
-	case m.Patience > 0 && m.Iterations-m.markedAt >= m.Patience || math.IsNaN(v.F):
+	case m.Patience > 0 && m.Iterations-m.markedAt >= m.Patience:
 		m.Stop = Stalled
 	}
 	return m.Alive()

@@ -47,6 +47,6 @@ func (o *Objective[T]) Leftovers(candidates, p *Point[T], rng *rand.Rand, sweeps
 		}
 	}
 	for ; sweeps > 0 && work.Err(ws) == nil; sweeps-- {
-		kernels.Sweep(ws, o.X, candidates.Modes, update)
+		o.X.Sweep(ws, candidates.Modes, update)
 	}
 }

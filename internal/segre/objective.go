@@ -13,7 +13,7 @@ import (
 // Objective is the squared distance from a model to a tensor that is scaled
 // to unit norm: the squared relative error. The tensor itself is not rescaled.
 type Objective[T num.Scalar] struct {
-	X    []T
+	X    Tensor[T]
 	Norm float64 // positive
 	// Tol is the relative accuracy that is wanted of values. Where expanding
 	// the square ‖X − M‖² gives less, they come from the explicit residual.
@@ -42,7 +42,7 @@ func (o *Objective[T]) scaledWeights(p *Point[T]) []float64 {
 // Value evaluates the explicit residual.
 func (o *Objective[T]) Value(p *Point[T]) optim.Value {
 	defer work.Scope(p.ws).End()
-	return o.explicit(p, kernels.Residual(p.ws, o.X, o.scaledWeights(p), p.Modes))
+	return o.explicit(p, o.X.Residual(p.ws, o.scaledWeights(p), p.Modes))
 }
 
 // Expanded is the value at p, given the real part of its inner product with
@@ -69,7 +69,7 @@ func (o *Objective[T]) expanded(p *Point[T], inner float64) (optim.Value, bool) 
 func (o *Objective[T]) Evaluate(p *Point[T], grad Stack[T]) optim.Value {
 	defer work.Scope(p.ws).End()
 	if !o.Missing && expandedNoise(p) <= o.Tol*o.last {
-		kernels.Gradient(p.ws, grad.Modes, o.X, p.Modes)
+		o.X.Gradient(p.ws, grad.Modes, p.Modes)
 		if v, ok := o.expanded(p, p.inner(grad)/o.Norm); ok {
 			gamma, w := p.Square(), p.Scalars()
 			for k, a := range p.Modes {
@@ -81,7 +81,7 @@ func (o *Objective[T]) Evaluate(p *Point[T], grad Stack[T]) optim.Value {
 			return v
 		}
 	}
-	squares := kernels.ResidualGradient(p.ws, grad.Modes, o.X, o.scaledWeights(p), p.Modes)
+	squares := o.X.ResidualGradient(p.ws, grad.Modes, o.scaledWeights(p), p.Modes)
 	kernels.Scale(grad.Floats(), 1/o.Norm)
 	return o.explicit(p, squares)
 }
@@ -100,7 +100,7 @@ func (o *Objective[T]) Quick(p *Point[T]) optim.Value {
 	}
 	defer work.Scope(p.ws).End()
 	mttkrp := p.Direction()
-	kernels.MTTKRP(p.ws, mttkrp.Modes[0], o.X, p.Modes, 0)
+	o.X.MTTKRP(p.ws, mttkrp.Modes[0], p.Modes, 0)
 	return o.Expanded(p, p.inner(mttkrp)/o.Norm)
 }
 
@@ -110,7 +110,7 @@ func (o *Objective[T]) FitWeights(p *Point[T]) {
 	defer work.Scope(p.ws).End()
 	a, c, gamma := p.Modes[0], work.Zeros[T](p.ws, p.Rank), p.Square()
 	mttkrp := work.Matrix[T](p.ws, a.Rows, p.Rank)
-	kernels.MTTKRP(p.ws, mttkrp, o.X, p.Modes, 0)
+	o.X.MTTKRP(p.ws, mttkrp, p.Modes, 0)
 	kernels.AddColumnDots(c, a, mttkrp)
 	kernels.Scale(num.Floats(c), 1/o.Norm)
 	p.Gamma(gamma, -1, -1)
@@ -125,7 +125,7 @@ func (o *Objective[T]) FitWeights(p *Point[T]) {
 func (o *Objective[T]) FitMode(p *Point[T], k int) {
 	defer work.Scope(p.ws).End()
 	mttkrp, gamma, inverse := work.Matrix[T](p.ws, p.Shape[k], p.Rank), p.Square(), linalg.NewInverse[T](p.ws, p.Rank)
-	kernels.MTTKRP(p.ws, mttkrp, o.X, p.Modes, k)
+	o.X.MTTKRP(p.ws, mttkrp, p.Modes, k)
 	kernels.Scale(num.Floats(mttkrp.Data), 1/o.Norm)
 	p.Gamma(gamma, k, k)
 	inverse.SetSafely(gamma, 0)

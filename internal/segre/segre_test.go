@@ -44,7 +44,7 @@ func TestGradient(t *testing.T) { ref.Both(t, testGradient[float64], testGradien
 func testGradient[T num.Scalar](t *testing.T) {
 	eachCase(t, func(t *testing.T, rng *rand.Rand, p *Point[T]) {
 		x := ref.Normal[T](rng, num.Product(p.Shape))
-		o := &Objective[T]{X: x, Norm: ref.Norm(x), Tol: 1e-8}
+		o := &Objective[T]{X: InMemory[T](x), Norm: ref.Norm(x), Tol: 1e-8}
 		explicit, expanded := p.Direction(), p.Direction()
 		first, second := o.Evaluate(p, explicit), o.Evaluate(p, expanded)
 		if second.Noise <= first.Noise {

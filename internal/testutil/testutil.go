@@ -3,11 +3,13 @@
 package testutil
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"testing"
 
 	"github.com/cpd/cpd/blas"
@@ -126,4 +128,46 @@ func Near(t testing.TB, what string, got, want, tolerance float64) {
 	if !(math.Abs(got-want) <= tolerance) {
 		t.Fatalf("%s is %.12g, want %.12g ± %.2g", what, got, want, tolerance)
 	}
+}
+
+// Source is a tensor.Source in memory, which counts what is read and can fail.
+type Source[T blas.Scalar] struct {
+	Sizes     []int
+	Data      []T
+	Reversed  bool
+	Read      int // entries so far
+	FailAfter int // entries; zero for never
+}
+
+// ErrSource is the failure of a Source.
+var ErrSource = errors.New("the source failed")
+
+// NewSource stores row-major entries in either order.
+func NewSource[T blas.Scalar](x []T, shape []int, columnMajor bool) *Source[T] {
+	s := &Source[T]{Sizes: shape, Data: x, Reversed: columnMajor}
+	if columnMajor {
+		s.Data = make([]T, len(x))
+		Each(shape, func(offset int, index []int) {
+			at := 0
+			for k := len(shape) - 1; k >= 0; k-- {
+				at = at*shape[k] + index[k]
+			}
+			s.Data[at] = x[offset]
+		})
+	}
+	return s
+}
+
+// Shape implements tensor.Source.
+func (s *Source[T]) Shape() []int { return slices.Clone(s.Sizes) }
+
+// ColumnMajor implements tensor.Source.
+func (s *Source[T]) ColumnMajor() bool { return s.Reversed }
+
+// ReadAt implements tensor.Source.
+func (s *Source[T]) ReadAt(dst []T, offset int) error {
+	if s.Read += copy(dst, s.Data[offset:offset+len(dst)]); s.FailAfter > 0 && s.Read > s.FailAfter {
+		return ErrSource
+	}
+	return nil
 }

@@ -41,13 +41,18 @@ const (
 
 // New returns a space that may use the given number of threads; with less
 // than one, it follows GOMAXPROCS.
-func New(threads int) *Space { return &Space{threads: resolve(threads)} }
+func New(threads int) *Space { return &Space{threads: Allowed(nil, threads)} }
 
-func resolve(threads int) int {
-	if threads < 1 {
-		return runtime.GOMAXPROCS(0)
+// Allowed is the thread count of a call: the given one if it is positive, or
+// else that of ws if it has one, or else GOMAXPROCS.
+func Allowed(ws *Space, threads int) int {
+	switch {
+	case threads > 0:
+		return threads
+	case ws != nil && ws.threads > 0:
+		return ws.threads
 	}
-	return threads
+	return runtime.GOMAXPROCS(0)
 }
 
 var pool = sync.Pool{New: func() any { return new(Space) }}
@@ -69,10 +74,7 @@ func Begin(ctx context.Context, ws *Space, threads int) (*Space, Call) {
 		ws = pool.Get().(*Space)
 	}
 	call := Call{ws, Scope(ws), ws.ctx, ws.threads, pooled}
-	if threads < 1 {
-		threads = ws.threads
-	}
-	ws.ctx, ws.threads = ctx, resolve(threads)
+	ws.ctx, ws.threads = ctx, Allowed(ws, threads)
 	return ws, call
 }
 
@@ -143,6 +145,13 @@ func Slice[T num.Scalar](ws *Space, n int) []T {
 		return make([]T, n)
 	}
 	return num.View[T](take(ws, n*num.Words[T]()))
+}
+
+// Reserve makes the next n words that are taken contiguous, so that memory in
+// use never exceeds the most that is taken at once. Pages stay untouched until then.
+func Reserve(ws *Space, n int) {
+	take(ws, n)
+	ws.top.used -= num.RoundUp(n, line)
 }
 
 // Zeros takes n zeros.

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/kernels"
+)
+
+var versionCommand = cli.Command{
+	Name:    "version",
+	Summary: "Name the version, the back end and the kernel level",
+	Example: "cpd version",
+	Setup: func(*pflag.FlagSet) cli.Action {
+		return func(context.Context, []string, io.Writer) (cli.Output, error) {
+			build, _ := debug.ReadBuildInfo()
+			backend := blas.Describe()
+			return versionOutput{
+				cmp.Or(build, new(debug.BuildInfo)).Main.Version, runtime.Version(),
+				strings.TrimSpace(backend.Name + " " + backend.Core), string(kernels.CurrentLevel()), withMPI,
+			}, nil
+		}
+	},
+}
+
+type versionOutput struct {
+	Version string `json:"version"`
+	Go      string `json:"go"`
+	Backend string `json:"backend"`
+	Kernels string `json:"kernel_level"`
+	MPI     bool   `json:"mpi"`
+}
+
+func (o versionOutput) Print(w io.Writer) {
+	fmt.Fprintf(w, "cpd\t%s, built with %s\nback end\t%s\nkernels\t%s\nMPI\t%t\n", o.Version, o.Go, o.Backend, o.Kernels, o.MPI)
+}

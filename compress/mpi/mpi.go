@@ -1,0 +1,95 @@
+//go:build mpi
+
+// Package mpi is a [compress.Group] of Open MPI processes. It is built only
+// with the tag mpi, so that other programs never need MPI.
+package mpi
+
+/*
+#cgo pkg-config: ompi-c
+#include <mpi.h>
+
+// The predefined handles are macros, which cgo cannot name.
+static int start(int *rank, int *size) {
+	int provided, status = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+	if (status != MPI_SUCCESS) return status;
+	MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
+	MPI_Comm_rank(MPI_COMM_WORLD, rank);
+	return MPI_Comm_size(MPI_COMM_WORLD, size);
+}
+static int all_reduce(double *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD); }
+static int broadcast(double *x, int n, int root) { return MPI_Bcast(x, n, MPI_DOUBLE, root, MPI_COMM_WORLD); }
+static void abort_all(void) { MPI_Abort(MPI_COMM_WORLD, 1); }
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+
+	"github.com/cpd/cpd/compress"
+)
+
+// World is all processes of the job. One goroutine uses it at a time.
+type World struct{ rank, size C.int }
+
+var (
+	_       compress.Group = (*World)(nil)
+	started atomic.Bool
+)
+
+// Start initialises MPI, which a process can do once.
+func Start() (*World, error) {
+	if started.Swap(true) {
+		return nil, errors.New("MPI was already started in this process")
+	}
+	w := new(World)
+	if err := check(C.start(&w.rank, &w.size)); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+// Close ends MPI. It waits for the other processes to do the same, so a
+// process that has failed on its own should exit instead, or call Abort.
+func (*World) Close() error { return check(C.MPI_Finalize()) }
+
+// Abort ends all processes with status 1.
+func (*World) Abort() { C.abort_all() }
+
+// Rank implements [compress.Group].
+func (w *World) Rank() int { return int(w.rank) }
+
+// Size implements [compress.Group].
+func (w *World) Size() int { return int(w.size) }
+
+// AllReduce implements [compress.Group].
+func (*World) AllReduce(x []float64) error {
+	return inPieces(x, func(data *C.double, n C.int) C.int { return C.all_reduce(data, n) })
+}
+
+// Broadcast implements [compress.Group].
+func (*World) Broadcast(x []float64, root int) error {
+	return inPieces(x, func(data *C.double, n C.int) C.int { return C.broadcast(data, n, C.int(root)) })
+}
+
+// inPieces keeps counts within 32 bits, and MPI's own buffers small.
+func inPieces(x []float64, exchange func(*C.double, C.int) C.int) error {
+	for piece := range slices.Chunk(x, 1<<19) {
+		if err := check(exchange((*C.double)(&piece[0]), C.int(len(piece)))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func check(status C.int) error {
+	if status == C.MPI_SUCCESS {
+		return nil
+	}
+	var text [C.MPI_MAX_ERROR_STRING]C.char
+	var length C.int
+	C.MPI_Error_string(status, &text[0], &length)
+	return fmt.Errorf("MPI: %s", C.GoStringN(&text[0], length))
+}

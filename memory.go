@@ -1,0 +1,69 @@
+package cpd
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Memory returns about the most bytes that [Decompose] needs beyond its input,
+// for a dense tensor of a shape. For a Tucker tensor, pass the shape of its core.
+func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
+	if n, ok := num.CheckedProduct(shape...); !ok || n == 0 {
+		return 0, fmt.Errorf("%w: %v", tensor.ErrShape, shape)
+	}
+	options, err := o.resolved(shape, rank)
+	if err != nil {
+		return 0, err
+	}
+	return memory[T](&options, shape, rank)
+}
+
+func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
+	entry, threads := float64(8*num.Words[T]()), work.Allowed(o.Workspace, o.Threads)
+	core, compressing := shape, int64(0)
+	if reduced := o.coreShape(shape, rank); reduced != nil {
+		var err error
+		if compressing, err = compress.Memory[T](shape, o.compression(reduced)); err != nil {
+			return 0, err
+		}
+		core = slices.Clone(reduced)
+		for k, n := range shape {
+			core[k] = min(core[k], n)
+		}
+	}
+	// iterating is one run: its factor-sized and rank-sized matrices, the
+	// kernels' blocks and partial contractions, and its dense system.
+	iterating := func(shape []int) float64 {
+		r, order := float64(rank), float64(len(shape))
+		partial := min(float64(num.Product(shape)), float64(num.Product(shape)/slices.Max(shape))*r)
+		entries := 40*float64(num.Sum(shape))*r + (order*order+12*order+12)*r*r + 3*partial + float64(threads)*1e5
+		system := solvers.SystemMemory[T](o.Method, shape, rank)
+		if segre.Unknowns(shape, rank) <= segre.MostUnknowns { // the default method's, or the condition number's
+			system += 2 * solvers.SystemMemory[T](solvers.RGNHR, shape, rank)
+		}
+		return entry*entries + float64(system)
+	}
+	const coreCopies = 4 // while a pencil start compresses it further
+	searching := iterating(core) + coreCopies*entry*float64(min(num.Product(core), 1<<20)+num.Product(withSlack(core, rank)))
+	if isSmall(core, rank) {
+		searching *= float64(min(threads, cmp.Or(o.Starts, mostStarts(core, rank))))
+	}
+	return int64(min(float64(compressing)+max(searching, iterating(shape)), 1<<60)), nil
+}
+
+func (f *fit[T]) checkMemory(shape []int) error {
+	need, err := memory[T](&f.Options, shape, f.rank)
+	limit := cmp.Or(f.MaxMemory, max(4<<30, 3*8*int64(num.Words[T]())*int64(num.Product(shape))))
+	if err == nil && need > limit {
+		err = fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, f.rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
+	}
+	return err
+}
