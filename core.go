@@ -2,6 +2,7 @@ package cpd
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -15,11 +16,34 @@ import (
 // core is the tensor that starts are solved on.
 type core[T tensor.Scalar] struct {
 	share
-	problem *solvers.Problem[T]
+	problem problem[T]
 	shape   []int
 	bases   []tensor.Matrix[T] // nil if it is the tensor itself
 	last    bool               // no refinement follows
 }
+
+// share relates a core to the tensor that it stands for, through their
+// squared norms: the part of that tensor which the core keeps, and the rest.
+type share struct{ kept, lost float64 }
+
+var whole = share{kept: 1}
+
+// outer converts a model's relative error on the core to that on the tensor.
+func (s share) outer(relError float64) float64 { return math.Sqrt(s.lost + s.kept*relError*relError) }
+
+// inner undoes outer, with zero for an error that the core cannot reach.
+func (s share) inner(relError float64) float64 {
+	if s.kept == 0 {
+		return 0
+	}
+	return min(math.Sqrt(max(relError*relError-s.lost, 0)/s.kept), 1-num.Eps)
+}
+
+// within returns the share of a core of this core.
+func (s share) within(t share) share { return share{s.kept * t.kept, s.lost + s.kept*t.lost} }
+
+// shareOf is the share of a projection with the given relative error.
+func shareOf(relError float64) share { return share{1 - relError*relError, relError * relError} }
 
 // coreShape returns the shape to compress to, or nil for no compression.
 func (o *Options) coreShape(shape []int, rank int) []int {
@@ -85,9 +109,7 @@ func (f *fit[T]) coreOf(res *compress.Result[T], err error) (core[T], error) {
 		f.result.Warnings = append(f.result.Warnings, res.Warnings...)
 	}
 	problem, err := solvers.NewProblem(res.Tucker.Core)
-	lost := res.RelError * res.RelError
-	f.result.CoreShape = res.Tucker.Ranks()
-	return core[T]{share: share{1 - lost, lost}, problem: problem, shape: res.Tucker.Ranks(), bases: res.Tucker.Factors}, err
+	return core[T]{share: shareOf(res.RelError), problem: problem, shape: res.Tucker.Ranks(), bases: res.Tucker.Factors}, err
 }
 
 // project returns a model in the coordinates of orthonormal bases. Without a

@@ -16,7 +16,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"sync"
 
@@ -41,12 +40,11 @@ func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank in
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
-	f, call, err := begin[T](ctx, x.Shape(), rank, o)
+	f, err := begin[T](ctx, x.Shape(), rank, o, general)
 	if err != nil {
 		return nil, err
 	}
-	defer call.End()
-	defer occupy()()
+	defer f.end()
 	switch x := x.(type) {
 	case *tensor.Dense[T]:
 		return f.finish(f.dense(x, f.start, whole))
@@ -63,18 +61,17 @@ func DecomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T],
 	if _, err := slabs.Shape(src); err != nil {
 		return nil, err
 	}
-	f, call, err := begin[T](ctx, src.Shape(), rank, o)
+	f, err := begin[T](ctx, src.Shape(), rank, o, general)
 	if err != nil {
 		return nil, err
 	}
-	defer call.End()
-	defer occupy()()
+	defer f.end()
 	f.MaxMemory = cmp.Or(f.MaxMemory, 1<<30)
 	core, err := f.compressSource(src)
 	if err != nil {
 		return nil, err
 	}
-	return f.finish(f.solve(core, f.start, whole, func() (*solvers.Problem[T], error) {
+	return f.finish(f.solve(core, f.start, whole, func() (problem[T], error) {
 		s := f.settings()
 		return solvers.NewSourceProblem(ctx, src, &s)
 	}))
@@ -83,115 +80,58 @@ func DecomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T],
 // fit is a decomposition under way.
 type fit[T tensor.Scalar] struct {
 	Options
+	family
+	call  work.Call
 	ctx   context.Context
 	rank  int
 	start *tensor.CP[T] // given by the caller; may be nil
 
-	result   Result[T]
+	result   Report
 	shape    []int   // of the tensor whose entries were measured
-	observed float64 // the number of those entries
+	missing  float64 // the number of its entries that were not
 	norm     float64 // of the tensor that errors are relative to
 	winner   int     // the start that the model comes from
 	progress sync.Mutex
 }
 
-func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Options) (*fit[T], work.Call, error) {
-	options, err := o.resolved(shape, rank)
+// begin checks a call, and returns its state. Ending that releases its resources.
+func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Options, of family) (*fit[T], error) {
+	options, err := o.resolved(shape, rank, of)
 	if err != nil {
-		return nil, work.Call{}, err
-	}
-	if num.IsComplex[T]() && !blas.Describe().Native {
-		return nil, work.Call{}, lapack.ErrNeedsCgo
-	}
-	f := &fit[T]{Options: options, ctx: ctx, rank: rank}
-	f.measured(shape)
-	if f.start, err = givenStart[T](&options, shape, rank); err != nil {
-		return nil, work.Call{}, err
-	}
-	if err := ctx.Err(); err != nil {
-		return nil, work.Call{}, err
-	}
-	var call work.Call
-	f.Workspace, call = work.Begin(ctx, f.Workspace, f.Threads)
-	f.Threads = 0 // the workspace carries it from here
-	return f, call, nil
-}
-
-func (f *fit[T]) measured(shape []int) {
-	f.shape, f.observed = shape, 1
-	for _, n := range shape {
-		f.observed *= float64(n)
-	}
-}
-
-// share relates a core to the tensor that it stands for, through their
-// squared norms: the part of that tensor which the core keeps, and the rest.
-type share struct{ kept, lost float64 }
-
-var whole = share{kept: 1}
-
-// outer converts a model's relative error on the core to that on the tensor.
-func (s share) outer(relError float64) float64 { return math.Sqrt(s.lost + s.kept*relError*relError) }
-
-// inner undoes outer, with zero for an error that the core cannot reach.
-func (s share) inner(relError float64) float64 {
-	if s.kept == 0 {
-		return 0
-	}
-	return min(math.Sqrt(max(relError*relError-s.lost, 0)/s.kept), 1-num.Eps)
-}
-
-// within returns the share of a core of this core.
-func (s share) within(t share) share { return share{s.kept * t.kept, s.lost + s.kept*t.lost} }
-
-// tucker fits the core. With orthonormal factors that is the same problem.
-func (f *fit[T]) tucker(x *tensor.Tucker[T]) (*solvers.Result[T], error) {
-	t := x.Orthonormal()
-	part, exact := sourceShare(t)
-	exact = exact && (t == x || part == whole)
-	if part == whole {
-		f.measured(t.Ranks())
-	}
-	best, err := f.dense(t.Core, project(f.Workspace, f.start, t.Factors), part)
-	if best == nil {
 		return nil, err
 	}
-	if f.result.CoreShape == nil {
-		f.result.CoreShape = t.Ranks()
+	if num.IsComplex[T]() && !blas.Describe().Native {
+		return nil, lapack.ErrNeedsCgo
 	}
-	f.norm = cmp.Or(t.SourceNorm, f.norm)
-	best.Model, f.result.ErrorIsBound = expand(f.Workspace, best.Model, t.Factors), !exact
-	if exact {
-		best.RelError = part.outer(best.RelError)
-	} else { // the triangle inequality needs nothing but the distance
-		best.RelError = math.Sqrt(part.lost) + math.Sqrt(part.kept)*best.RelError
+	f := &fit[T]{Options: options, family: of, ctx: ctx, rank: rank, shape: shape}
+	if f.start, err = givenStart[T](&options, shape, rank); err != nil {
+		return nil, err
 	}
-	return best, err
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	f.Workspace, f.call = work.Begin(ctx, f.Workspace, f.Threads)
+	f.Threads = 0 // the workspace carries it from here
+	occupied.Add(1)
+	return f, nil
 }
 
-// sourceShare returns what a Tucker tensor with orthonormal factors keeps of
-// its source. It is exact if the two are known to differ by a projection.
-func sourceShare[T tensor.Scalar](t *tensor.Tucker[T]) (s share, exact bool) {
-	if t.SourceNorm == 0 {
-		return whole, true
-	}
-	const rounding = 1e-13 // of a difference of squared norms
-	core, discarded := t.Core.Norm()/t.SourceNorm, t.Discarded/t.SourceNorm
-	s = share{core * core, discarded * discarded}
-	if math.Abs(s.kept+s.lost-1) <= rounding+1e-6*s.lost {
-		return s, true
-	}
-	if t.Discarded == 0 { // unknown, so take it for a projection
-		s.lost = math.Abs(1 - s.kept)
-		return s, s.kept < 1
-	}
-	return s, false
+func (f *fit[T]) end() {
+	occupied.Add(-1)
+	f.call.End()
 }
+
+// observed is the number of entries that were measured.
+func (f *fit[T]) observed() float64 { return f.entries(f.shape) - f.missing }
+
+// parameters is the dimension of the models.
+func (f *fit[T]) parameters() float64 { return float64(f.rank) * float64(f.freedom(f.shape)) }
 
 // dense compresses, solves and refines. x is the given part of the caller's
 // tensor, and the result's error is relative to x.
 func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*solvers.Result[T], error) {
-	if err := f.checkMemory(x.Shape()); err != nil {
+	need, err := memory[T](&f.Options, x.Shape(), f.rank)
+	if err := cmp.Or(err, f.checkMemory(need, len(x.Data()), x.Shape())); err != nil {
 		return nil, err
 	}
 	full, err := solvers.NewProblem(x)
@@ -203,12 +143,15 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 	if err != nil {
 		return nil, err
 	}
-	return f.solve(core, start, part, func() (*solvers.Problem[T], error) { return full, nil })
+	return f.solve(core, start, part, func() (problem[T], error) { return full, nil })
 }
 
 // solve searches on a core, and refines on the tensor that it came from.
-func (f *fit[T]) solve(core core[T], start *tensor.CP[T], part share, source func() (*solvers.Problem[T], error)) (*solvers.Result[T], error) {
+func (f *fit[T]) solve(core core[T], start *tensor.CP[T], part share, source func() (problem[T], error)) (*solvers.Result[T], error) {
 	core.share, core.last = part.within(core.share), core.bases == nil
+	if core.bases != nil {
+		f.result.CoreShape = core.shape
+	}
 	best, err := f.search(core, project(f.Workspace, start, core.bases))
 	if best == nil || core.last {
 		return best, err
@@ -230,7 +173,7 @@ func (f *fit[T]) solve(core core[T], start *tensor.CP[T], part share, source fun
 
 // resume iterates from the best model to full accuracy, on a tensor that is the
 // given part of the caller's. The last time, it also finds the condition number.
-func (f *fit[T]) resume(p *solvers.Problem[T], best *solvers.Result[T], phase Phase, part share, last bool) (*solvers.Result[T], error) {
+func (f *fit[T]) resume(p problem[T], best *solvers.Result[T], phase Phase, part share, last bool) (*solvers.Result[T], error) {
 	s := f.settings()
 	s.Condition, s.TargetError = last, part.inner(f.TargetError)
 	s.Progress = f.recorder(&f.result.History, phase, f.winner, part)
@@ -245,7 +188,7 @@ func (f *fit[T]) resume(p *solvers.Problem[T], best *solvers.Result[T], phase Ph
 	return res, err
 }
 
-func (f *fit[T]) method() solvers.Method { return cmp.Or(f.Method, solvers.RGNLM) }
+func (f *fit[T]) method() solvers.Method { return cmp.Or(f.Method, f.family.method) }
 
 // recorder returns a progress hook that appends to a history, and tells the caller.
 func (f *fit[T]) recorder(history *[]Iteration, phase Phase, start int, part share) func(solvers.Iteration) {
@@ -265,13 +208,17 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 	if best == nil {
 		return nil, err
 	}
-	res := f.result
-	res.Model, res.RelError, res.Condition, res.Stop = best.Model, best.RelError, best.Condition, best.Stop
-	res.Method, res.History = f.method(), slices.Clip(res.History)
-	res.Model.Canonicalize()
+	best.Model.Canonicalize()
+	return &Result[T]{best.Model, f.report(best, err)}, err
+}
+
+// report describes a canonical model, which is the best so far if err is set.
+func (f *fit[T]) report(best *solvers.Result[T], err error) Report {
+	r := f.result
+	r.RelError, r.Condition, r.Stop, r.Method, r.History = best.RelError, best.Condition, best.Stop, f.method(), slices.Clip(r.History)
 	if err != nil {
-		res.Stop, res.Condition = solvers.Cancelled, 0
+		r.Stop, r.Condition = solvers.Cancelled, 0
 	}
-	f.assess(&res)
-	return &res, err
+	f.assess(&r, best.Model)
+	return r
 }

@@ -19,7 +19,7 @@ func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	if n, ok := num.CheckedProduct(shape...); !ok || n == 0 {
 		return 0, fmt.Errorf("%w: %v", tensor.ErrShape, shape)
 	}
-	options, err := o.resolved(shape, rank)
+	options, err := o.resolved(shape, rank, general)
 	if err != nil {
 		return 0, err
 	}
@@ -53,17 +53,16 @@ func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 	}
 	const coreCopies = 4 // while a pencil start compresses it further
 	searching := iterating(core) + coreCopies*entry*float64(min(num.Product(core), 1<<20)+num.Product(withSlack(core, rank)))
-	if isSmall(core, rank) {
-		searching *= float64(min(threads, cmp.Or(o.Starts, mostStarts(core, rank))))
+	if general.isSmall(core, rank) {
+		searching *= float64(min(threads, cmp.Or(o.Starts, general.mostStarts(core, rank))))
 	}
 	return int64(min(float64(compressing)+max(searching, iterating(shape)), 1<<60)), nil
 }
 
-func (f *fit[T]) checkMemory(shape []int) error {
-	need, err := memory[T](&f.Options, shape, f.rank)
-	limit := cmp.Or(f.MaxMemory, max(4<<30, 3*8*int64(num.Words[T]())*int64(num.Product(shape))))
-	if err == nil && need > limit {
-		err = fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, f.rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
+// checkMemory refuses a need beyond the limit, for an input of some entries.
+func (f *fit[T]) checkMemory(need int64, entries int, shape []int) error {
+	if limit := cmp.Or(f.MaxMemory, max(4<<30, 3*8*int64(num.Words[T]())*int64(entries))); need > limit {
+		return fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, f.rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
 	}
-	return err
+	return nil
 }

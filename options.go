@@ -37,6 +37,11 @@ type Options struct {
 	TargetError float64
 	Retraction  solvers.Retraction
 
+	// NonNeg keeps every factor of a real model non-negative, and NonNegModes
+	// only those of the listed modes.
+	NonNeg      bool
+	NonNegModes []int
+
 	// NoCompress solves on the tensor itself.
 	NoCompress bool
 	// CoreShape is the shape to compress to. By default each mode keeps a
@@ -83,6 +88,11 @@ type Iteration struct {
 type Result[T tensor.Scalar] struct {
 	// Model is canonical: see [tensor.CP.Canonicalize].
 	Model *tensor.CP[T]
+	Report
+}
+
+// Report says how good a model is, how far it can be trusted, and how it was found.
+type Report struct {
 	// RelError is ‖X − Model‖/‖X‖ for the caller's tensor, over its observed
 	// entries. For a Tucker tensor that records its source, X is that source.
 	RelError float64
@@ -111,7 +121,7 @@ type Result[T tensor.Scalar] struct {
 }
 
 // resolved returns a checked copy of the options, with Auto as the empty string.
-func (o *Options) resolved(shape []int, rank int) (Options, error) {
+func (o *Options) resolved(shape []int, rank int, of family) (Options, error) {
 	var r Options
 	if o != nil {
 		r = *o
@@ -128,10 +138,10 @@ func (o *Options) resolved(shape []int, rank int) (Options, error) {
 		return r, fmt.Errorf("%w: %v has fewer than two modes", tensor.ErrShape, shape)
 	case r.CoreShape != nil && (len(r.CoreShape) != len(shape) || slices.Min(r.CoreShape) < 1):
 		return r, fmt.Errorf("%w: the core shape %v needs a positive size for each mode of %v", tensor.ErrRank, r.CoreShape, shape)
-	case r.Method != "" && !slices.Contains(solvers.Methods(), r.Method):
-		problem = fmt.Sprintf("no method %q; there are %q", r.Method, solvers.Methods())
-	case r.Init != "" && !slices.Contains(solvers.Inits(), r.Init):
-		problem = fmt.Sprintf("no start %q; there are %q", r.Init, solvers.Inits())
+	case r.Method != "" && !slices.Contains(of.methods, r.Method):
+		problem = fmt.Sprintf("no method %q; there are %q", r.Method, of.methods)
+	case r.Init != "" && !slices.Contains(of.inits, r.Init):
+		problem = fmt.Sprintf("no start %q; there are %q", r.Init, of.inits)
 	case r.Starts < 0:
 		problem = fmt.Sprintf("%d starts", r.Starts)
 	case r.NoCompress && r.CoreShape != nil:

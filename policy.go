@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/solvers"
 )
 
@@ -18,36 +16,23 @@ const (
 	exactError = 1e-13 // an error that is all rounding
 )
 
-// isSmall reports whether one iteration is too little work to share among threads.
-func isSmall(shape []int, rank int) bool {
-	return num.Product(shape)*rank < 4e6 && segre.Unknowns(shape, rank) <= 1000
-}
-
-// mostStarts bounds the effort on a tensor where no answer is confirmed.
-func mostStarts(shape []int, rank int) int {
-	if isSmall(shape, rank) {
-		return 16
-	}
-	return 4
-}
-
 func isMatrix(shape []int) bool {
 	return len(slices.DeleteFunc(slices.Clone(shape), func(n int) bool { return n == 1 })) < 3
 }
 
-// inits returns the ways to make start i, of which the first that applies is used.
-func (s *search[T]) inits(i int) []solvers.Init {
+// startsFor returns the ways to make start i, of which the first that applies is used.
+func (s *search[T]) startsFor(i int) []solvers.Init {
 	switch {
 	case s.Init != "":
 		return []solvers.Init{s.Init}
-	case i == 0 && isMatrix(s.core.shape):
+	case i == 0 && isMatrix(s.core.shape) && slices.Contains(s.inits, solvers.HOSVD):
 		return []solvers.Init{solvers.HOSVD}
 	case s.Method != "" && i == 0: // growing would do a named method's work for it
-		return []solvers.Init{solvers.GEVD, solvers.Random}
+		return []solvers.Init{s.direct, solvers.Random}
 	case s.Method != "" || i%4 == 3:
 		return []solvers.Init{solvers.Random}
 	case i == 0 || i == 8:
-		return []solvers.Init{solvers.GEVD, solvers.Grow}
+		return []solvers.Init{s.direct, solvers.Grow}
 	}
 	return []solvers.Init{solvers.Grow}
 }
@@ -74,8 +59,8 @@ func (s *search[T]) convincing(ctx context.Context, res *solvers.Result[T], sett
 	// In white noise the strongest rank-one term has about this share of the
 	// energy. Unless that is small, noise and structure cannot be told apart.
 	// A core's noise is stronger than its size suggests, as it was selected.
-	reach := float64(num.Sum(shape)+num.Sum(s.shape)) / 2
-	noise := 2 * math.Log(float64(len(shape)+1)) * reach / (s.observed - parameters(s.shape, s.rank))
+	reach := float64(s.freedom(shape)+s.freedom(s.shape)+2*len(shape)) / 2
+	noise := 2 * math.Log(float64(len(shape)+1)) * reach / (s.observed() - s.parameters())
 	if res.Stop != solvers.Converged || !(noise > 0 && noise < 0.15) || massOf(res.Model, cmp.Or(p.Norm(), 1)) > degenerateMass {
 		return false, nil
 	}

@@ -45,7 +45,7 @@ func (f *fit[T]) search(c core[T], given *tensor.CP[T]) (*solvers.Result[T], err
 	s := &search[T]{fit: f, core: c, given: given, automatic: f.Method == "" && f.Starts == 0 && given == nil}
 	count := max(f.Starts, 1)
 	if s.automatic {
-		count = mostStarts(c.shape, f.rank)
+		count = f.mostStarts(c.shape, f.rank)
 	}
 	s.attempts = make([]*attempt[T], min(count, 1<<20))
 	s.run()
@@ -74,11 +74,6 @@ func (f *fit[T]) search(c core[T], given *tensor.CP[T]) (*solvers.Result[T], err
 // starts run only on cores that they leave idle.
 var occupied atomic.Int64
 
-func occupy() (release func()) {
-	occupied.Add(1)
-	return func() { occupied.Add(-1) }
-}
-
 // run works through the starts: side by side if they are too small to use
 // several threads each.
 func (s *search[T]) run() {
@@ -86,7 +81,7 @@ func (s *search[T]) run() {
 	defer cancel()
 	s.over = cancel
 	workers, threads := 1, 0
-	if len(s.attempts) > 1 && isSmall(s.core.shape, s.rank) {
+	if len(s.attempts) > 1 && s.isSmall(s.core.shape, s.rank) {
 		idle := runtime.GOMAXPROCS(0) - int(occupied.Load())
 		workers, threads = max(1, min(work.Threads(s.Workspace), len(s.attempts), 1+idle)), 1
 	}
@@ -130,7 +125,7 @@ func (s *search[T]) try(ctx context.Context, ws *Workspace, threads, i int) *att
 
 	start := s.given
 	if i > 0 || start == nil {
-		for _, a.init = range s.inits(i) {
+		for _, a.init = range s.startsFor(i) {
 			if start, a.err = s.core.problem.Start(ctx, s.rank, a.init, &settings); !errors.Is(a.err, solvers.ErrStart) {
 				break
 			}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -23,7 +22,7 @@ const (
 )
 
 // assess adds the terms' condition numbers and the warnings to a result.
-func (f *fit[T]) assess(res *Result[T]) {
+func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 	norm := f.norm
 	warn := func(format string, args ...any) { res.Warnings = append(res.Warnings, fmt.Sprintf(format, args...)) }
 	switch res.Stop {
@@ -33,22 +32,22 @@ func (f *fit[T]) assess(res *Result[T]) {
 	case solvers.IterationLimit, solvers.RestartLimit, solvers.Stalled:
 		warn("the fit did not converge (%s), so a better one may exist", res.Stop)
 	}
-	res.TermConditions, _ = diagnose.TermConditions(res.Model, res.Condition) // the model is valid
+	res.TermConditions, _ = diagnose.TermConditions(model, res.Condition) // the model is valid
 	if norm == 0 {
 		warn("the tensor is zero, so every weight is zero and the factors are arbitrary")
 		return
 	}
-	shape, rank := res.Model.Shape(), res.Model.Rank()
-	surplus := termsWhere(res.Model.Weights, func(w float64) bool { return w <= surplusWeight*norm })
-	doubt := disturbance(f.shape, rank, res.RelError, f.observed)
+	shape, rank := model.Shape(), model.Rank()
+	surplus := termsWhere(model.Weights, func(w float64) bool { return math.Abs(w) <= surplusWeight*norm })
+	doubt := f.disturbance(res.RelError)
 	doubtful := termsWhere(res.TermConditions, func(c float64) bool { return c*doubt >= 1 })
-	switch mass := massOf(res.Model, norm); {
+	switch mass := massOf(model, norm); {
 	case surplus != "":
 		warn("the rank is higher than the tensor needs, which leaves surplus terms of no weight (%s); lower the rank", surplus)
-	case !segre.Identifiable(shape, rank):
+	case !f.identifiable(shape, rank):
 		warn("the terms are not unique: at rank %d, shape %v has infinitely many models that fit as well, so do not interpret them", rank, shape)
 	case mass > degenerateMass:
-		warn("the fit is degenerate: terms up to %.3g times the size of the tensor cancel one another (condition number %.3g), so do not interpret them; a best fit of rank %d may not exist", res.Model.Weights[0]/norm, res.Condition, rank)
+		warn("the fit is degenerate: terms up to %.3g times the size of the tensor cancel one another (condition number %.3g), so do not interpret them; a best fit of rank %d may not exist", math.Abs(model.Weights[0])/norm, res.Condition, rank)
 	case math.IsInf(res.Condition, 1):
 		warn("the terms are not unique (the condition number is infinite), so do not interpret them; there may be surplus terms, so try a lower rank")
 	case doubtful != "":
@@ -64,17 +63,12 @@ func massOf[T tensor.Scalar](m *tensor.CP[T], norm float64) (mass float64) {
 	return mass
 }
 
-// parameters is the dimension of the models of a shape and rank.
-func parameters(shape []int, rank int) float64 {
-	return float64(rank) * float64(num.Sum(shape)-len(shape)+1)
-}
-
 // disturbance estimates the part of the data's error that moves the terms,
 // which is the part along the model's tangent space. Of noise, that is the
 // share of the parameters among the entries. It is never more than the
 // residual, which is the worst case of Breiding and Vannieuwenhoven.
-func disturbance(shape []int, rank int, relError, observed float64) float64 {
-	return max(relError*min(1, noiseMargin*math.Sqrt(parameters(shape, rank)/observed)), num.Eps)
+func (f *fit[T]) disturbance(relError float64) float64 {
+	return max(relError*min(1, noiseMargin*math.Sqrt(f.parameters()/f.observed())), num.Eps)
 }
 
 // termsWhere lists the terms, counted from 1, whose value passes a test.

@@ -91,8 +91,8 @@ func CRIB[T tensor.Scalar](ctx context.Context, m *tensor.CP[T], sigma float64) 
 	if !(sigma > 0) || !num.Finite(sigma) {
 		return nil, fmt.Errorf("%w: the noise's standard deviation is %v, and must be positive", tensor.ErrOption, sigma)
 	}
-	if n := segre.Unknowns(m.Shape(), m.Rank()); n > 5*segre.MostUnknowns {
-		return nil, fmt.Errorf("%w: the bound needs a dense system of %d unknowns", tensor.ErrMemory, n)
+	if err := checkUnknowns(segre.Unknowns(m.Shape(), m.Rank())); err != nil {
+		return nil, err
 	}
 	ws, call := work.Begin(ctx, nil, 1)
 	defer call.End()

@@ -5,9 +5,11 @@ package diagnose
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/veronese"
 	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/tensor"
 )
@@ -46,4 +48,30 @@ func TermConditions[T tensor.Scalar](m *tensor.CP[T], condition float64) ([]floa
 		}
 	}
 	return conditions, nil
+}
+
+// SymmetricCondition is [Condition] among symmetric models, for changes of the
+// tensor that are symmetric too.
+func SymmetricCondition[T tensor.Scalar](ctx context.Context, m *tensor.SymmetricCP[T]) (float64, error) {
+	if err := m.Validate(); err != nil {
+		return 0, err
+	}
+	if err := checkUnknowns(veronese.GaussNewtonUnknowns(m.Vectors.Rows, m.Rank())); err != nil {
+		return 0, err
+	}
+	ws, call := work.Begin(ctx, nil, 1)
+	defer call.End()
+	condition := veronese.Condition(veronese.FromModel(ws, m, 1))
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	return condition, nil
+}
+
+// checkUnknowns refuses a dense system of more than about a gigabyte.
+func checkUnknowns(n int) error {
+	if n > 10000 {
+		return fmt.Errorf("%w: this needs a dense system of %d unknowns", tensor.ErrMemory, n)
+	}
+	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/internal/slabs"
 	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/solvers/internal/bridge"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -130,6 +131,11 @@ func (p *Problem[T]) beginAt(ctx context.Context, m *tensor.CP[T], s *Settings) 
 	return p.begin(ctx, m.Rank(), s, 1)
 }
 
+// Package symmetric shares the stopping rule, which is not for export.
+func init() {
+	bridge.Monitor = func(ws *work.Space, settings any) optim.Monitor { return newMonitor(ws, settings.(*Settings)) }
+}
+
 func newMonitor(ws *work.Space, s *Settings) optim.Monitor {
 	m := optim.Monitor{Space: ws, Rule: optim.Rule{
 		Target: s.TargetError * s.TargetError, Tol: s.Tol, InitialTol: s.InitialTol, StepTol: s.StepTol,
@@ -186,8 +192,8 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
 		return nil, err
 	}
 	res := &Result[T]{
-		Model: p.Model(r.Norm()), RelError: math.Sqrt(v.F),
-		Iterations: r.monitor.Iterations, Restarts: r.monitor.Restarts, Stop: Stop(r.monitor.Stop),
+		Model:   p.Model(r.Norm()),
+		Outcome: Outcome{RelError: math.Sqrt(v.F), Iterations: r.monitor.Iterations, Restarts: r.monitor.Restarts, Stop: Stop(r.monitor.Stop)},
 	}
 	if err := res.Model.Validate(); err != nil {
 		return nil, fmt.Errorf("the model overflowed: %w", err)

@@ -177,6 +177,11 @@ func (s *Settings) Validate() error {
 // Result is the end of a run.
 type Result[T tensor.Scalar] struct {
 	Model *tensor.CP[T]
+	Outcome
+}
+
+// Outcome is what a run came to, whatever its kind of model.
+type Outcome struct {
 	// RelError is ‖X − Model‖/‖X‖ over the observed entries.
 	RelError float64
 	// Condition is the model's condition number, if Settings.Condition asked for it.

@@ -125,10 +125,15 @@ func (m *CP[T]) Normalize() {
 // descending weight. Every fitted model is returned in this form.
 func (m *CP[T]) Canonicalize() {
 	m.Normalize()
-	order, buffer := num.Range(m.Rank()), make([]T, m.Rank())
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(m.Weights[b], m.Weights[a]) })
-	reorder(m.Weights, order, slices.Clone(m.Weights))
-	for _, f := range m.Factors {
+	sortTerms(m.Weights, m.Factors...)
+}
+
+// sortTerms puts the weights, and the factors' columns, in descending order of size.
+func sortTerms[T Scalar](weights []float64, factors ...Matrix[T]) {
+	order, buffer := num.Range(len(weights)), make([]T, len(weights))
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(math.Abs(weights[b]), math.Abs(weights[a])) })
+	reorder(weights, order, slices.Clone(weights))
+	for _, f := range factors {
 		for i := range f.Rows {
 			reorder(f.Row(i), order, buffer)
 		}

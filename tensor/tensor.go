@@ -1,5 +1,5 @@
 // Package tensor holds the values of this library, real or complex: dense
-// tensors, and CP and Tucker models.
+// and symmetric tensors, and CP, Tucker and symmetric CP models.
 //
 // # Layout and ownership
 //

@@ -56,6 +56,8 @@ func restricted[T tensor.Scalar](value tensor.Tensor[T], mode, from, n int) tens
 	switch m := value.(type) {
 	case *tensor.CP[T]:
 		return &tensor.CP[T]{Weights: m.Weights, Factors: cut(m.Factors)}
+	case *tensor.SymmetricCP[T]:
+		return restricted(m.CP(), mode, from, n)
 	case *tensor.Tucker[T]:
 		return &tensor.Tucker[T]{Core: m.Core, Factors: cut(m.Factors)}
 	}

@@ -57,6 +57,9 @@ func arraysOf[T tensor.Scalar](value tensor.Tensor[T]) ([]array, error) {
 			newArray("core", v.Core.Data(), v.Ranks()...),
 			newArray("norm", []float64{v.SourceNorm}),
 			newArray("discarded", []float64{v.Discarded})), v.Factors
+	case *tensor.SymmetricCP[T]:
+		return append(arrays, newArray("weights", v.Weights, v.Rank()),
+			newArray("vectors", v.Vectors.Clone().Data, v.Vectors.Rows, v.Rank()), wholeNumber("order", v.Order)), nil
 	default:
 		x, err := value.Full()
 		if err != nil {
@@ -79,6 +82,10 @@ type stored struct {
 func (s *stored) has(name string) bool {
 	_, ok := find(s.variables, name)
 	return ok
+}
+
+func (s *stored) hasAll(names ...string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool { return !s.has(name) })
 }
 
 // load returns the entries and shape of an array, as complex ones if T is.
@@ -137,7 +144,7 @@ func loadMatrix[T tensor.Scalar](s *stored, name string) tensor.Matrix[T] {
 // readModel returns the model that the variables store, or nil if they are not one.
 func readModel(variables []variable) (tensor.Any, error) {
 	s := &stored{variables: variables}
-	if !s.has(factorName(0)) || !s.has("weights") && !s.has("core") {
+	if !s.hasAll(factorName(0), "weights") && !s.hasAll(factorName(0), "core") && !s.hasAll("weights", "vectors", "order") {
 		return nil, nil
 	}
 	if version := s.scalar("format_version"); version > formatVersion {
@@ -157,14 +164,18 @@ func buildModel[T tensor.Scalar](s *stored) (tensor.Any, error) {
 		}
 	}
 	var model tensor.Tensor[T]
-	if s.has("core") {
+	switch {
+	case factors == nil:
+		weights, _ := load[float64](s, "weights")
+		model = &tensor.SymmetricCP[T]{Weights: weights, Vectors: loadMatrix[T](s, "vectors"), Order: int(min(s.scalar("order"), 1e6))}
+	case s.has("core"):
 		data, shape := load[T](s, "core")
 		for len(shape) < len(factors) { // MATLAB drops trailing sizes of one
 			shape = append(shape, 1)
 		}
 		core, _ := tensor.FromSlice(data, shape...) // without a core, s.err is set
 		model = &tensor.Tucker[T]{Core: core, Factors: factors, SourceNorm: s.scalar("norm"), Discarded: s.scalar("discarded")}
-	} else {
+	default:
 		weights, _ := load[float64](s, "weights")
 		model = &tensor.CP[T]{Weights: weights, Factors: factors}
 	}

@@ -50,7 +50,8 @@ type Options struct {
 
 // File is what was read.
 type File struct {
-	// Value is a *tensor.Dense, *tensor.CP or *tensor.Tucker, of float64 or complex128.
+	// Value is a *tensor.Dense, *tensor.CP, *tensor.Tucker or
+	// *tensor.SymmetricCP, of float64 or complex128.
 	Value  tensor.Any
 	Format string
 	Var    string // the name of the array, if it has one

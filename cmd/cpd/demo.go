@@ -55,7 +55,7 @@ func runDemo(ctx context.Context, c *computing, save string) (cli.Output, error)
 	if err != nil {
 		return nil, err
 	}
-	out := &demoOutput{fitOutput: newFitOutput(res, time.Since(began)), Noise: mixture.Noise}
+	out := &demoOutput{fitOutput: newFitOutput(res.Model.Shape(), res.Model.Weights, &res.Report, time.Since(began)), Noise: mixture.Noise}
 	match, err := diagnose.Match(res.Model, mixture.Truth)
 	if err != nil {
 		return nil, err

@@ -22,17 +22,23 @@ var fitCommand = cli.Command{
 	Summary: "Fit a CP model to a tensor",
 	Example: "cpd fit data.npy --rank 3 --out model.npz",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
-		f := &fitFlags{flags: flags}
-		flags.IntVar(&f.rank, "rank", 0, "the number of terms (required)")
-		flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: "+choices(modelExtensions))
-		flags.StringVar((*string)(&f.options.Method), "method", cpd.Auto, "auto, "+choices(solvers.Methods()))
-		flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(solvers.Inits())+", or a model's file")
-		flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
+		f := newFitFlags(flags, solvers.Methods(), solvers.Inits())
 		flags.StringVar((*string)(&f.options.Retraction), "retraction", string(solvers.RetractSTHOSVD), "of the Riemannian methods: st-hosvd or t-hosvd")
-		searchFlags(flags, &f.options)
-		f.read, f.computing = readFlags(flags), computeFlags(flags)
 		return f.run
 	},
+}
+
+// newFitFlags declares the flags that fit and sym share.
+func newFitFlags(flags *pflag.FlagSet, methods []solvers.Method, inits []solvers.Init) *fitFlags {
+	f := &fitFlags{flags: flags, methods: methods, inits: inits}
+	flags.IntVar(&f.rank, "rank", 0, "the number of terms (required)")
+	flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: "+choices(modelExtensions))
+	flags.StringVar((*string)(&f.options.Method), "method", cpd.Auto, "auto, "+choices(methods))
+	flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(inits)+", or a model's file")
+	flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
+	searchFlags(flags, &f.options)
+	f.read, f.computing = readFlags(flags), computeFlags(flags)
+	return f
 }
 
 func searchFlags(flags *pflag.FlagSet, o *cpd.Options) {
@@ -46,6 +52,8 @@ type fitFlags struct {
 	flags         *pflag.FlagSet
 	read          *tensorio.Options
 	options       cpd.Options
+	methods       []solvers.Method
+	inits         []solvers.Init
 	rank          int
 	out, compress string
 }
@@ -92,8 +100,8 @@ func (f *fitFlags) resolve() (err error) {
 	if !f.flags.Changed("rank") {
 		return cli.Usagef("--rank is required")
 	}
-	if o.Method != cpd.Auto && !slices.Contains(solvers.Methods(), o.Method) {
-		return cli.Usagef("--method is %q, and must be one of auto, %s", o.Method, choices(solvers.Methods()))
+	if o.Method != cpd.Auto && !slices.Contains(f.methods, o.Method) {
+		return cli.Usagef("--method is %q, and must be one of auto, %s", o.Method, choices(f.methods))
 	}
 	if o.NoCompress = f.compress == "off"; !o.NoCompress && f.compress != "auto" {
 		if o.CoreShape, err = cli.ParseSizes(f.compress); err != nil {
@@ -103,11 +111,11 @@ func (f *fitFlags) resolve() (err error) {
 	if err := cli.CheckOutput(f.out, modelExtensions...); err != nil {
 		return err
 	}
-	if o.Init == cpd.Auto || slices.Contains(solvers.Inits(), o.Init) {
+	if o.Init == cpd.Auto || slices.Contains(f.inits, o.Init) {
 		return nil
 	}
 	if filepath.Ext(string(o.Init)) == "" {
-		return cli.Usagef("--init is %q, and must be a model's file or one of auto, %s", o.Init, choices(solvers.Inits()))
+		return cli.Usagef("--init is %q, and must be a model's file or one of auto, %s", o.Init, choices(f.inits))
 	}
 	start, err := tensorio.Read(string(o.Init), &tensorio.Options{MaxMemory: o.MaxMemory})
 	if err != nil {
@@ -136,7 +144,7 @@ func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, input tensor.A
 	if err != nil {
 		return nil, err
 	}
-	output := newFitOutput(res, time.Since(began))
+	output := newFitOutput(res.Model.Shape(), res.Model.Weights, &res.Report, time.Since(began))
 	if f.out != "" {
 		err = tensorio.Write(ctx, f.out, res.Model)
 	}

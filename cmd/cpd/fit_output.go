@@ -9,7 +9,6 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/cli"
 	"github.com/cpd/cpd/kernels"
-	"github.com/cpd/cpd/tensor"
 )
 
 // fitOutput is the result of fit and of sym.
@@ -32,12 +31,12 @@ type fitOutput struct {
 	Kernels        string       `json:"kernels"`
 }
 
-func newFitOutput[T tensor.Scalar](res *cpd.Result[T], took time.Duration) *fitOutput {
+func newFitOutput(shape []int, weights []float64, res *cpd.Report, took time.Duration) *fitOutput {
 	o := &fitOutput{
-		Shape: res.Model.Shape(), Rank: res.Model.Rank(), Method: string(res.Method),
+		Shape: shape, Rank: len(weights), Method: string(res.Method),
 		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Condition: cli.Number(res.Condition),
 		Stop: string(res.Stop), Iterations: res.Iterations, Seconds: took.Seconds(),
-		Warnings: append([]string{}, res.Warnings...), Weights: res.Model.Weights, TermConditions: cli.Numbers(res.TermConditions),
+		Warnings: append([]string{}, res.Warnings...), Weights: weights, TermConditions: cli.Numbers(res.TermConditions),
 		CoreShape: res.CoreShape, Starts: res.Starts, Agreeing: res.Agreeing, Kernels: string(kernels.CurrentLevel()),
 	}
 	if res.Condition == 0 {

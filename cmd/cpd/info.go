@@ -89,6 +89,8 @@ func describeValue[T tensor.Scalar](out *infoOutput, value tensor.Any) {
 		}
 	case *tensor.CP[T]:
 		out.Kind, out.Rank, norm = "cp", v.Rank(), v.Norm()
+	case *tensor.SymmetricCP[T]:
+		out.Kind, out.Rank, norm = "symmetric", v.Rank(), v.Norm()
 	case *tensor.Tucker[T]:
 		out.Kind, out.Ranks, norm = "tucker", v.Ranks(), v.Norm()
 	default:

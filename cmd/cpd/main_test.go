@@ -152,3 +152,19 @@ func TestHelpHasExamples(t *testing.T) {
 		}
 	}
 }
+
+func TestSym(t *testing.T) {
+	x := ref.Must(bench.Example53().Full())
+	inScratch(t, x)
+	result := succeed(t, "sym x.npy --rank 5 --out m.npz")
+	ref.Near(t, "error", result["rel_error"].(float64)*x.Norm(), 33.300, 5e-4)
+	succeed(t, "convert m.npz fitted.npy")
+	ref.Near(t, "error of the stored model", ref.Distance(entriesIn("fitted.npy"), x.Data()), result["rel_error"].(float64), 1e-12)
+
+	x.Set(5, 1, 2, 3)
+	inScratch(t, x)
+	if status, _, message := invoke(t, "sym x.npy --rank 5"); status != 1 || !strings.Contains(message, "[1 2 3]") {
+		t.Errorf("status %d, %s", status, message)
+	}
+	succeed(t, "sym x.npy --rank 5 --symmetrize --method rne-n-tr")
+}

@@ -27,6 +27,7 @@ var program = cli.Program{
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
 		command("compress", "Time ST-HOSVD against plain OpenBLAS, or from files under a memory limit", compressFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
+		command("symmetric", "Rerun the tables of the paper on symmetric tensors", plain(bench.Symmetric)),
 		command("throughput", "Measure decompositions a second and latency under concurrent callers", throughputFlags),
 	},
 }

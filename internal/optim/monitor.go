@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
 )
 
@@ -120,4 +121,11 @@ func (r Rule) WithDefaults() Rule {
 	r.Tol, r.StepTol = cmp.Or(r.Tol, 1e-10), cmp.Or(r.StepTol, 1e-15)
 	r.MaxIterations, r.MaxRestarts = cmp.Or(r.MaxIterations, 5000), cmp.Or(r.MaxRestarts, 500)
 	return r
+}
+
+// Explicit is the value for a sum of squares of explicit residuals, which are
+// differences of numbers whose squares add up to mass.
+func Explicit(f, mass float64) Value {
+	rounding := num.Eps * math.Sqrt(mass)
+	return Value{f, rounding * (math.Sqrt(f) + rounding)}
 }

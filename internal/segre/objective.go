@@ -1,8 +1,6 @@
 package segre
 
 import (
-	"math"
-
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
@@ -29,8 +27,7 @@ func expandedNoise[T num.Scalar](p *Point[T]) float64 { return 4 * num.Eps * (1 
 // explicit is the value for a sum of squared residuals at p.
 func (o *Objective[T]) explicit(p *Point[T], squares float64) optim.Value {
 	o.last = squares / o.Norm / o.Norm
-	rounding := num.Eps * math.Sqrt(1+p.Mass())
-	return optim.Value{F: o.last, Noise: rounding * (math.Sqrt(o.last) + rounding)}
+	return optim.Explicit(o.last, 1+p.Mass())
 }
 
 func (o *Objective[T]) scaledWeights(p *Point[T]) []float64 {

@@ -36,7 +36,7 @@ func (p *Point[T]) Retract(from *Point[T], step Stack[T], sequential bool) {
 		for k := range arms {
 			arms[k] = math.Sqrt(num.Real(turn.Data[k*rank+i]))
 		}
-		p.Weights[i] = truncateStar(num.Abs(centre), arms, cos, sin, sequential)
+		p.Weights[i] = TruncateStar(num.Abs(centre), arms, cos, sin, sequential)
 		phase := num.Phase(centre)
 		for k, arm := range arms {
 			c, s := num.From[T](cos[k]), num.From[T](sin[k]/max(arm, 1e-300))
@@ -54,9 +54,9 @@ func (p *Point[T]) Retract(from *Point[T], step Stack[T], sequential bool) {
 	p.Normalize() // against drift
 }
 
-// truncateStar returns the weight of the rank-one truncation of a star-shaped
+// TruncateStar returns the weight of the rank-one truncation of a star-shaped
 // 2×…×2 tensor, and sets its vectors (cos[k], sin[k]).
-func truncateStar(centre float64, arms, cos, sin []float64, sequential bool) float64 {
+func TruncateStar(centre float64, arms, cos, sin []float64, sequential bool) float64 {
 	weight, shrink := centre, 1.0 // the origin, and the factor on the arms, after contracting the modes so far
 	for k, arm := range arms {
 		c, scale, others := centre, 1.0, 0.0
@@ -68,14 +68,14 @@ func truncateStar(centre float64, arms, cos, sin []float64, sequential bool) flo
 				others += other * other * scale * scale
 			}
 		}
-		cos[k], sin[k] = Dominant(c*c+others, c*arm*scale, arm*arm*scale*scale)
+		cos[k], sin[k] = dominant(c*c+others, c*arm*scale, arm*arm*scale*scale)
 		weight, shrink = weight*cos[k]+shrink*arm*sin[k], shrink*cos[k]
 	}
 	return weight
 }
 
-// Dominant returns the leading unit eigenvector of [[a, b], [b, c]], for b ≥ 0.
-func Dominant(a, b, c float64) (cos, sin float64) {
+// dominant returns the leading unit eigenvector of [[a, b], [b, c]], for b ≥ 0.
+func dominant(a, b, c float64) (cos, sin float64) {
 	half := (a - c) / 2
 	root := math.Sqrt(half*half + b*b)
 	if cos, sin = half+root, b; half < 0 {

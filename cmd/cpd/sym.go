@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/solvers/symmetric"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+var symCommand = cli.Command{
+	Name: "sym", Args: "INPUT",
+	Summary: "Fit weights and vectors to a symmetric tensor",
+	Example: "cpd sym moment.npy --rank 3 --out model.npz",
+	Setup: func(flags *pflag.FlagSet) cli.Action {
+		s := &symFlags{fitFlags: newFitFlags(flags, symmetric.Methods(), symmetric.Inits())}
+		flags.BoolVar(&s.symmetrize, "symmetrize", false, "fit the mean of the tensor over all orders of its modes")
+		flags.BoolVar(&s.complex, "complex", false, "allow complex vectors for a real tensor")
+		return s.run
+	},
+}
+
+type symFlags struct {
+	*fitFlags
+	symmetrize, complex bool
+}
+
+func (s *symFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
+	if err := s.resolve(); err != nil {
+		return nil, err
+	}
+	file, err := tensorio.Read(args[0], s.read)
+	if err != nil {
+		return nil, err
+	}
+	switch x := file.Value.(type) {
+	case *tensor.Dense[float64]:
+		return packAndFit(ctx, s, x, stderr)
+	case *tensor.Dense[complex128]:
+		return packAndFit(ctx, s, x, stderr)
+	}
+	return nil, errNotDense
+}
+
+func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, x *tensor.Dense[T], stderr io.Writer) (cli.Output, error) {
+	pack := tensor.SymmetricFromDense[T]
+	if s.symmetrize {
+		pack = tensor.Symmetrize[T]
+	}
+	switch packed, err := pack(x); {
+	case errors.Is(err, tensor.ErrNotSymmetric):
+		return nil, fmt.Errorf("%w; --symmetrize fits its symmetric part", err)
+	case err != nil:
+		return nil, err
+	case s.complex:
+		return fitSymmetric(ctx, s.fitFlags, packed.Complex(), stderr)
+	default:
+		return fitSymmetric(ctx, s.fitFlags, packed, stderr)
+	}
+}
+
+func fitSymmetric[T tensor.Scalar](ctx context.Context, f *fitFlags, x *tensor.Symmetric[T], stderr io.Writer) (cli.Output, error) {
+	limited, cancel := f.limit(ctx)
+	defer cancel()
+	status, began := cli.NewStatus(stderr), time.Now()
+	f.options.Progress = showIterations(status)
+	res, err := usable(cpd.DecomposeSymmetric(limited, x, f.rank, &f.options))
+	status.Clear()
+	if err != nil {
+		return nil, err
+	}
+	output := newFitOutput(x.Shape(), res.Model.Weights, &res.Report, time.Since(began))
+	if f.out != "" {
+		err = tensorio.Write(ctx, f.out, res.Model)
+	}
+	return output, err
+}
