@@ -18,7 +18,7 @@ type core[T tensor.Scalar] struct {
 	share
 	problem problem[T]
 	shape   []int
-	bases   []tensor.Matrix[T] // nil if it is the tensor itself
+	bases   []tensor.Matrix[T] // that its models are in; nil for the tensor's own coordinates
 	last    bool               // no refinement follows
 }
 
@@ -79,8 +79,11 @@ func (o *Options) compression(shape []int) *compress.Options {
 
 func (f *fit[T]) compress(x *tensor.Dense[T], full *solvers.Problem[T]) (core[T], error) {
 	shape := f.coreShape(x.Shape(), f.rank)
-	if shape == nil || full.Norm() == 0 {
-		return core[T]{share: whole, problem: full, shape: x.Shape()}, nil
+	switch {
+	case shape == nil || full.Norm() == 0 || f.missing > 0 && !f.worthImputing(x.Shape()):
+		return core[T]{share: whole, problem: full, shape: x.Shape(), last: true}, nil
+	case f.missing > 0:
+		return f.coreOf(f.compressImputed(x, shape))
 	}
 	return f.coreOf(compress.Dense(f.ctx, x, f.compression(shape)))
 }
@@ -108,8 +111,14 @@ func (f *fit[T]) coreOf(res *compress.Result[T], err error) (core[T], error) {
 	if f.CoreShape != nil {
 		f.result.Warnings = append(f.result.Warnings, res.Warnings...)
 	}
-	problem, err := solvers.NewProblem(res.Tucker.Core)
-	return core[T]{share: shareOf(res.RelError), problem: problem, shape: res.Tucker.Ranks(), bases: res.Tucker.Factors}, err
+	c := core[T]{share: shareOf(res.RelError), shape: res.Tucker.Ranks()}
+	if f.bounded != nil { // the bounds are on the factors as the caller sees them
+		c.problem, err = solvers.NewTuckerProblem(res.Tucker)
+	} else {
+		c.bases = res.Tucker.Factors
+		c.problem, err = solvers.NewProblem(res.Tucker.Core)
+	}
+	return c, err
 }
 
 // project returns a model in the coordinates of orthonormal bases. Without a
@@ -128,10 +137,8 @@ func project[T tensor.Scalar](ws *Workspace, m *tensor.CP[T], bases []tensor.Mat
 
 // expand undoes project.
 func expand[T tensor.Scalar](ws *Workspace, m *tensor.CP[T], bases []tensor.Matrix[T]) *tensor.CP[T] {
-	expanded := &tensor.CP[T]{Weights: m.Weights, Factors: make([]tensor.Matrix[T], len(bases))}
-	for k, basis := range bases {
-		expanded.Factors[k] = blas.NewMatrix[T](basis.Rows, m.Rank(), nil)
-		linalg.Product(ws, expanded.Factors[k], basis, m.Factors[k])
+	if bases == nil {
+		return m
 	}
-	return expanded
+	return &tensor.CP[T]{Weights: m.Weights, Factors: linalg.Expand(ws, bases, m.Factors)}
 }

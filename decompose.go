@@ -20,6 +20,7 @@ import (
 	"sync"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/bounds"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/slabs"
 	"github.com/cpd/cpd/internal/work"
@@ -29,22 +30,32 @@ import (
 )
 
 // Decompose fits a CP model of the given rank to a dense or a Tucker tensor.
-// A Tucker tensor is never expanded.
+// A Tucker tensor is never expanded. An entry of a dense one that is NaN is
+// missing: the fit and its error cover the others.
 //
 // If ctx ends first, it returns the context's error, together with the best
 // model so far if there is one. With any other error the result is nil.
 func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank int, o *Options) (*Result[T], error) {
+	f, err := beginOn(ctx, x, rank, o)
+	if err != nil {
+		return nil, err
+	}
+	defer f.end()
+	return f.decompose(x)
+}
+
+// beginOn is begin for a caller's tensor.
+func beginOn[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank int, o *Options) (*fit[T], error) {
 	if x == nil {
 		return nil, fmt.Errorf("%w: the tensor is nil", tensor.ErrShape)
 	}
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
-	f, err := begin[T](ctx, x.Shape(), rank, o, general)
-	if err != nil {
-		return nil, err
-	}
-	defer f.end()
+	return begin[T](ctx, x.Shape(), rank, o, general)
+}
+
+func (f *fit[T]) decompose(x tensor.Tensor[T]) (*Result[T], error) {
 	switch x := x.(type) {
 	case *tensor.Dense[T]:
 		return f.finish(f.dense(x, f.start, whole))
@@ -81,17 +92,22 @@ func DecomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T],
 type fit[T tensor.Scalar] struct {
 	Options
 	family
-	call  work.Call
-	ctx   context.Context
-	rank  int
-	start *tensor.CP[T] // given by the caller; may be nil
+	call    work.Call
+	ctx     context.Context
+	rank    int
+	bounded []bool        // by mode, if any stays non-negative
+	start   *tensor.CP[T] // given by the caller; may be nil
 
 	result   Report
 	shape    []int   // of the tensor whose entries were measured
 	missing  float64 // the number of its entries that were not
+	emptied  float64 // the caller's entries beyond that shape, in slices with none measured
 	norm     float64 // of the tensor that errors are relative to
 	winner   int     // the start that the model comes from
 	progress sync.Mutex
+
+	survey  bool // one of many ranks: a fixed number of rough starts
+	unsound bool // the terms are not isolated, or are surplus or cancel
 }
 
 // begin checks a call, and returns its state. Ending that releases its resources.
@@ -104,6 +120,11 @@ func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Optio
 		return nil, lapack.ErrNeedsCgo
 	}
 	f := &fit[T]{Options: options, family: of, ctx: ctx, rank: rank, shape: shape}
+	if f.bounded, err = bounds.Modes[T](f.NonNegModes, len(shape)); err != nil {
+		return nil, err
+	} else if f.bounded != nil {
+		f.family.method = solvers.ProjLM
+	}
 	if f.start, err = givenStart[T](&options, shape, rank); err != nil {
 		return nil, err
 	}
@@ -138,7 +159,14 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 	if err != nil {
 		return nil, err
 	}
-	f.norm = full.Norm()
+	if f.norm, f.missing = full.Norm(), float64(full.Missing()); f.missing > 0 {
+		if err := f.checkMemory(need+gapsMemory[T](&f.Options, x.Shape(), f.rank), len(x.Data()), x.Shape()); err != nil {
+			return nil, err
+		}
+		if kept := observedSlices(x); !slices.EqualFunc(kept, x.Shape(), func(k []int, n int) bool { return len(k) == n }) {
+			return f.withoutEmptySlices(x, kept, start)
+		}
+	}
 	core, err := f.compress(x, full)
 	if err != nil {
 		return nil, err
@@ -148,8 +176,7 @@ func (f *fit[T]) dense(x *tensor.Dense[T], start *tensor.CP[T], part share) (*so
 
 // solve searches on a core, and refines on the tensor that it came from.
 func (f *fit[T]) solve(core core[T], start *tensor.CP[T], part share, source func() (problem[T], error)) (*solvers.Result[T], error) {
-	core.share, core.last = part.within(core.share), core.bases == nil
-	if core.bases != nil {
+	if core.share = part.within(core.share); !core.last {
 		f.result.CoreShape = core.shape
 	}
 	best, err := f.search(core, project(f.Workspace, start, core.bases))
@@ -179,7 +206,9 @@ func (f *fit[T]) resume(p problem[T], best *solvers.Result[T], phase Phase, part
 	s.Progress = f.recorder(&f.result.History, phase, f.winner, part)
 	if f.Method == "" && f.MaxIter == 0 && f.Tol == 0 {
 		// Real data often has no best fit, and would be chased for ever.
-		s.MaxIter, s.Patience, s.StallTol = 1000, 40, 1e-6
+		if s.MaxIter, s.Patience, s.StallTol = 1000, 40, 1e-6; f.survey {
+			s.MaxIter, s.Patience, s.StallTol = 100, 20, 1e-4
+		}
 	}
 	res, err := p.Solve(f.ctx, best.Model, f.method(), &s)
 	if res != nil {
@@ -209,6 +238,7 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 		return nil, err
 	}
 	best.Model.Canonicalize()
+	bounds.RestoreSigns(best.Model, f.bounded)
 	return &Result[T]{best.Model, f.report(best, err)}, err
 }
 
@@ -216,8 +246,9 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 func (f *fit[T]) report(best *solvers.Result[T], err error) Report {
 	r := f.result
 	r.RelError, r.Condition, r.Stop, r.Method, r.History = best.RelError, best.Condition, best.Stop, f.method(), slices.Clip(r.History)
+	r.ObservedCondition, r.Missing = best.ObservedCondition, int(f.missing+f.emptied)
 	if err != nil {
-		r.Stop, r.Condition = solvers.Cancelled, 0
+		r.Stop, r.Condition, r.ObservedCondition = solvers.Cancelled, 0, 0
 	}
 	f.assess(&r, best.Model)
 	return r

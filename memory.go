@@ -15,6 +15,8 @@ import (
 
 // Memory returns about the most bytes that [Decompose] needs beyond its input,
 // for a dense tensor of a shape. For a Tucker tensor, pass the shape of its core.
+// Missing entries add up to three times the input, and a rank × rank matrix for
+// each index of the longest mode, for each thread.
 func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	if n, ok := num.CheckedProduct(shape...); !ok || n == 0 {
 		return 0, fmt.Errorf("%w: %v", tensor.ErrShape, shape)
@@ -25,6 +27,9 @@ func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	}
 	return memory[T](&options, shape, rank)
 }
+
+// factorCopies is how many times an iteration holds the factors' entries.
+const factorCopies = 40
 
 func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 	entry, threads := float64(8*num.Words[T]()), work.Allowed(o.Workspace, o.Threads)
@@ -44,7 +49,7 @@ func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 	iterating := func(shape []int) float64 {
 		r, order := float64(rank), float64(len(shape))
 		partial := min(float64(num.Product(shape)), float64(num.Product(shape)/slices.Max(shape))*r)
-		entries := 40*float64(num.Sum(shape))*r + (order*order+12*order+12)*r*r + 3*partial + float64(threads)*1e5
+		entries := factorCopies*float64(num.Sum(shape))*r + (order*order+12*order+12)*r*r + 3*partial + float64(threads)*1e5
 		system := solvers.SystemMemory[T](o.Method, shape, rank)
 		if segre.Unknowns(shape, rank) <= segre.MostUnknowns { // the default method's, or the condition number's
 			system += 2 * solvers.SystemMemory[T](solvers.RGNHR, shape, rank)
@@ -59,10 +64,25 @@ func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 	return int64(min(float64(compressing)+max(searching, iterating(shape)), 1<<60)), nil
 }
 
+// gapsMemory is what missing entries add: copies of the tensor that are filled
+// in or cut down, and each row's own Gram matrix.
+func gapsMemory[T tensor.Scalar](o *Options, shape []int, rank int) int64 {
+	entries, rows := general.entries(shape), float64(slices.Max(shape))*float64(rank)*float64(rank)
+	total := 2.5*entries + rows
+	if general.isSmall(shape, rank) {
+		total += float64(work.Allowed(o.Workspace, o.Threads)) * (entries + rows)
+	}
+	return int64(min(float64(8*num.Words[T]())*total, 1<<60))
+}
+
 // checkMemory refuses a need beyond the limit, for an input of some entries.
-func (f *fit[T]) checkMemory(need int64, entries int, shape []int) error {
-	if limit := cmp.Or(f.MaxMemory, max(4<<30, 3*8*int64(num.Words[T]())*int64(entries))); need > limit {
-		return fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, f.rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
+func checkMemory[T tensor.Scalar](o *Options, need int64, entries int, shape []int, rank int) error {
+	if limit := cmp.Or(o.MaxMemory, max(4<<30, 4*8*int64(num.Words[T]())*int64(entries))); need > limit {
+		return fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
 	}
 	return nil
+}
+
+func (f *fit[T]) checkMemory(need int64, entries int, shape []int) error {
+	return checkMemory[T](&f.Options, need, entries, shape, f.rank)
 }

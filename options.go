@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -38,7 +39,8 @@ type Options struct {
 	Retraction  solvers.Retraction
 
 	// NonNeg keeps every factor of a real model non-negative, and NonNegModes
-	// only those of the listed modes.
+	// only those of the listed modes, counted from 0. The methods are
+	// solvers.ProjLM, which is then the default, and ALS, ALSLS and RALS.
 	NonNeg      bool
 	NonNegModes []int
 
@@ -58,7 +60,7 @@ type Options struct {
 	Threads int
 	// MaxMemory bounds the bytes that a call needs beyond its input, which
 	// [Memory] estimates. A call that needs more is refused at once. The default
-	// is 4 GiB or three times the input, whichever is more.
+	// is 4 GiB or four times the input, whichever is more.
 	MaxMemory int64
 	// Workspace is scratch memory to reuse between calls, one call at a time.
 	Workspace *Workspace
@@ -99,11 +101,16 @@ type Report struct {
 	// ErrorIsBound reports that RelError is an upper bound, because the
 	// tensor's source was not at hand and its record does not give it exactly.
 	ErrorIsBound bool
+	// Missing counts the entries that were NaN.
+	Missing int
 
 	// Condition is the condition number of the terms, +Inf if they are not
 	// isolated, and 0 if the call was cancelled. See package diagnose.
 	Condition float64
-	// TermConditions is each term's relative condition number.
+	// ObservedCondition is Condition for the observed entries alone. It is the
+	// same unless gaps hide much of what tells the terms apart.
+	ObservedCondition float64
+	// TermConditions is each term's relative condition number, from ObservedCondition.
 	TermConditions []float64
 	// Warnings says in plain words why the terms or the fit should be doubted.
 	Warnings []string
@@ -132,6 +139,9 @@ func (o *Options) resolved(shape []int, rank int, of family) (Options, error) {
 	if r.Init == Auto {
 		r.Init = ""
 	}
+	if r.NonNeg {
+		r.NonNegModes = num.Range(len(shape))
+	}
 	var problem string
 	switch {
 	case len(shape) < 2:
@@ -159,7 +169,7 @@ func (o *Options) resolved(shape []int, rank int, of family) (Options, error) {
 
 func (o *Options) settings() solvers.Settings {
 	return solvers.Settings{
-		Tol: o.Tol, MaxIter: o.MaxIter, TargetError: o.TargetError, Retraction: o.Retraction,
+		Tol: o.Tol, MaxIter: o.MaxIter, TargetError: o.TargetError, Retraction: o.Retraction, NonNegModes: o.NonNegModes,
 		Seed: o.Seed, Threads: o.Threads, MaxMemory: o.MaxMemory, Workspace: o.Workspace,
 	}
 }

@@ -38,7 +38,8 @@ func (s *search[T]) startsFor(i int) []solvers.Init {
 }
 
 // roughen makes a start give way to the next once it stalls. A pencil either
-// lands next to the answer or is no better than chance, so the first gets few steps.
+// lands next to the answer or is no better than chance, so the first gets few
+// steps, unless it was of a tensor whose gaps had to be guessed.
 func roughen(s *solvers.Settings, init solvers.Init, first bool) {
 	s.Tol = max(s.Tol, 1e-8)
 	if s.MaxIter == 0 {
@@ -53,17 +54,21 @@ func roughen(s *solvers.Settings, init solvers.Init, first bool) {
 // has converged to terms that do not cancel, and left nothing but noise.
 func (s *search[T]) convincing(ctx context.Context, res *solvers.Result[T], settings *solvers.Settings) (bool, error) {
 	shape, p := s.core.shape, s.core.problem
-	if res.RelError <= exactError || res.Stop == solvers.Converged && isMatrix(shape) {
+	if res.RelError <= exactError || res.Stop == solvers.Converged && isMatrix(shape) && s.missing == 0 && s.bounded == nil {
 		return true, nil
 	}
-	// In white noise the strongest rank-one term has about this share of the
-	// energy. Unless that is small, noise and structure cannot be told apart.
-	// A core's noise is stronger than its size suggests, as it was selected.
-	reach := float64(s.freedom(shape)+s.freedom(s.shape)+2*len(shape)) / 2
-	noise := 2 * math.Log(float64(len(shape)+1)) * reach / (s.observed() - s.parameters())
-	if res.Stop != solvers.Converged || !(noise > 0 && noise < 0.15) || massOf(res.Model, cmp.Or(p.Norm(), 1)) > degenerateMass {
+	noise := s.noiseShare(shape) // unless it is small, noise and structure cannot be told apart
+	if res.Stop != solvers.Converged || !(noise > 0 && noise < 0.15) || s.massOf(res.Model, cmp.Or(p.Norm(), 1)) > degenerateMass {
 		return false, nil
 	}
 	leftover, err := p.Leftover(ctx, res.Model, settings)
 	return math.Sqrt(s.core.kept)*leftover <= math.Sqrt(noise)*s.core.outer(res.RelError), err
+}
+
+// noiseShare is about the share of a residual's energy that the strongest
+// rank-one term in a core would have, if the residual were white noise. A core's
+// noise is stronger than its size suggests, as it was selected.
+func (f *fit[T]) noiseShare(core []int) float64 {
+	reach := float64(f.freedom(core)+f.freedom(f.shape)+2*len(core)) / 2
+	return 2 * math.Log(float64(len(core)+1)) * reach / (f.observed() - f.parameters())
 }

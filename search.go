@@ -44,7 +44,9 @@ type attempt[T tensor.Scalar] struct {
 func (f *fit[T]) search(c core[T], given *tensor.CP[T]) (*solvers.Result[T], error) {
 	s := &search[T]{fit: f, core: c, given: given, automatic: f.Method == "" && f.Starts == 0 && given == nil}
 	count := max(f.Starts, 1)
-	if s.automatic {
+	if s.automatic && f.survey {
+		count = rankStarts
+	} else if s.automatic {
 		count = f.mostStarts(c.shape, f.rank)
 	}
 	s.attempts = make([]*attempt[T], min(count, 1<<20))
@@ -135,9 +137,9 @@ func (s *search[T]) try(ctx context.Context, ws *Workspace, threads, i int) *att
 		}
 	}
 	if s.automatic {
-		roughen(&settings, a.init, s.Init == "" && i == 0)
+		roughen(&settings, a.init, s.Init == "" && i == 0 && s.missing == 0)
 	}
-	if a.Result, a.err = s.core.problem.Solve(ctx, start, s.method(), &settings); a.err == nil && s.automatic {
+	if a.Result, a.err = s.core.problem.Solve(ctx, start, s.method(), &settings); a.err == nil && s.automatic && !s.survey {
 		a.convincing, a.err = s.convincing(ctx, a.Result, &settings)
 	}
 	return a
@@ -169,7 +171,7 @@ func (s *search[T]) confirmed() bool {
 	}
 	// Starts of one kind tend to make the same mistake, so it takes more of them.
 	agreeing := s.agreeing(best)
-	return s.automatic && (len(agreeing) >= 3 || slices.ContainsFunc(agreeing, func(a *attempt[T]) bool {
+	return s.automatic && !s.survey && (len(agreeing) >= 3 || slices.ContainsFunc(agreeing, func(a *attempt[T]) bool {
 		return a.convincing || a.init != best.init
 	}))
 }

@@ -83,7 +83,7 @@ func symmetricFamily(dimension, rank int) family {
 // symmetric compresses, solves and refines.
 func (f *fit[T]) symmetric(x *tensor.Symmetric[T]) (*solvers.Result[T], error) {
 	n, d := x.Dimension(), x.Order()
-	if f.NonNeg || f.NonNegModes != nil || f.CoreShape != nil && slices.Min(f.CoreShape) != slices.Max(f.CoreShape) {
+	if f.bounded != nil || f.CoreShape != nil && slices.Min(f.CoreShape) != slices.Max(f.CoreShape) {
 		return nil, fmt.Errorf("%w: a symmetric fit has no sign constraints, and a core with equal sizes", tensor.ErrOption)
 	}
 	need := int64(8*num.Words[T]()*(3*d+4))*int64(len(x.Data())) + symmetric.SystemMemory[T](f.method(), n, f.rank)
@@ -95,7 +95,7 @@ func (f *fit[T]) symmetric(x *tensor.Symmetric[T]) (*solvers.Result[T], error) {
 		return nil, err
 	}
 	f.norm = full.Norm()
-	c, reduced := core[T]{share: whole, problem: asCP[T]{full}, shape: x.Shape()}, withSlack(x.Shape(), f.rank)
+	c, reduced := core[T]{share: whole, problem: asCP[T]{full}, shape: x.Shape(), last: true}, withSlack(x.Shape(), f.rank)
 	if f.CoreShape != nil || !f.NoCompress && f.norm > 0 && 3*f.entries(reduced) <= f.entries(x.Shape()) {
 		if f.CoreShape != nil {
 			reduced = f.CoreShape

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -12,11 +13,11 @@ import (
 func (f *fit[T]) tucker(x *tensor.Tucker[T]) (*solvers.Result[T], error) {
 	t := x.Orthonormal()
 	part, exact := sourceShare(t)
-	exact = exact && (t == x || part == whole)
+	exact = exact && (t == x && f.bounded == nil || part == whole)
 	if part == whole {
 		f.shape = t.Ranks()
 	}
-	best, err := f.dense(t.Core, project(f.Workspace, f.start, t.Factors), part)
+	best, err := f.tuckerCore(t, part)
 	if best == nil {
 		return nil, err
 	}
@@ -24,13 +25,34 @@ func (f *fit[T]) tucker(x *tensor.Tucker[T]) (*solvers.Result[T], error) {
 		f.result.CoreShape = t.Ranks()
 	}
 	f.norm = cmp.Or(t.SourceNorm, f.norm)
-	best.Model, f.result.ErrorIsBound = expand(f.Workspace, best.Model, t.Factors), !exact
-	if exact {
+	if f.result.ErrorIsBound = !exact; exact {
 		best.RelError = part.outer(best.RelError)
 	} else { // the triangle inequality needs nothing but the distance
 		best.RelError = math.Sqrt(part.lost) + math.Sqrt(part.kept)*best.RelError
 	}
 	return best, err
+}
+
+// tuckerCore fits a Tucker tensor with orthonormal factors, and reports the error against it.
+func (f *fit[T]) tuckerCore(t *tensor.Tucker[T], part share) (*solvers.Result[T], error) {
+	if f.bounded == nil {
+		best, err := f.dense(t.Core, project(f.Workspace, f.start, t.Factors), part)
+		if best != nil {
+			best.Model = expand(f.Workspace, best.Model, t.Factors)
+		}
+		return best, err
+	}
+	need, err := memory[T](&f.Options, t.Ranks(), f.rank)
+	need += int64(8 * factorCopies * num.Sum(t.Shape()) * f.rank)
+	if err := cmp.Or(err, f.checkMemory(need, len(t.Core.Data()), t.Shape())); err != nil {
+		return nil, err
+	}
+	p, err := solvers.NewTuckerProblem(t)
+	if err != nil {
+		return nil, err
+	}
+	f.norm = p.Norm()
+	return f.solve(core[T]{share: whole, problem: p, shape: t.Ranks(), last: true}, f.start, part, nil)
 }
 
 // sourceShare returns what a Tucker tensor with orthonormal factors keeps of

@@ -32,7 +32,7 @@ func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 	case solvers.IterationLimit, solvers.RestartLimit, solvers.Stalled:
 		warn("the fit did not converge (%s), so a better one may exist", res.Stop)
 	}
-	res.TermConditions, _ = diagnose.TermConditions(model, res.Condition) // the model is valid
+	res.TermConditions, _ = diagnose.TermConditions(model, res.ObservedCondition) // the model is valid
 	if norm == 0 {
 		warn("the tensor is zero, so every weight is zero and the factors are arbitrary")
 		return
@@ -41,7 +41,9 @@ func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 	surplus := termsWhere(model.Weights, func(w float64) bool { return math.Abs(w) <= surplusWeight*norm })
 	doubt := f.disturbance(res.RelError)
 	doubtful := termsWhere(res.TermConditions, func(c float64) bool { return c*doubt >= 1 })
-	switch mass := massOf(model, norm); {
+	mass := f.massOf(model, norm)
+	f.unsound = surplus != "" || !f.identifiable(shape, rank) || mass > degenerateMass || math.IsInf(res.ObservedCondition, 1)
+	switch {
 	case surplus != "":
 		warn("the rank is higher than the tensor needs, which leaves surplus terms of no weight (%s); lower the rank", surplus)
 	case !f.identifiable(shape, rank):
@@ -50,17 +52,20 @@ func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 		warn("the fit is degenerate: terms up to %.3g times the size of the tensor cancel one another (condition number %.3g), so do not interpret them; a best fit of rank %d may not exist", math.Abs(model.Weights[0])/norm, res.Condition, rank)
 	case math.IsInf(res.Condition, 1):
 		warn("the terms are not unique (the condition number is infinite), so do not interpret them; there may be surplus terms, so try a lower rank")
+	case math.IsInf(res.ObservedCondition, 1):
+		warn("too few entries are observed to determine the terms, so do not interpret them or trust the model in the gaps; try a lower rank")
 	case doubtful != "":
-		warn("some terms cannot be trusted (%s): with condition number %.3g, errors as large as the residual could change them completely; try a lower rank", doubtful, res.Condition)
+		warn("some terms cannot be trusted (%s): with condition number %.3g, errors as large as the residual could change them completely; try a lower rank", doubtful, res.ObservedCondition)
 	}
 }
 
-// massOf is the sum of the squared norms of a canonical model's terms, over norm².
-func massOf[T tensor.Scalar](m *tensor.CP[T], norm float64) (mass float64) {
+// massOf is the sum of the squared norms of a canonical model's terms, over
+// that of a tensor whose observed entries have the given norm.
+func (f *fit[T]) massOf(m *tensor.CP[T], norm float64) (mass float64) {
 	for _, w := range m.Weights {
 		mass += (w / norm) * (w / norm)
 	}
-	return mass
+	return mass * f.observed() / f.entries(f.shape)
 }
 
 // disturbance estimates the part of the data's error that moves the terms,
@@ -73,20 +78,25 @@ func (f *fit[T]) disturbance(relError float64) float64 {
 
 // termsWhere lists the terms, counted from 1, whose value passes a test.
 func termsWhere(values []float64, test func(float64) bool) string {
-	const most = 8
-	var terms []string
+	var terms []int
 	for r, v := range values {
 		if test(v) {
-			terms = append(terms, fmt.Sprint(r+1))
+			terms = append(terms, r+1)
 		}
 	}
+	return listOf("term", terms)
+}
+
+// listOf spells a list of numbered things, or nothing for an empty one.
+func listOf(noun string, numbers []int) string {
+	const most = 8
 	switch {
-	case len(terms) == 0:
+	case len(numbers) == 0:
 		return ""
-	case len(terms) == 1:
-		return "term " + terms[0]
-	case len(terms) > most:
-		return fmt.Sprintf("%d terms, from term %s on", len(terms), terms[0])
+	case len(numbers) == 1:
+		return fmt.Sprint(noun, " ", numbers[0])
+	case len(numbers) > most:
+		return fmt.Sprintf("%d %ss, from %[2]s %d on", len(numbers), noun, numbers[0])
 	}
-	return "terms " + strings.Join(terms, ", ")
+	return noun + "s " + strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ", ")
 }

@@ -11,10 +11,20 @@ import (
 // MTTKRP computes the product of the unfolding of x along a mode with the
 // conjugated Khatri-Rao product of the other modes' factors.
 func MTTKRP[T blas.Scalar](ws *Workspace, dst blas.Matrix[T], x []T, factors []blas.Matrix[T], mode int) {
+	mttkrp(ws, job{}, dst, x, factors, mode)
+}
+
+// MaskedMTTKRP is [MTTKRP] of level − x, which is taken as zero where x is NaN.
+func MaskedMTTKRP[T blas.Scalar](ws *Workspace, dst blas.Matrix[T], x []T, level float64, factors []blas.Matrix[T], mode int) {
+	mttkrp(ws, job{masked: true, level: level}, dst, x, factors, mode)
+}
+
+func mttkrp[T blas.Scalar](ws *Workspace, j job, dst blas.Matrix[T], x []T, factors []blas.Matrix[T], mode int) {
 	defer work.Scope(ws).End()
 	p := newPlan(ws, x, factors)
 	g := p.groupOf(mode)
-	s := p.pass(ws, job{rows: g != back, cols: g == back}, blas.Matrix[T]{})
+	j.rows, j.cols = g != back, g == back
+	s := p.pass(ws, j, blas.Matrix[T]{})
 	p.split(ws, dst, s.of(ws, g), p.bounds[g], mode, p.bounds[g+1])
 }
 

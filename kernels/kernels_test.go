@@ -96,7 +96,7 @@ func testVectors[T blas.Scalar](s source[T]) {
 
 		y[s.IntN(n)] = num.FromComplex[T](complex(math.NaN(), math.NaN()))
 		copy(want, x)
-		ref.Near(s, "squares", subtract(x, y), subtractTwin(num.Floats(want), num.Floats(y)), rounding*float64(n))
+		ref.Near(s, "squares", Subtract(x, y), subtractTwin(num.Floats(want), num.Floats(y)), rounding*float64(n))
 		ref.Close(s, "difference", x, want, 0)
 	}
 }

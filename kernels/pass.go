@@ -18,8 +18,11 @@ const (
 type job struct {
 	expand   bool // overwrite the block with the model
 	residual bool // go on with model − block in its place
+	masked   bool // go on with level − block in its place
 	rows     bool // contract the back modes
 	cols     bool // contract the front and middle modes
+
+	level float64
 
 	// lying holds a block's contraction with the back factor, and the middle
 	// sums, with a term in each row. Each row of the tensor is then loaded
@@ -131,7 +134,7 @@ func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
 	if j.lying {
 		middleT = transposed(ws, p.merged[middle])
 	}
-	if j.residual {
+	if j.residual || j.masked {
 		b.residuals = work.Matrix[T](ws, height, width)
 	}
 	frontRow, ones := work.Slice[T](ws, p.rank), work.Slice[T](ws, p.rank)
@@ -191,9 +194,13 @@ func (b *blockWork[T]) run(p *plan[T], s *sums[T], product, x blas.Matrix[T], le
 	if x.Cols < x.Stride {
 		ahead = lookahead{beside: 8 * x.Cols}
 	}
-	if b.residual {
+	if b.residual || b.masked {
 		e := blas.NewMatrix(x.Rows, x.Cols, b.residuals.Data)
-		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, e, &ahead)
+		if b.masked {
+			num.Fill(e.Data, num.From[T](b.level))
+		} else {
+			mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, e, &ahead)
+		}
 		squares = subtractMatrix(e, x)
 		x = e
 	}

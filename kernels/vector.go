@@ -81,23 +81,27 @@ func Combine[T blas.Scalar](dst []T, alpha T, x []T, beta T, y []T) {
 // Scale multiplies x by alpha.
 func Scale[T blas.Scalar](x []T, alpha T) { Combine(x, alpha, x, 0, x) }
 
-// subtract sets e to e - x, or to zero where x is NaN, and returns ‖e‖².
+// Subtract sets e to e - x, or to zero where x is NaN, and returns ‖e‖².
 // A missing complex entry must be NaN in both parts.
-func subtract[T blas.Scalar](e, x []T) float64 {
+func Subtract[T blas.Scalar](e, x []T) float64 {
 	require(len(e) == len(x))
+	if len(e) > longestRun {
+		half := num.RoundUp(len(e)/2, 8)
+		return Subtract(e[:half], x[:half]) + Subtract(e[half:], x[half:])
+	}
 	if s := assembly[float64](); s != nil && len(e) > 0 {
 		return s.subtract(first(e), first(x), len(e)*num.Words[T]())
 	}
 	return subtractTwin(num.Floats(e), num.Floats(x))
 }
 
-// subtractMatrix is subtract for matrices, of which e has no padding.
+// subtractMatrix is Subtract for matrices, of which e has no padding.
 func subtractMatrix[T blas.Scalar](e, x blas.Matrix[T]) (squares float64) {
 	if x.Cols == x.Stride {
-		return subtract(e.Data, x.Data[:len(e.Data)])
+		return Subtract(e.Data, x.Data[:len(e.Data)])
 	}
 	for i := range x.Rows {
-		squares += subtract(e.Row(i), x.Row(i))
+		squares += Subtract(e.Row(i), x.Row(i))
 	}
 	return squares
 }

@@ -16,17 +16,18 @@ import (
 type sweeper[T tensor.Scalar] struct {
 	objective *segre.Objective[T]
 	point     *segre.Point[T]
+	bounded   []bool // the modes that stay non-negative
 	// pull weighs the distance of each new factor from the old one.
 	pull float64
+	// shrink weighs the size of the terms.
+	shrink float64
 
-	gamma   tensor.Matrix[T]
-	inverse linalg.Inverse[T]
-	inner   float64 // of the model with the tensor
-	update  func(int, tensor.Matrix[T])
+	inner  float64 // of the model with the tensor
+	update func(int, tensor.Matrix[T])
 }
 
-func newSweeper[T tensor.Scalar](objective *segre.Objective[T], p *segre.Point[T]) *sweeper[T] {
-	s := &sweeper[T]{objective: objective, point: p, gamma: p.Square(), inverse: linalg.NewInverse[T](p.Space(), p.Rank)}
+func (r *run[T]) sweeper(p *segre.Point[T]) *sweeper[T] {
+	s := &sweeper[T]{objective: &r.objective, point: p, bounded: r.bounded}
 	s.update = s.solveMode
 	return s
 }
@@ -45,10 +46,9 @@ func (s *sweeper[T]) solveMode(k int, mttkrp tensor.Matrix[T]) {
 	a := p.Modes[k]
 	kernels.Scale(num.Floats(mttkrp.Data), 1/s.objective.Norm)
 	kernels.ScaleColumns(a, a, p.Scalars(), nil)
-	kernels.Combine(a.Data, 1, mttkrp.Data, num.From[T](s.pull), a.Data)
-	p.Gamma(s.gamma, k, k)
-	s.inverse.SetSafely(s.gamma, s.pull)
-	s.inverse.Apply(ws, a, a)
+	rhs := work.Matrix[T](ws, a.Rows, a.Cols)
+	kernels.Combine(rhs.Data, 1, mttkrp.Data, num.From[T](s.pull), a.Data)
+	p.SolveMode(a, rhs, k, s.objective.Gaps, s.pull+s.shrink, s.bounded != nil && s.bounded[k])
 	s.inner = kernels.Dot(num.Floats(a.Data), num.Floats(mttkrp.Data))
 	num.Fill(p.Weights, 1)
 	p.NormalizeMode(k)
@@ -69,14 +69,14 @@ func (r *run[T]) sweepUntilDone(s *sweeper[T], enhance func(optim.Value) optim.V
 
 // alternate is plain ALS.
 func (r *run[T]) alternate(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
-	return r.sweepUntilDone(newSweeper(&r.objective, p), func(v optim.Value) optim.Value { return v })
+	return r.sweepUntilDone(r.sweeper(p), func(v optim.Value) optim.Value { return v })
 }
 
 // alternateRegularized is RALS. The pull fades geometrically, and never
 // exceeds the squared error, so that it does not slow the end of an exact fit.
 func (r *run[T]) alternateRegularized(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	const fade = 0.95
-	s := newSweeper(&r.objective, p)
+	s := r.sweeper(p)
 	s.pull = 1
 	return r.sweepUntilDone(s, func(v optim.Value) optim.Value {
 		s.pull = min(fade*s.pull, 100*v.F)
@@ -91,7 +91,7 @@ func (r *run[T]) alternateWithSearch(p *segre.Point[T]) (*segre.Point[T], optim.
 	const plainSweeps, failuresAllowed = 5, 4
 	previous, swept, trial := p.Similar(), p.Similar(), p.Similar()
 	root, failures := 2.0, 0
-	return r.sweepUntilDone(newSweeper(&r.objective, p), func(v optim.Value) optim.Value {
+	return r.sweepUntilDone(r.sweeper(p), func(v optim.Value) optim.Value {
 		swept.CopyFrom(p)
 		swept.Fold(p.Lead)
 		if sweeps := r.monitor.Iterations + 1; sweeps > plainSweeps {
@@ -111,6 +111,11 @@ func (r *run[T]) alternateWithSearch(p *segre.Point[T]) (*segre.Point[T], optim.
 
 // keepIfBetter moves p, whose value is v, to the factors of trial if they fit better.
 func (r *run[T]) keepIfBetter(p, trial *segre.Point[T], v *optim.Value) bool {
+	for k, bounded := range r.bounded {
+		if bounded {
+			linalg.ClipNegative(num.Floats(trial.Modes[k].Data))
+		}
+	}
 	num.Fill(trial.Weights, 1)
 	trial.Normalize()
 	tried := r.objective.Quick(trial)
@@ -127,8 +132,9 @@ func (r *run[T]) keepIfBetter(p, trial *segre.Point[T], v *optim.Value) bool {
 // linearised objective: the Gauss-Newton step within the factors' spans.
 func (r *run[T]) alternateWithRotation(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	hessian, trial, step := segre.NewHessian(p), p.Similar(), p.Direction()
-	system := segre.NewSystem(hessian)
-	return r.sweepUntilDone(newSweeper(&r.objective, p), func(v optim.Value) optim.Value {
+	hessian.Gaps = r.gaps
+	system := segre.NewLinear(hessian)
+	return r.sweepUntilDone(r.sweeper(p), func(v optim.Value) optim.Value {
 		hessian.MoveTo(p)
 		if !segre.FactorShifted(system, r.ws, 0) {
 			return v

@@ -36,7 +36,11 @@ func (r *run[T]) damped(newSystem func(*segre.Hessian[T]) dampedSystem[T]) itera
 		for i := range p.Rank {
 			largest = max(largest, num.Real(walk.Hessian.Gamma(0, 0).At(i, i)))
 		}
-		optim.Damped(&r.monitor, dampedWalk[T]{walk, newSystem(walk.Hessian)}, initialDamping*largest)
+		system := newSystem(walk.Hessian)
+		if r.gaps != nil {
+			system = &preconditioned[T]{complete: system, operator: segre.Operator[T]{Hessian: walk.Hessian}}
+		}
+		optim.Damped(&r.monitor, dampedWalk[T]{walk, system}, initialDamping*largest)
 		return walk.Point, walk.Value()
 	}
 }

@@ -39,12 +39,13 @@ type minimumNorm[T tensor.Scalar] struct {
 	factorWalk[T]
 	unit    *segre.Point[T]
 	tangent *segre.Hessian[T]
-	system  *segre.System[T]
+	system  segre.Linear[T]
 }
 
 func (r *run[T]) gaussNewton(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	tangent := segre.NewHessian(p)
-	model := minimumNorm[T]{r.factorWalk(p), p.Similar(), tangent, segre.NewSystem(tangent)}
+	tangent.Gaps = r.gaps
+	model := minimumNorm[T]{r.factorWalk(p), p.Similar(), tangent, segre.NewLinear(tangent)}
 	optim.TrustRegion(&r.monitor, model)
 	return model.Point, model.Value()
 }
@@ -83,12 +84,14 @@ func (m minimumNorm[T]) Newton(step []float64) bool {
 // the diagonal blocks as the preconditioner.
 type matrixFree[T tensor.Scalar] struct {
 	factorWalk[T]
-	jacobi *segre.Jacobi[T]
+	jacobi   *segre.Jacobi[T]
+	operator segre.Operator[T]
 }
 
 func (r *run[T]) gaussNewtonCG(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 	walk := r.factorWalk(p)
-	model := &matrixFree[T]{walk, segre.NewJacobi(walk.Hessian)}
+	jacobi := segre.NewJacobi(walk.Hessian)
+	model := &matrixFree[T]{walk, jacobi, segre.Operator[T]{Hessian: walk.Hessian, Near: jacobi}}
 	optim.TrustRegion(&r.monitor, model)
 	return model.Point, model.Value()
 }
@@ -97,16 +100,6 @@ func (m *matrixFree[T]) Newton(step []float64) bool {
 	const tol, steps = 1e-3, 60
 	m.Linearize()
 	m.jacobi.Factor(0)
-	optim.ConjugateGradients(m.Point.Space(), m, step, m.Gradient(), tol, steps)
+	optim.ConjugateGradients(m.Point.Space(), &m.operator, step, m.Gradient(), tol, steps)
 	return true
-}
-
-func (m *matrixFree[T]) Apply(dst, v []float64) {
-	defer work.Scope(m.Point.Space()).End()
-	m.Hessian.Apply(m.Point.View(dst), m.Point.View(v))
-}
-
-func (m *matrixFree[T]) Precondition(dst, v []float64) {
-	defer work.Scope(m.Point.Space()).End()
-	m.jacobi.Solve(m.Point.View(dst), m.Point.View(v))
 }

@@ -35,14 +35,21 @@ func (r *run[T]) growStart(full *segre.Point[T]) {
 		stage := segre.NewPoint[T](r.ws, r.shape, rank)
 		copyTerms(stage, 0, full, 0, rank)
 		stage.Refresh()
-		monitor := optim.Monitor{Space: r.ws, Rule: optim.Rule{Tol: stageTol, MaxIterations: stageSteps}}
-		model := r.levenberg(&rough, stage, 0)
-		optim.Damped(&monitor, model, stageDamping)
-		copyTerms(full, 0, model.Point, 0, rank)
-		rank += r.addTerms(full, model.Point)
+		if r.isSparse(full.Rank) {
+			r.shrinkingSweeps(stage, sparseSweeps)
+		} else {
+			monitor := optim.Monitor{Space: r.ws, Rule: optim.Rule{Tol: stageTol, MaxIterations: stageSteps}}
+			model := r.levenberg(&rough, stage, 0)
+			optim.Damped(&monitor, model, stageDamping)
+			stage = model.Point
+		}
+		copyTerms(full, 0, stage, 0, rank)
+		rank += r.addTerms(full, stage)
 		frame.End()
 	}
-	full.Refresh()
+	if full.Refresh(); r.isSparse(full.Rank) {
+		r.shrinkingSweeps(full, 4*sparseSweeps)
+	}
 }
 
 func copyTerms[T tensor.Scalar](dst *segre.Point[T], to int, src *segre.Point[T], from, n int) {
@@ -93,5 +100,6 @@ func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.CP[T], s *Settings)
 	}
 	found := segre.NewPoint[T](r.ws, p.shape, candidates)
 	r.objective.Leftovers(found, segre.FromModel(r.ws, m, p.Norm()), r.rng, 2*powerSweeps)
-	return slices.Max(found.Weights), cmp.Or(work.Err(r.ws), r.readError())
+	observedPart := math.Sqrt(p.gaps.Observed()) // of a term's norm
+	return observedPart * slices.Max(found.Weights), cmp.Or(work.Err(r.ws), r.readError())
 }

@@ -3,6 +3,7 @@ package solvers
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
@@ -21,7 +22,12 @@ func (r *run[T]) method(method Method, rank int) (iteration[T], error) {
 		return nil, fmt.Errorf("%w: the linear system of %s needs %s at rank %d, and the limit is %s; %s adapts to it",
 			tensor.ErrMemory, method, num.FormatBytes(need), rank, num.FormatBytes(limit), RGNLM)
 	}
+	if keepsBounds := []Method{ProjLM, ALS, ALSLS, RALS}; r.bounded != nil && !slices.Contains(keepsBounds, method) {
+		return nil, fmt.Errorf("%w: %s cannot keep factors non-negative; %q can", tensor.ErrOption, method, keepsBounds)
+	}
 	switch method {
+	case ProjLM:
+		return r.projected, nil
 	case RGNLM:
 		return r.levenbergMarquardt, nil
 	case RGNHR:

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/cpd/cpd/internal/bounds"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/screen"
@@ -29,9 +30,13 @@ type Problem[T tensor.Scalar] struct {
 	shape []int
 	// source, if set, is read again for each pass, and data has no entries.
 	source *slabs.Tensor[T]
+	gaps   *segre.Gaps[T] // set if entries are missing
+	// bases, if set, are those of a Tucker tensor whose core is in data.
+	bases []tensor.Matrix[T]
 }
 
-// NewProblem reads the tensor once, and refuses an infinite entry.
+// NewProblem reads the tensor once, and refuses an infinite entry. An entry
+// that is NaN is missing.
 func NewProblem[T tensor.Scalar](x *tensor.Dense[T]) (*Problem[T], error) {
 	if err := x.Validate(); err != nil {
 		return nil, err
@@ -40,11 +45,33 @@ func NewProblem[T tensor.Scalar](x *tensor.Dense[T]) (*Problem[T], error) {
 		return nil, fmt.Errorf("%w: %v has fewer than two modes", tensor.ErrShape, x.Shape())
 	}
 	shape := x.Shape()
-	data, err := screen.Complete(x.Data(), shape, "this method")
+	data, err := screen.Inspect(x.Data(), shape)
 	if err != nil {
 		return nil, err
 	}
-	return &Problem[T]{data: data, shape: shape}, nil
+	p := &Problem[T]{data: data, shape: shape}
+	if data.Missing == len(data.Entries) {
+		return nil, fmt.Errorf("%w: every entry is NaN, which means missing", tensor.ErrNotFinite)
+	} else if data.Missing > 0 {
+		p.gaps = segre.NewGaps(data.Entries, shape, data.Missing)
+	}
+	return p, nil
+}
+
+// NewTuckerProblem is [NewProblem] for a Tucker tensor, which is not expanded.
+// It is for non-negative factors, which may leave the tensor's bases. Without
+// bounds, it is faster to fit the core of [tensor.Tucker.Orthonormal].
+func NewTuckerProblem[T tensor.Scalar](x *tensor.Tucker[T]) (*Problem[T], error) {
+	if err := x.Validate(); err != nil {
+		return nil, err
+	}
+	x = x.Orthonormal()
+	p, err := NewProblem(x.Core)
+	if err != nil {
+		return nil, err
+	}
+	p.shape, p.bases = x.Shape(), x.Factors
+	return p, nil
 }
 
 // NewSourceProblem is [NewProblem] for a tensor that stays in its source, which
@@ -67,6 +94,9 @@ func NewSourceProblem[T tensor.Scalar](ctx context.Context, src tensor.Source[T]
 
 // Norm returns the norm of the observed entries.
 func (p *Problem[T]) Norm() float64 { return p.data.Restore(p.data.Norm) }
+
+// Missing returns the number of missing entries.
+func (p *Problem[T]) Missing() int { return p.data.Missing }
 
 // CheckRank reports a rank that is not positive, or that is far more than any
 // tensor of the shape needs.
@@ -93,6 +123,7 @@ type run[T tensor.Scalar] struct {
 	objective segre.Objective[T]
 	monitor   optim.Monitor
 	streamed  *slabs.Tensor[T]
+	bounded   []bool // by mode, if any stays non-negative
 	random    rand.PCG
 	rng       *rand.Rand
 	// near is the method's last factorisation, if it has one.
@@ -107,15 +138,24 @@ func (p *Problem[T]) begin(ctx context.Context, rank int, s *Settings, stream ui
 	if s != nil {
 		r.Settings = *s
 	}
+	var err error
+	if r.bounded, err = bounds.Modes[T](r.NonNegModes, len(p.shape)); err != nil {
+		return nil, work.Call{}, err
+	}
 	r.random.Seed(r.Seed, stream)
 	r.rng = rand.New(&r.random)
 	var call work.Call
 	r.ws, call = work.Begin(ctx, r.Workspace, r.Threads)
 	r.monitor = newMonitor(r.ws, &r.Settings)
-	r.objective = segre.Objective[T]{X: segre.InMemory[T](p.data.Entries), Norm: p.data.Norm, Tol: min(r.monitor.Tol, 1e-8), Missing: p.data.Missing > 0}
-	if p.source != nil {
+	r.objective = segre.Objective[T]{X: segre.InMemory[T](p.data.Entries), Norm: p.data.Norm, Tol: min(r.monitor.Tol, 1e-8), Gaps: p.gaps}
+	switch {
+	case p.source != nil:
 		own := *p.source
 		r.streamed, r.objective.X = &own, &own
+	case p.gaps != nil:
+		r.objective.X = p.gaps
+	case p.bases != nil:
+		r.objective.X = &segre.Tucker[T]{Core: p.data.Entries, Bases: p.bases}
 	}
 	return r, call, nil
 }
@@ -159,14 +199,18 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Meth
 	if err != nil {
 		return nil, err
 	}
-	point, value := segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1)), optim.Value{}
+	point := segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1))
+	if mass := point.Mass(); p.data.Norm > 0 && !(mass > 1e-20 && mass < 1e20) { // a start on another scale
+		r.objective.FitWeights(point)
+	}
+	cut := r.bounded != nil && makeFeasible(point, r.bounded)
 	if p.data.Norm == 0 {
 		clear(point.Weights)
 		r.monitor.Stop = optim.Converged
-		return r.result(point, value)
+		return r.result(point, optim.Value{})
 	}
-	if mass := point.Mass(); !(mass > 1e-20 && mass < 1e20) { // a start on another scale
-		r.objective.FitWeights(point)
+	if cut {
+		r.settle(point)
 	}
 	return r.result(iterate(point))
 }
@@ -199,12 +243,16 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
 		return nil, fmt.Errorf("the model overflowed: %w", err)
 	}
 	res.Model.Canonicalize()
+	bounds.RestoreSigns(res.Model, r.bounded)
 	if r.Condition && r.monitor.Stop != optim.Cancelled {
 		p.Normalize()
 		res.Condition = segre.Condition(p, r.near)
+		if res.ObservedCondition = res.Condition; r.gaps != nil && !math.IsInf(res.Condition, 1) {
+			res.ObservedCondition = max(res.Condition, segre.ObservedCondition(p, r.gaps))
+		}
 	}
 	if err := work.Err(r.ws); err != nil {
-		res.Stop, res.Condition = Cancelled, 0
+		res.Stop, res.Condition, res.ObservedCondition = Cancelled, 0, 0
 		return res, err
 	}
 	return res, nil

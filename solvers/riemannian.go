@@ -10,7 +10,7 @@ import (
 
 func (r *run[T]) descent(p *segre.Point[T]) *riemann.Descent[T] {
 	d := riemann.NewDescent(&r.objective, p)
-	d.Linear, d.Sequential = segre.NewSystem(d.Hessian), r.Retraction != RetractHOSVD
+	d.Linear, d.Sequential = segre.NewLinear(d.Hessian), r.Retraction != RetractHOSVD
 	return d
 }
 

@@ -36,6 +36,10 @@ const (
 	GNCG Method = "gn-cg"
 	// DGN is damped Gauss-Newton on the whole Hessian of the factor matrices.
 	DGN Method = "dgn"
+	// ProjLM is Levenberg-Marquardt on the factor matrices, by conjugate
+	// gradients, with steps projected on the bounds. It is the default of
+	// package cpd for non-negative factors.
+	ProjLM Method = "proj-lm"
 	// FLMA takes the steps of DGN from a system of order × rank² unknowns.
 	FLMA Method = "flm-a"
 	// FLMB is FLMA with a Hermitian system. That does not exist where two
@@ -53,7 +57,7 @@ const (
 
 // Methods lists the methods.
 func Methods() []Method {
-	return []Method{RGNLM, RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ALS, ALSLS, RALS, REALS}
+	return []Method{RGNLM, RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ProjLM, ALS, ALSLS, RALS, REALS}
 }
 
 // Init names a way to start.
@@ -141,6 +145,10 @@ type Settings struct {
 	StallTol float64
 
 	Retraction Retraction
+	// NonNegModes lists the modes whose factors stay non-negative. It applies
+	// to real tensors, and to ProjLM, ALS, ALSLS and RALS. A start that breaks
+	// the bounds is cut to them, and mended by three sweeps of ALS.
+	NonNegModes []int
 	// Condition asks for Result.Condition, which is cheapest here: it reuses
 	// the method's last factorisation.
 	Condition bool
@@ -185,8 +193,11 @@ type Outcome struct {
 	// RelError is ‖X − Model‖/‖X‖ over the observed entries.
 	RelError float64
 	// Condition is the model's condition number, if Settings.Condition asked for it.
-	Condition  float64
-	Iterations int
-	Restarts   int
-	Stop       Stop
+	Condition float64
+	// ObservedCondition is the same for the observed entries alone, scaled so
+	// that gaps which fall evenly leave it as it is. Without gaps it is Condition.
+	ObservedCondition float64
+	Iterations        int
+	Restarts          int
+	Stop              Stop
 }

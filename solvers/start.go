@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/internal/work"
@@ -19,6 +20,9 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	if !slices.Contains(Inits(), init) {
 		return nil, fmt.Errorf("%w: no start %q; there are %q", tensor.ErrOption, init, Inits())
 	}
+	if p.bases != nil {
+		return p.startOnCore(ctx, rank, init, s)
+	}
 	r, call, err := p.begin(ctx, rank, s, 0)
 	if err != nil {
 		return nil, err
@@ -26,8 +30,13 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	defer call.End()
 	point := segre.NewPoint[T](r.ws, p.shape, rank)
 	point.Randomize(r.rng)
+	if p.gaps != nil && init != Random && init != Grow {
+		r.fillGaps()
+	}
 	switch {
 	case p.data.Norm == 0:
+	case init == Random && r.bounded != nil:
+		r.randomFeasible(point)
 	case init == Random:
 		r.objective.FitWeights(point)
 	case p.source != nil && init != Grow:
@@ -47,6 +56,33 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 		return nil, err
 	}
 	return point.Model(p.Norm()), nil
+}
+
+// startOnCore makes a start for a Tucker tensor. Bounds mean nothing on its core.
+func (p *Problem[T]) startOnCore(ctx context.Context, rank int, init Init, s *Settings) (*tensor.CP[T], error) {
+	core, free := &Problem[T]{data: p.data}, *cmp.Or(s, new(Settings))
+	for _, basis := range p.bases {
+		core.shape = append(core.shape, basis.Cols)
+	}
+	free.NonNegModes = nil
+	m, err := core.Start(ctx, rank, init, &free)
+	if err != nil {
+		return nil, err
+	}
+	m.Factors = linalg.Expand(nil, p.bases, m.Factors)
+	return m, nil
+}
+
+// randomFeasible folds the bounded modes of a random point to their positive
+// side, and gives its terms an equal share of the tensor's norm.
+func (r *run[T]) randomFeasible(p *segre.Point[T]) {
+	for k, a := range p.Modes {
+		for i := 0; r.bounded[k] && i < len(a.Data); i++ {
+			a.Data[i] = num.From[T](num.Abs(a.Data[i]))
+		}
+	}
+	num.Fill(p.Weights, 1/float64(p.Rank))
+	p.Refresh()
 }
 
 // tucker compresses a tensor of the run's entries.

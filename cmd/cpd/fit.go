@@ -2,9 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -24,6 +27,7 @@ var fitCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		f := newFitFlags(flags, solvers.Methods(), solvers.Inits())
 		flags.StringVar((*string)(&f.options.Retraction), "retraction", string(solvers.RetractSTHOSVD), "of the Riemannian methods: st-hosvd or t-hosvd")
+		nonNegFlag(flags, &f.options)
 		return f.run
 	},
 }
@@ -39,6 +43,24 @@ func newFitFlags(flags *pflag.FlagSet, methods []solvers.Method, inits []solvers
 	searchFlags(flags, &f.options)
 	f.read, f.computing = readFlags(flags), computeFlags(flags)
 	return f
+}
+
+func nonNegFlag(flags *pflag.FlagSet, o *cpd.Options) {
+	flags.Func("nonneg", "keep the factors non-negative: all, or with --nonneg=0,2 those of these `MODES`", func(text string) error {
+		o.NonNeg, o.NonNegModes = text == "all" || text == "true", nil
+		if o.NonNeg || text == "false" {
+			return nil
+		}
+		for field := range strings.SplitSeq(text, ",") {
+			mode, err := strconv.Atoi(strings.TrimSpace(field))
+			if err != nil || mode < 0 {
+				return errors.New("it must list modes, counted from 0")
+			}
+			o.NonNegModes = append(o.NonNegModes, mode)
+		}
+		return nil
+	})
+	flags.Lookup("nonneg").NoOptDefVal = "all"
 }
 
 func searchFlags(flags *pflag.FlagSet, o *cpd.Options) {

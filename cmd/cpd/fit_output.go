@@ -13,22 +13,24 @@ import (
 
 // fitOutput is the result of fit and of sym.
 type fitOutput struct {
-	Shape          []int        `json:"shape"`
-	Rank           int          `json:"rank"`
-	Method         string       `json:"method"`
-	RelError       float64      `json:"rel_error"`
-	ErrorIsBound   bool         `json:"error_is_bound"`
-	Condition      cli.Number   `json:"condition_number"`
-	Stop           string       `json:"stop_reason"`
-	Iterations     int          `json:"iterations"`
-	Seconds        float64      `json:"seconds"`
-	Warnings       []string     `json:"warnings"`
-	Weights        []float64    `json:"weights"`
-	TermConditions []cli.Number `json:"term_condition_numbers"`
-	CoreShape      []int        `json:"core_shape"`
-	Starts         int          `json:"starts"`
-	Agreeing       int          `json:"agreeing_starts"`
-	Kernels        string       `json:"kernels"`
+	Shape             []int        `json:"shape"`
+	Rank              int          `json:"rank"`
+	Method            string       `json:"method"`
+	RelError          float64      `json:"rel_error"`
+	ErrorIsBound      bool         `json:"error_is_bound"`
+	Condition         cli.Number   `json:"condition_number"`
+	Stop              string       `json:"stop_reason"`
+	Iterations        int          `json:"iterations"`
+	Seconds           float64      `json:"seconds"`
+	Warnings          []string     `json:"warnings"`
+	Weights           []float64    `json:"weights"`
+	TermConditions    []cli.Number `json:"term_condition_numbers"`
+	CoreShape         []int        `json:"core_shape"`
+	Starts            int          `json:"starts"`
+	Agreeing          int          `json:"agreeing_starts"`
+	Missing           int          `json:"missing"`
+	ObservedCondition cli.Number   `json:"observed_condition_number"`
+	Kernels           string       `json:"kernels"`
 }
 
 func newFitOutput(shape []int, weights []float64, res *cpd.Report, took time.Duration) *fitOutput {
@@ -37,16 +39,20 @@ func newFitOutput(shape []int, weights []float64, res *cpd.Report, took time.Dur
 		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Condition: cli.Number(res.Condition),
 		Stop: string(res.Stop), Iterations: res.Iterations, Seconds: took.Seconds(),
 		Warnings: append([]string{}, res.Warnings...), Weights: weights, TermConditions: cli.Numbers(res.TermConditions),
+		Missing: res.Missing, ObservedCondition: cli.Number(res.ObservedCondition),
 		CoreShape: res.CoreShape, Starts: res.Starts, Agreeing: res.Agreeing, Kernels: string(kernels.CurrentLevel()),
 	}
 	if res.Condition == 0 {
-		o.Condition = cli.Number(math.NaN())
+		o.Condition, o.ObservedCondition = cli.Number(math.NaN()), cli.Number(math.NaN())
 	}
 	return o
 }
 
 func (o *fitOutput) Print(w io.Writer) {
 	fmt.Fprintf(w, "tensor\t%s", cli.Shape(o.Shape))
+	if o.Missing > 0 {
+		fmt.Fprintf(w, ", %d entries missing", o.Missing)
+	}
 	if o.CoreShape != nil {
 		fmt.Fprintf(w, ", solved on a %s core", cli.Shape(o.CoreShape))
 	}
@@ -58,6 +64,9 @@ func (o *fitOutput) Print(w io.Writer) {
 	}
 	if !math.IsNaN(float64(o.Condition)) {
 		fmt.Fprintf(w, "condition number\t%.4g\n", o.Condition)
+	}
+	if o.ObservedCondition > o.Condition {
+		fmt.Fprintf(w, "  on observed entries\t%.4g\n", o.ObservedCondition)
 	}
 	fmt.Fprintf(w, "method\t%s on %s kernels\n", o.Method, o.Kernels)
 	fmt.Fprintf(w, "stop\t%s after %d iterations and %.3g s\n", o.Stop, o.Iterations, o.Seconds)

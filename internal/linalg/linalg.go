@@ -80,25 +80,25 @@ func NewInverse[T num.Scalar](ws *work.Space, n int) Inverse[T] {
 func (v *Inverse[T]) Set(h blas.Matrix[T], shift float64) float64 {
 	pivot := Factor(v.U, h, shift)
 	if pivot > 0 {
-		SetIdentity(v.right)
-		kernels.SolveLower(v.U, v.right)
-		num.Conjugate(v.right.Data)
-		kernels.Transpose(v.left, blas.ConjTrans, v.right)
+		v.invertFactor()
 	}
 	return pivot
 }
 
-// SetSafely is Set for a matrix that may be singular. It raises the shift
-// until the pivots are clear of rounding, which acts as a pseudo-inverse.
+func (v *Inverse[T]) invertFactor() {
+	SetIdentity(v.right)
+	kernels.SolveLower(v.U, v.right)
+	num.Conjugate(v.right.Data)
+	kernels.Transpose(v.left, blas.ConjTrans, v.right)
+}
+
+// SetSafely is Set for a matrix that may be singular, and acts as its pseudo-inverse.
 func (v *Inverse[T]) SetSafely(h blas.Matrix[T], shift float64) {
-	floor := max(num.Eps*Trace(h), 1e-300)
-	for range 40 {
-		if pivot := v.Set(h, shift); pivot*pivot >= floor {
-			return
-		}
-		shift = max(10*shift, 100*floor)
+	if factorSafely(v.U, h, shift) {
+		v.invertFactor()
+		return
 	}
-	v.left.Zero() // h is not finite
+	v.left.Zero()
 	v.right.Zero()
 }
 
@@ -165,4 +165,15 @@ func FixPhases[T num.Scalar](ws *work.Space, a blas.Matrix[T]) {
 		turns[j] = num.Conj(num.Phase(column[num.Largest(column)]))
 	}
 	kernels.ScaleColumns(a, a, turns, nil)
+}
+
+// Expand returns each factor, given in the coordinates of a basis, in those of
+// the space around it.
+func Expand[T num.Scalar](ws *work.Space, bases, factors []blas.Matrix[T]) []blas.Matrix[T] {
+	expanded := make([]blas.Matrix[T], len(bases))
+	for k, basis := range bases {
+		expanded[k] = blas.NewMatrix[T](basis.Rows, factors[k].Cols, nil)
+		Product(ws, expanded[k], basis, factors[k])
+	}
+	return expanded
 }

@@ -118,8 +118,12 @@ func Conjugate[T Scalar](x []T) {
 
 // Fill sets every entry of x to v.
 func Fill[T any](x []T, v T) {
-	for i := range x {
+	const short = 32 // beyond it, doubling copies beat the loop
+	for i := range x[:min(len(x), short)] {
 		x[i] = v
+	}
+	for done := short; done < len(x); done *= 2 {
+		copy(x[done:], x[:done])
 	}
 }
 

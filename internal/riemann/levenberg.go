@@ -1,9 +1,6 @@
 package riemann
 
 import (
-	"math"
-
-	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/segre"
@@ -19,9 +16,8 @@ import (
 // fraction of the time of a factorisation, and then from the direct solve.
 type Levenberg[T num.Scalar] struct {
 	*Descent[T]
-	jacobi  *segre.Jacobi[T]
-	inverse linalg.Inverse[T]
-	damping float64
+	jacobi   *segre.Jacobi[T]
+	operator segre.Operator[T]
 
 	direct bool // a factorisation is affordable
 	budget int  // the most conjugate gradient steps; zero once they have lost
@@ -44,10 +40,14 @@ const (
 // NewLevenberg starts at p. A step that gains less than the fraction precise is
 // taken accurately. Unless direct is set, no dense system is built.
 func NewLevenberg[T num.Scalar](objective *segre.Objective[T], p *segre.Point[T], precise float64, direct bool) *Levenberg[T] {
-	l := &Levenberg[T]{Descent: NewDescent(objective, p), inverse: linalg.NewInverse[T](p.Space(), p.Rank), precise: precise, direct: direct, budget: mostSteps}
+	l := &Levenberg[T]{Descent: NewDescent(objective, p), precise: precise, direct: direct, budget: mostSteps}
 	l.jacobi = segre.NewJacobi(l.Hessian)
+	l.operator = segre.Operator[T]{Hessian: l.Hessian, Near: l.jacobi, Tangent: true}
 	if direct {
-		l.Linear, l.budget = segre.NewSystem(l.Hessian), affordableSteps(p)
+		l.Linear, l.budget = segre.NewLinear(l.Hessian), affordableSteps(p)
+	}
+	if direct && objective.Gaps != nil { // each conjugate gradient step is dear
+		l.budget = 0
 	}
 	return l
 }
@@ -62,12 +62,6 @@ func affordableSteps[T num.Scalar](p *segre.Point[T]) int {
 		return min(steps, mostSteps)
 	}
 	return 0
-}
-
-// InitialDamping is large for a point far from stationary, and next to nothing
-// for one that only needs refining.
-func (l *Levenberg[T]) InitialDamping() float64 {
-	return max(0.01*kernels.SumSquares(l.Gradient())/math.Sqrt(l.Value().F+1e-300), 1e-10)
 }
 
 // Damped implements [optim.DampedModel].
@@ -85,47 +79,21 @@ func (l *Levenberg[T]) Damped(step []float64, damping float64) bool {
 
 // iterate tries conjugate gradients, and reports whether their step will do.
 func (l *Levenberg[T]) iterate(step []float64, damping float64) bool {
-	l.damping = damping
+	l.operator.LeadDamping, l.operator.Damping = leadShare*damping, damping
 	for k := range l.Point.Shape {
-		l.jacobi.Inverse(k).SetSafely(l.Hessian.Gamma(k, k), l.dampingOf(k))
+		l.jacobi.Inverse(k).SetSafely(l.Hessian.Gamma(k, k), l.operator.DampingOf(k)/l.Hessian.Gaps.Observed())
 	}
 	ws, g := l.Point.Space(), l.Gradient()
-	converged := optim.ConjugateGradients(ws, l, step, g, roughTol, l.budget)
+	converged := optim.ConjugateGradients(ws, &l.operator, step, g, roughTol, l.budget)
 	decisive := -kernels.Dot(g, step) <= max(l.precise*l.Value().F, l.Value().Noise) && l.precise > 0
 	switch {
 	case l.direct && (decisive || !converged):
 		l.budget = 0
 		return false
 	case decisive:
-		optim.ConjugateGradients(ws, l, step, g, preciseTol, l.budget)
+		optim.ConjugateGradients(ws, &l.operator, step, g, preciseTol, l.budget)
 	}
 	return true
-}
-
-func (l *Levenberg[T]) dampingOf(mode int) float64 {
-	if mode == l.Point.Lead {
-		return leadShare * l.damping
-	}
-	return l.damping
-}
-
-// Apply implements [optim.Operator], for the damped Hessian on the tangent space.
-func (l *Levenberg[T]) Apply(dst, v []float64) {
-	defer work.Scope(l.Point.Space()).End()
-	image, direction := l.Point.View(dst), l.Point.View(v)
-	l.Hessian.Apply(image, direction)
-	for k, m := range image.Modes {
-		kernels.Combine(m.Data, 1, m.Data, num.From[T](l.dampingOf(k)), direction.Modes[k].Data)
-	}
-	l.Point.Project(image)
-}
-
-// Precondition implements [optim.Operator].
-func (l *Levenberg[T]) Precondition(dst, v []float64) {
-	defer work.Scope(l.Point.Space()).End()
-	image := l.Point.View(dst)
-	l.jacobi.Solve(image, l.Point.View(v))
-	l.Point.Project(image)
 }
 
 // Try implements [optim.Model]. The objective is quadratic in the lead factor,
@@ -134,10 +102,11 @@ func (l *Levenberg[T]) Try(step []float64) optim.Value {
 	v, p := l.Descent.Try(step), l.Next
 	ws, grad := p.Space(), l.NextGrad.Modes[p.Lead]
 	defer work.Scope(ws).End()
-	gamma, change := p.Square(), work.Matrix[T](ws, grad.Rows, p.Rank)
-	p.Gamma(gamma, p.Lead, p.Lead)
-	l.inverse.SetSafely(gamma, 0)
-	l.inverse.Apply(ws, change, grad)
+	change, gaps := work.Matrix[T](ws, grad.Rows, p.Rank), l.Hessian.Gaps
+	if gaps.Few() { // the complete Γ is a little too large, which is safe
+		gaps = nil
+	}
+	p.SolveMode(change, grad, p.Lead, gaps, 0, false)
 	gain, stepGain := kernels.Dot(num.Floats(grad.Data), num.Floats(change.Data)), l.Value().F-v.F
 	if !(gain > max(refitShare*stepGain, -stepGain, v.Noise, l.precise*v.F)) {
 		return v

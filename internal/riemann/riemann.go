@@ -61,9 +61,10 @@ func (d *Descent[T]) factor(leadDamping, damping, pivot float64) bool {
 	return d.factored
 }
 
-// Factored returns the system if its last factorisation succeeded, or nil.
+// Factored returns the system if its last factorisation succeeded, and is the
+// complete tensor's, or nil.
 func (d *Descent[T]) Factored() segre.Solver[T] {
-	if !d.factored {
+	if !d.factored || d.Hessian.Gaps != nil {
 		return nil
 	}
 	return d.Linear

@@ -26,12 +26,25 @@ func Condition[T num.Scalar](p *Point[T], near Solver[T]) float64 {
 	switch {
 	case p.Rank == 1:
 		return 1
-	case !Identifiable(p.Shape, p.Rank):
-		return math.Inf(1)
-	case near == nil:
+	case near == nil && Identifiable(p.Shape, p.Rank):
 		p = p.reduced()
 	}
+	return condition(p, near, nil)
+}
+
+// ObservedCondition is [Condition] for the observed entries alone, scaled so
+// that gaps which fall evenly leave it as it is.
+func ObservedCondition[T num.Scalar](p *Point[T], gaps *Gaps[T]) float64 {
+	defer work.Scope(p.ws).End()
+	return math.Sqrt(gaps.Share) * condition(p, nil, gaps)
+}
+
+func condition[T num.Scalar](p *Point[T], near Solver[T], gaps *Gaps[T]) float64 {
+	if !Identifiable(p.Shape, p.Rank) {
+		return math.Inf(1)
+	}
 	h := NewHessian(p)
+	h.Gaps = gaps
 	h.MoveTo(p)
 	const floor = 4 * num.Eps
 	if near == nil {
@@ -42,7 +55,7 @@ func Condition[T num.Scalar](p *Point[T], near Solver[T]) float64 {
 	start := p.Direction()
 	num.FillNoise(start.Data)
 	p.Project(start)
-	smallest := optim.SmallestEigenvalue(p.ws, tangentOperator[T]{h, near}, start.Floats(), floor*float64(p.Rank))
+	smallest := optim.SmallestEigenvalue(p.ws, &Operator[T]{Hessian: h, Near: near, Tangent: true}, start.Floats(), floor*float64(p.Rank))
 	if smallest == 0 {
 		return math.Inf(1)
 	}
@@ -123,26 +136,4 @@ func (p *Point[T]) reduced() *Point[T] {
 	}
 	q.Refresh()
 	return q
-}
-
-// tangentOperator is a Hessian restricted to the tangent space, with a preconditioner.
-type tangentOperator[T num.Scalar] struct {
-	h    *Hessian[T]
-	near Solver[T]
-}
-
-func (o tangentOperator[T]) Apply(dst, v []float64) {
-	p := o.h.At
-	defer work.Scope(p.ws).End()
-	image := p.View(dst)
-	o.h.Apply(image, p.View(v))
-	p.Project(image)
-}
-
-func (o tangentOperator[T]) Precondition(dst, v []float64) {
-	p := o.h.At
-	defer work.Scope(p.ws).End()
-	image := p.View(dst)
-	o.near.Solve(image, p.View(v))
-	p.Project(image)
 }

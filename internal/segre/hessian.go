@@ -15,13 +15,14 @@ import (
 // Γ_kk[i,j] δ_xy if k = m, and otherwise Γ_km[i,j] A_k[x,j] conj(A_m[y,i]).
 type Hessian[T num.Scalar] struct {
 	At     *Point[T] // its own copy
+	Gaps   *Gaps[T]  // if set, Apply covers the observed entries only
 	gammas []blas.Matrix[T]
 }
 
 // NewHessian takes room for the Hessian at points like p.
 func NewHessian[T num.Scalar](p *Point[T]) *Hessian[T] {
 	d := len(p.Shape)
-	h := &Hessian[T]{p.Similar(), work.Matrices[T](p.ws, d*d)}
+	h := &Hessian[T]{At: p.Similar(), gammas: work.Matrices[T](p.ws, d*d)}
 	for k := range d {
 		for m := range k + 1 {
 			h.gammas[k*d+m] = p.Square()
@@ -80,11 +81,18 @@ func (h *Hessian[T]) couple(dst blas.Matrix[T], sign float64, k int, overlaps []
 
 // Apply computes dst = JᴴJ v.
 func (h *Hessian[T]) Apply(dst, v Stack[T]) {
+	if !h.Gaps.Few() {
+		h.Gaps.applyMasked(h.At, dst, v)
+		return
+	}
 	defer work.Scope(h.At.ws).End()
 	overlaps := h.overlaps(v)
 	for k := range v.Modes {
 		linalg.MulConj(h.At.ws, 1, v.Modes[k], h.Gamma(k, k), 0, dst.Modes[k])
 		h.couple(dst.Modes[k], 1, k, overlaps)
+	}
+	if h.Gaps != nil {
+		h.Gaps.subtractListed(h.At, dst, v)
 	}
 }
 

@@ -13,11 +13,18 @@ import (
 // Leftovers fits each term of candidates, on its own and from a random start,
 // to the residual of p, which may be nil. That is the power method, on as many
 // starts at once as the kernels take for the price of one. The residual is
-// never formed, so the tensor must be complete.
+// formed only if there are gaps, and the weights then allow for their share.
 func (o *Objective[T]) Leftovers(candidates, p *Point[T], rng *rand.Rand, sweeps int) {
 	ws := candidates.ws
 	defer work.Scope(ws).End()
 	candidates.Randomize(rng)
+	x, scale := o.X, 1/o.Norm/o.Gaps.Observed()
+	switch {
+	case o.Gaps != nil && p == nil:
+		x = o.Gaps.Remainder(ws, nil, nil)
+	case o.Gaps != nil:
+		x, p = o.Gaps.Remainder(ws, o.scaledWeights(p), p.Modes), nil
+	}
 	var overlaps []blas.Matrix[T] // each candidate's inner products with the terms, by mode
 	if p != nil {
 		overlaps = work.Matrices[T](ws, len(p.Shape))
@@ -28,7 +35,7 @@ func (o *Objective[T]) Leftovers(candidates, p *Point[T], rng *rand.Rand, sweeps
 	}
 	update := func(k int, image blas.Matrix[T]) {
 		v := candidates.Modes[k]
-		kernels.Combine(v.Data, num.From[T](1/o.Norm), image.Data, 0, image.Data)
+		kernels.Combine(v.Data, num.From[T](scale), image.Data, 0, image.Data)
 		if p != nil {
 			shares := overlaps[k]
 			num.Fill(shares.Data, 1)
@@ -47,6 +54,6 @@ func (o *Objective[T]) Leftovers(candidates, p *Point[T], rng *rand.Rand, sweeps
 		}
 	}
 	for ; sweeps > 0 && work.Err(ws) == nil; sweeps-- {
-		o.X.Sweep(ws, candidates.Modes, update)
+		x.Sweep(ws, candidates.Modes, update)
 	}
 }

@@ -1,6 +1,7 @@
 package segre
 
 import (
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
@@ -15,8 +16,8 @@ type Objective[T num.Scalar] struct {
 	Norm float64 // positive
 	// Tol is the relative accuracy that is wanted of values. Where expanding
 	// the square ‖X − M‖² gives less, they come from the explicit residual.
-	Tol     float64
-	Missing bool // X has NaN entries, which do not count
+	Tol  float64
+	Gaps *Gaps[T] // X itself if it has missing entries, which do not count
 
 	last float64 // the latest value; zero at first, which asks for the explicit residual
 }
@@ -45,7 +46,7 @@ func (o *Objective[T]) Value(p *Point[T]) optim.Value {
 // Expanded is the value at p, given the real part of its inner product with
 // the scaled tensor, or [Objective.Value] if that is not accurate enough.
 func (o *Objective[T]) Expanded(p *Point[T], inner float64) optim.Value {
-	if v, ok := o.expanded(p, inner); ok {
+	if v, ok := o.expanded(p, inner); ok && o.Gaps == nil {
 		return v
 	}
 	return o.Value(p)
@@ -65,22 +66,27 @@ func (o *Objective[T]) expanded(p *Point[T], inner float64) (optim.Value, bool) 
 // the Jacobian J is that of the unweighted terms. It reads the tensor once.
 func (o *Objective[T]) Evaluate(p *Point[T], grad Stack[T]) optim.Value {
 	defer work.Scope(p.ws).End()
-	if !o.Missing && expandedNoise(p) <= o.Tol*o.last {
+	if o.Gaps == nil && expandedNoise(p) <= o.Tol*o.last {
 		o.X.Gradient(p.ws, grad.Modes, p.Modes)
 		if v, ok := o.expanded(p, p.inner(grad)/o.Norm); ok {
-			gamma, w := p.Square(), p.Scalars()
-			for k, a := range p.Modes {
-				p.Gamma(gamma, k, k)
-				weighted := work.Matrix[T](p.ws, a.Rows, p.Rank)
-				kernels.ScaleColumns(weighted, a, w, nil)
-				linalg.MulConj(p.ws, 1, weighted, gamma, -1/o.Norm, grad.Modes[k])
-			}
+			p.modelMinus(grad.Modes, 1/o.Norm)
 			return v
 		}
 	}
 	squares := o.X.ResidualGradient(p.ws, grad.Modes, o.scaledWeights(p), p.Modes)
 	kernels.Scale(grad.Floats(), 1/o.Norm)
 	return o.explicit(p, squares)
+}
+
+// modelMinus replaces each of a tensor's MTTKRPs by the model's, less scale times it.
+func (p *Point[T]) modelMinus(mttkrps []blas.Matrix[T], scale float64) {
+	gamma, w := p.Square(), p.Scalars()
+	for k, a := range p.Modes {
+		p.Gamma(gamma, k, k)
+		weighted := work.Matrix[T](p.ws, a.Rows, p.Rank)
+		kernels.ScaleColumns(weighted, a, w, nil)
+		linalg.MulConj(p.ws, 1, weighted, gamma, -scale, mttkrps[k])
+	}
 }
 
 // inner returns Re⟨X, model⟩ from the MTTKRPs of X.
@@ -92,7 +98,7 @@ func (p *Point[T]) inner(mttkrp Stack[T]) float64 {
 
 // Quick is the value at p from one product with the tensor, where that is accurate enough.
 func (o *Objective[T]) Quick(p *Point[T]) optim.Value {
-	if o.Missing || expandedNoise(p) > o.Tol*o.last {
+	if o.Gaps != nil || expandedNoise(p) > o.Tol*o.last {
 		return o.Value(p)
 	}
 	defer work.Scope(p.ws).End()
@@ -102,7 +108,7 @@ func (o *Objective[T]) Quick(p *Point[T]) optim.Value {
 }
 
 // FitWeights gives the terms of a point with unit columns their optimal
-// coefficients (section A.3 of the paper). The tensor must be complete.
+// coefficients (section A.3 of the paper).
 func (o *Objective[T]) FitWeights(p *Point[T]) {
 	defer work.Scope(p.ws).End()
 	a, c, gamma := p.Modes[0], work.Zeros[T](p.ws, p.Rank), p.Square()
@@ -110,7 +116,7 @@ func (o *Objective[T]) FitWeights(p *Point[T]) {
 	o.X.MTTKRP(p.ws, mttkrp, p.Modes, 0)
 	kernels.AddColumnDots(c, a, mttkrp)
 	kernels.Scale(num.Floats(c), 1/o.Norm)
-	p.Gamma(gamma, -1, -1)
+	p.termGram(gamma, o.Gaps)
 	inverse := linalg.NewInverse[T](p.ws, p.Rank)
 	inverse.SetSafely(gamma, 0)
 	inverse.Apply(p.ws, linalg.RowVector(c), linalg.RowVector(c))
@@ -118,15 +124,13 @@ func (o *Objective[T]) FitWeights(p *Point[T]) {
 }
 
 // FitMode replaces one factor of a point with unit columns, and its weights,
-// by the least-squares best for the others. The tensor must be complete.
+// by the least-squares best for the others.
 func (o *Objective[T]) FitMode(p *Point[T], k int) {
 	defer work.Scope(p.ws).End()
-	mttkrp, gamma, inverse := work.Matrix[T](p.ws, p.Shape[k], p.Rank), p.Square(), linalg.NewInverse[T](p.ws, p.Rank)
+	mttkrp := work.Matrix[T](p.ws, p.Shape[k], p.Rank)
 	o.X.MTTKRP(p.ws, mttkrp, p.Modes, k)
 	kernels.Scale(num.Floats(mttkrp.Data), 1/o.Norm)
-	p.Gamma(gamma, k, k)
-	inverse.SetSafely(gamma, 0)
-	inverse.Apply(p.ws, p.Modes[k], mttkrp)
+	p.SolveMode(p.Modes[k], mttkrp, k, o.Gaps, 0, false)
 	num.Fill(p.Weights, 1)
 	p.NormalizeMode(k)
 }

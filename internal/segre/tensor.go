@@ -44,3 +44,13 @@ func (x InMemory[T]) Residual(ws *work.Space, weights []float64, factors []blas.
 func (x InMemory[T]) Sweep(ws *work.Space, factors []blas.Matrix[T], update func(int, blas.Matrix[T])) {
 	kernels.Sweep(ws, x, factors, update)
 }
+
+// SweepByMode is [kernels.Sweep] for a tensor whose modes share no work.
+func SweepByMode[T num.Scalar](ws *work.Space, x Tensor[T], factors []blas.Matrix[T], update func(int, blas.Matrix[T])) {
+	defer work.Scope(ws).End()
+	for mode, f := range factors {
+		mttkrp := work.Matrix[T](ws, f.Rows, f.Cols)
+		x.MTTKRP(ws, mttkrp, factors, mode)
+		update(mode, mttkrp)
+	}
+}

@@ -1,9 +1,12 @@
 package segre
 
 import (
+	"math"
+
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/kernels"
 )
 
 // Walk is the state of a Gauss-Newton iteration: the current point and a
@@ -22,6 +25,7 @@ type Walk[T num.Scalar] struct {
 // NewWalk starts at p.
 func NewWalk[T num.Scalar](objective *Objective[T], p *Point[T]) *Walk[T] {
 	w := &Walk[T]{Objective: objective, Hessian: NewHessian(p), Point: p, Next: p.Similar(), Grad: p.Direction(), NextGrad: p.Direction()}
+	w.Hessian.Gaps = objective.Gaps
 	w.value = objective.Evaluate(p, w.Grad)
 	return w
 }
@@ -58,4 +62,10 @@ func (w *Walk[T]) Gradient() []float64 { return w.Grad.Floats() }
 func (w *Walk[T]) Curvature(step []float64) float64 {
 	defer work.Scope(w.Point.ws).End()
 	return w.Hessian.Curvature(w.Point.View(step))
+}
+
+// InitialDamping is large for a point far from stationary, and next to nothing
+// for one that only needs refining.
+func (w *Walk[T]) InitialDamping() float64 {
+	return max(0.01*kernels.SumSquares(w.Gradient())/math.Sqrt(w.Value().F+1e-300), 1e-10)
 }

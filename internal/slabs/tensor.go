@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -131,10 +132,5 @@ func (t *Tensor[T]) MTTKRP(ws *work.Space, dst blas.Matrix[T], factors []blas.Ma
 
 // Sweep is [kernels.Sweep], with a pass for each mode.
 func (t *Tensor[T]) Sweep(ws *work.Space, factors []blas.Matrix[T], update func(int, blas.Matrix[T])) {
-	defer work.Scope(ws).End()
-	for mode, f := range factors {
-		mttkrp := work.Matrix[T](ws, f.Rows, f.Cols)
-		t.MTTKRP(ws, mttkrp, factors, mode)
-		update(mode, mttkrp)
-	}
+	segre.SweepByMode(ws, t, factors, update)
 }

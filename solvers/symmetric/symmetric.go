@@ -153,9 +153,10 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.SymmetricCP[T], me
 	res := &Result[T]{point.Model(p.norm), solvers.Outcome{RelError: math.Sqrt(value.F), Iterations: monitor.Iterations, Restarts: monitor.Restarts, Stop: solvers.Stop(monitor.Stop)}}
 	if r.Condition && monitor.Stop != optim.Cancelled {
 		res.Condition = veronese.Condition(point)
+		res.ObservedCondition = res.Condition
 	}
 	if err := ctx.Err(); err != nil {
-		res.Stop, res.Condition = solvers.Cancelled, 0
+		res.Stop, res.Condition, res.ObservedCondition = solvers.Cancelled, 0, 0
 		return res, err
 	}
 	return res, nil

@@ -1,0 +1,179 @@
+package cpd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+// RankChoice is a suggested rank, with the evidence for it.
+type RankChoice[T tensor.Scalar] struct {
+	Rank   int
+	Reason string // in plain words
+	// Fits holds a fit for each rank that was tried, from 1 up.
+	Fits []RankFit[T]
+}
+
+// RankFit is the best fit at one rank. Its Agreeing and Starts say how many
+// starts found it.
+type RankFit[T tensor.Scalar] struct {
+	*Result[T]
+	// CoreConsistency is in percent (see [diagnose.CoreConsistency]), and NaN
+	// where its core would be too large.
+	CoreConsistency float64
+
+	noise float64 // the share of the squared error that one more term takes from pure noise
+	sound bool    // its terms are isolated, and neither surplus nor cancelling
+}
+
+const (
+	rankStarts       = 5  // at least, so that their agreement says something
+	usualRanks       = 10 // tried by default
+	mostRanks        = 40 // tried by default while the evidence keeps pointing higher
+	leastConsistency = 70
+	noiseAllowance   = 1.3 // on the strongest term in noise, which varies
+)
+
+// ChooseRank fits every rank up to maxRank, and suggests one. With maxRank 0,
+// it goes as far as the evidence asks.
+//
+// If from some rank on a further term takes no more than it would from noise,
+// that rank is the suggestion. Real data seldom has so clean a residual; then
+// it is the highest rank whose terms are sound, found by more than one start,
+// and consistent with the core.
+//
+// If ctx ends first, it returns the context's error, together with the choice
+// among the ranks that were finished, if there are any.
+func ChooseRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], maxRank int, o *Options) (*RankChoice[T], error) {
+	if maxRank < 0 {
+		return nil, fmt.Errorf("%w: the highest rank to try is %d", tensor.ErrRank, maxRank)
+	}
+	if o != nil && o.Start != nil {
+		return nil, fmt.Errorf("%w: one start cannot serve several ranks", tensor.ErrOption)
+	}
+	if maxRank > 0 && x != nil && x.Validate() == nil {
+		if err := solvers.CheckRank(x.Shape(), maxRank); err != nil {
+			return nil, err
+		}
+	}
+	c := new(RankChoice[T])
+	for rank := 1; rank <= maxRank || maxRank == 0 && c.wantsMore(); rank++ {
+		fit, err := fitRank(ctx, x, rank, o)
+		if err != nil && (rank == 1 || ctx.Err() == nil) {
+			return nil, err
+		} else if err != nil {
+			c.Reason += "; the search was stopped early"
+			return c, err
+		}
+		c.Fits = append(c.Fits, fit)
+		c.suggest()
+	}
+	return c, nil
+}
+
+func fitRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank int, o *Options) (RankFit[T], error) {
+	f, err := beginOn(ctx, x, rank, o)
+	if err != nil {
+		return RankFit[T]{}, err
+	}
+	defer f.end()
+	f.survey = true
+	res, err := f.decompose(x)
+	if err != nil {
+		return RankFit[T]{}, err
+	}
+	fit := RankFit[T]{Result: res, noise: f.noiseShare(f.shape), sound: !f.unsound}
+	if fit.CoreConsistency, err = diagnose.CoreConsistency(ctx, x, res.Model); errors.Is(err, tensor.ErrMemory) {
+		fit.CoreConsistency, err = math.NaN(), nil
+	}
+	return fit, err
+}
+
+// wantsMore reports whether a higher rank could change the suggestion.
+func (c *RankChoice[T]) wantsMore() bool {
+	tried := len(c.Fits)
+	if tried == 0 {
+		return true
+	}
+	last := c.Fits[tried-1]
+	switch floor := c.noiseFloor(); {
+	case floor > 0:
+		return tried < floor+2 && last.RelError > exactRank
+	case tried >= mostRanks || !general.identifiable(last.Model.Shape(), tried+1) && tried > 1:
+		return false
+	}
+	return tried < usualRanks || slices.ContainsFunc(c.Fits[tried-2:], RankFit[T].plausible)
+}
+
+// exactRank is an error so small that the tensor has that rank.
+const exactRank = 1e-11
+
+// noiseFloor returns the lowest rank that leaves nothing, or nothing but noise, or 0.
+func (c *RankChoice[T]) noiseFloor() int {
+	for i, fit := range c.Fits {
+		if fit.RelError <= exactRank && (fit.sound || fit.noise > 0) {
+			return i + 1
+		}
+		// In a small tensor, one term takes so much of any noise that nothing can be told.
+		settled := fit.noise > 0 && fit.noise < 0.3 && i+1 < len(c.Fits)
+		for more, higher := range c.Fits[i+1:] {
+			ratio := higher.RelError / fit.RelError
+			settled = settled && 1-ratio*ratio <= noiseAllowance*fit.noise*float64(more+1)
+		}
+		if settled {
+			return i + 1
+		}
+	}
+	return 0
+}
+
+func (f RankFit[T]) plausible() bool { return f.objection() == "" }
+
+// objection says why a fit's rank is too high, or nothing.
+func (f RankFit[T]) objection() string {
+	switch {
+	case !f.sound:
+		return "its terms are not unique, or cancel one another"
+	case f.CoreConsistency < leastConsistency:
+		return fmt.Sprintf("the core consistency falls to %.3g%%", f.CoreConsistency)
+	case f.Agreeing < min(2, f.Starts):
+		return "no two starts agree"
+	}
+	return ""
+}
+
+// suggest sets the rank and the reason from the fits so far.
+func (c *RankChoice[T]) suggest() {
+	if c.Rank = c.noiseFloor(); c.Rank > 0 {
+		fit := c.Fits[c.Rank-1]
+		c.Reason = fmt.Sprintf("rank %d leaves only noise: further terms lower the error of %.4g no more than they would by chance", c.Rank, fit.RelError)
+		if fit.RelError <= exactRank {
+			c.Reason = fmt.Sprintf("rank %d is the lowest that fits the tensor exactly", c.Rank)
+		}
+		if !fit.sound {
+			c.Reason += ", but " + fit.objection()
+		}
+		return
+	}
+	for i, fit := range c.Fits {
+		if fit.plausible() {
+			c.Rank = i + 1
+		}
+	}
+	c.Rank = cmp.Or(c.Rank, 1)
+	fit := c.Fits[c.Rank-1]
+	c.Reason = fmt.Sprintf("rank %d is the highest with sound terms: core consistency %.3g%%, condition number %.3g, and %d of %d starts agree",
+		c.Rank, fit.CoreConsistency, fit.Condition, fit.Agreeing, fit.Starts)
+	if c.Rank == len(c.Fits) {
+		c.Reason += "; it is also the highest that was tried, so try higher ones"
+	} else {
+		c.Reason += fmt.Sprintf("; at rank %d %s", c.Rank+1, c.Fits[c.Rank].objection())
+	}
+}

@@ -1,0 +1,84 @@
+package cpd_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"testing"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/bench"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/tensor"
+)
+
+func TestChooseRankFindsThePlantedOne(t *testing.T) {
+	for _, c := range []struct {
+		shape       []int
+		rank        int
+		noise, gaps float64
+	}{
+		{[]int{20, 18, 16}, 1, 0.1, 0},
+		{[]int{20, 18, 16}, 4, 0, 0},
+		{[]int{20, 18, 16}, 5, 0.3, 0},
+		{[]int{30, 4, 25}, 6, 0.01, 0},
+		{[]int{20, 18, 16}, 3, 0.05, 0.2},
+		{[]int{9, 8, 7, 10}, 3, 0.05, 0},
+		{[]int{24, 24, 24}, 13, 0.01, 0},
+	} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			x := withGaps(bench.Random[float64](c.shape, c.rank, c.noise, 11).Tensor, c.gaps, 1)
+			if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil)); choice.Rank != c.rank {
+				t.Errorf("%d after %d ranks: %s", choice.Rank, len(choice.Fits), choice.Reason)
+			}
+		})
+	}
+}
+
+func TestChooseRankKeepsToItsLimit(t *testing.T) {
+	x := bench.Random[float64]([]int{12, 11, 10}, 2, 0.01, 1).Tensor
+	if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 6, nil)); choice.Rank != 2 || len(choice.Fits) != 6 {
+		t.Errorf("rank %d of %d", choice.Rank, len(choice.Fits))
+	}
+	for _, limit := range []int{-1, 1e6} {
+		if _, err := cpd.ChooseRank(t.Context(), x, limit, nil); !errors.Is(err, tensor.ErrRank) {
+			t.Errorf("%d: %v", limit, err)
+		}
+	}
+}
+
+func TestScore(t *testing.T) { ref.Both(t, testScore[float64], testScore[complex128]) }
+
+func testScore[T tensor.Scalar](t *testing.T) {
+	p := bench.Random[T]([]int{6, 7, 8}, 3, 0, 1)
+	model := p.Truth.Clone()
+	model.Weights[1] *= -2
+	full := ref.Must(model.Full())
+	for mode := range 3 {
+		for _, share := range []float64{0, 0.4} {
+			scores := ref.Must(cpd.Score(t.Context(), withGaps(full, share, 2), model, mode, nil))
+			ref.Close(t, "scores", scores.Factor.Data, model.Factors[mode].Clone().Data, 1e-12)
+			if ref.Norm(scores.RelErrors) > 1e-13 || scores.Warnings != nil {
+				t.Errorf("errors %v, warnings %q", scores.RelErrors, scores.Warnings)
+			}
+		}
+	}
+
+	one := ref.Must(tensor.FromSlice(ref.Must(model.Full()).Data()[2*56:3*56], 7, 8))
+	one.Data()[5] += 3
+	scores := ref.Must(cpd.Score(t.Context(), one, model, 0, nil))
+	placed := &tensor.CP[T]{Weights: model.Weights, Factors: []tensor.Matrix[T]{scores.Factor, model.Factors[1], model.Factors[2]}}
+	ref.Near(t, "a sample's error", scores.RelErrors[0], observedError(one, placed), 1e-13)
+	if blank := ref.Must(cpd.Score(t.Context(), withGaps(one, 1, 0), model, 0, nil)); len(blank.Warnings) != 1 || math.IsNaN(ref.Norm(blank.Factor.Data)) {
+		t.Errorf("an empty sample: %+v", blank)
+	}
+	if _, err := cpd.Score(t.Context(), one, model, 1, nil); !errors.Is(err, tensor.ErrShape) {
+		t.Errorf("the wrong mode: %v", err)
+	}
+}
+
+func TestNonNegativeScoresAreThoseOfTheFit(t *testing.T) {
+	x, o := withGaps(noisy(sparseModel([]int{14, 20, 17}, 3, 0, 1, 2), 0.1), 0.1, 3), &cpd.Options{NonNeg: true}
+	model := ref.Must(cpd.Decompose(t.Context(), x, 3, o)).Model
+	ref.Close(t, "scores", ref.Must(cpd.Score(t.Context(), x, model, 0, o)).Factor.Data, model.Factors[0].Data, 1e-6)
+}
