@@ -1,12 +1,15 @@
 GO ?= go
 PYTHON ?= /usr/bin/python3
+TAGS ?= $(if $(filter 0,$(CGO_ENABLED)),,hdf5)
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build demo test test-mpi deps lint generate clean
+.PHONY: build demo test test-mpi test-formats fuzz deps lint generate clean
 
+# The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
-	$(GO) build -o bin/ ./cmd/...
+	@$(if $(findstring hdf5,$(TAGS)),scripts/need.sh libhdf5-dev pkg-config)
+	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
 
 demo: deps
 	$(GO) run ./cmd/cpd demo
@@ -19,6 +22,11 @@ test-mpi: deps
 	@scripts/need.sh libopenmpi-dev openmpi-bin pkg-config
 	$(GO) test -tags mpi -run MPI ./cmd/cpd
 
+# Compares every shared file with what SciPy, NumPy and h5py read.
+test-formats: deps
+	@scripts/need.sh libhdf5-dev pkg-config python3-scipy python3-h5py
+	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio
+
 # With CGO_ENABLED=0 no system package is needed.
 deps:
 ifneq ($(CGO_ENABLED),0)
@@ -27,8 +35,9 @@ endif
 
 lint: deps $(LINT)
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
+	@scripts/need.sh libhdf5-dev libopenmpi-dev pkg-config
 	$(GO) vet ./...
-	$(LINT) run
+	$(LINT) run --build-tags hdf5,mpi
 	CGO_ENABLED=0 $(LINT) run
 	cd kernels/_gen && $(GO) vet . && ../../$(LINT) run
 	@scripts/need.sh flake8 mypy python3-numpy shellcheck
@@ -39,6 +48,10 @@ lint: deps $(LINT)
 $(LINT):
 	GOBIN=$(CURDIR)/bin $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
+
+FUZZ_TIME ?= 30s
+fuzz: deps
+	for target in Numpy Mat Text; do $(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZ_TIME) ./tensorio || exit 1; done
 
 generate:
 	$(GO) generate ./kernels

@@ -106,8 +106,9 @@ type fit[T tensor.Scalar] struct {
 	winner   int     // the start that the model comes from
 	progress sync.Mutex
 
-	survey  bool // one of many ranks: a fixed number of rough starts
-	unsound bool // the terms are not isolated, or are surplus or cancel
+	survey   bool // one of many ranks: a fixed number of rough starts
+	unsound  bool // the terms are not isolated, or are surplus or cancel
+	doubtful bool // the residual could change some term completely
 }
 
 // begin checks a call, and returns its state. Ending that releases its resources.

@@ -29,8 +29,9 @@ type RankFit[T tensor.Scalar] struct {
 	// where its core would be too large.
 	CoreConsistency float64
 
-	noise float64 // the share of the squared error that one more term takes from pure noise
-	sound bool    // its terms are isolated, and neither surplus nor cancelling
+	noise   float64 // the share of the squared error that one more term takes from pure noise
+	sound   bool    // its terms are isolated, and neither surplus nor cancelling
+	trusted bool    // and the residual is too small to change them
 }
 
 const (
@@ -47,7 +48,8 @@ const (
 // If from some rank on a further term takes no more than it would from noise,
 // that rank is the suggestion. Real data seldom has so clean a residual; then
 // it is the highest rank whose terms are sound, found by more than one start,
-// and consistent with the core.
+// and consistent with the core; but if that rank has terms too weak to trust,
+// and the error has a sharp bend below it, it is the rank at the bend.
 //
 // If ctx ends first, it returns the context's error, together with the choice
 // among the ranks that were finished, if there are any.
@@ -89,7 +91,7 @@ func fitRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank int,
 	if err != nil {
 		return RankFit[T]{}, err
 	}
-	fit := RankFit[T]{Result: res, noise: f.noiseShare(f.shape), sound: !f.unsound}
+	fit := RankFit[T]{Result: res, noise: f.noiseShare(f.shape), sound: !f.unsound, trusted: !f.unsound && !f.doubtful}
 	if fit.CoreConsistency, err = diagnose.CoreConsistency(ctx, x, res.Model); errors.Is(err, tensor.ErrMemory) {
 		fit.CoreConsistency, err = math.NaN(), nil
 	}
@@ -118,11 +120,11 @@ const exactRank = 1e-11
 // noiseFloor returns the lowest rank that leaves nothing, or nothing but noise, or 0.
 func (c *RankChoice[T]) noiseFloor() int {
 	for i, fit := range c.Fits {
-		if fit.RelError <= exactRank && (fit.sound || fit.noise > 0) {
+		if fit.RelError <= exactRank {
 			return i + 1
 		}
 		// In a small tensor, one term takes so much of any noise that nothing can be told.
-		settled := fit.noise > 0 && fit.noise < 0.3 && i+1 < len(c.Fits)
+		settled := fit.noise > 0 && fit.noise < 0.3 && i+1 < len(c.Fits) && (fit.trusted || fit.plausible() || fit.noise < 0.05)
 		for more, higher := range c.Fits[i+1:] {
 			ratio := higher.RelError / fit.RelError
 			settled = settled && 1-ratio*ratio <= noiseAllowance*fit.noise*float64(more+1)
@@ -134,6 +136,21 @@ func (c *RankChoice[T]) noiseFloor() int {
 	return 0
 }
 
+// bend returns the highest rank at which the error falls far more steeply than
+// at any higher one, or 0.
+func (c *RankChoice[T]) bend() int {
+	const steeper = 4
+	steepest := 0.0
+	for rank := len(c.Fits); rank > 1; rank-- {
+		fall := math.Log(c.Fits[rank-2].RelError / c.Fits[rank-1].RelError)
+		if rank < len(c.Fits) && fall > max(steeper*steepest, math.Ln2) {
+			return rank
+		}
+		steepest = max(steepest, fall)
+	}
+	return 0
+}
+
 func (f RankFit[T]) plausible() bool { return f.objection() == "" }
 
 // objection says why a fit's rank is too high, or nothing.
@@ -141,6 +158,8 @@ func (f RankFit[T]) objection() string {
 	switch {
 	case !f.sound:
 		return "its terms are not unique, or cancel one another"
+	case f.CoreConsistency < 0:
+		return "the core consistency falls below zero"
 	case f.CoreConsistency < leastConsistency:
 		return fmt.Sprintf("the core consistency falls to %.3g%%", f.CoreConsistency)
 	case f.Agreeing < min(2, f.Starts):
@@ -169,6 +188,12 @@ func (c *RankChoice[T]) suggest() {
 	}
 	c.Rank = cmp.Or(c.Rank, 1)
 	fit := c.Fits[c.Rank-1]
+	if bend := c.bend(); !fit.trusted && bend > 0 && bend < c.Rank && c.Fits[bend-1].trusted && c.Fits[bend-1].plausible() {
+		c.Reason = fmt.Sprintf("the error falls from %.4g to %.4g at rank %d and only slowly after it; the core consistency there is %.4g%%, and rank %d has terms too weak to trust",
+			c.Fits[bend-2].RelError, c.Fits[bend-1].RelError, bend, c.Fits[bend-1].CoreConsistency, c.Rank)
+		c.Rank = bend
+		return
+	}
 	c.Reason = fmt.Sprintf("rank %d is the highest with sound terms: core consistency %.3g%%, condition number %.3g, and %d of %d starts agree",
 		c.Rank, fit.CoreConsistency, fit.Condition, fit.Agreeing, fit.Starts)
 	if c.Rank == len(c.Fits) {

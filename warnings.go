@@ -43,6 +43,7 @@ func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 	doubtful := termsWhere(res.TermConditions, func(c float64) bool { return c*doubt >= 1 })
 	mass := f.massOf(model, norm)
 	f.unsound = surplus != "" || !f.identifiable(shape, rank) || mass > degenerateMass || math.IsInf(res.ObservedCondition, 1)
+	f.doubtful = doubtful != ""
 	switch {
 	case surplus != "":
 		warn("the rank is higher than the tensor needs, which leaves surplus terms of no weight (%s); lower the rank", surplus)

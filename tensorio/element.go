@@ -70,6 +70,15 @@ func (e element) read(r io.Reader, dst []float64, buffer *[]byte) error {
 	return nil
 }
 
+// readList reads n parts.
+func (e element) readList(r io.Reader, n int, b *budget) ([]float64, error) {
+	if err := b.take(8, n); err != nil {
+		return nil, err
+	}
+	list := make([]float64, n)
+	return list, e.read(r, list, new([]byte))
+}
+
 // convert decodes little-endian parts.
 func (e element) convert(dst []float64, raw []byte) error {
 	le := binary.LittleEndian

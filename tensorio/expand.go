@@ -14,11 +14,8 @@ const slabEntries = 1 << 20
 // writeExpanded writes a value's entries as a .npy array. A model is expanded
 // slab by slab, so its tensor need not fit in memory.
 func writeExpanded[T tensor.Scalar](w io.Writer, value tensor.Tensor[T]) error {
-	if x, ok := value.(*tensor.Dense[T]); ok && x != nil {
+	if x, ok := value.(*tensor.Dense[T]); ok {
 		return writeNpy(w, newArray("", x.Data(), x.Shape()...))
-	}
-	if err := value.Validate(); err != nil {
-		return err
 	}
 	if err := (&budget{limit: 1 << 62}).take(16, value.Shape()...); err != nil {
 		return err

@@ -19,7 +19,8 @@ type array struct {
 	shape   []int
 	parts   []float64
 	complex bool
-	integer bool // a single whole number
+	text    []string // in place of parts
+	integer bool     // a single whole number
 }
 
 func (a array) code() string {
@@ -44,9 +45,6 @@ func factorName(mode int) string { return fmt.Sprint("factor_", mode) }
 
 // arraysOf returns the arrays that store a value.
 func arraysOf[T tensor.Scalar](value tensor.Tensor[T]) ([]array, error) {
-	if err := value.Validate(); err != nil {
-		return nil, err
-	}
 	arrays := []array{wholeNumber("format_version", formatVersion)}
 	var factors []tensor.Matrix[T]
 	switch v := value.(type) {

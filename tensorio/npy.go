@@ -156,6 +156,15 @@ func npyVariable(name string, size int64, b *budget, open func() (io.ReadCloser,
 	}
 	return v, withHeader(func(_ io.Reader, h npyHeader) error {
 		v.Variable = Variable{name, h.shape, h.typeName(), h.valid()}
+		if len(h.shape) == 1 && textDescr.MatchString(h.descr) {
+			v.texts, v.text = h.shape[0], func() (text []string, err error) {
+				err = withHeader(func(r io.Reader, h npyHeader) error {
+					text, err = readNpyText(r, h, b)
+					return err
+				})
+				return text, err
+			}
+		}
 		return nil
 	})
 }
@@ -167,6 +176,9 @@ func (s source) npzVariables() (variables []variable, err error) {
 	}
 	for _, f := range archive.File {
 		name, isArray := strings.CutSuffix(f.Name, ".npy")
+		if strings.HasPrefix(name, "xl/") || name == "content.xml" {
+			return nil, malformed("this is a spreadsheet; save it as CSV")
+		}
 		if !isArray {
 			variables = append(variables, variable{Variable: Variable{Name: name, Type: "file in a zip archive"}})
 			continue
@@ -213,6 +225,9 @@ func writeNpyHeader(w io.Writer, code string, shape []int) error {
 }
 
 func writeNpy(w io.Writer, a array) error {
+	if a.text != nil {
+		return writeNpyText(w, a)
+	}
 	if err := writeNpyHeader(w, a.code(), a.shape); err != nil {
 		return err
 	}

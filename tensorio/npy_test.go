@@ -144,7 +144,7 @@ func testRoundTrip[T tensor.Scalar](t *testing.T) {
 	cp := ref.Must(tensor.NewCP(ref.Factors[T](rng, []int{4, 5, 3}, 2)...))
 	tucker := &tensor.Tucker[T]{Core: ref.Must(tensor.FromSlice(ref.Normal[T](rng, 8), 2, 2, 2)), Factors: cp.Factors, SourceNorm: 9, Discarded: 0.5}
 	for _, value := range []tensor.Tensor[T]{cp, tucker, ref.Must(cp.Full())} {
-		for _, extension := range []string{".npz"} {
+		for _, extension := range []string{".npz", ".mat"} {
 			if got := ref.Must(decode(encoded(t, extension, value), nil)).Value; !reflect.DeepEqual(got, value) {
 				t.Errorf("%s: got %v, want %v", extension, got, value)
 			}

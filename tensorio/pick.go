@@ -14,12 +14,13 @@ func pick(variables []variable, o *Options) (variable, error) {
 		return slices.DeleteFunc(slices.Clone(variables), func(v variable) bool { return !v.Numeric || !test(v) })
 	}
 	if o.Var != "" {
-		if v, ok := find(variables, o.Var); ok && v.Numeric {
+		name := strings.TrimPrefix(o.Var, "/")
+		if v, ok := find(variables, name); ok && v.Numeric {
 			return v, nil
 		}
 		// A struct or cell is as good a name as the one tensor inside it.
 		inside := slices.DeleteFunc(slices.Clone(variables), func(v variable) bool {
-			rest, ok := strings.CutPrefix(v.Name, o.Var)
+			rest, ok := strings.CutPrefix(v.Name, name)
 			return !ok || rest != "" && !strings.ContainsAny(rest[:1], ".{(/")
 		})
 		if len(inside) == 0 {
@@ -31,6 +32,7 @@ func pick(variables []variable, o *Options) (variable, error) {
 	for _, test := range []func(variable) bool{
 		func(v variable) bool { n, _ := num.CheckedProduct(v.Shape...); return o.Shape != nil && n == size },
 		func(v variable) bool { return longModes(v.Shape) >= 3 },
+		func(v variable) bool { return longModes(v.Shape) == 2 },
 		func(variable) bool { return true },
 	} {
 		switch found := where(test); {

@@ -58,7 +58,7 @@ func (s source) stretch() (stretch, error) {
 		return stretch{l, s, 0}, err
 	}
 	magic := make([]byte, len(npyMagic))
-	if _, err := s.ReadAt(magic, 0); err != nil || string(magic) != npyMagic {
+	if _, err := s.ReadAt(magic, 0); err != nil || s.Modes != nil || string(magic) != npyMagic {
 		return stretch{}, ErrNotStreamable
 	}
 	h, err := readNpyHeader(s.section(0))

@@ -5,16 +5,17 @@
 //
 // NumPy's format is implemented here, because codeberg.org/sbinet/npyio
 // allocates whatever a header claims, reads one entry at a time, and accepts a
-// file that is cut off.
+// file that is cut off. HDF5 and MATLAB v7.3 files need the build tag hdf5 and
+// the HDF5 library.
 package tensorio
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/tensor"
@@ -42,8 +43,18 @@ type Options struct {
 	// DType reads the file as bare entries of a NumPy type, such as float32 or
 	// >i2, with the given Shape. They are little-endian unless it says otherwise.
 	DType string
-	// ColumnMajor says that the first index of those entries runs fastest.
+	// ColumnMajor says that the first index of those entries runs fastest, or
+	// that a matrix in a text file is refolded so.
 	ColumnMajor bool
+	// Modes names the columns of a long table that hold each mode's labels, and
+	// Value the one with the entries, unless it is the only other one.
+	Modes []string
+	Value string
+	// Decimal is the decimal mark of a table, "." or ",". It is needed only if
+	// the numbers do not show it.
+	Decimal string
+	// Encoding is the code page, such as windows-1250, of a text that is not Unicode.
+	Encoding string
 	// MaxMemory is the most bytes to allocate; the default is [DefaultMaxMemory].
 	MaxMemory int64
 }
@@ -56,6 +67,10 @@ type File struct {
 	Format string
 	Var    string // the name of the array, if it has one
 	Type   string // how its entries were stored
+	// Axes describes each mode, or is nil if the file says nothing of them.
+	Axes []Axis
+	// Warnings says in plain words what had to be assumed.
+	Warnings []string
 }
 
 // Variable describes an entry of a file.
@@ -71,31 +86,59 @@ type variable struct {
 	Variable
 	// load reads a numeric variable, refolded to a shape of as many entries.
 	load func(shape []int) (tensor.Any, error)
+	// text reads a variable that is a list of so many texts.
+	text  func() ([]string, error)
+	texts int
 }
 
-// source is an open file.
+// source is an open file, or without a reader a folder.
 type source struct {
 	io.ReaderAt
 	size int64
+	path string // empty if only the content is known
 	*Options
-	budget *budget
+	*reading
 }
 
-// Read reads the tensor or model in a file.
+// reading is what one call has gathered.
+type reading struct {
+	budget   *budget
+	warnings []string
+	closers  []func()
+}
+
+func (r *reading) warn(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.warnings, warning) {
+		r.warnings = append(r.warnings, warning)
+	}
+}
+
+func (r *reading) close() {
+	for _, closer := range r.closers {
+		closer()
+	}
+}
+
+// Read reads the tensor or model in a file, or the matrices in a folder.
 func Read(path string, o *Options) (*File, error) {
 	return withFile(path, o, source.read)
 }
 
 // Decode is [Read] for a file's content, such as an upload.
 func Decode(r io.ReaderAt, size int64, o *Options) (*File, error) {
-	return newSource(r, size, o).read()
+	if r == nil {
+		return nil, malformed("the reader is nil")
+	}
+	s := newSource(r, size, o)
+	defer s.close()
+	return s.read()
 }
 
-// List describes the variables in a file, without loading them.
+// List describes the variables in a file. It loads no array of a binary format.
 func List(path string, o *Options) ([]Variable, error) {
 	return withFile(path, o, func(s source) (list []Variable, err error) {
-		_, variables, err := s.contents()
-		for _, v := range variables {
+		c, err := s.contents()
+		for _, v := range c.variables {
 			list = append(list, v.Variable)
 		}
 		return list, err
@@ -112,68 +155,69 @@ func withFile[R any](path string, o *Options, use func(source) (R, error)) (resu
 	if err != nil {
 		return result, err
 	}
-	if result, err = use(newSource(f, info.Size(), o)); err != nil {
+	s := newSource(f, info.Size(), o)
+	defer s.close()
+	if s.path = path; info.IsDir() {
+		s.ReaderAt = nil
+	} else if !info.Mode().IsRegular() {
+		return result, fmt.Errorf("%s: %w", path, malformed("this is a pipe or a device; save its content to a file first"))
+	}
+	if result, err = use(s); err != nil {
 		err = fmt.Errorf("%s: %w", path, err)
 	}
 	return result, err
 }
 
 func newSource(r io.ReaderAt, size int64, o *Options) source {
-	if o == nil {
-		o = new(Options)
-	}
-	return source{r, size, o, &budget{limit: cmp.Or(o.MaxMemory, DefaultMaxMemory)}}
+	o = cmp.Or(o, new(Options))
+	return source{ReaderAt: r, size: size, Options: o, reading: &reading{budget: &budget{limit: cmp.Or(o.MaxMemory, DefaultMaxMemory)}}}
 }
 
 func (s source) section(offset int64) *io.SectionReader {
 	return io.NewSectionReader(s, offset, max(s.size-offset, 0))
 }
 
-// contents recognises the format, and lists the variables.
-func (s source) contents() (format string, variables []variable, err error) {
-	head := make([]byte, min(max(s.size, 0), 1024))
-	if _, err := io.ReadFull(s.section(0), head); err != nil {
-		return "", nil, cutOff(err)
-	}
-	switch {
-	case s.DType != "":
-		v, err := s.rawVariable()
-		return "raw", []variable{v}, err
-	case len(head) == 0:
-		return "", nil, malformed("the file is empty")
-	case bytes.HasPrefix(head, []byte(npyMagic)):
-		v, err := npyVariable("", s.size, s.budget, func() (io.ReadCloser, error) { return io.NopCloser(s.section(0)), nil })
-		return "npy", []variable{v}, err
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("PK\x05\x06")):
-		variables, err = s.npzVariables()
-		return "npz", variables, err
-	}
-	return "", nil, malformed("not a .npy or .npz file")
-}
-
 func (s source) read() (*File, error) {
-	format, variables, err := s.contents()
-	if err != nil {
+	c, err := s.contents()
+	if err != nil && len(s.warnings) > 0 { // what was assumed may be the cause
+		return nil, fmt.Errorf("%w; also, %s", err, s.warnings[0])
+	} else if err != nil {
 		return nil, err
 	}
+	if (s.Modes != nil || s.Value != "") && c.format != "table" {
+		return nil, fmt.Errorf("%w: columns (--modes, --value) are named for a long table only, and the format is %s", tensor.ErrOption, c.format)
+	}
+	f := &File{Format: c.format, Axes: c.axes}
 	if s.Var == "" {
-		if model, err := readModel(variables); model != nil || err != nil {
-			return &File{Value: model, Format: format}, err
+		if f.Value, err = readModel(c.variables); err != nil {
+			return nil, err
 		}
 	}
+	isModel := f.Value != nil
+	if !isModel {
+		if err := s.readVariable(f, c.variables); err != nil {
+			return nil, err
+		}
+	}
+	if shape := f.Value.Shape(); f.Axes == nil || checkAxes(f.Axes, shape) != nil {
+		f.Axes = findAxes(c.variables, shape, !isModel && longModes(shape) > 1)
+	}
+	f.Warnings = s.warnings
+	return f, nil
+}
+
+func (s source) readVariable(f *File, variables []variable) error {
 	v, err := pick(variables, s.Options)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	shape, err := s.refolded(v.Shape)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	value, err := v.load(shape)
-	if err != nil {
-		return nil, err
-	}
-	return &File{Value: value, Format: format, Var: v.Name, Type: v.Type}, nil
+	f.Var, f.Type = v.Name, v.Type
+	f.Value, err = v.load(shape)
+	return err
 }
 
 // refolded returns the shape to read an array with.
@@ -198,21 +242,4 @@ func cutOff(err error) error {
 		return malformed("the file is cut off")
 	}
 	return err
-}
-
-// budget counts what reading one file has allocated.
-type budget struct{ limit, used int64 }
-
-// take books an array of a shape, with entries of the given size.
-func (b *budget) take(bytesEach int, shape ...int) error {
-	n, ok := num.CheckedProduct(shape...)
-	if !ok {
-		return fmt.Errorf("%w: the shape %v has more entries than can be addressed", tensor.ErrMemory, shape)
-	}
-	need := int64(n) * int64(bytesEach)
-	if need > b.limit-b.used {
-		return fmt.Errorf("%w: reading an array of shape %v needs %s, and the limit is %s", tensor.ErrMemory, shape, num.FormatBytes(b.used+need), num.FormatBytes(b.limit))
-	}
-	b.used += need
-	return nil
 }

@@ -24,7 +24,7 @@ var compressCommand = cli.Command{
 		c := new(compressFlags)
 		flags.Var((*cli.Sizes)(&c.options.Ranks), "ranks", "the shape of the core")
 		flags.Float64Var(&c.options.Tol, "tol", 0, "or the largest relative error")
-		flags.StringVar(&c.out, "out", "", "write the model to this `FILE`: "+choices(modelExtensions))
+		flags.StringVar(&c.out, "out", "", "write the model to this `FILE`: "+choices(tuckerExtensions))
 		flags.StringVar((*string)(&c.options.Method), "method", string(compress.STHOSVD), "st-hosvd, randomized, or in memory only hosvd or hooi")
 		c.read, c.computing = readFlags(flags), computeFlags(flags)
 		return c.run
@@ -53,7 +53,7 @@ func (c *compressFlags) run(ctx context.Context, args []string, stderr io.Writer
 	if o.Group = group; !c.speaks() {
 		c.out, stderr = "", io.Discard
 	}
-	if err := cli.CheckOutput(c.out, modelExtensions...); err != nil {
+	if err := cli.CheckOutput(c.out, tuckerExtensions...); err != nil {
 		return nil, err
 	}
 	input, closeInput, err := c.open(args[0])
@@ -61,7 +61,7 @@ func (c *compressFlags) run(ctx context.Context, args []string, stderr io.Writer
 		return nil, err
 	}
 	defer closeInput()
-	if isComplex(input) {
+	if isComplex(input.Value) {
 		return compressTensor[complex128](ctx, c, input, stderr)
 	}
 	return compressTensor[float64](ctx, c, input, stderr)
@@ -71,24 +71,21 @@ func (c *compressFlags) run(ctx context.Context, args []string, stderr io.Writer
 func (c *compressFlags) speaks() bool { return c.options.Group == nil || c.options.Group.Rank() == 0 }
 
 // open returns the input as a source if it can, and otherwise reads it whole.
-func (c *compressFlags) open(path string) (tensor.Any, func(), error) {
+func (c *compressFlags) open(path string) (*tensorio.File, func(), error) {
 	if c.options.Group != nil || c.options.Method != compress.HOSVD && c.options.Method != compress.HOOI {
 		stream, err := tensorio.Open(path, c.read)
 		if err == nil {
-			return stream.Source, func() { stream.Close() }, nil
+			return &tensorio.File{Value: stream.Source}, func() { stream.Close() }, nil
 		}
 		if c.options.Group != nil || !errors.Is(err, tensorio.ErrNotStreamable) {
 			return nil, nil, err
 		}
 	}
 	file, err := tensorio.Read(path, c.read)
-	if err != nil {
-		return nil, nil, err
-	}
-	return file.Value, func() {}, nil
+	return file, func() {}, err
 }
 
-func compressTensor[T tensor.Scalar](ctx context.Context, c *compressFlags, input tensor.Any, stderr io.Writer) (cli.Output, error) {
+func compressTensor[T tensor.Scalar](ctx context.Context, c *compressFlags, input *tensorio.File, stderr io.Writer) (cli.Output, error) {
 	limited, cancel := c.limit(ctx)
 	defer cancel()
 	status, began := cli.NewStatus(stderr), time.Now()
@@ -99,7 +96,7 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *compressFlags, inpu
 	}
 	var res *compress.Result[T]
 	var err error
-	switch x := input.(type) {
+	switch x := input.Value.(type) {
 	case tensor.Source[T]:
 		res, err = compress.Stream(limited, x, &c.options)
 	case *tensor.Dense[T]:
@@ -110,9 +107,9 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *compressFlags, inpu
 	if err != nil || !c.speaks() {
 		return nil, err
 	}
-	output := compressOutput{input.Shape(), res.Tucker.Ranks(), res.RelError, time.Since(began).Seconds(), res.Passes, res.SingularValues, append([]string{}, res.Warnings...)}
+	output := compressOutput{input.Value.Shape(), res.Tucker.Ranks(), res.RelError, time.Since(began).Seconds(), res.Passes, res.SingularValues, warningsOf(input.Warnings, res.Warnings)}
 	if c.out != "" {
-		err = tensorio.Write(ctx, c.out, res.Tucker)
+		err = tensorio.Write(ctx, c.out, res.Tucker, input.Axes...)
 	}
 	return output, err
 }

@@ -19,7 +19,7 @@ var convertCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		o := readFlags(flags)
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
-			if err := cli.CheckOutput(args[1], ".npy", ".npz"); err != nil {
+			if err := cli.CheckOutput(args[1], tensorExtensions...); err != nil {
 				return nil, err
 			}
 			file, err := tensorio.Read(args[0], o)
@@ -27,20 +27,22 @@ var convertCommand = cli.Command{
 				return nil, err
 			}
 			if x, ok := file.Value.(tensor.Tensor[complex128]); ok {
-				err = tensorio.Write(ctx, args[1], x)
+				err = tensorio.Write(ctx, args[1], x, file.Axes...)
 			} else {
-				err = tensorio.Write(ctx, args[1], file.Value.(tensor.Tensor[float64]))
+				err = tensorio.Write(ctx, args[1], file.Value.(tensor.Tensor[float64]), file.Axes...)
 			}
-			return convertOutput{args[1], file.Value.Shape()}, err
+			return convertOutput{args[1], file.Value.Shape(), warningsOf(file.Warnings)}, err
 		}
 	},
 }
 
 type convertOutput struct {
-	Output string `json:"output"`
-	Shape  []int  `json:"shape"`
+	Output   string   `json:"output"`
+	Shape    []int    `json:"shape"`
+	Warnings []string `json:"warnings"`
 }
 
 func (o convertOutput) Print(w io.Writer) {
 	fmt.Fprintf(w, "wrote %s (%s)\n", o.Output, cli.Shape(o.Shape))
+	printWarnings(w, o.Warnings)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -23,8 +24,12 @@ var demoCommand = cli.Command{
 	Example: "cpd demo --save mixture.npy",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		save := flags.String("save", "", "also write the generated tensor to this `FILE`, to try other commands on")
+		var page string
+		reportFlag(flags, &page)
 		c := computeFlags(flags)
-		return func(ctx context.Context, _ []string, _ io.Writer) (cli.Output, error) { return runDemo(ctx, c, *save) }
+		return func(ctx context.Context, _ []string, _ io.Writer) (cli.Output, error) {
+			return runDemo(ctx, c, *save, page)
+		}
 	},
 }
 
@@ -43,8 +48,8 @@ type curvePair struct {
 	degrees      float64
 }
 
-func runDemo(ctx context.Context, c *computing, save string) (cli.Output, error) {
-	if err := cli.CheckOutput(save, ".npy", ".npz"); err != nil {
+func runDemo(ctx context.Context, c *computing, save, page string) (cli.Output, error) {
+	if err := cmp.Or(cli.CheckOutput(save, tensorExtensions...), checkReport(page)); err != nil {
 		return nil, err
 	}
 	mixture := bench.Mixture(c.seed)
@@ -68,10 +73,23 @@ func runDemo(ctx context.Context, c *computing, save string) (cli.Output, error)
 		}
 		out.curves = append(out.curves, curves)
 	}
+	file := &tensorio.File{Value: mixture.Tensor, Axes: demoAxes(mixture.Tensor.Shape())}
 	if save != "" {
-		err = tensorio.Write(ctx, save, mixture.Tensor)
+		err = tensorio.Write(ctx, save, mixture.Tensor, file.Axes...)
 	}
-	return out, err
+	return out, cmp.Or(err, writeReport(ctx, page, "Generated mixture", file, res))
+}
+
+// demoAxes gives the mixture the wavelengths of a typical instrument.
+func demoAxes(shape []int) []tensorio.Axis {
+	axes := []tensorio.Axis{{Name: "sample"}, {Name: "emission, nm"}, {Name: "excitation, nm"}}
+	for i := range shape[1] {
+		axes[1].Values = append(axes[1].Values, float64(300+i))
+	}
+	for i := range shape[2] {
+		axes[2].Values = append(axes[2].Values, float64(240+i))
+	}
+	return axes
 }
 
 func (o *demoOutput) Print(w io.Writer) {

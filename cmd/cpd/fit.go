@@ -1,13 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"io"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -41,43 +39,20 @@ func newFitFlags(flags *pflag.FlagSet, methods []solvers.Method, inits []solvers
 	flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(inits)+", or a model's file")
 	flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
 	searchFlags(flags, &f.options)
+	reportFlag(flags, &f.report)
 	f.read, f.computing = readFlags(flags), computeFlags(flags)
 	return f
 }
 
-func nonNegFlag(flags *pflag.FlagSet, o *cpd.Options) {
-	flags.Func("nonneg", "keep the factors non-negative: all, or with --nonneg=0,2 those of these `MODES`", func(text string) error {
-		o.NonNeg, o.NonNegModes = text == "all" || text == "true", nil
-		if o.NonNeg || text == "false" {
-			return nil
-		}
-		for field := range strings.SplitSeq(text, ",") {
-			mode, err := strconv.Atoi(strings.TrimSpace(field))
-			if err != nil || mode < 0 {
-				return errors.New("it must list modes, counted from 0")
-			}
-			o.NonNegModes = append(o.NonNegModes, mode)
-		}
-		return nil
-	})
-	flags.Lookup("nonneg").NoOptDefVal = "all"
-}
-
-func searchFlags(flags *pflag.FlagSet, o *cpd.Options) {
-	flags.IntVar(&o.Starts, "starts", 0, "the number of starts (default: until the answer is confirmed)")
-	flags.IntVar(&o.MaxIter, "max-iter", 0, "the most iterations of a start")
-	flags.Float64Var(&o.Tol, "tol", 0, "stop when a step gains less than this fraction of the squared error (default 1e-10)")
-}
-
 type fitFlags struct {
 	*computing
-	flags         *pflag.FlagSet
-	read          *tensorio.Options
-	options       cpd.Options
-	methods       []solvers.Method
-	inits         []solvers.Init
-	rank          int
-	out, compress string
+	flags                 *pflag.FlagSet
+	read                  *tensorio.Options
+	options               cpd.Options
+	methods               []solvers.Method
+	inits                 []solvers.Init
+	rank                  int
+	out, report, compress string
 }
 
 func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
@@ -85,24 +60,23 @@ func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cl
 		return nil, err
 	}
 	limitHeap(f.read.MaxMemory)
-	var input tensor.Any
+	var file *tensorio.File
 	if stream, err := tensorio.Open(args[0], f.read); err == nil {
 		defer stream.Close()
 		if f.tooLarge(stream.Source) {
-			input = stream.Source
+			file = &tensorio.File{Value: stream.Source}
 		}
 	}
-	if input == nil {
-		file, err := tensorio.Read(args[0], f.read)
-		if err != nil {
+	if file == nil {
+		var err error
+		if file, err = tensorio.Read(args[0], f.read); err != nil {
 			return nil, err
 		}
-		input = file.Value
 	}
-	if isComplex(input) {
-		return fitTensor[complex128](ctx, f, input, stderr)
+	if isComplex(file.Value) {
+		return fitTensor[complex128](ctx, f, args[0], file, stderr)
 	}
-	return fitTensor[float64](ctx, f, input, stderr)
+	return fitTensor[float64](ctx, f, args[0], file, stderr)
 }
 
 // tooLarge reports whether a tensor and its decomposition exceed the memory limit together.
@@ -130,7 +104,7 @@ func (f *fitFlags) resolve() (err error) {
 			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
 		}
 	}
-	if err := cli.CheckOutput(f.out, modelExtensions...); err != nil {
+	if err := cmp.Or(cli.CheckOutput(f.out, modelExtensions...), checkReport(f.report)); err != nil {
 		return err
 	}
 	if o.Init == cpd.Auto || slices.Contains(f.inits, o.Init) {
@@ -147,30 +121,44 @@ func (f *fitFlags) resolve() (err error) {
 	return nil
 }
 
-func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, input tensor.Any, stderr io.Writer) (cli.Output, error) {
+func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, stderr io.Writer) (cli.Output, error) {
+	return fitAndWrite(ctx, f, path, file, stderr, func(ctx context.Context) (*cpd.Result[T], tensor.Tensor[T], error) {
+		var res *cpd.Result[T]
+		x, err := toFit[T](file.Value)
+		if source, ok := file.Value.(tensor.Source[T]); ok {
+			res, err = cpd.DecomposeSource(ctx, source, f.rank, &f.options)
+		} else if err == nil {
+			res, err = cpd.Decompose(ctx, x, f.rank, &f.options)
+		}
+		if res == nil {
+			return nil, nil, err
+		}
+		return res, res.Model, err
+	})
+}
+
+// fitAndWrite runs a decomposition, which also returns its model as it is to
+// be stored, and writes the files that were asked for.
+func fitAndWrite[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, stderr io.Writer,
+	decompose func(context.Context) (*cpd.Result[T], tensor.Tensor[T], error),
+) (cli.Output, error) {
 	limited, cancel := f.limit(ctx)
 	defer cancel()
 	status, began := cli.NewStatus(stderr), time.Now()
 	f.options.Progress = showIterations(status)
-	var res *cpd.Result[T]
-	var err error
-	switch x := input.(type) {
-	case tensor.Source[T]:
-		res, err = usable(cpd.DecomposeSource(limited, x, f.rank, &f.options))
-	case *tensor.Dense[T], *tensor.Tucker[T]:
-		res, err = usable(cpd.Decompose(limited, x.(tensor.Tensor[T]), f.rank, &f.options))
-	default:
-		err = errNotDense
-	}
+	res, model, err := decompose(limited)
 	status.Clear()
-	if err != nil {
+	if res, err = usable(res, err); err != nil {
 		return nil, err
 	}
 	output := newFitOutput(res.Model.Shape(), res.Model.Weights, &res.Report, time.Since(began))
+	output.Warnings, output.Axes = warningsOf(file.Warnings, res.Warnings), axesOutput(file.Axes)
 	if f.out != "" {
-		err = tensorio.Write(ctx, f.out, res.Model)
+		if err := tensorio.Write(ctx, f.out, model, file.Axes...); err != nil {
+			return nil, err
+		}
 	}
-	return output, err
+	return output, writeReport(ctx, f.report, path, file, res)
 }
 
 func showIterations(status *cli.Status) func(cpd.Iteration) {

@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/cli"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensorio"
 )
 
 // fitOutput is the result of fit and of sym.
@@ -30,6 +32,7 @@ type fitOutput struct {
 	Agreeing          int          `json:"agreeing_starts"`
 	Missing           int          `json:"missing"`
 	ObservedCondition cli.Number   `json:"observed_condition_number"`
+	Axes              []axisOutput `json:"axes,omitempty"`
 	Kernels           string       `json:"kernels"`
 }
 
@@ -38,7 +41,7 @@ func newFitOutput(shape []int, weights []float64, res *cpd.Report, took time.Dur
 		Shape: shape, Rank: len(weights), Method: string(res.Method),
 		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Condition: cli.Number(res.Condition),
 		Stop: string(res.Stop), Iterations: res.Iterations, Seconds: took.Seconds(),
-		Warnings: append([]string{}, res.Warnings...), Weights: weights, TermConditions: cli.Numbers(res.TermConditions),
+		Warnings: warningsOf(res.Warnings), Weights: weights, TermConditions: cli.Numbers(res.TermConditions),
 		Missing: res.Missing, ObservedCondition: cli.Number(res.ObservedCondition),
 		CoreShape: res.CoreShape, Starts: res.Starts, Agreeing: res.Agreeing, Kernels: string(kernels.CurrentLevel()),
 	}
@@ -82,8 +85,24 @@ func (o *fitOutput) Print(w io.Writer) {
 	printWarnings(w, o.Warnings)
 }
 
+// warningsOf joins lists into one that JSON never shows as null.
+func warningsOf(lists ...[]string) []string { return append([]string{}, slices.Concat(lists...)...) }
+
 func printWarnings(w io.Writer, warnings []string) {
 	for _, warning := range warnings {
 		fmt.Fprintf(w, "\nwarning: %s\n", warning)
 	}
+}
+
+type axisOutput struct {
+	Name   string    `json:"name,omitempty"`
+	Labels []string  `json:"labels,omitempty"`
+	Values []float64 `json:"values,omitempty"`
+}
+
+func axesOutput(axes []tensorio.Axis) (out []axisOutput) {
+	for _, a := range axes {
+		out = append(out, axisOutput(a))
+	}
+	return out
 }

@@ -37,6 +37,7 @@ type infoOutput struct {
 	Missing   int            `json:"missing"`
 	Rank      int            `json:"rank,omitempty"`
 	Ranks     []int          `json:"ranks,omitempty"`
+	Axes      []axisOutput   `json:"axes,omitempty"`
 	Variables []infoVariable `json:"variables,omitempty"`
 	Warnings  []string       `json:"warnings,omitempty"`
 }
@@ -70,6 +71,7 @@ func describeFile(path string, o *tensorio.Options) (cli.Output, error) {
 		return nil, err
 	}
 	out.Format, out.Var, out.Type, out.Shape = file.Format, file.Var, file.Type, file.Value.Shape()
+	out.Axes, out.Warnings = axesOutput(file.Axes), file.Warnings
 	describeValue[float64](out, file.Value)
 	describeValue[complex128](out, file.Value)
 	_, out.Complex = file.Value.(tensor.Tensor[complex128])
@@ -116,6 +118,11 @@ func (o *infoOutput) Print(w io.Writer) {
 		row("norm", fmt.Sprintf("%.8g", *o.Norm), true)
 	}
 	row("missing", o.Missing, o.Missing > 0)
+	for k, a := range o.Axes {
+		if axis := tensorio.Axis(a); a.Labels != nil || a.Values != nil {
+			fmt.Fprintf(w, "mode %d\t%q, from %q to %q\n", k, a.Name, axis.Label(0), axis.Label(o.Shape[k]-1))
+		}
+	}
 	if len(o.Variables) > 1 {
 		fmt.Fprint(w, "\nname\tshape\ttype\n")
 		for _, v := range o.Variables {

@@ -7,10 +7,25 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// modelExtensions are those of the files that can hold a model.
-var modelExtensions = []string{".npz"}
+// The extensions of the files that can hold each kind of value.
+var (
+	tuckerExtensions = []string{".npz", ".mat"}
+	modelExtensions  = []string{".npz", ".mat", ".csv"}
+	tensorExtensions = []string{".npy", ".npz", ".mat", ".csv"}
+)
 
 var errNotDense = errors.New("the input is a model; 'cpd convert' expands it to a tensor")
+
+// toFit returns a value that can be decomposed in memory.
+func toFit[T tensor.Scalar](value tensor.Any) (tensor.Tensor[T], error) {
+	switch x := value.(type) {
+	case *tensor.Dense[T]:
+		return x, nil
+	case *tensor.Tucker[T]:
+		return x, nil
+	}
+	return nil, errNotDense
+}
 
 func isComplex(value tensor.Any) bool {
 	switch value.(type) {

@@ -7,7 +7,7 @@ import "github.com/cpd/cpd/internal/cli"
 var program = cli.Program{
 	Name:     "cpd",
 	Summary:  "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
-	Commands: []cli.Command{demoCommand, fitCommand, compressCommand, symCommand, infoCommand, convertCommand, versionCommand},
+	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, scoreCommand, compressCommand, symCommand, infoCommand, convertCommand, versionCommand},
 }
 
 func main() { program.Main() }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/spf13/pflag"
 
@@ -43,14 +42,14 @@ func (s *symFlags) run(ctx context.Context, args []string, stderr io.Writer) (cl
 	}
 	switch x := file.Value.(type) {
 	case *tensor.Dense[float64]:
-		return packAndFit(ctx, s, x, stderr)
+		return packAndFit(ctx, s, args[0], file, x, stderr)
 	case *tensor.Dense[complex128]:
-		return packAndFit(ctx, s, x, stderr)
+		return packAndFit(ctx, s, args[0], file, x, stderr)
 	}
 	return nil, errNotDense
 }
 
-func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, x *tensor.Dense[T], stderr io.Writer) (cli.Output, error) {
+func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, path string, file *tensorio.File, x *tensor.Dense[T], stderr io.Writer) (cli.Output, error) {
 	pack := tensor.SymmetricFromDense[T]
 	if s.symmetrize {
 		pack = tensor.Symmetrize[T]
@@ -61,25 +60,18 @@ func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, x *tensor.Den
 	case err != nil:
 		return nil, err
 	case s.complex:
-		return fitSymmetric(ctx, s.fitFlags, packed.Complex(), stderr)
+		return fitSymmetric(ctx, s.fitFlags, path, file, packed.Complex(), stderr)
 	default:
-		return fitSymmetric(ctx, s.fitFlags, packed, stderr)
+		return fitSymmetric(ctx, s.fitFlags, path, file, packed, stderr)
 	}
 }
 
-func fitSymmetric[T tensor.Scalar](ctx context.Context, f *fitFlags, x *tensor.Symmetric[T], stderr io.Writer) (cli.Output, error) {
-	limited, cancel := f.limit(ctx)
-	defer cancel()
-	status, began := cli.NewStatus(stderr), time.Now()
-	f.options.Progress = showIterations(status)
-	res, err := usable(cpd.DecomposeSymmetric(limited, x, f.rank, &f.options))
-	status.Clear()
-	if err != nil {
-		return nil, err
-	}
-	output := newFitOutput(x.Shape(), res.Model.Weights, &res.Report, time.Since(began))
-	if f.out != "" {
-		err = tensorio.Write(ctx, f.out, res.Model)
-	}
-	return output, err
+func fitSymmetric[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, x *tensor.Symmetric[T], stderr io.Writer) (cli.Output, error) {
+	return fitAndWrite(ctx, f, path, file, stderr, func(ctx context.Context) (*cpd.Result[T], tensor.Tensor[T], error) {
+		res, err := cpd.DecomposeSymmetric(ctx, x, f.rank, &f.options)
+		if res == nil {
+			return nil, nil, err
+		}
+		return &cpd.Result[T]{Model: res.Model.CP(), Report: res.Report}, res.Model, err
+	})
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/cli"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensorio"
 )
 
 var versionCommand = cli.Command{
@@ -26,7 +27,7 @@ var versionCommand = cli.Command{
 			backend := blas.Describe()
 			return versionOutput{
 				cmp.Or(build, new(debug.BuildInfo)).Main.Version, runtime.Version(),
-				strings.TrimSpace(backend.Name + " " + backend.Core), string(kernels.CurrentLevel()), withMPI,
+				strings.TrimSpace(backend.Name + " " + backend.Core), string(kernels.CurrentLevel()), withMPI, tensorio.ReadsHDF5(),
 			}, nil
 		}
 	},
@@ -38,8 +39,9 @@ type versionOutput struct {
 	Backend string `json:"backend"`
 	Kernels string `json:"kernel_level"`
 	MPI     bool   `json:"mpi"`
+	HDF5    bool   `json:"hdf5"`
 }
 
 func (o versionOutput) Print(w io.Writer) {
-	fmt.Fprintf(w, "cpd\t%s, built with %s\nback end\t%s\nkernels\t%s\nMPI\t%t\n", o.Version, o.Go, o.Backend, o.Kernels, o.MPI)
+	fmt.Fprintf(w, "cpd\t%s, built with %s\nback end\t%s\nkernels\t%s\nMPI\t%t\nHDF5\t%t\n", o.Version, o.Go, o.Backend, o.Kernels, o.MPI, o.HDF5)
 }

@@ -1,0 +1,96 @@
+package tensorio
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/cpd/cpd/internal/num"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/tensor"
+)
+
+// survives reads any content in every way. It may only be refused for a known
+// cause, or give a value whose axes fit it.
+func survives(t *testing.T, content []byte) {
+	const limit = 1 << 22
+	for _, o := range []Options{{}, {Var: "s.b"}, {Shape: []int{2, 2}}, tableOptions} {
+		o.MaxMemory = limit
+		f, err := decode(content, &o)
+		causes := []error{ErrFormat, ErrVariable, tensor.ErrMemory, tensor.ErrShape, tensor.ErrOption}
+		if err == nil {
+			err = checkAxes(f.Axes, f.Value.Shape())
+		} else if slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) }) {
+			continue
+		}
+		if err != nil {
+			t.Fatalf("%q with %+v: %v", content, o, err)
+		}
+	}
+	s := newSource(nil, 0, &Options{MaxMemory: limit})
+	if m, err := s.labelledMatrix(string(content)); err == nil && len(m.entries) != len(m.axes[0].Labels)*len(m.axes[1].Labels) {
+		t.Fatalf("%q: %v", content, m)
+	}
+}
+
+// fuzz also damages each seed in a fixed set of ways, so that every test run does some.
+func fuzz(f *testing.F, seeds ...[]byte) {
+	for _, seed := range seeds {
+		f.Add(seed, uint64(0))
+		f.Add(seed, uint64(1))
+	}
+	f.Fuzz(func(t *testing.T, content []byte, damage uint64) {
+		survives(t, content)
+		for rng, i := num.NewRand(damage, 0), 0; damage == 1 && len(content) > 0 && i < 150; i++ {
+			damaged := bytes.Clone(content)
+			damaged[rng.IntN(len(damaged))] = "\x00\x01\x7f\xff\n,9"[rng.IntN(7)]
+			survives(t, damaged[:len(damaged)-rng.IntN(len(damaged))*(i%3/2)])
+		}
+	})
+}
+
+func storedModel(f *testing.F, extension string) []byte {
+	var out bytes.Buffer
+	ref.Must(0, Encode(f.Context(), &out, extension, ref.Must(tensor.NewCP(ref.Factors[float64](num.NewRand(1, 0), []int{3, 2}, 2)...)), someAxes...))
+	return out.Bytes()
+}
+
+func FuzzNumpy(f *testing.F) {
+	array := npyFile("<i2", "True", "2, 2", binary.LittleEndian, []int16{1, 2, 3, 4})
+	fuzz(f, array, zipped(array), storedModel(f, ".npz"))
+}
+
+func FuzzMat(f *testing.F) { fuzz(f, append(matSamples(), storedModel(f, ".mat"))...) }
+
+func FuzzText(f *testing.F) {
+	seeds := [][]byte{storedModel(f, ".csv"), []byte(cleanMatrix), []byte("1 2\n3 4\n")}
+	for _, text := range slices.Concat(tnsSamples, slices.Sorted(maps.Values(resaved(cleanTable)))) {
+		seeds = append(seeds, []byte(text))
+	}
+	fuzz(f, seeds...)
+}
+
+func TestAnyTensorSurvivesEveryFormat(t *testing.T) {
+	ref.Property(t, func(t *rapid.T) {
+		shape := rapid.SliceOfN(rapid.IntRange(1, 4), 2, 4).Draw(t, "shape")
+		entry := rapid.OneOf(rapid.Float64(), rapid.Just(math.NaN()))
+		x := ref.Must(tensor.FromSlice(rapid.SliceOfN(entry, num.Product(shape), num.Product(shape)).Draw(t, "entries"), shape...))
+		extension, o := rapid.SampledFrom([]string{".npy", ".npz", ".mat", ".csv"}).Draw(t, "extension"), new(Options)
+		for k := 0; extension == ".csv" && k < len(shape); k++ {
+			o.Modes = append(o.Modes, fmt.Sprint("mode_", k))
+		}
+		var out bytes.Buffer
+		ref.Must(0, Encode(t.Context(), &out, extension, x))
+		got := ref.Must(decode(out.Bytes(), o)).Value.(*tensor.Dense[float64])
+		if !slices.Equal(got.Shape(), shape) || !sameWithGaps(got.Data(), x.Data()) {
+			t.Fatalf("got %v", got)
+		}
+	})
+}
