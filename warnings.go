@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -56,7 +55,7 @@ func (f *fit[T]) assess(res *Report, model *tensor.CP[T]) {
 	case math.IsInf(res.ObservedCondition, 1):
 		warn("too few entries are observed to determine the terms, so do not interpret them or trust the model in the gaps; try a lower rank")
 	case doubtful != "":
-		warn("some terms cannot be trusted (%s): with condition number %.3g, errors as large as the residual could change them completely; try a lower rank", doubtful, res.ObservedCondition)
+		warn("some terms cannot be trusted (%s): with condition number %.3g, errors as large as the residual could change them completely; they may be surplus, so try a lower rank", doubtful, res.ObservedCondition)
 	}
 }
 
@@ -72,9 +71,10 @@ func (f *fit[T]) massOf(m *tensor.CP[T], norm float64) (mass float64) {
 // disturbance estimates the part of the data's error that moves the terms,
 // which is the part along the model's tangent space. Of noise, that is the
 // share of the parameters among the entries. It is never more than the
-// residual, which is the worst case of Breiding and Vannieuwenhoven.
+// residual, which is the worst case of Breiding and Vannieuwenhoven. Nor is
+// any data trusted beyond the size at which a term counts as nothing.
 func (f *fit[T]) disturbance(relError float64) float64 {
-	return max(relError*min(1, noiseMargin*math.Sqrt(f.parameters()/f.observed())), num.Eps)
+	return max(relError*min(1, noiseMargin*math.Sqrt(f.parameters()/f.observed())), surplusWeight)
 }
 
 // termsWhere lists the terms, counted from 1, whose value passes a test.

@@ -200,8 +200,8 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Meth
 		return nil, err
 	}
 	point := segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1))
-	if mass := point.Mass(); p.data.Norm > 0 && !(mass > 1e-20 && mass < 1e20) { // a start on another scale
-		r.objective.FitWeights(point)
+	if p.data.Norm > 0 {
+		r.mend(point)
 	}
 	cut := r.bounded != nil && makeFeasible(point, r.bounded)
 	if p.data.Norm == 0 {

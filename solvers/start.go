@@ -58,6 +58,28 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	return point.Model(p.Norm()), nil
 }
 
+// mend brings a start on another scale to the tensor's. It also gives terms of
+// no weight new directions, since no gradient would ever move them.
+func (r *run[T]) mend(p *segre.Point[T]) {
+	if mass := p.Mass(); !(mass > 1e-20 && mass < 1e20) {
+		r.objective.FitWeights(p)
+	}
+	const dead = 1e-15
+	if slices.Min(p.Weights) > dead {
+		return
+	}
+	defer work.Scope(r.ws).End()
+	fresh := p.Similar()
+	fresh.Randomize(r.rng)
+	for i, w := range p.Weights {
+		if w <= dead {
+			copyTerms(p, i, fresh, i, 1)
+		}
+	}
+	p.Refresh()
+	r.objective.FitWeights(p)
+}
+
 // startOnCore makes a start for a Tucker tensor. Bounds mean nothing on its core.
 func (p *Problem[T]) startOnCore(ctx context.Context, rank int, init Init, s *Settings) (*tensor.CP[T], error) {
 	core, free := &Problem[T]{data: p.data}, *cmp.Or(s, new(Settings))

@@ -80,6 +80,10 @@ func (d *Descent[T]) Solve(step []float64) {
 // smallestPivot is the Cholesky pivot below which a point is ill-conditioned.
 const smallestPivot = 1e-5
 
+// exactFit is a squared error at which the tensor's own decomposition is what
+// is ill-conditioned, so that no jump could lead away from it.
+const exactFit = 1e-18
+
 // HotRestarts is RGN-HR: where the system is ill-conditioned, it jumps to a
 // random point nearby (Algorithm 5.1).
 type HotRestarts[T num.Scalar] struct {
@@ -101,6 +105,9 @@ func (h *HotRestarts[T]) Newton(step []float64) bool {
 	if h.factor(0, 0, smallestPivot) {
 		h.attempts = 0
 		h.Solve(step)
+		return true
+	}
+	if h.Value().F < exactFit && h.SolveShifted(step, 0) {
 		return true
 	}
 	if v := h.Value(); v.F < h.lowest.F {

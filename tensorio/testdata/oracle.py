@@ -62,7 +62,7 @@ def arrays_in(path: Path) -> Arrays:
     if path.suffix == ".npy":
         yield "", np.load(path)
     elif path.suffix == ".npz":
-        yield from np.load(path).items()
+        yield from ((name, value) for name, value in np.load(path).items() if value.dtype.kind in "biufc")
     elif path.suffix == ".h5":
         yield from in_hdf5(h5py.File(path))
     elif path.suffix == ".mat" and h5py.is_hdf5(path):

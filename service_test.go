@@ -1,0 +1,136 @@
+package cpd_test
+
+import (
+	"context"
+	"errors"
+	"math"
+	"os"
+	"os/exec"
+	"reflect"
+	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/bench"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+// noGoroutineOutlives fails the test if it ends with more goroutines than it has now.
+func noGoroutineOutlives(t *testing.T) {
+	before := runtime.NumGoroutine()
+	t.Cleanup(func() {
+		for i := 0; runtime.NumGoroutine() > before; i++ { // one that has signalled its end may not have left yet
+			if time.Sleep(time.Millisecond); i == 5000 {
+				t.Fatalf("%d goroutines, and %d before", runtime.NumGoroutine(), before)
+			}
+		}
+	})
+}
+
+func TestConcurrentCalls(t *testing.T) {
+	ref.Both(t, testConcurrentCalls[float64], testConcurrentCalls[complex128])
+}
+
+func testConcurrentCalls[T tensor.Scalar](t *testing.T) {
+	noGoroutineOutlives(t)
+	x, ways := bench.Random[T]([]int{20, 24, 22}, 3, 0.05, 1).Tensor, everyWay()
+	inputs := []*tensor.Dense[T]{x, withGaps(bench.Random[T]([]int{8, 9, 7}, 3, 0.05, 1).Tensor, 0.05, 1)}
+	call := func(i int) *cpd.Result[T] {
+		o := ways[i%len(ways)]
+		o.Seed = uint64(i % 3)
+		return ref.Must(cpd.Decompose(t.Context(), inputs[i/len(ways)%2], 3, &o))
+	}
+	results := make([]*cpd.Result[T], 256)
+	var all sync.WaitGroup
+	for i := range results {
+		all.Go(func() { results[i] = call(i) })
+	}
+	all.Wait()
+	for i, res := range results {
+		if !reflect.DeepEqual(res, call(i)) {
+			t.Errorf("call %d differs from the same call alone", i)
+		}
+	}
+}
+
+// OpenBLAS and LAPACKE print from C, which only another process can see.
+func TestNothingIsPrinted(t *testing.T) {
+	if testing.Short() {
+		t.Skip("repeats other tests")
+	}
+	out, err := exec.Command(os.Args[0], "-test.run", "^(TestConcurrentCalls|TestHardInputs)$").CombinedOutput()
+	if text, _, _ := strings.Cut(string(out), "PASS\n"); err != nil || text != "" {
+		t.Errorf("%v: %.2000s", err, out)
+	}
+}
+
+// countdown is a context that ends once it has been asked so many times.
+type countdown struct {
+	context.Context
+	cancel context.CancelFunc
+	left   atomic.Int64
+}
+
+func (c *countdown) Err() error {
+	if c.left.Add(-1) < 0 {
+		c.cancel()
+	}
+	return c.Context.Err()
+}
+
+func TestCancellationAtAnyMoment(t *testing.T) {
+	noGoroutineOutlives(t)
+	x := noisy(sparseModel([]int{24, 20, 22}, 3, 0, 1, 2), 0.1)
+	for _, x := range []*tensor.Dense[float64]{x, withGaps(x, 0.2, 1)} {
+		for _, o := range append(everyWay(), cpd.Options{NonNeg: true}, cpd.Options{CoreShape: []int{4, 4, 4}}) {
+			for polls := int64(0); ; polls += 1 + polls/3 {
+				ctx := new(countdown)
+				ctx.Context, ctx.cancel = context.WithCancel(t.Context())
+				ctx.left.Store(polls)
+				res, err := cpd.Decompose(ctx, x, 3, &o)
+				if ctx.cancel(); err == nil {
+					ref.Near(t, "error of the whole fit", res.RelError, observedError(x, res.Model), 1e-9)
+					break
+				}
+				if !errors.Is(err, context.Canceled) || res != nil && (res.Stop != solvers.Cancelled || res.Model.Validate() != nil || res.Warnings == nil) {
+					t.Fatalf("%+v after %d polls: %v with %+v", o, polls, err, res)
+				}
+				if res != nil && math.Abs(res.RelError-observedError(x, res.Model)) > 1e-7 {
+					t.Fatalf("%+v after %d polls: reported %g, and truly %g", o, polls, res.RelError, observedError(x, res.Model))
+				}
+			}
+		}
+	}
+}
+
+func TestCancellationKeepsTheBestModel(t *testing.T) {
+	x := bench.Swamp[float64]([]int{20, 20, 20}, 4, 0.3, 40, 1).Tensor
+	for _, phase := range []cpd.Phase{cpd.Solving, cpd.Refining} {
+		ctx, cancel := context.WithCancel(t.Context())
+		least := 1.0
+		res, err := cpd.Decompose(ctx, x, 4, &cpd.Options{Threads: 1, Progress: func(it cpd.Iteration) {
+			if least = min(least, it.RelError); it.Phase == phase {
+				cancel()
+			}
+		}})
+		if cancel(); !errors.Is(err, context.Canceled) || res == nil || res.RelError > least*(1+1e-9) {
+			t.Errorf("%s: %v with %+v, after an error of %g", phase, err, res, least)
+		}
+	}
+}
+
+func TestWorkspaceIsReused(t *testing.T) {
+	x, o := bench.Random[float64]([]int{60, 70, 80}, 8, 0.01, 1).Tensor, &cpd.Options{Threads: 1, Workspace: new(cpd.Workspace)}
+	call := func() { ref.Must(cpd.Decompose(t.Context(), x, 8, o)) }
+	first := allocated(call)
+	if again := allocated(call); again > first/5 {
+		t.Errorf("%d bytes at first, and then %d", first, again)
+	}
+	t.Log(first, allocated(call), testing.AllocsPerRun(3, call))
+}
