@@ -134,12 +134,14 @@ func begin[T tensor.Scalar](ctx context.Context, shape []int, rank int, o *Optio
 	}
 	f.Workspace, f.call = work.Begin(ctx, f.Workspace, f.Threads)
 	f.Threads = 0 // the workspace carries it from here
+	work.Hold(f.Workspace)
 	occupied.Add(1)
 	return f, nil
 }
 
 func (f *fit[T]) end() {
 	occupied.Add(-1)
+	work.Release(f.Workspace)
 	f.call.End()
 }
 
@@ -238,6 +240,7 @@ func (f *fit[T]) finish(best *solvers.Result[T], err error) (*Result[T], error) 
 	if best == nil {
 		return nil, err
 	}
+	best.Model = best.Model.Clone() // out of the workspace
 	best.Model.Canonicalize()
 	bounds.RestoreSigns(best.Model, f.bounded)
 	return &Result[T]{best.Model, f.report(best, err)}, err

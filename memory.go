@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/internal/segre"
 	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/solvers/symmetric"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -26,6 +27,27 @@ func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 		return 0, err
 	}
 	return memory[T](&options, shape, rank)
+}
+
+// SymmetricMemory is [Memory] for [DecomposeSymmetric].
+func SymmetricMemory[T tensor.Scalar](dimension, order, rank int, o *Options) (int64, error) {
+	if dimension < 1 || order < 2 || order > 64 {
+		return 0, fmt.Errorf("%w: dimension %d and order %d", tensor.ErrShape, dimension, order)
+	}
+	of := symmetricFamily(dimension, rank)
+	options, err := o.resolved(slices.Repeat([]int{dimension}, order), rank, of)
+	if err != nil {
+		return 0, err
+	}
+	return symmetricMemory[T](cmp.Or(options.Method, of.method), dimension, order, rank), nil
+}
+
+func symmetricMemory[T tensor.Scalar](method solvers.Method, dimension, order, rank int) int64 {
+	entries := 1.0
+	for k := 1; k <= order; k++ {
+		entries *= float64(dimension+k-1) / float64(k)
+	}
+	return int64(min(float64(8*num.Words[T]()*(3*order+4))*entries, 1<<60)) + symmetric.SystemMemory[T](method, dimension, rank)
 }
 
 // factorCopies is how many times an iteration holds the factors' entries.

@@ -128,9 +128,13 @@ func TestCancellationKeepsTheBestModel(t *testing.T) {
 func TestWorkspaceIsReused(t *testing.T) {
 	x, o := bench.Random[float64]([]int{60, 70, 80}, 8, 0.01, 1).Tensor, &cpd.Options{Threads: 1, Workspace: new(cpd.Workspace)}
 	call := func() { ref.Must(cpd.Decompose(t.Context(), x, 8, o)) }
-	first := allocated(call)
-	if again := allocated(call); again > first/5 {
-		t.Errorf("%d bytes at first, and then %d", first, again)
+	first, model := allocated(call), int64(8*8*(60+70+80))
+	if again := allocated(call); again > 7*model {
+		t.Errorf("%d bytes at first and then %d, for a model of %d", first, again, model)
 	}
-	t.Log(first, allocated(call), testing.AllocsPerRun(3, call))
+	kept := ref.Must(cpd.Decompose(t.Context(), x, 8, o)).Model
+	before := kept.Clone()
+	if ref.Must(cpd.Decompose(t.Context(), withGaps(x, 0.01, 1), 2, o)); !reflect.DeepEqual(kept, before) {
+		t.Error("a later call changed a result")
+	}
 }

@@ -46,7 +46,7 @@ func DecomposeSymmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetri
 	if best == nil {
 		return nil, err
 	}
-	model := asSymmetric(best.Model)
+	model := asSymmetric(best.Model).Clone() // out of the workspace
 	model.Canonicalize()
 	best.Model = model.CP()
 	return &SymmetricResult[T]{model, f.report(best, err)}, err
@@ -86,8 +86,7 @@ func (f *fit[T]) symmetric(x *tensor.Symmetric[T]) (*solvers.Result[T], error) {
 	if f.bounded != nil || f.CoreShape != nil && slices.Min(f.CoreShape) != slices.Max(f.CoreShape) {
 		return nil, fmt.Errorf("%w: a symmetric fit has no sign constraints, and a core with equal sizes", tensor.ErrOption)
 	}
-	need := int64(8*num.Words[T]()*(3*d+4))*int64(len(x.Data())) + symmetric.SystemMemory[T](f.method(), n, f.rank)
-	if err := f.checkMemory(need, len(x.Data()), x.Shape()); err != nil {
+	if err := f.checkMemory(symmetricMemory[T](f.method(), n, d, f.rank), len(x.Data()), x.Shape()); err != nil {
 		return nil, err
 	}
 	full, err := symmetric.NewProblem(x)

@@ -119,7 +119,7 @@ func (j *job[T]) choose(s summary[T], mode int) (b basis[T], err error) {
 		}
 		rank = rankWithin(energies, allowance)
 	}
-	b.energies, b.vectors = energies, vectors.Block(0, 0, vectors.Rows, rank).Clone()
+	b.energies, b.vectors = energies, work.LastingClone(j.ws, vectors.Block(0, 0, vectors.Rows, rank))
 	if len(energies) == vectors.Rows {
 		b.lost = max(sum(energies[rank:]), 0)
 	} else {

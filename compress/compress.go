@@ -136,7 +136,7 @@ func (j *job[T]) result(core []T) (*Result[T], error) {
 			x[i] = math.Ldexp(x[i], j.exponent)
 		}
 	}
-	core = slices.Clone(core)
+	core = work.LastingCopy(j.ws, core)
 	restore(num.Floats(core))
 	dense, err := tensor.FromSlice(core, j.shape...)
 	if err != nil {

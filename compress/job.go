@@ -140,7 +140,7 @@ func (j *job[T]) truncateTogether(input unfolding[T]) ([]T, error) {
 }
 
 func (j *job[T]) adopt(mode int, b basis[T]) {
-	j.factors[mode], j.values[mode] = b.vectors, make([]float64, len(b.energies))
+	j.factors[mode], j.values[mode] = b.vectors, work.Lasting[float64](j.ws, len(b.energies))
 	for i, e := range b.energies {
 		j.values[mode][i] = math.Sqrt(max(e, 0))
 	}

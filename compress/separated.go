@@ -102,7 +102,7 @@ func (j *job[T]) ritz(span, image tensor.Matrix[T], total float64) (b basis[T], 
 // they leave out no more of it than they did of the sample.
 func (j *job[T]) trustSample(u unfolding[T], span tensor.Matrix[T], predicted float64) (b basis[T], reduced []T, err error) {
 	// The sample's own order of directions is near enough to the tensor's.
-	b.vectors = finishVectors(j.ws, span.Clone())
+	b.vectors = finishVectors(j.ws, work.LastingClone(j.ws, span))
 	reduced = work.Slice[T](j.ws, u.cols()*span.Cols)
 	b.total = kernels.ModeProject(j.ws, reduced, u.data, u.shape, u.mode, b.vectors)
 	if err := j.note(b.total); err != nil {
@@ -153,7 +153,7 @@ func (j *job[T]) refineSpan(u unfolding[T], span tensor.Matrix[T]) (basis[T], er
 				g := num.Real(gain) / b.energies[i]
 				b.energies[i], b.lost = b.energies[i]+g, max(b.lost-g, 0)
 			}
-			b.vectors = span.Clone()
+			b.vectors = work.LastingClone(j.ws, span)
 			return b, nil
 		}
 	}

@@ -1,7 +1,6 @@
 package compress
 
 import (
-	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
@@ -87,7 +86,7 @@ func (j *job[T]) chooseInSpan(span tensor.Matrix[T], s summary[T], mode int, tot
 	if j.ranks != nil {
 		rank = j.ranks[mode]
 	}
-	b = basis[T]{vectors: blas.NewMatrix[T](span.Rows, rank, nil), energies: energies[:rank], total: total, lost: outside + max(sum(energies[rank:]), 0)}
+	b = basis[T]{vectors: work.LastingMatrix[T](j.ws, span.Rows, rank), energies: energies[:rank], total: total, lost: outside + max(sum(energies[rank:]), 0)}
 	within = vectors.Block(0, 0, span.Cols, rank)
 	linalg.Product(j.ws, b.vectors, span, within)
 	linalg.FixPhases(j.ws, b.vectors)

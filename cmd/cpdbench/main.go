@@ -29,6 +29,7 @@ var program = cli.Program{
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
 		command("symmetric", "Rerun the tables of the paper on symmetric tensors", plain(bench.Symmetric)),
 		command("throughput", "Measure decompositions a second and latency under concurrent callers", throughputFlags),
+		command("cancel", "Measure how soon a call returns after its deadline", plain(bench.Cancel)),
 	},
 }
 

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -15,6 +17,7 @@ func throughputFlags(flags *pflag.FlagSet) benchmark {
 	var c bench.ThroughputConfig
 	input := flags.String("input", "", "decompose the real tensor in this `FILE`, not the demo's")
 	flags.IntVar(&c.Rank, "rank", 3, "the rank for --input")
+	soaking := flags.Duration("soak", 20*time.Second, "how long to soak the example service (2s with --quick; 0 for not at all)")
 	return func(ctx context.Context, common bench.Config) (*bench.Report, error) {
 		if c.Config = common; *input != "" {
 			file, err := tensorio.Read(*input, nil)
@@ -25,6 +28,13 @@ func throughputFlags(flags *pflag.FlagSet) benchmark {
 				return nil, fmt.Errorf("%s holds a %T, not a real dense tensor", *input, file.Value)
 			}
 		}
-		return bench.Throughput(ctx, c)
+		if c.Quick && !flags.Changed("soak") {
+			*soaking = 2 * time.Second
+		}
+		report, err := bench.Throughput(ctx, c)
+		if err == nil && *soaking > 0 && strings.Contains("soak", c.Only) {
+			err = soak(ctx, report, c.Seed, *soaking)
+		}
+		return report, err
 	}
 }

@@ -172,7 +172,7 @@ func FixPhases[T num.Scalar](ws *work.Space, a blas.Matrix[T]) {
 func Expand[T num.Scalar](ws *work.Space, bases, factors []blas.Matrix[T]) []blas.Matrix[T] {
 	expanded := make([]blas.Matrix[T], len(bases))
 	for k, basis := range bases {
-		expanded[k] = blas.NewMatrix[T](basis.Rows, factors[k].Cols, nil)
+		expanded[k] = work.LastingMatrix[T](ws, basis.Rows, factors[k].Cols)
 		Product(ws, expanded[k], basis, factors[k])
 	}
 	return expanded

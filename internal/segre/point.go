@@ -89,9 +89,12 @@ func FromModel[T num.Scalar](ws *work.Space, m *tensor.CP[T], scale float64) *Po
 	return p
 }
 
-// Model returns a copy of the point times scale.
+// Model returns a lasting copy of the point times scale.
 func (p *Point[T]) Model(scale float64) *tensor.CP[T] {
-	m := (&tensor.CP[T]{Weights: p.Weights, Factors: p.Modes}).Clone()
+	m := &tensor.CP[T]{Weights: work.LastingCopy(p.ws, p.Weights), Factors: make([]blas.Matrix[T], len(p.Modes))}
+	for k, a := range p.Modes {
+		m.Factors[k] = work.LastingClone(p.ws, a)
+	}
 	kernels.Scale(m.Weights, scale)
 	return m
 }

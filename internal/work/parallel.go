@@ -28,6 +28,9 @@ func Parallel(ws *Space, parts int, job func(ws *Space, part int)) {
 	for len(ws.children) < parts {
 		ws.children = append(ws.children, new(Space))
 	}
+	for i := 0; ws.holding && i < parts; i++ {
+		Hold(ws.children[i])
+	}
 	run := func(part int) {
 		child, call := Begin(ws.ctx, ws.children[part], 1)
 		defer call.End()

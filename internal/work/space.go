@@ -25,6 +25,10 @@ type Space struct {
 	top      position
 	children []*Space
 	views    []blas.Matrix[float64] // a stack of matrix headers
+
+	held      *Space // for what outlives its frame; see Hold
+	heldWords int
+	holding   bool
 }
 
 // chunk is a block of cache-line aligned memory.

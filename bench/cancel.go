@@ -1,0 +1,101 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+// cancellable is a call to cancel, with the description of its case.
+type cancellable struct {
+	name string
+	call func(context.Context) error
+}
+
+// Cancel measures how long after its deadline a call returns. The deadlines are
+// spread over the whole call, and so over its phases. A row's seconds are the
+// longest of those delays.
+func Cancel(ctx context.Context, c Config) (*Report, error) {
+	report, deadlines, longest := newReport(c), 30, 2*time.Second
+	if c.Quick {
+		deadlines, longest = 8, 300*time.Millisecond
+	}
+	for _, job := range cancellables(c) {
+		if !c.begins(ctx, "cancel", job.name) {
+			continue
+		}
+		whole, err := runFor(ctx, longest, job.call)
+		var delays []float64
+		for i := 0; i < deadlines && err == nil; i++ {
+			share := (float64(i) + 0.5) / float64(deadlines)
+			limit := time.Duration(math.Pow(share, 1.5) * float64(min(whole, longest))) // the early phases are the short ones
+			var took time.Duration
+			took, err = runFor(ctx, limit, job.call)
+			delays = append(delays, max(took-limit, 0).Seconds())
+		}
+		if err != nil {
+			return nil, err
+		}
+		report.Rows = append(report.Rows, Row{Name: "cancel", Case: job.name, Seconds: slices.Max(delays), Figures: map[string]float64{
+			"median_ms": 1e3 * quantile(delays, 0.5), "call_seconds": whole.Seconds(),
+		}})
+		report.Summary["cancel_longest_ms"] = max(report.Summary["cancel_longest_ms"], 1e3*slices.Max(delays))
+	}
+	return report, ctx.Err()
+}
+
+func runFor(ctx context.Context, limit time.Duration, call func(context.Context) error) (time.Duration, error) {
+	began := time.Now()
+	limited, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	err := call(limited)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = ctx.Err()
+	}
+	return time.Since(began), err
+}
+
+func cancellables(c Config) []cancellable {
+	fit := func(name string, x *tensor.Dense[float64], rank int, o cpd.Options) cancellable {
+		o.Threads, o.Seed = c.threads(), c.Seed
+		return cancellable{fmt.Sprintf("%s r=%d %s", sizes(x.Shape()), rank, name), func(ctx context.Context) error {
+			_, err := cpd.Decompose(ctx, x, rank, &o)
+			return err
+		}}
+	}
+	large, swamp := Random[float64]([]int{200, 200, 200}, 30, 0.01, c.Seed).Tensor, Swamp[float64]([]int{100, 100, 100}, 10, 0.5, 40, c.Seed).Tensor
+	gaps, rng := swamp.Clone(), num.NewRand(c.Seed, 3)
+	for range len(gaps.Data()) / 3 {
+		gaps.Data()[rng.IntN(len(gaps.Data()))] = math.NaN()
+	}
+	jobs := []cancellable{
+		fit("default", large, 30, cpd.Options{}),
+		fit("default", Random[float64]([]int{12, 1000, 1000}, 10, 0.01, c.Seed).Tensor, 10, cpd.Options{}),
+		fit("default", Random[float64]([]int{30, 30, 30}, 45, 0.01, c.Seed).Tensor, 45, cpd.Options{}),
+		fit("missing", gaps, 10, cpd.Options{}),
+		fit("non-negative", swamp, 10, cpd.Options{NonNeg: true}),
+	}
+	for _, method := range solvers.Methods() {
+		jobs = append(jobs, fit(string(method), swamp, 10, cpd.Options{Method: method, Init: solvers.Random, NoCompress: true}))
+	}
+	for _, init := range solvers.Inits() {
+		jobs = append(jobs, fit(string(init), swamp, 10, cpd.Options{Init: init, Starts: 1, NoCompress: true}))
+	}
+	polynomial := Example51(60)
+	return append(jobs, cancellable{sizes(large.Shape()) + " compress", func(ctx context.Context) error {
+		_, err := compress.Dense(ctx, large, &compress.Options{Tol: 0.02, Threads: c.threads()})
+		return err
+	}}, cancellable{sizes(polynomial.Shape()) + " r=8 symmetric", func(ctx context.Context) error {
+		_, err := cpd.DecomposeSymmetric(ctx, polynomial, 8, &cpd.Options{Threads: c.threads(), Seed: c.Seed})
+		return err
+	}})
+}
