@@ -4,7 +4,7 @@ TAGS ?= $(if $(filter 0,$(CGO_ENABLED)),,hdf5)
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build demo test test-mpi test-formats fuzz deps lint generate clean
+.PHONY: build demo test test-mpi test-formats test-race test-install fuzz api dist deps lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
@@ -26,6 +26,24 @@ test-mpi: deps
 test-formats: deps
 	@scripts/need.sh libhdf5-dev pkg-config python3-scipy python3-h5py
 	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio
+
+test-race: deps
+	$(GO) test -race -run 'Concurrent|Cancellation|Workers|Deadline' . ./internal/service
+
+test-install: deps dist
+	scripts/test-install.sh $(ARCHIVE)
+
+# The source of the last commit.
+VERSION = $(shell git describe --tags --always)
+ARCHIVE = dist/cpd-$(VERSION).tar.gz
+dist:
+	@mkdir -p dist
+	git archive --prefix cpd-$(VERSION)/ -o $(ARCHIVE) HEAD
+
+# Records new exported names and flags, which are promises from then on.
+api: deps
+	$(GO) test ./internal/api -update
+	$(GO) test ./cmd/cpd ./cmd/cpdbench -run AsRecorded -update-flags
 
 # With CGO_ENABLED=0 no system package is needed.
 deps:

@@ -23,7 +23,7 @@ type cancellable struct {
 
 // Cancel measures how long after its deadline a call returns. The deadlines are
 // spread over the whole call, and so over its phases. A row's seconds are the
-// longest of those delays.
+// longest of those delays. The calls reuse a workspace, as a service does.
 func Cancel(ctx context.Context, c Config) (*Report, error) {
 	report, deadlines, longest := newReport(c), 30, 2*time.Second
 	if c.Quick {
@@ -65,8 +65,9 @@ func runFor(ctx context.Context, limit time.Duration, call func(context.Context)
 }
 
 func cancellables(c Config) []cancellable {
+	workspace := new(cpd.Workspace)
 	fit := func(name string, x *tensor.Dense[float64], rank int, o cpd.Options) cancellable {
-		o.Threads, o.Seed = c.threads(), c.Seed
+		o.Threads, o.Seed, o.Workspace = c.threads(), c.Seed, workspace
 		return cancellable{fmt.Sprintf("%s r=%d %s", sizes(x.Shape()), rank, name), func(ctx context.Context) error {
 			_, err := cpd.Decompose(ctx, x, rank, &o)
 			return err

@@ -28,6 +28,9 @@ func factorRows[T blas.Scalar](ws *Workspace, a blas.Matrix[T], from, to, slab i
 	smallest = math.Inf(1)
 	for top := from; top < to && smallest > 0; top += slab {
 		rows := min(slab, to-top)
+		if slab > strip && a.Rows > 400 && work.Err(ws) != nil {
+			return 0
+		}
 		eliminate(ws, a, from, top, top+rows)
 		switch {
 		case slab == strip:
@@ -35,8 +38,6 @@ func factorRows[T blas.Scalar](ws *Workspace, a blas.Matrix[T], from, to, slab i
 			if smallest = min(smallest, choleskyTwin(diagonal)); smallest > 0 {
 				forward(diagonal, a.Block(top, top+rows, rows, a.Cols-top-rows))
 			}
-		case a.Rows > 400 && work.Err(ws) != nil:
-			return 0
 		case slab > 48:
 			smallest = min(smallest, factorRows(ws, a, top, top+rows, 48))
 		default:

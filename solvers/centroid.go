@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/centroid"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/segre"
+	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -28,7 +30,7 @@ func (r *run[T]) centroidStart(p *segre.Point[T]) error {
 	random.CopyFrom(p)
 	for mode := range r.shape {
 		factors, _, err := analysis.Project(mode, p.Rank)
-		if err != nil {
+		if err := cmp.Or(err, work.Err(r.ws)); err != nil {
 			return err
 		}
 		trial.CopyFrom(random)

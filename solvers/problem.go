@@ -171,7 +171,7 @@ func (p *Problem[T]) beginAt(ctx context.Context, m *tensor.CP[T], s *Settings) 
 	return p.begin(ctx, m.Rank(), s, 1)
 }
 
-// Package symmetric shares the stopping rule, which is not for export.
+// The symmetric solvers share the stopping rule, which is not for export.
 func init() {
 	bridge.Monitor = func(ws *work.Space, settings any) optim.Monitor { return newMonitor(ws, settings.(*Settings)) }
 }
@@ -223,11 +223,19 @@ func (r *run[T]) readError() error {
 	return r.streamed.Err
 }
 
-// reportedAccuracy is the relative accuracy of the squared error in a result.
-const reportedAccuracy = 1e-10
+// The relative accuracy of the squared error in a result. A cancelled call
+// spares itself a pass over the tensor where it can.
+const (
+	reportedAccuracy  = 1e-10
+	cancelledAccuracy = 1e-7
+)
 
 func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
-	if v.Noise > reportedAccuracy*v.F && v.Noise >= num.Eps {
+	accuracy := reportedAccuracy
+	if work.Err(r.ws) != nil {
+		accuracy = cancelledAccuracy
+	}
+	if v.Noise > accuracy*v.F && v.Noise >= num.Eps {
 		if explicit := r.objective.Value(p); r.readError() == nil {
 			v = explicit
 		}

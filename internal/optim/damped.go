@@ -32,6 +32,9 @@ func Damped(m *Monitor, model DampedModel, damping float64) {
 			damping, growth = damping*growth, 2*growth
 			continue
 		}
+		if !m.Alive() {
+			return
+		}
 		t := try(m, model, step, 0)
 		// A small gain is no sign of convergence while the damping holds the step back.
 		heldBack := t.ratio > 0.5 && damping > leastDamping && 4*damping*t.length*t.length > t.predicted

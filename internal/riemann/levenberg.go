@@ -70,7 +70,7 @@ func (l *Levenberg[T]) Damped(step []float64, damping float64) bool {
 	if l.budget > 0 && l.iterate(step, damping) {
 		return true
 	}
-	if !l.factor(leadShare*damping, damping, 0) {
+	if work.Err(l.Point.Space()) != nil || !l.factor(leadShare*damping, damping, 0) {
 		return false
 	}
 	l.Solve(step)
@@ -108,7 +108,7 @@ func (l *Levenberg[T]) Try(step []float64) optim.Value {
 	}
 	p.SolveMode(change, grad, p.Lead, gaps, 0, false)
 	gain, stepGain := kernels.Dot(num.Floats(grad.Data), num.Floats(change.Data)), l.Value().F-v.F
-	if !(gain > max(refitShare*stepGain, -stepGain, v.Noise, l.precise*v.F)) {
+	if !(gain > max(refitShare*stepGain, -stepGain, v.Noise, l.precise*v.F)) || work.Err(ws) != nil {
 		return v
 	}
 	p.Fold(p.Lead)

@@ -40,7 +40,7 @@ const (
 	line           = 8       // words in a cache line
 	smallestChunk  = 1 << 15 // words
 	largestDoubled = 1 << 20 // words
-	largestPooled  = 1 << 23 // words; a larger space is left to the collector
+	largestPooled  = 1 << 25 // words; a larger space is left to the collector
 )
 
 // New returns a space that may use the given number of threads; with less

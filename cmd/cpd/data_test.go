@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/cpd/cpd/bench"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+func TestFlagsAreAsRecorded(t *testing.T) { ref.FlagsAreAsRecorded(t, program) }
+
+func textOf(path string) string { return string(ref.Must(os.ReadFile(path))) }
+
+func TestMatlabFileToReport(t *testing.T) {
+	claus := textOf(ref.Shared(t, "data", "claus.mat"))
+	t.Chdir(t.TempDir())
+	ref.Must(0, os.WriteFile("claus.mat", []byte(claus), 0o600))
+	succeed(t, "fit claus.mat --rank 3 --report r.html --out m.mat")
+	for _, words := range []string{"can be trusted", "Mode 1: EmAx", ">450<", "Residual by slice", "Convergence"} {
+		if !strings.Contains(textOf("r.html"), words) {
+			t.Errorf("the report lacks %q", words)
+		}
+	}
+	if rank := succeed(t, "rank claus.mat --max 5 --report rank.html"); rank["suggested_rank"] != 3.0 || strings.Count(textOf("rank.html"), "<svg") != 7 {
+		t.Errorf("got %v", rank)
+	}
+	scores := succeed(t, "score m.mat claus.mat")["samples"].([]any)[4].(map[string]any)["scores"].([]any)
+	ref.Near(t, "score", scores[2].(float64), ref.Must(tensorio.Read("m.mat", nil)).Value.(*tensor.CP[float64]).Factors[0].At(4, 2), 1e-6)
+}
+
+func TestLabelsStayText(t *testing.T) {
+	t.Chdir(t.TempDir())
+	labels, table := []string{"<script>alert(1)</script>", "=cmd()", "$\\bad{$", "</svg><img src=x>"}, "<b>,day,dose,y\n"
+	ref.Each([]int{4, 3, 3}, func(offset int, i []int) {
+		if offset != 7 {
+			table += fmt.Sprintf("%s,%d,%d,%d\n", labels[i[0]], i[1], i[2], (i[0]+1)*(i[1]+2)*(i[2]+1))
+		}
+	})
+	ref.Must(0, os.WriteFile("t.csv", []byte(table), 0o600))
+	result := succeed(t, "fit t.csv --modes <b>,day,dose --rank 1 --nonneg=0,2 --report r.html --out m.csv")
+	if result["missing"] != 1.0 || result["rel_error"].(float64) > 1e-12 {
+		t.Errorf("got %v", result)
+	}
+	if page := textOf("r.html"); strings.Contains(page, "<script") || strings.Contains(page, "<img") || strings.Contains(page, "<b>") || !strings.Contains(page, "&lt;script&gt;") {
+		t.Error("a label is markup in the report")
+	}
+	if !strings.Contains(textOf("m.csv"), ",'=cmd(),") {
+		t.Errorf("a label is a formula:\n%s", textOf("m.csv"))
+	}
+}
+
+func TestReportsOfOddResults(t *testing.T) {
+	for _, x := range []*tensor.Dense[float64]{
+		ref.Must(tensor.New[float64](2, 1, 3)),
+		ref.Must(tensor.FromSlice([]float64{1e200, 1e200, 1e200, 1e200}, 2, 2)),
+		bench.Random[float64]([]int{4000, 3, 2}, 2, 0, 1).Tensor,
+	} {
+		inScratch(t, x)
+		succeed(t, "fit x.npy --rank 14 --max-iter 3 --report r.html")
+		succeed(t, "rank x.npy --report rank.html")
+		if strings.Contains(textOf("r.html")+textOf("rank.html"), "NaN") {
+			t.Errorf("%v: NaN in a report", x.Shape())
+		}
+	}
+}
