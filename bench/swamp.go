@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -154,7 +155,7 @@ func angularErrors(ctx context.Context, ws *kernels.Workspace, shape []int, rank
 			return row, err
 		}
 		for i := range squares {
-			squares[i] = append(squares[i], math.Pow(match.Angles[i/rank][i%rank], 2))
+			squares[i] = append(squares[i], num.Abs2(match.Angles[i/rank][i%rank]))
 		}
 		if bounds, err = diagnose.CRIB(ctx, p.Truth, p.Noise/math.Sqrt(float64(len(p.Tensor.Data())))); err != nil {
 			return row, err

@@ -1,8 +1,6 @@
 package compress
 
 import (
-	"math"
-
 	"github.com/cpd/cpd/internal/linalg"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
@@ -140,7 +138,7 @@ func (j *job[T]) refineSpan(u unfolding[T], span tensor.Matrix[T]) (basis[T], er
 		linalg.Product(j.ws, residual, span, overlap)
 		kernels.Combine(residual.Data, 1, image.Data, -1, residual.Data)
 		weakest := b.energies[span.Cols-1]
-		excess := kernels.SumSquares(residual.Data) / (weakest - b.lost) * math.Pow(b.lost/weakest, 2)
+		excess := kernels.SumSquares(residual.Data) / (weakest - b.lost) * num.Abs2(b.lost/weakest)
 
 		linalg.Product(j.ws, span, image, rotation)
 		finishVectors(j.ws, span)

@@ -23,14 +23,14 @@ func asComplex[T blas.Scalar](m blas.Matrix[T]) complexMatrix {
 	return complexMatrix{Rows: m.Rows, Cols: m.Cols, Stride: m.Stride, Data: complexes(m)}
 }
 
-func (inC[T]) potrf(a blas.Matrix[T]) bool {
+func (inC[T]) Potrf(a blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return lapacke.Zpotrf('U', a.Rows, complexes(a), a.Stride)
 	}
 	return lapacke.Dpotrf('U', a.Rows, reals(a), a.Stride)
 }
 
-func (inC[T]) gesv(a, b blas.Matrix[T]) bool {
+func (inC[T]) Gesv(a, b blas.Matrix[T]) bool {
 	pivots := make([]int32, a.Rows)
 	if num.IsComplex[T]() {
 		return lapacke.Zgesv(a.Rows, b.Cols, complexes(a), a.Stride, pivots, complexes(b), b.Stride)
@@ -38,7 +38,7 @@ func (inC[T]) gesv(a, b blas.Matrix[T]) bool {
 	return lapacke.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, pivots, reals(b), b.Stride)
 }
 
-func (inC[T]) hesv(a, b blas.Matrix[T]) bool {
+func (inC[T]) Hesv(a, b blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zhesv(asComplex(a), asComplex(b))
 	}
@@ -48,7 +48,7 @@ func (inC[T]) hesv(a, b blas.Matrix[T]) bool {
 	})
 }
 
-func (inC[T]) heev(a blas.Matrix[T], values []float64) bool {
+func (inC[T]) Heev(a blas.Matrix[T], values []float64) bool {
 	if num.IsComplex[T]() {
 		return zheevd(asComplex(a), values)
 	}
@@ -58,7 +58,7 @@ func (inC[T]) heev(a blas.Matrix[T], values []float64) bool {
 	})
 }
 
-func (inC[T]) geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
+func (inC[T]) Geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zgeev(asComplex(a), values, asComplex(vectors))
 	}
@@ -66,14 +66,14 @@ func (inC[T]) geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]
 }
 
 // gesvd uses the QR iteration, which converges where divide and conquer may not.
-func (inC[T]) gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+func (inC[T]) Gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
 	if num.IsComplex[T]() {
 		return zgesvd(asComplex(a), s, asComplex(u), asComplex(vh))
 	}
 	return realGesvd(backend, a, s, u, vh)
 }
 
-func (inC[T]) geqrf(a blas.Matrix[T]) {
+func (inC[T]) Geqrf(a blas.Matrix[T]) {
 	tau := make([]T, min(a.Rows, a.Cols))
 	withWork(func(work []T, size int) bool {
 		t, w := num.Floats(tau), num.Floats(work)

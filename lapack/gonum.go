@@ -12,51 +12,51 @@ import (
 // routines is a back end, for matrices that have been checked. Those that can
 // fail report success.
 type routines[T blas.Scalar] interface {
-	potrf(a blas.Matrix[T]) bool
-	gesv(a, b blas.Matrix[T]) bool
-	hesv(a, b blas.Matrix[T]) bool
-	heev(a blas.Matrix[T], values []float64) bool
-	geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool
-	gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool
-	geqrf(a blas.Matrix[T])
+	Potrf(a blas.Matrix[T]) bool
+	Gesv(a, b blas.Matrix[T]) bool
+	Hesv(a, b blas.Matrix[T]) bool
+	Heev(a blas.Matrix[T], values []float64) bool
+	Geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool
+	Gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool
+	Geqrf(a blas.Matrix[T])
 }
 
 // inGo is Gonum's implementation, for real matrices only.
 type inGo[T blas.Scalar] struct{ gonum.Implementation }
 
-func (g inGo[T]) potrf(a blas.Matrix[T]) bool {
+func (g inGo[T]) Potrf(a blas.Matrix[T]) bool {
 	return g.Dpotrf(gonumblas.Upper, a.Rows, reals(a), a.Stride)
 }
 
-func (g inGo[T]) gesv(a, b blas.Matrix[T]) bool {
+func (g inGo[T]) Gesv(a, b blas.Matrix[T]) bool {
 	return g.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, make([]int, a.Rows), reals(b), b.Stride)
 }
 
 // Gonum has no symmetric indefinite solver.
-func (g inGo[T]) hesv(a, b blas.Matrix[T]) bool {
+func (g inGo[T]) Hesv(a, b blas.Matrix[T]) bool {
 	for i := range a.Rows {
 		for j := range i {
 			a.Set(i, j, a.At(j, i))
 		}
 	}
-	return g.gesv(a, b)
+	return g.Gesv(a, b)
 }
 
-func (g inGo[T]) heev(a blas.Matrix[T], values []float64) bool {
+func (g inGo[T]) Heev(a blas.Matrix[T], values []float64) bool {
 	return withWork(func(work []float64, size int) bool {
 		return g.Dsyev(gonumlapack.EVCompute, gonumblas.Upper, a.Rows, reals(a), a.Stride, values, work, size)
 	})
 }
 
-func (g inGo[T]) geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
+func (g inGo[T]) Geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
 	return realGeev(g, a, values, vectors)
 }
 
-func (g inGo[T]) gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
+func (g inGo[T]) Gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
 	return realGesvd(g, a, s, u, vh)
 }
 
-func (g inGo[T]) geqrf(a blas.Matrix[T]) {
+func (g inGo[T]) Geqrf(a blas.Matrix[T]) {
 	tau := make([]float64, min(a.Rows, a.Cols))
 	withWork(func(work []float64, size int) bool {
 		g.Dgeqrf(a.Rows, a.Cols, reals(a), a.Stride, tau, work, size)

@@ -38,7 +38,7 @@ func Gonum() gonum.Float64 { return backend }
 // Cholesky overwrites the upper triangle of a Hermitian matrix, which is all
 // that it reads, with U such that a = UᴴU.
 func Cholesky[T blas.Scalar](a blas.Matrix[T]) error {
-	return run(a, upper, func(l routines[T]) error { return failure(l.potrf(a), ErrSingular) })
+	return run(a, upper, func(l routines[T]) error { return failure(l.Potrf(a), ErrSingular) })
 }
 
 // Solve overwrites b with the solution of a x = b, by LU with partial pivoting.
@@ -46,7 +46,7 @@ func Solve[T blas.Scalar](a, b blas.Matrix[T]) error {
 	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
 		return err
 	}
-	return run(a, square, func(l routines[T]) error { return failure(l.gesv(a, b), ErrSingular) })
+	return run(a, square, func(l routines[T]) error { return failure(l.Gesv(a, b), ErrSingular) })
 }
 
 // SolveHermitian is [Solve] for a Hermitian matrix that may be indefinite, in
@@ -55,7 +55,7 @@ func SolveHermitian[T blas.Scalar](a, b blas.Matrix[T]) error {
 	if err := errors.Join(check(b, general), fits(b, a.Rows, b.Cols)); err != nil {
 		return err
 	}
-	return run(a, upper, func(l routines[T]) error { return failure(l.hesv(a, b), ErrSingular) })
+	return run(a, upper, func(l routines[T]) error { return failure(l.Hesv(a, b), ErrSingular) })
 }
 
 // EigenHermitian reads the upper triangle of a, and overwrites a with its
@@ -63,7 +63,7 @@ func SolveHermitian[T blas.Scalar](a, b blas.Matrix[T]) error {
 func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err error) {
 	err = run(a, upper, func(l routines[T]) error {
 		values = make([]float64, a.Rows)
-		if !l.heev(a, values) {
+		if !l.Heev(a, values) {
 			return ErrNoConvergence
 		}
 		slices.Reverse(values)
@@ -82,7 +82,7 @@ func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err erro
 func Eigen[T blas.Scalar](a blas.Matrix[T]) (values []complex128, vectors blas.Matrix[T], err error) {
 	err = run(a, square, func(l routines[T]) error {
 		values, vectors = make([]complex128, a.Rows), blas.NewMatrix[T](a.Rows, a.Rows, nil)
-		return failure(l.geev(a, values, vectors), ErrNoConvergence)
+		return failure(l.Geev(a, values, vectors), ErrNoConvergence)
 	})
 	return values, vectors, err
 }
@@ -92,7 +92,7 @@ func SVD[T blas.Scalar](a blas.Matrix[T]) (u blas.Matrix[T], s []float64, vh bla
 	err = run(a, general, func(l routines[T]) error {
 		k := min(a.Rows, a.Cols)
 		u, s, vh = blas.NewMatrix[T](a.Rows, k, nil), make([]float64, k), blas.NewMatrix[T](k, a.Cols, nil)
-		return failure(l.gesvd(a, s, u, vh), ErrNoConvergence)
+		return failure(l.Gesvd(a, s, u, vh), ErrNoConvergence)
 	})
 	return u, s, vh, err
 }
@@ -101,7 +101,7 @@ func SVD[T blas.Scalar](a blas.Matrix[T]) (u blas.Matrix[T], s []float64, vh bla
 func SingularValues[T blas.Scalar](a blas.Matrix[T]) (s []float64, err error) {
 	err = run(a, general, func(l routines[T]) error {
 		s = make([]float64, min(a.Rows, a.Cols))
-		return failure(l.gesvd(a, s, blas.Matrix[T]{}, blas.Matrix[T]{}), ErrNoConvergence)
+		return failure(l.Gesvd(a, s, blas.Matrix[T]{}, blas.Matrix[T]{}), ErrNoConvergence)
 	})
 	return s, err
 }
@@ -110,7 +110,7 @@ func SingularValues[T blas.Scalar](a blas.Matrix[T]) (s []float64, err error) {
 // followed by zeros.
 func QR[T blas.Scalar](a blas.Matrix[T]) error {
 	return run(a, general, func(l routines[T]) error {
-		l.geqrf(a)
+		l.Geqrf(a)
 		for i := range a.Rows {
 			clear(a.Row(i)[:min(i, a.Cols)])
 		}

@@ -13,8 +13,8 @@ import (
 
 // dampedSystem solves (JᴴJ + damping I) x = b in the entries of the factors.
 type dampedSystem[T tensor.Scalar] interface {
-	// solve overwrites b with x, and reports whether it could.
-	solve(b segre.Stack[T], damping float64) bool
+	// SolveDamped overwrites b with x, and reports whether it could.
+	SolveDamped(b segre.Stack[T], damping float64) bool
 }
 
 // dampedWalk is the damped Gauss-Newton iteration of Phan, Tichavský and
@@ -49,7 +49,7 @@ func (w dampedWalk[T]) Damped(step []float64, damping float64) bool {
 	defer work.Scope(w.Point.Space()).End()
 	w.Linearize()
 	kernels.Combine(step, -1, w.Gradient(), 0, w.Gradient())
-	return w.system.solve(w.Point.View(step), damping)
+	return w.system.SolveDamped(w.Point.View(step), damping)
 }
 
 // wholeSystem is that of plain dGN: the whole Hessian, by Cholesky.
@@ -63,7 +63,7 @@ func newWholeSystem[T tensor.Scalar](h *segre.Hessian[T]) dampedSystem[T] {
 	return wholeSystem[T]{h, work.Aligned[T](h.At.Space(), n, n)}
 }
 
-func (s wholeSystem[T]) solve(b segre.Stack[T], damping float64) bool {
+func (s wholeSystem[T]) SolveDamped(b segre.Stack[T], damping float64) bool {
 	p, ws, top := s.h.At, s.h.At.Space(), 0
 	for k, n := range p.Shape {
 		for x := 0; x < n && work.Err(ws) == nil; x, top = x+1, top+p.Rank {

@@ -41,7 +41,7 @@ func (s fastSystem[T]) part(x []T, k int) tensor.Matrix[T] {
 	return blas.NewMatrix(rank, rank, x[k*rank*rank:])
 }
 
-func (s fastSystem[T]) solve(b segre.Stack[T], damping float64) bool {
+func (s fastSystem[T]) SolveDamped(b segre.Stack[T], damping float64) bool {
 	p, ws := s.h.At, s.h.At.Space()
 	defer work.Scope(ws).End()
 	s.blocks.Factor(damping)

@@ -58,7 +58,7 @@ type preconditioned[T num.Scalar] struct {
 	failed, again bool
 }
 
-func (s *preconditioned[T]) solve(b segre.Stack[T], damping float64) bool {
+func (s *preconditioned[T]) SolveDamped(b segre.Stack[T], damping float64) bool {
 	s.operator.Near, s.operator.LeadDamping, s.operator.Damping = s, damping, damping
 	s.failed, s.again = false, false
 	s.operator.SolveObserved(b, b)
@@ -70,7 +70,7 @@ func (s *preconditioned[T]) Solve(dst, rhs segre.Stack[T]) {
 	copy(dst.Data, rhs.Data)
 	if whole, ok := s.complete.(wholeSystem[T]); ok && s.again {
 		kernels.SolveCholesky(whole.matrix, dst.Data)
-	} else if s.again = s.complete.solve(dst, s.operator.Damping/s.operator.Hessian.Gaps.Share); !s.again {
+	} else if s.again = s.complete.SolveDamped(dst, s.operator.Damping/s.operator.Hessian.Gaps.Share); !s.again {
 		clear(dst.Data)
 		s.failed = true
 	}

@@ -48,7 +48,7 @@ func testDampedSteps[T tensor.Scalar](t *testing.T) {
 			}
 			for name, system := range map[Method]dampedSystem[T]{DGN: newWholeSystem(walk.Hessian), FLMA: newFastSystem[T](false)(walk.Hessian), FLMB: fast} {
 				got := walk.Point.View(slices.Clone(walk.Gradient()))
-				if !system.solve(got, damping) {
+				if !system.SolveDamped(got, damping) {
 					t.Fatal(name, "failed")
 				}
 				ref.Close(t, string(name), got.Data, want, 1e-11)

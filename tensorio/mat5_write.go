@@ -61,11 +61,11 @@ func writeMatNumbers(w io.Writer, a array) error {
 		return fmt.Errorf("%w: %s of shape %v is beyond the 2 GiB of a .mat variable; write .npz or .npy", tensor.ErrMemory, a.name, a.shape)
 	}
 	out := bufio.NewWriter(w) // it keeps the first error for Flush
-	out.Write(matArrayStart(a.name, flags, a.shape, 8*words+8*len(a.parts)))
+	_, _ = out.Write(matArrayStart(a.name, flags, a.shape, 8*words+8*len(a.parts)))
 	for part := range words {
-		out.Write(appendTag(nil, miDouble, 8*num.Product(a.shape)))
+		_, _ = out.Write(appendTag(nil, miDouble, 8*num.Product(a.shape)))
 		eachColumnMajor(a.shape, func(_, offset int) {
-			out.Write(binary.LittleEndian.AppendUint64(out.AvailableBuffer(), math.Float64bits(a.parts[offset*words+part])))
+			_, _ = out.Write(binary.LittleEndian.AppendUint64(out.AvailableBuffer(), math.Float64bits(a.parts[offset*words+part])))
 		})
 	}
 	return out.Flush()

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -32,7 +31,7 @@ func throughputFlags(flags *pflag.FlagSet) benchmark {
 			*soaking = 2 * time.Second
 		}
 		report, err := bench.Throughput(ctx, c)
-		if err == nil && *soaking > 0 && strings.Contains("soak", c.Only) {
+		if err == nil && *soaking > 0 && (c.Only == "" || c.Only == "soak") {
 			err = soak(ctx, report, c.Seed, *soaking)
 		}
 		return report, err

@@ -35,7 +35,7 @@ func exported(t *testing.T) (lines []string) {
 			return filepath.SkipDir
 		case strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go"):
 			file := ref.Must(parser.ParseFile(token.NewFileSet(), path, ref.Must(os.ReadFile(path)), parser.SkipObjectResolution))
-			if file.Name.Name != "main" && ast.FileExports(file) {
+			if file.Name.Name != "main" {
 				for _, line := range declarations(file) {
 					lines = append(lines, file.Name.Name+": "+line)
 				}
@@ -53,19 +53,23 @@ func declarations(file *ast.File) (lines []string) {
 	for _, declaration := range file.Decls {
 		switch d := declaration.(type) {
 		case *ast.FuncDecl:
-			if d.Body = nil; d.Recv == nil || ast.IsExported(strings.TrimPrefix(text(d.Recv.List[0].Type), "*")) {
+			if d.Body = nil; d.Name.IsExported() && (d.Recv == nil || ast.IsExported(strings.TrimPrefix(text(d.Recv.List[0].Type), "*"))) {
 				lines = append(lines, text(d))
 			}
 		case *ast.GenDecl:
 			for _, spec := range d.Specs {
 				switch s := spec.(type) {
 				case *ast.TypeSpec:
-					lines = append(lines, typeLines(s)...)
+					if s.Name.IsExported() {
+						lines = append(lines, typeLines(s)...)
+					}
 				case *ast.ValueSpec:
 					if d.Tok == token.VAR { // the wording of an error is no promise
 						s.Values = nil
 					}
-					lines = append(lines, fmt.Sprint(d.Tok, " ", text(s)))
+					if slices.ContainsFunc(s.Names, (*ast.Ident).IsExported) {
+						lines = append(lines, fmt.Sprint(d.Tok, " ", text(s)))
+					}
 				}
 			}
 		}
@@ -81,7 +85,9 @@ func typeLines(s *ast.TypeSpec) (lines []string) {
 				lines = append(lines, fmt.Sprintf("field %s embeds %s", s.Name, text(field.Type)))
 			}
 			for _, name := range field.Names {
-				lines = append(lines, fmt.Sprintf("field %s.%s %s", s.Name, name, text(field.Type)))
+				if name.IsExported() {
+					lines = append(lines, fmt.Sprintf("field %s.%s %s", s.Name, name, text(field.Type)))
+				}
 			}
 		}
 		s.Type = ast.NewIdent("struct")

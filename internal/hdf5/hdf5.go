@@ -294,7 +294,8 @@ func (o *Object) Attribute(name string) (text string, number float64, ok bool) {
 	switch {
 	case C.H5Sget_simple_extent_npoints(space) != 1:
 	case classOf(stored) != Text:
-		ok = C.H5Aread(attribute, C.native_double(), unsafe.Pointer(&number)) >= 0
+		to := unsafe.Pointer(&number)
+		ok = C.H5Aread(attribute, C.native_double(), to) >= 0
 	case C.H5Tis_variable_str(stored) == 0 && int(C.H5Tget_size(stored)) <= len(raw):
 		ok = C.H5Aread(attribute, stored, unsafe.Pointer(&raw[0])) >= 0
 	}
