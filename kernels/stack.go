@@ -1,6 +1,8 @@
 package kernels
 
 import (
+	"github.com/klauspost/cpuid/v2"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
@@ -63,9 +65,13 @@ func contiguous[T blas.Scalar](m blas.Matrix[T], multiplyAdds int) lookahead {
 // next one arrives.
 const blockEntries = 1 << 15
 
+// stridedEntries is blockEntries for a block whose rows lie far apart. Those
+// fill a cache's sets unevenly, so it takes a quarter of L2 at most.
+var stridedEntries = min(max(cpuid.CPU.Cache.L2/8/4, blockEntries/2), blockEntries)
+
 // cutAlike cuts two stacks that differ in their rows alone into matching pieces.
 func cutAlike[T blas.Scalar](a, b stack[T]) (pieces[T], pieces[T]) {
-	width := max(48, min(blockEntries/max(a.rows, b.rows), widestBand)/24*24)
+	width := max(48, min(stridedEntries/max(a.rows, b.rows), widestBand)/24*24)
 	return a.cut(width), b.cut(width)
 }
 
