@@ -182,7 +182,7 @@ func testCholesky[T blas.Scalar](s source[T]) {
 }
 
 func (s source[T]) shapes() [][]int {
-	shapes := [][]int{{1, 1}, {3, 2700}, {2, 60, 1}, {70, 61, 53}, {600, 2, 3}, {2, 3, 2, 1, 3, 2, 2, 3}, {3, 5, 1200}}
+	shapes := [][]int{{1, 1}, {3, 2700}, {2, 60, 1}, {70, 61, 53}, {600, 2, 3}, {2, 3, 2, 1, 3, 2, 2, 3}, {3, 5, 1200}, {2, 41, 1013}, {70, 1100}}
 	for range 25 {
 		shape := make([]int, 2+s.IntN(4))
 		for k := range shape {
@@ -201,6 +201,9 @@ func testModes[T blas.Scalar](s source[T]) {
 		for mode, n := range shape {
 			op := []blas.Op{blas.NoTrans, blas.Trans, blas.ConjTrans}[s.IntN(3)]
 			m := s.operand(op, 1+s.IntN(30), n)
+			if n > 32 && num.Product(shape[mode+1:]) > 2*widestBand { // a swept product
+				m = s.operand(op, 16+s.IntN(15), n)
+			}
 			want, _ := ref.ModeProduct(x, shape, mode, ref.Apply(op, m))
 			got := s.slice(len(want))
 			ModeProduct(ws, got, x, shape, mode, op, m)

@@ -94,7 +94,7 @@ func ModePower[T blas.Scalar](ws *Workspace, dst blas.Matrix[T], x []T, shape []
 	require(dst.Rows == in.rows && q.Rows == in.rows && dst.Cols == rank)
 	conjugate := work.Clone(ws, q)
 	num.Conjugate(conjugate.Data)
-	p, _ := cutAlike(in, in)
+	p, _ := cutAlike(in, stack[T]{nil, in.count, rank, in.cols})
 	sums := work.Aligned[T](ws, rank+1, in.rows) // the transposed result, and then the squares
 	p.sum(ws, sums, 2*rank, func(ws *Workspace, sums blas.Matrix[T], first, end int) {
 		buffer, sum := work.Slice[T](ws, p.width*rank), sums.RowRange(0, rank)

@@ -35,15 +35,20 @@ func (s stack[T]) fibres(from, n int) blas.Matrix[T] {
 type pieces[T blas.Scalar] struct {
 	stack[T]
 	width, perMatrix, total int
+
+	// swept reads long rows a few at a time, each with a short prefetch, and
+	// not a block ahead. With AVX2 that is up to a third faster, if there is
+	// enough arithmetic on each entry to cover it.
+	swept bool
 }
 
 func (s stack[T]) cut(width int) pieces[T] {
 	if s.cols == 1 {
-		return pieces[T]{s, width, 0, num.CeilDiv(s.count, width)}
+		return pieces[T]{stack: s, width: width, total: num.CeilDiv(s.count, width)}
 	}
 	width = num.RoundUp(even(s.cols, width), 8)
 	per := num.CeilDiv(s.cols, width)
-	return pieces[T]{s, width, per, per * s.count}
+	return pieces[T]{stack: s, width: width, perMatrix: per, total: per * s.count}
 }
 
 // piece returns run i: its fibres are columns, or rows if the stack has single columns.
@@ -71,12 +76,22 @@ var stridedEntries = min(max(cpuid.CPU.Cache.L2/8/4, blockEntries/2), blockEntri
 
 // cutAlike cuts two stacks that differ in their rows alone into matching pieces.
 func cutAlike[T blas.Scalar](a, b stack[T]) (pieces[T], pieces[T]) {
-	width := max(48, min(stridedEntries/max(a.rows, b.rows), widestBand)/24*24)
-	return a.cut(width), b.cut(width)
+	entries := stridedEntries
+	swept := assembly[T]() == isaAVX2 && a.cols > 2*widestBand && min(a.rows, b.rows) >= 16
+	if swept {
+		entries = 6 * blockEntries
+	}
+	width := max(48, min(entries/max(a.rows, b.rows), widestBand)/24*24)
+	p, q := a.cut(width), b.cut(width)
+	p.swept = swept
+	return p, q
 }
 
 // lookahead fetches the piece after x, while each entry of x takes depth multiply-adds.
 func (p pieces[T]) lookahead(x blas.Matrix[T], depth int) lookahead {
+	if p.swept {
+		return lookahead{beside: 192, deepest: 32}
+	}
 	if p.perMatrix > 1 {
 		return lookahead{beside: 8 * x.Cols}
 	}

@@ -93,6 +93,9 @@ func (s *isa) mulOuter(opA blas.Op, alpha float64, a, b *matrix, keep int, c *ma
 		return
 	}
 	depth, height := even(b.Rows, outerDepth), bandEntries/outerDepth
+	if ahead != nil && ahead.deepest > 0 {
+		depth = even(b.Rows, ahead.deepest)
+	}
 	for k := 0; k < b.Rows; k, t.keep = k+depth, 1 {
 		t.depth = min(depth, b.Rows-k)
 		for top := 0; top < c.Rows; top += height {
@@ -158,6 +161,8 @@ type lookahead struct {
 	rows, stride int // rows from next on, one for each tile
 
 	beside int // this many bytes beyond each part of b that is read
+
+	deepest int // if set, the most rows of b to read together
 }
 
 func address[T blas.Scalar](x []T) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(x))) }
