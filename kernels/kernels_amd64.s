@@ -10818,8 +10818,8 @@ TEXT ·axpbyAVX512(SB), NOSPLIT, $0-48
 	MOVQ         y+16(FP), BX
 	MOVQ         n+24(FP), CX
 	MOVSD        alpha+32(FP), X0
-	VBROADCASTSD X0, Z0
 	MOVSD        beta+40(FP), X1
+	VBROADCASTSD X0, Z0
 	VBROADCASTSD X1, Z1
 	CMPQ         CX, $0x20
 	JL           done456
@@ -18036,8 +18036,8 @@ TEXT ·axpbyAVX2(SB), NOSPLIT, $32-48
 	MOVQ         y+16(FP), BX
 	MOVQ         n+24(FP), CX
 	MOVSD        alpha+32(FP), X0
-	VBROADCASTSD X0, Y0
 	MOVSD        beta+40(FP), X1
+	VBROADCASTSD X0, Y0
 	VBROADCASTSD X1, Y1
 	CMPQ         CX, $0x10
 	JL           done828

@@ -80,8 +80,10 @@ func (s isa) axpbyKernel() {
 	TEXT("axpby"+s.name, NOSPLIT, "func(dst, x, y *float64, n int, alpha, beta float64)")
 	dst, x, y := Load(Param("dst"), reg.RDX), Load(Param("x"), reg.RAX), Load(Param("y"), reg.RBX)
 	Load(Param("n"), reg.RCX)
-	VBROADCASTSD(Load(Param("alpha"), reg.X0), s.vec(0))
-	VBROADCASTSD(Load(Param("beta"), reg.X1), s.vec(1))
+	// Load emits SSE, which costs hundreds of cycles once an upper lane is in use.
+	alpha, beta := Load(Param("alpha"), reg.X0), Load(Param("beta"), reg.X1)
+	VBROADCASTSD(alpha, s.vec(0))
+	VBROADCASTSD(beta, s.vec(1))
 	s.stream(reg.RCX, 4, []reg.Register{dst, x, y}, func(t tail, masked bool, u int) {
 		t.load(masked, at(x, u*s.bytes()), s.vec(2))
 		t.load(masked, at(y, u*s.bytes()), s.vec(3))
