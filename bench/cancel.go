@@ -43,9 +43,9 @@ func Cancel(ctx context.Context, c Config) (*Report, error) {
 			delays = append(delays, max(took-limit, 0).Seconds())
 		}
 		if err != nil {
-			return nil, err
+			return report, err
 		}
-		report.Rows = append(report.Rows, Row{Name: "cancel", Case: job.name, Seconds: slices.Max(delays), Figures: map[string]float64{
+		report.add(ctx, Row{Name: "cancel", Case: job.name, Seconds: slices.Max(delays), Figures: map[string]float64{
 			"median_ms": 1e3 * quantile(delays, 0.5), "call_seconds": whole.Seconds(),
 		}})
 		report.Summary["cancel_longest_ms"] = max(report.Summary["cancel_longest_ms"], 1e3*slices.Max(delays))

@@ -70,9 +70,9 @@ func Compress(ctx context.Context, c Config) (*Report, error) {
 		})
 		for i, res := range results {
 			if errs[i] != nil {
-				return nil, errs[i]
+				return report, errs[i]
 			}
-			report.Rows = append(report.Rows, Row{Name: string(methods[i]), Case: label, Seconds: times[i], BaselineSeconds: times[2], Figures: map[string]float64{
+			report.add(ctx, Row{Name: string(methods[i]), Case: label, Seconds: times[i], BaselineSeconds: times[2], Figures: map[string]float64{
 				"error": res.RelError, "baseline_error": baselineError, "excess_error": res.RelError/baselineError - 1,
 			}})
 		}

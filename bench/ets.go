@@ -113,7 +113,7 @@ func ETS(ctx context.Context, c ETSConfig) (*Report, error) {
 			p := cell.Problem(c.Seed<<32 + uint64(i<<16+n))
 			condition, err := diagnose.Condition(ctx, p.Truth)
 			if err != nil {
-				return nil, err
+				return report, err
 			}
 			for call := range cmp.Or(c.Calls, 1) {
 				o, res := c.Options, (*cpd.Result[float64])(nil)
@@ -133,7 +133,7 @@ func ETS(ctx context.Context, c ETSConfig) (*Report, error) {
 		row := Row{Name: "ets", Case: cell.String(), Seconds: ours.ets(), BaselineSeconds: theirs.ets(), Figures: map[string]float64{}}
 		ours.record(row.Figures, "")
 		theirs.record(row.Figures, "baseline_")
-		report.Rows = append(report.Rows, row)
+		report.add(ctx, row)
 		all.attempts, all.solved, all.fitted, all.illConditioned = all.attempts+ours.attempts, all.solved+ours.solved, all.fitted+ours.fitted, all.illConditioned+ours.illConditioned
 	}
 	all.record(report.Summary, "")

@@ -42,14 +42,14 @@ func CompressFiles(ctx context.Context, c Config, folder string) (*Report, error
 		}
 		path := filepath.Join(folder, "tensor.npy")
 		if err := tensorio.Write(ctx, path, decaying(f.shape, c.Seed)); err != nil {
-			return nil, err
+			return report, err
 		}
 		row, err := compressFile(ctx, path, &compress.Options{Ranks: []int{25, 25, 25}, MaxMemory: f.limit, Threads: c.threads()})
 		if err != nil {
-			return nil, err
+			return report, err
 		}
 		row.Name, row.Case = "streamed", label
-		report.Rows = append(report.Rows, row)
+		report.add(ctx, row)
 	}
 	return report, ctx.Err()
 }

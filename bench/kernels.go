@@ -36,35 +36,37 @@ type kernelBench struct {
 
 // Kernels times each kernel against OpenBLAS, and against the roofline: the
 // longer of the times that its arithmetic takes at this machine's peak, and
-// that just reading its input takes. Both are measured in turn with the kernel.
+// that just reading its input takes. Both are measured in turn with the kernel,
+// as is its time on one thread if it has more.
 func Kernels(ctx context.Context, c Config) (*Report, error) {
 	b := kernelBench{c, kernels.NewWorkspace(c.threads()), work.Allocate[float64](200 * 200 * 200)}
 	num.FillNormal(num.NewRand(c.Seed, 0), b.data)
 	report, cube := newReport(c), []int{200, 200, 200}
+	serial := kernelBench{Config{Seed: c.Seed}, kernels.NewWorkspace(1), b.data}
 	var failure error
-	run := func(name string, shape []int, rank int, build func([]int, int) kernelCase) {
+	run := func(name string, shape []int, rank int, build func(kernelBench, []int, int) kernelCase) {
 		if label := fmt.Sprintf("%s r=%d", sizes(shape), rank); failure == nil && c.begins(ctx, name, label) {
-			failure = b.measure(report, Row{Name: name, Case: label}, build(shape, rank))
+			failure = b.measure(ctx, report, Row{Name: name, Case: label}, build(b, shape, rank), build(serial, shape, rank).ours)
 		}
 	}
 	for _, rank := range []int{3, 8, 10, 16, 20, 32} {
-		run("cp-gradient", cube, rank, b.gradient)
+		run("cp-gradient", cube, rank, kernelBench.gradient)
 	}
-	run("cp-gradient", []int{50, 50, 50, 50}, 10, b.gradient)
-	run("cp-gradient", []int{15, 15, 15}, 15, b.gradient)
-	run("mttkrp", cube, 16, b.mttkrp)
-	run("residual", cube, 16, b.residual)
-	run("mode-product", cube, 24, b.modeProduct)
-	run("mode-gram", cube, 200, b.modeGram)
-	run("gram-hadamard", cube, 16, b.gramHadamard)
+	run("cp-gradient", []int{50, 50, 50, 50}, 10, kernelBench.gradient)
+	run("cp-gradient", []int{15, 15, 15}, 15, kernelBench.gradient)
+	run("mttkrp", cube, 16, kernelBench.mttkrp)
+	run("residual", cube, 16, kernelBench.residual)
+	run("mode-product", cube, 24, kernelBench.modeProduct)
+	run("mode-gram", cube, 200, kernelBench.modeGram)
+	run("gram-hadamard", cube, 16, kernelBench.gramHadamard)
 	for _, n := range []int{217, 645} {
-		run("cholesky", []int{n, n}, n, b.cholesky)
+		run("cholesky", []int{n, n}, n, kernelBench.cholesky)
 	}
 	report.summarize("cp-gradient")
 	return report, errors.Join(failure, ctx.Err())
 }
 
-func (b kernelBench) measure(report *Report, row Row, k kernelCase) error {
+func (b kernelBench) measure(ctx context.Context, report *Report, row Row, k kernelCase, serial func()) error {
 	const spins = 32 // about as long as a kernel runs, so that both see the same clock
 	threads, spun := b.threads(), spins*kernels.Spin()
 	spin := func() {
@@ -86,19 +88,26 @@ func (b kernelBench) measure(report *Report, row Row, k kernelCase) error {
 	if b.Quick {
 		budget /= 4
 	}
-	times := race(budget, slices.Concat([]func(){spin, read(1), read(2), k.ours}, k.baselines)...)
+	jobs := slices.Concat([]func(){spin, read(1), read(2), k.ours}, k.baselines)
+	if threads > 1 {
+		jobs = append(jobs, serial)
+	}
+	times := race(budget, jobs...)
 	if err := agree(k.results()); err != nil {
 		return fmt.Errorf("%s %s: %w", row.Name, row.Case, err)
 	}
 	peak, reading := float64(threads)*spun/times[0], min(times[1], times[2])
-	row.Seconds, row.BaselineSeconds = times[3], slices.Min(times[4:])
+	row.Seconds, row.BaselineSeconds = times[3], slices.Min(times[4:][:len(k.baselines)])
 	row.RooflineFraction = max(k.flops/peak, reading) / row.Seconds
 	row.Figures = map[string]float64{"gflops": k.flops / row.Seconds / 1e9}
+	if threads > 1 {
+		row.Figures["over_one_thread"] = times[len(times)-1] / row.Seconds
+	}
 	report.Summary["peak_gflops"] = max(report.Summary["peak_gflops"], peak/1e9)
 	if len(k.reads) == len(b.data) {
 		report.Summary["read_gb_per_second"] = max(report.Summary["read_gb_per_second"], 8*float64(len(k.reads))/reading/1e9)
 	}
-	report.Rows = append(report.Rows, row)
+	report.add(ctx, row)
 	return nil
 }
 

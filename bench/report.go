@@ -41,7 +41,8 @@ func (c Config) begins(ctx context.Context, name, description string) bool {
 	return true
 }
 
-// Report is the outcome of a benchmark.
+// Report is the outcome of a benchmark. One that comes with an error has the
+// rows that were finished by then.
 type Report struct {
 	Machine Machine `json:"machine"`
 	Rows    []Row   `json:"rows"`
@@ -92,6 +93,13 @@ func newReport(c Config) *Report {
 		r.Notes = append(r.Notes, "OpenBLAS is not on its AVX-512 kernels, so baselines are weak: unset OPENBLAS_CORETYPE and OPENBLAS_L2_SIZE, or set OPENBLAS_CORETYPE=SkylakeX")
 	}
 	return r
+}
+
+// add keeps a row, unless ctx may have cut its case short.
+func (r *Report) add(ctx context.Context, row Row) {
+	if ctx.Err() == nil {
+		r.Rows = append(r.Rows, row)
+	}
 }
 
 // summarize records the geometric mean and the least of the speed-ups of the rows with a name.

@@ -63,10 +63,10 @@ func SwampTimes(ctx context.Context, c Config) (*Report, error) {
 		if label := fmt.Sprintf("%d^%d r=%d nu=%g %gdB", s.size, s.order, s.rank, s.nu, s.snr); c.begins(ctx, name, label) {
 			row, err := run(ctx, ws, s, c.Seed)
 			if err != nil {
-				return nil, err
+				return report, err
 			}
 			row.Name, row.Case = name, label
-			report.Rows = append(report.Rows, row)
+			report.add(ctx, row)
 		}
 	}
 	runs := 100
@@ -76,10 +76,10 @@ func SwampTimes(ctx context.Context, c Config) (*Report, error) {
 	if label := "50^4 r=10 nu=0.5 40dB"; c.begins(ctx, "flm-angular-error", label) {
 		row, err := angularErrors(ctx, ws, []int{50, 50, 50, 50}, 10, runs, c.Seed)
 		if err != nil {
-			return nil, err
+			return report, err
 		}
 		row.Name, row.Case = "flm-angular-error", label
-		report.Rows = append(report.Rows, row)
+		report.add(ctx, row)
 	}
 	return report, ctx.Err()
 }

@@ -38,7 +38,7 @@ func Symmetric(ctx context.Context, c Config) (*Report, error) {
 func (b *symmetricBench) row(name, label string, paperSeconds float64, run func() (float64, map[string]float64)) {
 	if b.err == nil && b.begins(b.ctx, name, label) {
 		seconds, figures := run()
-		b.report.Rows = append(b.report.Rows, Row{Name: name, Case: label, Seconds: seconds, BaselineSeconds: paperSeconds, Figures: figures})
+		b.report.add(b.ctx, Row{Name: name, Case: label, Seconds: seconds, BaselineSeconds: paperSeconds, Figures: figures})
 	}
 }
 

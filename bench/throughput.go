@@ -45,12 +45,12 @@ func Throughput(ctx context.Context, c ThroughputConfig) (*Report, error) {
 			}
 		})
 		if err != nil {
-			return nil, err
+			return report, err
 		}
 		if row.Name, row.Case = "throughput", label; callers == cores {
 			perCore = row.Seconds
 		}
-		report.Rows = append(report.Rows, row)
+		report.add(ctx, row)
 	}
 	for i := range report.Rows {
 		report.Rows[i].BaselineSeconds = perCore

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -68,6 +69,11 @@ func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Com
 			defer status.Clear()
 			c.Progress = func(label string) { status.Printf("%s", label) }
 			report, err := run(ctx, c)
+			if err != nil && report != nil && len(report.Rows) > 0 {
+				status.Clear()
+				report.Summary, report.Notes = nil, append(report.Notes, "these are the cases that finished")
+				err = errors.Join(err, cli.Print(stderr, table{report}))
+			}
 			return table{report}, err
 		}
 	}}

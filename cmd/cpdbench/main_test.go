@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -43,5 +44,27 @@ func TestBenchmarksReport(t *testing.T) {
 	}
 	if !bytes.Contains(ref.Must(os.ReadFile(picture)), []byte("<svg")) {
 		t.Error("no heat map")
+	}
+}
+
+// cancelOnNthPoll ends after a number of calls of Err, so that no clock is involved.
+type cancelOnNthPoll struct {
+	context.Context
+	left int
+}
+
+func (c *cancelOnNthPoll) Err() error {
+	if c.left--; c.left < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestInterruptedBenchmarkShowsFinishedCases(t *testing.T) {
+	var out, messages bytes.Buffer
+	ctx := &cancelOnNthPoll{t.Context(), 2} // as the first case begins, and as it ends
+	status := program.Run(ctx, []string{"kernels", "--quick"}, &out, &messages)
+	if text := messages.String(); status == 0 || out.Len() > 0 || strings.Count(text, "cp-gradient") != 1 || !strings.Contains(text, "interrupted") {
+		t.Errorf("status %d: %s%s", status, &out, text)
 	}
 }

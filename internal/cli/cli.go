@@ -116,7 +116,12 @@ func (p Program) run(ctx context.Context, c Command, args []string, stdout, stde
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(output)
 	}
-	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
+	return Print(stdout, output)
+}
+
+// Print writes an output as text, with its columns aligned.
+func Print(w io.Writer, output Output) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	output.Print(table)
 	return table.Flush()
 }
