@@ -216,6 +216,8 @@ func (f *fit[T]) resume(p problem[T], best *solvers.Result[T], phase Phase, part
 	res, err := p.Solve(f.ctx, best.Model, f.method(), &s)
 	if res != nil {
 		f.result.Iterations += res.Iterations
+	} else if f.ctx.Err() != nil {
+		return best, err
 	}
 	return res, err
 }

@@ -1,7 +1,10 @@
 package kernels
 
 import (
+	"math"
+
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
 )
 
@@ -51,6 +54,15 @@ func gradient[T blas.Scalar](ws *Workspace, j job, dst []blas.Matrix[T], x []T, 
 		merged := s.of(ws, g)
 		for mode := p.bounds[g]; mode < p.bounds[g+1]; mode++ {
 			p.split(ws, dst[mode], merged, p.bounds[g], mode, p.bounds[g+1])
+		}
+	}
+	// The gradient is the longest pass, so a cancelled call leaves it. No
+	// solver accepts a point whose value is NaN.
+	if math.IsNaN(s.squares) && work.Err(ws) != nil {
+		for _, m := range dst {
+			for i := range m.Rows {
+				num.Fill(m.Row(i), num.From[T](math.NaN()))
+			}
 		}
 	}
 	return s.squares

@@ -1,6 +1,8 @@
 package kernels
 
 import (
+	"math"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/num"
 	"github.com/cpd/cpd/internal/work"
@@ -34,7 +36,7 @@ type job struct {
 type sums[T blas.Scalar] struct {
 	front, middle blas.Matrix[T] // the groups' MTTKRPs
 	backT         blas.Matrix[T] // the back group's, transposed
-	squares       float64        // of the residual
+	squares       float64        // of the residual; NaN if a gradient was cut short
 
 	// partial, if it has rows, receives the contraction of the back modes
 	// alone, in place of front and middle. All parts share it.
@@ -141,6 +143,10 @@ func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
 	num.Fill(ones, 1)
 	squares := 0.0
 	for block := from; block < to; block++ {
+		if j.rows && j.cols && cancelled(ws, block) {
+			squares = math.NaN()
+			break
+		}
 		f, top := block/perMatrix, block%perMatrix*height
 		n := min(height, rows-top)
 		middleRows := p.merged[middle].RowRange(top, n)

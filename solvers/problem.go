@@ -187,8 +187,8 @@ func newMonitor(ws *work.Space, s *Settings) optim.Monitor {
 	return m
 }
 
-// Solve runs a method from a start. If ctx ends first, it returns the model so
-// far together with the context's error.
+// Solve runs a method from a start. If ctx ends first, it returns the context's
+// error, together with the model so far once the start has been evaluated.
 func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Method, s *Settings) (*Result[T], error) {
 	r, call, err := p.beginAt(ctx, start, s)
 	if err != nil {
@@ -236,11 +236,11 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*Result[T], error) {
 		accuracy = cancelledAccuracy
 	}
 	if v.Noise > accuracy*v.F && v.Noise >= num.Eps {
-		if explicit := r.objective.Value(p); r.readError() == nil {
+		if explicit := r.objective.Value(p); r.readError() == nil && !math.IsNaN(explicit.F) {
 			v = explicit
 		}
 	}
-	if err := r.readError(); err != nil && (work.Err(r.ws) == nil || !num.Finite(v.F)) {
+	if err := cmp.Or(r.readError(), work.Err(r.ws)); err != nil && (work.Err(r.ws) == nil || !num.Finite(v.F)) {
 		return nil, err
 	}
 	res := &Result[T]{

@@ -133,7 +133,7 @@ func (h *HotRestarts[T]) jump(share float64) {
 
 // Best returns the lowest point seen, which is the current one unless a restart led uphill.
 func (h *HotRestarts[T]) Best() (*segre.Point[T], optim.Value) {
-	if h.lowest.F < h.Value().F {
+	if v := h.Value().F; h.lowest.F < v || math.IsNaN(v) {
 		return h.best, h.lowest
 	}
 	return h.Point, h.Value()
