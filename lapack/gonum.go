@@ -83,8 +83,12 @@ func realGesvd[T blas.Scalar](l gonumlapack.Float64, a blas.Matrix[T], s []float
 	if u.Rows == 0 {
 		job = gonumlapack.SVDNone
 	}
+	// For a long matrix, LAPACK asks for less than the netlib binding insists on.
+	least := float64(max(3*len(s)+max(a.Rows, a.Cols), 5*len(s)))
 	return withWork(func(work []float64, size int) bool {
-		return l.Dgesvd(job, job, a.Rows, a.Cols, reals(a), a.Stride, s, reals(u), len(s), reals(vh), a.Cols, work, size)
+		ok := l.Dgesvd(job, job, a.Rows, a.Cols, reals(a), a.Stride, s, reals(u), len(s), reals(vh), a.Cols, work, size)
+		work[0] = max(work[0], least)
+		return ok
 	})
 }
 

@@ -97,3 +97,21 @@ func TestRefusals(t *testing.T) {
 		t.Errorf("a complex matrix got %v", err)
 	}
 }
+
+func TestLongMatrices(t *testing.T) {
+	ref.Both(t, testLongMatrices[float64], testLongMatrices[complex128])
+}
+
+func testLongMatrices[T blas.Scalar](t *testing.T) {
+	for _, shape := range [][2]int{{5, 400}, {400, 5}, {1, 3000}, {3000, 1}, {30, 5000}} {
+		a := blas.NewMatrix[T](shape[0], shape[1], nil)
+		num.FillNormal(num.NewRand(1, 0), a.Data)
+		u, s, vh, err := lapack.SVD(a.Clone())
+		ref.Must(0, err)
+		ref.Close(t, "SVD", ref.Mul(ref.Mul(u, diagonal[T](s)), vh).Data, a.Data, 1e-13)
+		ref.Close(t, "singular values", ref.Must(lapack.SingularValues(a.Clone())), s, 1e-13)
+		r := a.Clone()
+		ref.Must(0, lapack.QR(r))
+		ref.Near(t, "norm of R", ref.Norm(r.Data), ref.Norm(s), 1e-12*s[0])
+	}
+}
