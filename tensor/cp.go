@@ -21,7 +21,7 @@ type CP[T Scalar] struct {
 
 // NewCP returns the model with the given factors and weights of one.
 func NewCP[T Scalar](factors ...Matrix[T]) (*CP[T], error) {
-	m := &CP[T]{Factors: factors}
+	m := &CP[T]{Factors: slices.Clone(factors)}
 	if len(factors) > 0 && factors[0].Check() == nil && factors[0].Rows > 0 {
 		m.Weights = slices.Repeat([]float64{1}, factors[0].Cols)
 	}
@@ -92,8 +92,13 @@ func (m *CP[T]) Norm() float64 {
 // columns have unit norm and weights are non-negative. In every mode but the
 // first, the largest entry of each column is real and positive; the first mode
 // takes the remaining sign or phase. A zero column becomes a unit vector in a
-// term of weight zero.
+// term of weight zero. Modes that share one matrix each get their own.
 func (m *CP[T]) Normalize() {
+	for k, f := range m.Factors {
+		if slices.ContainsFunc(m.Factors[:k], func(g Matrix[T]) bool { return &g.Data[0] == &f.Data[0] }) {
+			m.Factors[k] = f.Clone()
+		}
+	}
 	buffer := make([]T, slices.Max(m.Shape()))
 	for r, weight := range m.Weights {
 		phase := num.From[T](math.Copysign(1, weight))

@@ -25,8 +25,10 @@ func (m *SymmetricCP[T]) Rank() int { return len(m.Weights) }
 // Shape returns the size of each mode, in a new slice.
 func (m *SymmetricCP[T]) Shape() []int { return slices.Repeat([]int{m.Vectors.Rows}, m.Order) }
 
-// CP views the model as one whose factors are all the same matrix.
-func (m *SymmetricCP[T]) CP() *CP[T] {
+// CP returns a copy of the model as one with equal factors.
+func (m *SymmetricCP[T]) CP() *CP[T] { return m.view().Clone() }
+
+func (m *SymmetricCP[T]) view() *CP[T] {
 	return &CP[T]{m.Weights, slices.Repeat([]Matrix[T]{m.Vectors}, m.Order)}
 }
 
@@ -36,7 +38,7 @@ func (m *SymmetricCP[T]) Validate() error {
 	if m == nil || m.Order < 2 || m.Order > highestOrder {
 		return fmt.Errorf("%w: a symmetric model needs an order from 2 to %d", ErrShape, highestOrder)
 	}
-	return m.CP().Validate()
+	return m.view().Validate()
 }
 
 // Clone returns a copy.
@@ -45,14 +47,14 @@ func (m *SymmetricCP[T]) Clone() *SymmetricCP[T] {
 }
 
 // Norm returns the Frobenius norm, without expanding the model.
-func (m *SymmetricCP[T]) Norm() float64 { return m.CP().Norm() }
+func (m *SymmetricCP[T]) Norm() float64 { return m.view().Norm() }
 
 // Full expands the model to every entry.
 func (m *SymmetricCP[T]) Full() (*Dense[T], error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}
-	return m.CP().Full()
+	return m.view().Full()
 }
 
 // Symmetric expands the model to its distinct entries.

@@ -111,3 +111,15 @@ func TestBadInput(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestSharedFactorsKeepTheirValue(t *testing.T) {
+	f := ref.Factors[float64](num.NewRand(3, 0), []int{4, 4}, 3)
+	symmetric := &tensor.SymmetricCP[float64]{Weights: []float64{-1, 2, 30}, Vectors: f[0].Clone(), Order: 3}
+	original := ref.Must(symmetric.Full()).Data()
+	for _, m := range []*tensor.CP[float64]{ref.Must(tensor.NewCP(f[0], f[1], f[1])), symmetric.CP()} {
+		want := ref.Expand(m.Weights, m.Factors)
+		m.Canonicalize()
+		ref.Close(t, "the canonical model", ref.Expand(m.Weights, m.Factors), want, 1e-14)
+	}
+	ref.Close(t, "the symmetric model", ref.Must(symmetric.Full()).Data(), original, 0)
+}
