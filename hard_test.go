@@ -229,3 +229,11 @@ func TestLongModesNeedLittleMemory(t *testing.T) {
 		}
 	}
 }
+
+func TestIdleThreadsNeedNoMemory(t *testing.T) {
+	x := bench.Random[float64]([]int{5, 201, 61}, 3, 0.02, 1).Tensor
+	o := &cpd.Options{Threads: 384, Workspace: new(cpd.Workspace), MaxMemory: 32 << 20}
+	if used := allocated(func() { ref.Must(cpd.Decompose(t.Context(), x, 3, o)) }); used > ref.Must(cpd.Memory[float64](x.Shape(), 3, o)) {
+		t.Errorf("%d bytes are more than it said", used)
+	}
+}

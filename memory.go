@@ -17,7 +17,7 @@ import (
 // Memory returns about the most bytes that [Decompose] needs beyond its input,
 // for a dense tensor of a shape. For a Tucker tensor, pass the shape of its core.
 // Missing entries add up to three times the input, and a rank × rank matrix for
-// each index of the longest mode, for each thread.
+// each index of the longest mode, for each start that runs at once.
 func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	if n, ok := num.CheckedProduct(shape...); !ok || n == 0 {
 		return 0, fmt.Errorf("%w: %v", tensor.ErrShape, shape)
@@ -68,8 +68,10 @@ func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 	}
 	// iterating is one run: its factor-sized and rank-sized matrices, the
 	// kernels' blocks and partial contractions, and its dense system.
-	iterating := func(shape []int) float64 {
+	iterating := func(shape []int, threads int) float64 {
 		r, order := float64(rank), float64(len(shape))
+		passFlops := general.entries(shape) * float64(4*max(rank, 8)*num.Words[T]()*num.Words[T]())
+		threads = work.Parts(work.New(threads), passFlops, threads)
 		partial := min(float64(num.Product(shape)), float64(num.Product(shape)/slices.Max(shape))*r)
 		entries := factorCopies*float64(num.Sum(shape))*r + (order*order+12*order+12)*r*r + 3*partial + float64(threads)*1e5
 		system := solvers.SystemMemory[T](o.Method, shape, rank)
@@ -79,11 +81,17 @@ func memory[T tensor.Scalar](o *Options, shape []int, rank int) (int64, error) {
 		return entry*entries + float64(system)
 	}
 	const coreCopies = 4 // while a pencil start compresses it further
-	searching := iterating(core) + coreCopies*entry*float64(min(num.Product(core), 1<<20)+num.Product(withSlack(core, rank)))
-	if general.isSmall(core, rank) {
-		searching *= float64(min(threads, cmp.Or(o.Starts, general.mostStarts(core, rank))))
+	starts := sideBySide(o, core, rank)
+	searching := float64(starts) * (iterating(core, threads/starts) + coreCopies*entry*float64(min(num.Product(core), 1<<20)+num.Product(withSlack(core, rank))))
+	return int64(min(float64(compressing)+max(searching, iterating(shape, threads)), 1<<60)), nil
+}
+
+// sideBySide is the most starts that run at once.
+func sideBySide(o *Options, shape []int, rank int) int {
+	if !general.isSmall(shape, rank) {
+		return 1
 	}
-	return int64(min(float64(compressing)+max(searching, iterating(shape)), 1<<60)), nil
+	return min(work.Allowed(o.Workspace, o.Threads), cmp.Or(o.Starts, general.mostStarts(shape, rank)))
 }
 
 // gapsMemory is what missing entries add: copies of the tensor that are filled
@@ -92,7 +100,7 @@ func gapsMemory[T tensor.Scalar](o *Options, shape []int, rank int) int64 {
 	entries, rows := general.entries(shape), float64(slices.Max(shape))*float64(rank)*float64(rank)
 	total := 2.5*entries + rows
 	if general.isSmall(shape, rank) {
-		total += float64(work.Allowed(o.Workspace, o.Threads)) * (entries + rows)
+		total += float64(sideBySide(o, shape, rank)) * (entries + rows)
 	}
 	return int64(min(float64(8*num.Words[T]())*total, 1<<60))
 }
@@ -100,7 +108,8 @@ func gapsMemory[T tensor.Scalar](o *Options, shape []int, rank int) int64 {
 // checkMemory refuses a need beyond the limit, for an input of some entries.
 func checkMemory[T tensor.Scalar](o *Options, need int64, entries int, shape []int, rank int) error {
 	if limit := cmp.Or(o.MaxMemory, max(4<<30, 4*8*int64(num.Words[T]())*int64(entries))); need > limit {
-		return fmt.Errorf("%w: rank %d on shape %v needs %s, and the limit is %s", tensor.ErrMemory, rank, shape, num.FormatBytes(need), num.FormatBytes(limit))
+		return fmt.Errorf("%w: rank %d on shape %v needs %s with %d threads, and the limit is %s",
+			tensor.ErrMemory, rank, shape, num.FormatBytes(need), work.Allowed(o.Workspace, o.Threads), num.FormatBytes(limit))
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package compress
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/internal/num"
@@ -37,18 +38,24 @@ func (j *job[T]) likelyRank(mode int) int {
 	return j.ranks[mode]
 }
 
+// busyThreads is the most that share a pass with the given flops for each real entry.
+func (j *job[T]) busyThreads(flops int) int {
+	return work.Parts(j.ws, float64(num.Product(j.shape))*float64(flops*num.Words[T]()*num.Words[T]()), math.MaxInt)
+}
+
 // summaryEntries covers a summary of size n, each thread's share of it, and LAPACK's copies.
 func (j *job[T]) summaryEntries(n int) int {
 	if j.needsQR() {
 		return j.qrEntries(n)
 	}
 	n = min(n, largestSide)
-	return (5+work.Threads(j.ws))*n*n + work.Threads(j.ws)*n*600
+	threads := j.busyThreads(max(n, 16))
+	return (5+threads)*n*n + threads*n*600
 }
 
 func (j *job[T]) qrEntries(n int) int {
 	n = min(n, largestSide)
-	return 8*n*n + work.Threads(j.ws)*5*n*(n+fibresPerQR(n))
+	return 8*n*n + j.busyThreads(8*n)*5*n*(n+fibresPerQR(n))
 }
 
 // largestSide keeps the estimates from overflowing. No memory holds its square.
@@ -62,7 +69,7 @@ func (j *job[T]) inMemory(modes []int) (need int) {
 		side, basis := min(n, size/n), 0
 		if width := rank + oversampling; j.Method == Randomized && sketchPays(width, side) {
 			held += (size/n + 3*n) * width
-			basis = (num.Sum(j.shape) + work.Threads(j.ws)*n) * width
+			basis = (num.Sum(j.shape) + j.busyThreads(4*width)*n) * width
 		} else if basis = j.summaryEntries(side); n > side {
 			basis += min(n, bandRows) * side
 		}
