@@ -4,12 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/compress"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
 )
 
 func TestChooseRankFindsThePlantedOne(t *testing.T) {
@@ -81,4 +84,35 @@ func TestNonNegativeScoresAreThoseOfTheFit(t *testing.T) {
 	x, o := withGaps(noisy(sparseModel([]int{14, 20, 17}, 3, 0, 1, 2), 0.1), 0.1, 3), &cpd.Options{NonNeg: true}
 	model := ref.Must(cpd.Decompose(t.Context(), x, 3, o)).Model
 	ref.Close(t, "scores", ref.Must(cpd.Score(t.Context(), x, model, 0, o)).Factor.Data, model.Factors[0].Data, 1e-6)
+}
+
+func TestChooseRankOnAwkwardData(t *testing.T) {
+	single := bench.Random[float64]([]int{25, 25, 6}, 1, 0, 1).Tensor
+	for i, v := range single.Data() {
+		single.Data()[i] = float64(float32(v))
+	}
+	for name, c := range map[string]struct {
+		x    *tensor.Dense[float64]
+		rank int
+	}{
+		"an exact matrix":    {bench.Random[float64]([]int{20, 15}, 3, 0, 1).Tensor, 3},
+		"a noisy matrix":     {bench.Random[float64]([]int{20, 15}, 3, 0.01, 1).Tensor, 3},
+		"a matrix with gaps": {withGaps(bench.Random[float64]([]int{6, 25}, 1, 0.01, 1).Tensor, 0.2, 1), 1},
+		"single precision":   {single, 1},
+		"order five":         {withGaps(bench.Random[float64]([]int{4, 6, 6, 3, 3}, 4, 0.05, 1).Tensor, 0.2, 1), 4},
+	} {
+		if choice := ref.Must(cpd.ChooseRank(t.Context(), c.x, 0, nil)); choice.Rank != c.rank {
+			t.Errorf("%s: %d: %s", name, choice.Rank, choice.Reason)
+		}
+	}
+}
+
+func TestChooseRankOnASmallCore(t *testing.T) {
+	amino := ref.Must(tensorio.Read(ref.Shared(t, "data", "amino.npy"), nil)).Value.(*tensor.Dense[float64])
+	for n := 2; n <= 5; n++ {
+		core := ref.Must(compress.Dense(t.Context(), amino, &compress.Options{Ranks: []int{n, n, n}})).Tucker
+		if choice := ref.Must(cpd.ChooseRank(t.Context(), core, 0, nil)); choice.Rank != min(n, 3) || strings.Contains(choice.Reason, "compress less") != (n <= 3) {
+			t.Errorf("a core of %d: %d: %s", n, choice.Rank, choice.Reason)
+		}
+	}
 }
