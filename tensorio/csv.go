@@ -50,7 +50,9 @@ func writeCSV[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []Axis)
 		if num.IsComplex[T]() {
 			return fmt.Errorf("%w: a table cannot hold complex entries; write .npy, .npz or .mat", tensor.ErrOption)
 		}
-		writeLongRows(out, v, axes)
+		if err := writeLongRows(out, v, axes); err != nil {
+			return err
+		}
 	default:
 		return fmt.Errorf("%w: only a CP model or a dense tensor can be written as CSV; write .npz or .mat", tensor.ErrOption)
 	}
@@ -81,12 +83,20 @@ func writeModelRows[T tensor.Scalar](out *csv.Writer, m *tensor.CP[T], axes []Ax
 	}
 }
 
-func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []Axis) {
+func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []Axis) error {
 	row, shape := make([]string, len(axes)+1), x.Shape()
 	for k, a := range axes {
 		row[k] = guarded(cmp.Or(a.Name, fmt.Sprint("mode_", k)))
 	}
 	row[len(axes)] = "value"
+	if name, ok := repeated(len(row), func(k int) string { return row[k] }); ok {
+		return fmt.Errorf("%w: the table would have two columns named %q; write .npz or .mat", tensor.ErrOption, name)
+	}
+	for k, a := range axes {
+		if label, ok := repeated(shape[k], a.Label); ok {
+			return fmt.Errorf("%w: mode %d has the label %q twice, which a table cannot tell apart; write .npz or .mat", tensor.ErrOption, k, label)
+		}
+	}
 	err := out.Write(row)
 	for offset := 0; offset < len(x.Data()) && err == nil; offset++ {
 		for k, i := range num.Unravel(offset, shape) {
@@ -95,6 +105,19 @@ func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []
 		row[len(axes)] = formatEntry(x.Data()[offset])
 		err = out.Write(row)
 	}
+	return err
+}
+
+// repeated returns the first of n texts that comes twice.
+func repeated(n int, text func(int) string) (string, bool) {
+	seen := make(map[string]bool, n)
+	for i := range n {
+		if seen[text(i)] {
+			return text(i), true
+		}
+		seen[text(i)] = true
+	}
+	return "", false
 }
 
 // csvModel reads what writeModelRows wrote.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"path"
 	"slices"
 
@@ -153,7 +154,14 @@ func (w *hdf5Walk) list(o *hdf5.Object, name string, depth int) (variables []var
 		v.Type = "records or references"
 	default:
 		v.Type, v.Numeric = hdf5Type(o), true
-		v.load = func(shape []int) (tensor.Any, error) { return w.load(o, shape) }
+		v.load = func(shape []int) (tensor.Any, error) {
+			for _, convention := range []string{"_FillValue", "missing_value", "scale_factor", "add_offset"} { // of netCDF
+				if _, value, ok := o.Attribute(convention); ok && !math.IsNaN(value) {
+					w.warn("%q has the attribute %s = %g, which was not applied: its numbers were read as they are stored", name, convention, value)
+				}
+			}
+			return w.load(o, shape)
+		}
 	}
 	if variables == nil {
 		variables = []variable{v}

@@ -79,7 +79,7 @@ func (s source) findHeader(text string) (*table, error) {
 	}
 	header := widestRow(text)
 	if len(header) < 2 {
-		return nil, malformed("the file is text, but neither a .tns nor a table with commas, semicolons or tabs")
+		return nil, malformed("the file is text, but neither a .tns nor a table with commas, semicolons or tabs; for a matrix of numbers alone, give its shape (--shape)")
 	}
 	columns := fmt.Sprintf("%.40q", header[:min(len(header), 40)])
 	if absent := slices.DeleteFunc(names, func(name string) bool { return columnsNamed(header, name) != nil }); s.Modes != nil {

@@ -176,3 +176,12 @@ func TestPlainMatrixIsRefolded(t *testing.T) {
 		ref.Close(t, "by columns", entriesOf[float64](t, []byte(text), &Options{Shape: []int{2, 2, 2}, ColumnMajor: true}, 2, 2, 2), []float64{1, 3, 2, 4, 5, 7, 6, 8}, 0)
 	}
 }
+
+func TestTableNeedsDistinctLabels(t *testing.T) {
+	x, path := ref.Must(tensor.New[float64](2, 2)), filepath.Join(t.TempDir(), "t.csv")
+	for _, axes := range [][]Axis{{{Name: "value"}, {}}, {{}, {Labels: []string{"a", "a"}}}} {
+		if err := Write(t.Context(), path, x, axes...); !errors.Is(err, tensor.ErrOption) {
+			t.Errorf("%v: %v", axes, err)
+		}
+	}
+}
