@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,7 +54,7 @@ func (c *compressFlags) run(ctx context.Context, args []string, stderr io.Writer
 	if o.Group = group; !c.speaks() {
 		c.out, stderr = "", io.Discard
 	}
-	if err := cli.CheckOutput(c.out, tuckerExtensions...); err != nil {
+	if err := cmp.Or(cli.CheckOutput(c.out, tuckerExtensions...), cli.CheckNotInput(args[0], c.out)); err != nil {
 		return nil, err
 	}
 	input, closeInput, err := c.open(args[0])

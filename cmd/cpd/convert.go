@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -19,7 +20,7 @@ var convertCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		o := readFlags(flags)
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
-			if err := cli.CheckOutput(args[1], tensorExtensions...); err != nil {
+			if err := cmp.Or(cli.CheckOutput(args[1], tensorExtensions...), cli.CheckNotInput(args[0], args[1])); err != nil {
 				return nil, err
 			}
 			file, err := tensorio.Read(args[0], o)

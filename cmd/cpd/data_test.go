@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -66,5 +67,33 @@ func TestReportsOfOddResults(t *testing.T) {
 		if strings.Contains(textOf("r.html")+textOf("rank.html"), "NaN") {
 			t.Errorf("%v: NaN in a report", x.Shape())
 		}
+	}
+}
+
+func TestModelsFollowTheLabels(t *testing.T) {
+	t.Chdir(t.TempDir())
+	x := bench.Random[float64]([]int{4, 5, 3}, 2, 0, 1).Tensor
+	var rows []string
+	ref.Each(x.Shape(), func(offset int, i []int) {
+		rows = append(rows, fmt.Sprintf("s%d,gene%d,%d,%v\n", i[0], i[1], i[2], x.Data()[offset]))
+	})
+	save := func(name string, rows []string) {
+		ref.Must(0, os.WriteFile(name, []byte("s,g,t,v\n"+strings.Join(rows, "")), 0o600))
+	}
+	save("all.csv", rows)
+	slices.Reverse(rows)
+	save("reversed.csv", rows)
+	save("fewer.csv", slices.DeleteFunc(slices.Clone(rows), func(row string) bool { return strings.Contains(row, "gene2") }))
+	save("other.csv", append(rows, "s0,gene9,0,1\n"))
+	succeed(t, "fit all.csv --modes s,g,t --rank 2 --out m.npz")
+	for _, name := range []string{"reversed.csv", "fewer.csv"} {
+		for _, sample := range succeed(t, "score m.npz --modes s,g,t "+name)["samples"].([]any) {
+			ref.Near(t, name+": a sample's error", sample.(map[string]any)["rel_error"].(float64), 0, 1e-12)
+		}
+	}
+	again := succeed(t, "fit reversed.csv --modes s,g,t --rank 2 --init m.npz --method als --max-iter 1")
+	ref.Near(t, "the error from a start that fits", again["rel_error"].(float64), 0, 1e-12)
+	if status, _, message := invoke(t, "score m.npz other.csv --modes s,g,t"); status != 1 || !strings.Contains(message, `"gene9"`) {
+		t.Errorf("status %d: %s", status, message)
 	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -51,12 +52,13 @@ type fitFlags struct {
 	options               cpd.Options
 	methods               []solvers.Method
 	inits                 []solvers.Init
+	startAxes             []tensorio.Axis
 	rank                  int
 	out, report, compress string
 }
 
 func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
-	if err := f.resolve(); err != nil {
+	if err := f.resolve(args[0]); err != nil {
 		return nil, err
 	}
 	limitHeap(f.read.MaxMemory)
@@ -90,7 +92,7 @@ func (f *fitFlags) tooLarge(x tensor.Any) bool {
 }
 
 // resolve checks the flags, and completes the options from them.
-func (f *fitFlags) resolve() (err error) {
+func (f *fitFlags) resolve(input string) (err error) {
 	o := &f.options
 	o.Seed, o.Threads, o.MaxMemory = f.seed, f.threads, f.read.MaxMemory
 	if !f.flags.Changed("rank") {
@@ -104,7 +106,7 @@ func (f *fitFlags) resolve() (err error) {
 			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
 		}
 	}
-	if err := cmp.Or(cli.CheckOutput(f.out, modelExtensions...), checkReport(f.report)); err != nil {
+	if err := cmp.Or(cli.CheckOutput(f.out, modelExtensions...), cli.CheckNotInput(input, f.out), checkReport(f.report)); err != nil {
 		return err
 	}
 	if o.Init == cpd.Auto || slices.Contains(f.inits, o.Init) {
@@ -117,11 +119,17 @@ func (f *fitFlags) resolve() (err error) {
 	if err != nil {
 		return err
 	}
-	o.Init, o.Start = cpd.Auto, start.Value
+	o.Init, o.Start, f.startAxes = cpd.Auto, start.Value, start.Axes
 	return nil
 }
 
 func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, stderr io.Writer) (cli.Output, error) {
+	if start, ok := f.options.Start.(*tensor.CP[T]); ok {
+		var err error
+		if f.options.Start, err = aligned(start, f.startAxes, file.Axes, -1); err != nil {
+			return nil, fmt.Errorf("--init: %w", err)
+		}
+	}
 	return fitAndWrite(ctx, f, path, file, stderr, func(ctx context.Context) (*cpd.Result[T], tensor.Tensor[T], error) {
 		var res *cpd.Result[T]
 		x, err := toFit[T](file.Value)

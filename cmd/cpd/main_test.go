@@ -108,6 +108,7 @@ func TestFailuresLeaveNothing(t *testing.T) {
 	inScratch(t, x)
 	ref.Must(0, os.WriteFile("cut.npy", ref.Must(os.ReadFile("x.npy"))[:999], 0o600))
 	ref.Must(0, os.WriteFile("x.raw", num.Bytes(x.Data()), 0o600))
+	ref.Must(0, tensorio.Write(t.Context(), "x.npz", x))
 	x.Set(math.Inf(1), 1, 2, 3)
 	ref.Must(0, tensorio.Write(t.Context(), "inf.npy", x))
 	before := ref.Must(filepath.Glob("*"))
@@ -123,6 +124,9 @@ func TestFailuresLeaveNothing(t *testing.T) {
 		{"fit x.npy --rank 2 --out m.txt", 2, ".npz"},
 		{"fit x.npy --rank 2 --memory lots", 2, "256MiB"},
 		{"compress x.npy --out m.npz", 2, "--ranks"},
+		{"fit x.npz --rank 2 --out ./x.npz", 2, "is the input"},
+		{"compress x.npz --tol 0.1 --out x.npz", 2, "is the input"},
+		{"convert x.npz x.npz", 2, "is the input"},
 		{"unmix x.npy", 2, "unmix"},
 		{"fit x.npy --rank 0 --out m.npz", 1, "rank"},
 		{"fit x.npy --rank 1000000 --out m.npz", 1, "too high"},

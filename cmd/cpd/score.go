@@ -1,11 +1,9 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -61,6 +59,10 @@ func score[T tensor.Scalar](ctx context.Context, s *scoreFlags, model, samples *
 	if !isModel || !isDense {
 		return nil, fmt.Errorf("%w: this takes a CP model and then a dense tensor, both real or both complex, and got %T and %T", tensor.ErrShape, model.Value, samples.Value)
 	}
+	m, err := aligned(m, model.Axes, samples.Axes, s.mode)
+	if err != nil {
+		return nil, err
+	}
 	began := time.Now()
 	scores, err := cpd.Score(ctx, x, m, s.mode, &s.options)
 	if err != nil {
@@ -70,9 +72,6 @@ func score[T tensor.Scalar](ctx context.Context, s *scoreFlags, model, samples *
 	var names tensorio.Axis
 	if len(samples.Axes) == len(m.Factors) {
 		names = samples.Axes[s.mode]
-		if err := sameAxes(model.Axes, samples.Axes, s.mode); err != nil {
-			return nil, err
-		}
 	}
 	for i, e := range scores.RelErrors {
 		row := scoreRow{Label: names.Label(i), RelError: e}
@@ -84,18 +83,6 @@ func score[T tensor.Scalar](ctx context.Context, s *scoreFlags, model, samples *
 		out.Samples = append(out.Samples, row)
 	}
 	return out, nil
-}
-
-// sameAxes reports samples that were measured on other axes than the model's.
-func sameAxes(model, samples []tensorio.Axis, mode int) error {
-	for k, a := range model {
-		b := samples[k]
-		values := a.Values != nil && b.Values != nil
-		if k != mode && (values && !slices.Equal(a.Values, b.Values) || !values && a.Labels != nil && b.Labels != nil && !slices.Equal(a.Labels, b.Labels)) {
-			return fmt.Errorf("%w: in mode %d (%s) the samples' labels are not the model's, or not in its order", tensor.ErrShape, k, cmp.Or(a.Name, "no name"))
-		}
-	}
-	return nil
 }
 
 type scoreOutput struct {

@@ -33,7 +33,7 @@ type symFlags struct {
 }
 
 func (s *symFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
-	if err := s.resolve(); err != nil {
+	if err := s.resolve(args[0]); err != nil {
 		return nil, err
 	}
 	file, err := tensorio.Read(args[0], s.read)

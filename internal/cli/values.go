@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -90,6 +91,15 @@ func (b *Bytes) String() string { return num.FormatBytes(int64(*b)) }
 
 // Type implements [pflag.Value].
 func (*Bytes) Type() string { return "SIZE" }
+
+// CheckNotInput refuses an output that would replace the input.
+func CheckNotInput(input, output string) error {
+	in, err := os.Stat(input)
+	if out, outErr := os.Stat(output); err == nil && outErr == nil && os.SameFile(in, out) {
+		return Usagef("%s is the input, and would be lost; write to another file", output)
+	}
+	return nil
+}
 
 // CheckOutput finds what would keep a result from being written, before it is
 // computed. An empty path asks for no file.
