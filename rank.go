@@ -260,11 +260,12 @@ func (c *RankChoice[T]) suggest() {
 	}
 	c.Reason = fmt.Sprintf("rank %d is the highest with sound terms: core consistency %.3g%%, condition number %.3g, and %d of %d starts agree",
 		c.Rank, fit.CoreConsistency, fit.Condition, fit.Agreeing, fit.Starts)
-	if fit.saturated {
+	switch {
+	case fit.saturated:
 		c.Reason += "; but it has as many parameters as there are entries, so it would fit noise too"
-	} else if c.Rank == len(c.Fits) {
+	case c.Rank == len(c.Fits):
 		c.Reason += "; it is also the highest that was tried, so try higher ones"
-	} else {
+	default:
 		c.Reason += fmt.Sprintf("; at rank %d %s", c.Rank+1, c.Fits[c.Rank].objection())
 	}
 }
