@@ -21,7 +21,7 @@ linters:
       - std-error-handling # Close on files that were read, and printing
     rules:
       # avo is designed to be imported with a dot, so that it reads as assembly.
-      - path: (_gen/|^)(main|isa|tile|vector)\.go
+      - path: _gen/
         text: dot.imports
 
 issues:

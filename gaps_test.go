@@ -11,7 +11,7 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"

@@ -10,8 +10,8 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )

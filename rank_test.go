@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/compress"
 	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -113,6 +115,38 @@ func TestChooseRankOnASmallCore(t *testing.T) {
 		core := ref.Must(compress.Dense(t.Context(), amino, &compress.Options{Ranks: []int{n, n, n}})).Tucker
 		if choice := ref.Must(cpd.ChooseRank(t.Context(), core, 0, nil)); choice.Rank != min(n, 3) || strings.Contains(choice.Reason, "compress less") != (n <= 3) {
 			t.Errorf("a core of %d: %d: %s", n, choice.Rank, choice.Reason)
+		}
+	}
+}
+
+func TestChooseRankUnderUnevenNoise(t *testing.T) {
+	for seed, kind := range []bench.Uncertain{{Factors: "normal", Noise: "proportional"}, {Factors: "uniform", Noise: "proportional", NonNeg: true}} {
+		p := kind.Problem(uint64(seed))
+		choice := ref.Must(cpd.ChooseRank(t.Context(), p.Tensor, 0, &cpd.Options{NonNeg: kind.NonNeg}))
+		if !slices.Equal(choice.Plausible, []int{p.Truth.Rank()}) || !(choice.Fits[choice.Rank-1].HeldOutError > choice.Fits[choice.Rank-1].RelError) {
+			t.Errorf("%v of rank %d: %v: %s", kind, p.Truth.Rank(), choice.Plausible, choice.Reason)
+		}
+	}
+}
+
+func TestChooseRankSurvivesAnOddSample(t *testing.T) {
+	x := bench.Random[float64]([]int{30, 14, 12}, 3, 0.05, 1).Tensor
+	odd := x.Data()[7*14*12:][:14*12]
+	kernels.Combine(odd, 1, odd, 0.4, bench.Random[float64]([]int{14, 12}, 2, 0, 2).Tensor.Data())
+	choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil))
+	if choice.Rank != 3 || len(choice.Outliers) != 1 || choice.Outliers[0].Index != 7 || !slices.Equal(choice.Fits[2].Model.Shape(), x.Shape()) {
+		t.Errorf("rank %d without %v: %s", choice.Rank, choice.Outliers, choice.Reason)
+	}
+}
+
+func TestPublishedRanksArePlausible(t *testing.T) {
+	for file, c := range map[string]struct {
+		rank   int
+		nonNeg bool
+	}{"amino.npy": {3, false}, "COVID19_data.npy": {2, false}, "brod.mat": {2, false}, "IL2_Response_Tensor.npy": {3, true}} {
+		x := ref.Must(tensorio.Read(ref.Shared(t, "data", file), nil)).Value.(*tensor.Dense[float64])
+		if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, &cpd.Options{NonNeg: c.nonNeg})); !slices.Contains(choice.Plausible, c.rank) || len(choice.Plausible) > 3 {
+			t.Errorf("%s: %v: %s", file, choice.Plausible, choice.Reason)
 		}
 	}
 }

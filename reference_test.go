@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/compress"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -37,7 +39,7 @@ func TestReferenceErrors(t *testing.T) {
 			if testing.Short() && c.rank == 4 {
 				t.Skip("slow without assembly")
 			}
-			res := ref.Must(cpd.Decompose(t.Context(), x, c.rank, &cpd.Options{NonNeg: c.nonNeg}))
+			res := ref.Must(cpd.Decompose(t.Context(), x, c.rank, &cpd.Options{NonNeg: c.nonNeg, NoRidge: c.file == "IL2_Response_Tensor.npy"})) // whose least error is degenerate
 			if res.RelError > c.want+5e-8 {
 				t.Errorf("error %.9f, want %.7f", res.RelError, c.want)
 			}
@@ -64,4 +66,11 @@ func TestAminoAcids(t *testing.T) {
 	if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 6, nil)); choice.Rank != 3 {
 		t.Errorf("rank %d: %s", choice.Rank, choice.Reason)
 	}
+}
+
+func TestFitOfTuckerInSinglePrecision(t *testing.T) {
+	x := bench.Random[float64]([]int{20, 18, 16}, 4, 0.3, 1).Tensor
+	stored := ref.Must(tensorio.RoundToSingle(t.Context(), ref.Must(compress.Dense(t.Context(), x, &compress.Options{Ranks: []int{4, 4, 4}})).Tucker, 0))
+	res := ref.Must(cpd.Decompose(t.Context(), stored, 2, nil))
+	ref.Near(t, "the error", res.RelError, ref.Distance(entriesOf(res.Model), x.Data()), 1e-6)
 }

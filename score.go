@@ -4,16 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
-	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/bounds"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
-	"github.com/cpd/cpd/internal/segre"
-	"github.com/cpd/cpd/internal/work"
-	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -33,7 +26,7 @@ type Scores[T tensor.Scalar] struct {
 // they are. x has the model's shape but for the samples' mode, which it may
 // lack if it is one sample. NaN entries are missing.
 //
-// Of the options it uses NonNeg and NonNegModes, Threads, MaxMemory and Workspace.
+// Of the options it uses the constraints on that mode, Weights (for x), a Loss for counts, Threads, MaxMemory and Workspace.
 func Score[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.CP[T], mode int, o *Options) (*Scores[T], error) {
 	if err := cmp.Or(x.Validate(), m.Validate()); err != nil {
 		return nil, err
@@ -42,53 +35,31 @@ func Score[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.C
 	if err != nil {
 		return nil, err
 	}
-	options, err := o.resolved(m.Shape(), m.Rank(), general)
+	options, models, err := cpOptions[T](o, m.Shape(), m.Rank())
 	if err != nil {
 		return nil, err
 	}
-	bounded, err := bounds.Modes[T](options.NonNegModes, len(shape))
-	if err != nil {
-		return nil, err
-	}
-	data, err := screen.Inspect(x.Data(), x.Shape())
-	if err != nil {
-		return nil, err
-	}
-	need := int64(8*num.Words[T]()) * int64(num.Sum(shape)) * int64(m.Rank()) * int64(8+min(data.Missing, 1)*m.Rank())
-	if err := checkMemory[T](&options, need, len(x.Data()), shape, m.Rank()); err != nil {
-		return nil, err
-	}
-	ws, call := work.Begin(ctx, options.Workspace, options.Threads)
-	defer call.End()
+	scores, err := pipeline.Score(ctx, options, models, x, shape, m, mode)
+	return (*Scores[T])(scores), err
+}
 
-	// The other factors get unit columns, and the signs of the weights.
-	p, scales := segre.NewPoint[T](ws, shape, m.Rank()), work.Slice[T](ws, m.Rank())
-	for i, w := range m.Weights {
-		p.Weights[i], scales[i] = math.Abs(w), num.From[T](math.Copysign(1, w))
-	}
-	for k, f := range m.Factors {
-		if p.Modes[k].Zero(); k != mode {
-			kernels.ScaleColumns(p.Modes[k], f, scales, nil)
-			p.NormalizeMode(k)
-			num.Fill(scales, 1)
-		}
-	}
-	for i, w := range p.Weights {
-		if scales[i] = 0; w > 0 {
-			scales[i] = num.From[T](math.Ldexp(1/w, data.Exponent))
-		}
-	}
-	scoreSamples(p, data, mode, bounded != nil && bounded[mode])
-	scores := &Scores[T]{Factor: blas.NewMatrix[T](shape[mode], m.Rank(), nil)}
-	kernels.ScaleColumns(scores.Factor, p.Modes[mode], scales, nil)
-	scores.judge(p, data, mode)
-	if err := ctx.Err(); err != nil {
+// ScoreSparse is [Score] for sparse samples, whose shape has their mode in it. It also uses Options.Absent.
+func ScoreSparse(ctx context.Context, x *tensor.Sparse, m *tensor.CP[float64], mode int, o *Options) (*Scores[float64], error) {
+	if err := cmp.Or(x.Validate(), m.Validate()); err != nil {
 		return nil, err
 	}
-	if screen.FirstNotFinite(scores.Factor.Data) >= 0 {
-		return nil, fmt.Errorf("%w: the samples are so much larger than the model that their scores overflow", tensor.ErrNotFinite)
+	if _, err := samplesShape(x.Shape(), m.Shape(), mode); err != nil {
+		return nil, err
 	}
-	return scores, nil
+	if len(x.Shape()) != len(m.Shape()) {
+		return nil, fmt.Errorf("%w: sparse samples of shape %v lack their mode", tensor.ErrShape, x.Shape())
+	}
+	options, models, err := cpOptions[float64](o, m.Shape(), m.Rank())
+	if err != nil {
+		return nil, err
+	}
+	scores, err := pipeline.ScoreSparse(ctx, options, models, x, m, mode)
+	return (*Scores[float64])(scores), err
 }
 
 // samplesShape returns the shape of samples for a model, with their mode in it.
@@ -104,37 +75,4 @@ func samplesShape(shape, model []int, mode int) ([]int, error) {
 		return nil, fmt.Errorf("%w: samples of shape %v do not fit a model of shape %v along mode %d", tensor.ErrShape, shape, model, mode)
 	}
 	return full, nil
-}
-
-// scoreSamples solves for one factor of p, which then includes the weights.
-func scoreSamples[T tensor.Scalar](p *segre.Point[T], data screen.Data[T], mode int, nonNeg bool) {
-	var x segre.Tensor[T] = segre.InMemory[T](data.Entries)
-	var gaps *segre.Gaps[T]
-	if data.Missing > 0 {
-		gaps = &segre.Gaps[T]{InMemory: data.Entries}
-		x = gaps
-	}
-	mttkrp := work.Matrix[T](p.Space(), p.Shape[mode], p.Rank)
-	x.MTTKRP(p.Space(), mttkrp, p.Modes, mode)
-	p.SolveMode(p.Modes[mode], mttkrp, mode, gaps, 0, nonNeg)
-}
-
-// judge adds each sample's error, and the warnings.
-func (s *Scores[T]) judge(p *segre.Point[T], data screen.Data[T], mode int) {
-	ws := p.Space()
-	residuals := segre.SliceSquares(ws, data.Entries, nil, p.Modes)[mode].Data
-	norms := segre.SliceSquares(ws, data.Entries, work.Zeros[float64](ws, p.Rank), p.Modes)[mode].Data
-	s.RelErrors = make([]float64, len(norms))
-	for i, squares := range norms {
-		s.RelErrors[i] = math.Sqrt(residuals[i] / cmp.Or(squares, 1))
-	}
-	observed, run := slices.Repeat([]int{len(data.Entries) / len(norms)}, len(norms)), num.Product(p.Shape[mode+1:])
-	for at := 0; data.Missing > 0 && at < len(data.Entries); at++ {
-		if num.IsNaN(data.Entries[at]) {
-			observed[at/run%len(norms)]--
-		}
-	}
-	if few := slices.DeleteFunc(num.Range(len(norms)), func(i int) bool { return observed[i] >= p.Rank }); len(few) > 0 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("fewer entries than terms are observed in %s (counting from 0), so those scores mean nothing", listOf("sample", few)))
-	}
 }

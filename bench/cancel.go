@@ -10,7 +10,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -36,8 +36,8 @@ func Cancel(ctx context.Context, c Config) (*Report, error) {
 		whole, err := runFor(ctx, longest, job.call)
 		var delays []float64
 		for i := 0; i < deadlines && err == nil; i++ {
-			share := (float64(i) + 0.5) / float64(deadlines)
-			limit := time.Duration(math.Pow(share, 1.5) * float64(min(whole, longest))) // the early phases are the short ones
+			fraction := (float64(i) + 0.5) / float64(deadlines)
+			limit := time.Duration(math.Pow(fraction, 1.5) * float64(min(whole, longest))) // the early phases are the short ones
 			var took time.Duration
 			took, err = runFor(ctx, limit, job.call)
 			delays = append(delays, max(took-limit, 0).Seconds())
@@ -91,6 +91,8 @@ func cancellables(c Config) []cancellable {
 	for _, init := range solvers.Inits() {
 		jobs = append(jobs, fit(string(init), swamp, 10, cpd.Options{Init: init, Starts: 1, NoCompress: true}))
 	}
+	jobs = append(jobs, familyJobs(cpd.Options{Threads: c.threads(), Seed: c.Seed, Workspace: workspace}, swamp, gaps)...)
+	jobs = slices.Concat(jobs, serveJobs(c), convertJobs(c))
 	polynomial := Example51(60)
 	return append(jobs, cancellable{sizes(large.Shape()) + " compress", func(ctx context.Context) error {
 		_, err := compress.Dense(ctx, large, &compress.Options{Tol: 0.02, Threads: c.threads()})
@@ -99,4 +101,31 @@ func cancellables(c Config) []cancellable {
 		_, err := cpd.DecomposeSymmetric(ctx, polynomial, 8, &cpd.Options{Threads: c.threads(), Seed: c.Seed})
 		return err
 	}})
+}
+
+// familyJobs are the other families' fits of a tensor, complete and with gaps.
+func familyJobs(o cpd.Options, complete, gaps *tensor.Dense[float64]) (jobs []cancellable) {
+	add := func(name string, call func(context.Context) (any, error)) {
+		jobs = append(jobs, cancellable{sizes(complete.Shape()) + " " + name, func(ctx context.Context) error {
+			_, err := call(ctx)
+			return err
+		}})
+	}
+	for i, x := range []*tensor.Dense[float64]{complete, gaps} {
+		kind, set := [...]string{"", " missing"}[i], cpd.Dataset[float64]{Tensor: x, Factors: []string{"shared", "", ""}}
+		add("blocks"+kind, func(ctx context.Context) (any, error) {
+			return cpd.DecomposeBlocks(ctx, x, [][]int{{4, 4, 4}, {3, 3, 3}, {3, 3, 3}}, &o)
+		})
+		add("coupled"+kind, func(ctx context.Context) (any, error) {
+			return cpd.DecomposeCoupled(ctx, []cpd.Dataset[float64]{set, set}, 10, &o)
+		})
+		add("parafac2"+kind, func(ctx context.Context) (any, error) { return cpd.DecomposeParafac2(ctx, must(x.Slices()), 6, &o) })
+		add("non-negative Tucker"+kind, func(ctx context.Context) (any, error) {
+			return compress.Dense(ctx, x, &compress.Options{Ranks: []int{8, 8, 8}, NonNeg: true, Threads: o.Threads})
+		})
+	}
+	add("cross", func(ctx context.Context) (any, error) {
+		return compress.Dense(ctx, complete, &compress.Options{Tol: 1e-3, Method: compress.CrossApproximation, Threads: o.Threads})
+	})
+	return jobs
 }

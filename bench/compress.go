@@ -8,9 +8,9 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -32,7 +32,16 @@ func randomTucker(shape, ranks []int, seed uint64) *tensor.Tucker[float64] {
 // Compress times ST-HOSVD in memory against the Gram-based one on plain
 // OpenBLAS calls, on tensors of low multilinear rank with noise of 1e-5 in
 // each entry. Both take the modes in the same order, and reuse their memory.
-func Compress(ctx context.Context, c Config) (*Report, error) {
+// The gap in these spectra spares ours most Gram matrices, but not the baseline.
+// Gaussian fields, which have no gap, follow.
+func Compress(ctx context.Context, c Config) (*Report, error) { return CompressBeside(ctx, c, nil) }
+
+// CompressionPeer times another program on a *tensor.Dense[float64] or a *tensor.Single, with the ranks or
+// the tolerance of the options. It returns 0 for a kind of tensor that it cannot take.
+type CompressionPeer func(ctx context.Context, x tensor.Any, o compress.Options) (seconds float64, err error)
+
+// CompressBeside is [Compress], with the times of a peer, which may be nil, on the fields.
+func CompressBeside(ctx context.Context, c Config, peer CompressionPeer) (*Report, error) {
 	cases := [][2][]int{
 		{{100, 100, 10000}, {25, 25, 25}},
 		{{400, 400, 400}, {20, 20, 20}},
@@ -40,6 +49,7 @@ func Compress(ctx context.Context, c Config) (*Report, error) {
 		{{12, 2000, 2000}, {10, 10, 10}},
 	}
 	report, budget := newReport(c), 4*time.Second
+	report.Notes = append(report.Notes, "but for the fields, these spectra have a gap, and the baseline does more work: whole Gram matrices and all their eigenvectors")
 	if c.Quick {
 		budget = 0
 	}
@@ -57,7 +67,7 @@ func Compress(ctx context.Context, c Config) (*Report, error) {
 		var results [2]*compress.Result[float64]
 		var errs [2]error
 		var baselineError float64
-		methods := [2]compress.Method{compress.STHOSVD, compress.Randomized}
+		methods := [2]compress.Method{compress.STHOSVD, compress.Auto}
 		ours := func(i int) func() {
 			return func() {
 				results[i], errs[i] = compress.Dense(ctx, x, &compress.Options{Ranks: ranks, Method: methods[i], Workspace: ws})
@@ -77,7 +87,10 @@ func Compress(ctx context.Context, c Config) (*Report, error) {
 			}})
 		}
 	}
-	report.summarize("randomized")
+	if err := compressFields(ctx, c, report, budget, peer); err != nil {
+		return report, err
+	}
+	report.summarize("auto")
 	report.summarize("st-hosvd")
 	return report, ctx.Err()
 }
@@ -126,7 +139,7 @@ func plainSTHOSVD(ws *work.Space, x []float64, shape, ranks, order []int) float6
 		} else {
 			parts := min(work.Threads(ws), count)
 			work.Parallel(ws, parts, func(ws *work.Space, part int) {
-				for i, end := work.Share(count, parts, part); i < end; i++ {
+				for i, end := work.Portion(count, parts, part); i < end; i++ {
 					gemm(ws, blas.Trans, blas.NoTrans, u, slab(i), 0, blas.NewMatrix(rank, inner, y[i*rank*inner:]))
 				}
 			})

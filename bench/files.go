@@ -11,7 +11,7 @@ import (
 	"strconv"
 
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -35,7 +35,7 @@ func CompressFiles(ctx context.Context, c Config, folder string) (*Report, error
 		{[]int{3360, 400, 400}, 256 << 20}, // ten times the one before
 		{[]int{100, 100, 53700}, 256 << 20},
 	} {
-		size := 8 * int64(num.Product(f.shape))
+		size := num.Size[float64](num.Entries(f.shape))
 		label := fmt.Sprintf("%s (%s) in %s", sizes(f.shape), num.FormatBytes(size), num.FormatBytes(f.limit))
 		if c.Quick && size > 1<<30 || !c.begins(ctx, "streamed", label) {
 			continue
@@ -85,7 +85,8 @@ func compressFile(ctx context.Context, path string, o *compress.Options) (Row, e
 		return row, err
 	}
 	o.MaxMemory = 0
-	if row.BaselineSeconds = timed(func() { whole, err = compress.Dense(ctx, file.Value.(*tensor.Dense[float64]), o) }); err == nil {
+	row.BaselineSeconds = timed(func() { whole, err = compress.Dense(ctx, file.Value.(*tensor.Dense[float64]), o) })
+	if err == nil {
 		row.Figures["baseline_error"] = whole.RelError
 	}
 	return row, err

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -49,7 +49,11 @@ func Kernels(ctx context.Context, c Config) (*Report, error) {
 			failure = b.measure(ctx, report, Row{Name: name, Case: label}, build(b, shape, rank), build(serial, shape, rank).ours)
 		}
 	}
-	for _, rank := range []int{3, 8, 10, 16, 20, 32} {
+	ranks := []int{2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64}
+	if c.Quick {
+		ranks = []int{2, 3, 8, 16, 32, 64}
+	}
+	for _, rank := range ranks {
 		run("cp-gradient", cube, rank, kernelBench.gradient)
 	}
 	run("cp-gradient", []int{50, 50, 50, 50}, 10, kernelBench.gradient)
@@ -61,6 +65,13 @@ func Kernels(ctx context.Context, c Config) (*Report, error) {
 	run("gram-hadamard", cube, 16, kernelBench.gramHadamard)
 	for _, n := range []int{217, 645} {
 		run("cholesky", []int{n, n}, n, kernelBench.cholesky)
+	}
+	complexKernels(run)
+	if slices.ContainsFunc(report.Rows, func(row Row) bool { return row.Name == "cholesky" }) {
+		report.Notes = append(report.Notes, "the Cholesky baseline includes LAPACKE's transposes to column-major order and back")
+	}
+	if failure == nil {
+		failure = b.singleKernels(ctx, report, cube)
 	}
 	report.summarize("cp-gradient")
 	return report, errors.Join(failure, ctx.Err())
@@ -123,7 +134,7 @@ func agree(results [2][]float64) error {
 // split shares n items among the threads, if there is enough of them.
 func (b kernelBench) split(n int, job func(from, to int)) {
 	parts := min(b.threads(), n)
-	work.Parallel(b.ws, parts, func(_ *work.Space, part int) { job(work.Share(n, parts, part)) })
+	work.Parallel(b.ws, parts, func(_ *work.Space, part int) { job(work.Portion(n, parts, part)) })
 }
 
 func (b kernelBench) model(shape []int, rank int) (x []float64, factors []matrix) {
@@ -134,7 +145,7 @@ func (b kernelBench) model(shape []int, rank int) (x []float64, factors []matrix
 	return b.data[:num.Product(shape)], factors
 }
 
-func flatten(ms []matrix) (all []float64) {
+func flatten[T blas.Scalar](ms []blas.Matrix[T]) (all []T) {
 	for _, m := range ms {
 		all = append(all, m.Data...)
 	}
@@ -144,8 +155,8 @@ func flatten(ms []matrix) (all []float64) {
 // twoProducts is the usual way to MTTKRPs: see the tensor as a matrix between
 // the first modes and the rest, multiply it with each side's Khatri-Rao
 // product, and contract the small results. It fills the modes that dst has.
-func (b kernelBench) twoProducts(dst []matrix, x []float64, factors []matrix, cut int) {
-	defer work.Scope(b.ws).End()
+func twoProducts[T blas.Scalar](ws *work.Space, dst []blas.Matrix[T], x []T, factors []blas.Matrix[T], cut int) {
+	defer work.Scope(ws).End()
 	rank, rows := factors[0].Cols, 1
 	for _, f := range factors[:cut] {
 		rows *= f.Rows
@@ -160,21 +171,23 @@ func (b kernelBench) twoProducts(dst []matrix, x []float64, factors []matrix, cu
 			continue
 		}
 		m, n := unfolding.Dims(op)
-		khatriRao, partial := work.Matrix[float64](b.ws, n, rank), work.Matrix[float64](b.ws, m, rank)
+		khatriRao, partial := work.Matrix[T](ws, n, rank), work.Matrix[T](ws, m, rank)
 		kernels.KhatriRao(khatriRao, other)
-		gemm(b.ws, op, blas.NoTrans, unfolding, khatriRao, 0, partial)
+		num.Conjugate(khatriRao.Data)
+		gemm(ws, op, blas.NoTrans, unfolding, khatriRao, 0, partial)
 		if len(own) == 1 {
 			out[0].CopyFrom(partial)
 			continue
 		}
 		out[0].Zero()
 		out[1].Zero()
-		ones := work.Slice[float64](b.ws, rank)
+		ones, conjugate := work.Slice[T](ws, rank), work.Clone(ws, own[0])
 		num.Fill(ones, 1)
+		num.Conjugate(conjugate.Data)
 		for i := range own[0].Rows {
 			slab := partial.RowRange(i*own[1].Rows, own[1].Rows)
-			kernels.AddColumnDots(out[0].Row(i), slab, own[1])
-			kernels.ScaleColumns(out[1], slab, own[0].Row(i), ones)
+			kernels.AddColumnDots(out[0].Row(i), own[1], slab)
+			kernels.ScaleColumns(out[1], slab, conjugate.Row(i), ones)
 		}
 	}
 }
@@ -184,12 +197,12 @@ func (b kernelBench) gradient(shape []int, rank int) kernelCase {
 	_, ours := b.model(shape, rank)
 	_, theirs := b.model(shape, rank)
 	k := kernelCase{
-		flops: 4 * float64(len(x)*rank), reads: x,
+		flops: work.Flops[float64](len(x), 2*rank), reads: x,
 		ours:    func() { kernels.Gradient(b.ws, ours, x, factors) },
 		results: func() [2][]float64 { return [2][]float64{flatten(ours), flatten(theirs)} },
 	}
 	for cut := len(shape) - 2; cut <= 2; cut++ {
-		k.baselines = append(k.baselines, func() { b.twoProducts(theirs, x, factors, cut) })
+		k.baselines = append(k.baselines, func() { twoProducts(b.ws, theirs, x, factors, cut) })
 	}
 	return k
 }
@@ -199,8 +212,8 @@ func (b kernelBench) mttkrp(shape []int, rank int) kernelCase {
 	ours, theirs := factors[0].Clone(), make([]matrix, len(shape))
 	theirs[0] = ours.Clone()
 	return kernelCase{
-		2 * float64(len(x)*rank), x, func() { kernels.MTTKRP(b.ws, ours, x, factors, 0) },
-		[]func(){func() { b.twoProducts(theirs, x, factors, 1) }},
+		work.Flops[float64](len(x), rank), x, func() { kernels.MTTKRP(b.ws, ours, x, factors, 0) },
+		[]func(){func() { twoProducts(b.ws, theirs, x, factors, 1) }},
 		func() [2][]float64 { return [2][]float64{ours.Data, theirs[0].Data} },
 	}
 }
@@ -210,7 +223,7 @@ func (b kernelBench) residual(shape []int, rank int) kernelCase {
 	khatriRao, difference := blas.NewMatrix[float64](len(x)/shape[0], rank, nil), blas.NewMatrix[float64](shape[0], len(x)/shape[0], nil)
 	var ours, theirs float64
 	return kernelCase{
-		2 * float64(len(x)*rank), x, func() { ours = kernels.Residual(b.ws, x, nil, factors) },
+		work.Flops[float64](len(x), rank), x, func() { ours = kernels.Residual(b.ws, x, nil, factors) },
 		[]func(){func() {
 			kernels.KhatriRao(khatriRao, factors[1:])
 			copy(difference.Data, x)
@@ -226,13 +239,13 @@ func (b kernelBench) modeProduct(shape []int, rank int) kernelCase {
 	unfolding := blas.NewMatrix(shape[0], len(x)/shape[0], x)
 	ours, theirs := make([]float64, rank*unfolding.Cols), blas.NewMatrix[float64](rank, unfolding.Cols, nil)
 	return kernelCase{
-		2 * float64(len(x)*rank), x, func() { kernels.ModeProduct(b.ws, ours, x, shape, 0, blas.Trans, factors[0]) },
+		work.Flops[float64](len(x), rank), x, func() { kernels.ModeProduct(b.ws, ours, x, shape, 0, blas.Trans, factors[0]) },
 		[]func(){func() { gemm(b.ws, blas.Trans, blas.NoTrans, factors[0], unfolding, 0, theirs) }},
 		func() [2][]float64 { return [2][]float64{ours, theirs.Data} },
 	}
 }
 
-func upper(m matrix) (entries []float64) {
+func upper[T blas.Scalar](m blas.Matrix[T]) (entries []T) {
 	for i := range m.Rows {
 		entries = append(entries, m.Row(i)[i:]...)
 	}
@@ -261,7 +274,7 @@ func (b kernelBench) gramHadamard(shape []int, rank int) kernelCase {
 		}
 	}
 	return kernelCase{
-		2 * float64(num.Sum(shape)*rank*rank), flatten(factors), with(ours, func(f matrix) { kernels.Gram(b.ws, gram, f) }),
+		work.Flops[float64](num.Sum(shape)*rank, rank), flatten(factors), with(ours, func(f matrix) { kernels.Gram(b.ws, gram, f) }),
 		[]func(){with(theirs, func(f matrix) { gemm(b.ws, blas.Trans, blas.NoTrans, f, f, 0, gram) })},
 		func() [2][]float64 { return [2][]float64{ours, theirs} },
 	}

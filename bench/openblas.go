@@ -2,17 +2,17 @@ package bench
 
 import (
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
 
 // The baselines' products: plain OpenBLAS calls, on as many threads as ours get.
 
 // gemm is c = op(a) op(b) + beta c on OpenBLAS, with the longer side of c shared among threads.
-func gemm(ws *work.Space, opA, opB blas.Op, a, b matrix, beta float64, c matrix) {
+func gemm[T blas.Scalar](ws *work.Space, opA, opB blas.Op, a, b blas.Matrix[T], beta T, c blas.Matrix[T]) {
 	_, depth := a.Dims(opA)
-	parts := work.Parts(ws, 2*float64(c.Rows*c.Cols*depth), max(c.Rows, c.Cols))
-	block := func(m matrix, op blas.Op, i, j, rows, cols int) matrix {
+	parts := work.Parts(ws, work.Flops[T](c.Rows*c.Cols, depth), max(c.Rows, c.Cols))
+	block := func(m blas.Matrix[T], op blas.Op, i, j, rows, cols int) blas.Matrix[T] {
 		if op == blas.NoTrans {
 			return m.Block(i, j, rows, cols)
 		}
@@ -21,22 +21,22 @@ func gemm(ws *work.Space, opA, opB blas.Op, a, b matrix, beta float64, c matrix)
 	work.Parallel(ws, parts, func(_ *work.Space, part int) {
 		top, bottom, left, right := 0, c.Rows, 0, c.Cols
 		if c.Rows > c.Cols {
-			top, bottom = work.Share(c.Rows, parts, part)
+			top, bottom = work.Portion(c.Rows, parts, part)
 		} else {
-			left, right = work.Share(c.Cols, parts, part)
+			left, right = work.Portion(c.Cols, parts, part)
 		}
 		must(0, blas.Gemm(opA, opB, 1, block(a, opA, top, 0, bottom-top, depth), block(b, opB, 0, left, depth, right-left), beta, c.Block(top, left, bottom-top, right-left)))
 	})
 }
 
-// syrk sets the upper triangle of g to the sum of op(x) op(x)ᵀ over some blocks
+// syrk sets the upper triangle of g to the sum of op(x) op(x)ᴴ over some blocks
 // on OpenBLAS, with the blocks shared among threads.
-func syrk(ws *work.Space, g matrix, op blas.Op, blocks int, block func(i int) matrix) {
+func syrk[T blas.Scalar](ws *work.Space, g blas.Matrix[T], op blas.Op, blocks int, block func(i int) blas.Matrix[T]) {
 	defer work.Scope(ws).End()
 	parts := min(work.Threads(ws), blocks)
-	sums := blas.NewMatrix(parts, len(g.Data), work.Zeros[float64](ws, parts*len(g.Data)))
+	sums := blas.NewMatrix(parts, len(g.Data), work.Zeros[T](ws, parts*len(g.Data)))
 	work.Parallel(ws, parts, func(_ *work.Space, part int) {
-		for i, end := work.Share(blocks, parts, part); i < end; i++ {
+		for i, end := work.Portion(blocks, parts, part); i < end; i++ {
 			must(0, blas.Herk(op, 1, block(i), 1, blas.NewMatrix(g.Rows, g.Rows, sums.Row(part))))
 		}
 	})
@@ -47,11 +47,11 @@ func syrk(ws *work.Space, g matrix, op blas.Op, blocks int, block func(i int) ma
 }
 
 // syrkWhole is syrk for one matrix, cut along the sum.
-func syrkWhole(ws *work.Space, g matrix, op blas.Op, x matrix) {
+func syrkWhole[T blas.Scalar](ws *work.Space, g blas.Matrix[T], op blas.Op, x blas.Matrix[T]) {
 	_, depth := x.Dims(op)
 	parts := min(work.Threads(ws), depth)
-	syrk(ws, g, op, parts, func(part int) matrix {
-		from, to := work.Share(depth, parts, part)
+	syrk(ws, g, op, parts, func(part int) blas.Matrix[T] {
+		from, to := work.Portion(depth, parts, part)
 		if op == blas.NoTrans {
 			return x.Block(0, from, x.Rows, to-from)
 		}

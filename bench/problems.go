@@ -9,8 +9,8 @@ import (
 	"math/rand/v2"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )

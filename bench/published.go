@@ -5,12 +5,13 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/dense"
+	"github.com/cpd/cpd/internal/manifold/riemann"
+	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/internal/optim"
-	"github.com/cpd/cpd/internal/riemann"
-	"github.com/cpd/cpd/internal/segre"
-	"github.com/cpd/cpd/internal/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -20,7 +21,8 @@ import (
 // Hessian, LAPACK's Cholesky, and the stopping rules of section 7, which know
 // the noise level. Of the paper's two tolerances it takes the tighter, with
 // which it succeeds more often. Its gradient and assembly run on our kernels, so it is
-// faster than a literal transcription would be.
+// faster than a literal transcription would be, but its Cholesky pays for
+// LAPACKE's transposes.
 func publishedRGNHR(ctx context.Context, ws *work.Space, p Problem[float64], seed uint64) *tensor.CP[float64] {
 	ws, call := work.Begin(ctx, ws, 0)
 	defer call.End()
@@ -29,11 +31,11 @@ func publishedRGNHR(ctx context.Context, ws *work.Space, p Problem[float64], see
 	if shape[0] != shape[1] { // model 2
 		rule.StepTol, rule.MaxIterations = 1e-15, 7500
 	}
-	objective := &segre.Objective[float64]{X: segre.InMemory[float64](p.Tensor.Data()), Norm: p.Tensor.Norm(), Tol: 1e-10}
+	objective := segre.NewObjective(dense.Of(p.Tensor.Data(), shape), 1e-10)
 	point := segre.NewPoint[float64](ws, shape, p.Truth.Rank())
 	point.Randomize(rng)
 	objective.FitWeights(point)
-	descent := riemann.NewDescent(objective, point)
+	descent := riemann.NewDescent(&objective, point)
 	descent.Linear = newWholeHessian(descent.Hessian)
 	model := riemann.NewHotRestarts(descent, rng)
 	optim.TrustRegion(&optim.Monitor{Rule: rule, Space: ws}, model)

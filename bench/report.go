@@ -70,6 +70,8 @@ type Row struct {
 	RooflineFraction float64 `json:"roofline_fraction,omitempty"`
 	// Figures holds whatever else the benchmark measured.
 	Figures map[string]float64 `json:"figures,omitempty"`
+	// Curve is the error against time, if the benchmark follows one fit.
+	Curve []Point `json:"curve,omitempty"`
 }
 
 // Speedup is the baseline's time over ours, or zero if either is missing.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -95,7 +95,8 @@ func solveFromHOSVD[T tensor.Scalar](ctx context.Context, p Problem[T], method s
 	if err != nil {
 		return nil, 0, err
 	}
-	if res, err = problem.Solve(ctx, start, solvers.ALS, &solvers.Settings{MaxIter: 5, Workspace: s.Workspace}); err != nil {
+	res, err = problem.Solve(ctx, start, solvers.ALS, &solvers.Settings{MaxIter: 5, Workspace: s.Workspace})
+	if err != nil {
 		return nil, 0, err
 	}
 	seconds = timed(func() { res, err = problem.Solve(ctx, res.Model, method, s) })
@@ -157,7 +158,8 @@ func angularErrors(ctx context.Context, ws *kernels.Workspace, shape []int, rank
 		for i := range squares {
 			squares[i] = append(squares[i], num.Abs2(match.Angles[i/rank][i%rank]))
 		}
-		if bounds, err = diagnose.CRIB(ctx, p.Truth, p.Noise/math.Sqrt(float64(len(p.Tensor.Data())))); err != nil {
+		bounds, err = diagnose.CRIB(ctx, p.Truth, p.Noise/math.Sqrt(float64(len(p.Tensor.Data()))))
+		if err != nil {
 			return row, err
 		}
 		row.Seconds += seconds / float64(runs)

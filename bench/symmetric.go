@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/solvers/symmetric"
@@ -26,7 +26,7 @@ type symmetricBench struct {
 // are not measured: they are the paper's times, on a 2.3 GHz Core i5 laptop.
 func Symmetric(ctx context.Context, c Config) (*Report, error) {
 	b := &symmetricBench{Config: c, ctx: ctx, report: newReport(c)}
-	b.report.Notes = []string{"baselines are the paper's times, from another machine"}
+	b.report.Notes = []string{"baselines are the paper's times, from another machine", "rgn-v-tr has hot restarts here, and none in the paper"}
 	b.rankOne()
 	b.sparse()
 	b.perturbations()
@@ -135,6 +135,7 @@ func perturbedRow[T tensor.Scalar](b *symmetricBench, table string, sizes [3]int
 }
 
 // scaledWeights is Table 6: how many of 20 random starts reach the noise level.
+// Our RGN-V-TR has hot restarts, and the paper's has none.
 func (b *symmetricBench) scaledWeights() {
 	for i, paper := range [][2]float64{{20, 1.1}, {20, 1.4}, {17, 1.8}, {18, 6.3}, {20, 13.7}, {9, 15}} {
 		rank, decades := 5+i/3*5, float64(1+i%3)

@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/cpd/cpd/internal/monomial"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )

@@ -47,7 +47,8 @@ func Throughput(ctx context.Context, c ThroughputConfig) (*Report, error) {
 		if err != nil {
 			return report, err
 		}
-		if row.Name, row.Case = "throughput", label; callers == cores {
+		row.Name, row.Case = "throughput", label
+		if callers == cores {
 			perCore = row.Seconds
 		}
 		report.add(ctx, row)

@@ -6,7 +6,8 @@
 //
 // Go owns the parallelism of this library: work is split over goroutines, and
 // the number of them inside OpenBLAS at once is bounded. Before the first
-// call, OpenBLAS is therefore set to one thread. That setting is process-wide.
+// call, OpenBLAS is therefore set to one thread. That setting is process-wide,
+// except in a build of OpenBLAS on OpenMP, where it lasts for each call.
 // A program that uses OpenBLAS for other work opts out with [KeepThreads].
 package blas
 
@@ -14,12 +15,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"sync/atomic"
 
 	gonum "gonum.org/v1/gonum/blas"
 
-	"github.com/cpd/cpd/internal/gate"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/gate"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // ErrShape reports matrices whose sizes, strides or storage do not fit an operation.
@@ -46,11 +46,9 @@ type Implementation interface {
 // this library never does.
 func Gonum() Implementation { return backend }
 
-var keepThreads atomic.Bool
-
 // KeepThreads leaves OpenBLAS's thread count as the program or its
 // environment set it. Call it before any other use of this library.
-func KeepThreads() { keepThreads.Store(true) }
+func KeepThreads() { gate.KeepThreads() }
 
 // Backend describes the BLAS in use.
 type Backend struct {
@@ -76,13 +74,11 @@ func Gemm[T Scalar](opA, opB Op, alpha T, a, b Matrix[T], beta T, c Matrix[T]) e
 		scale(beta, c)
 		return nil
 	}
-	gate.Enter()
-	defer gate.Leave()
-	ta, tb := gonum.Transpose(opA), gonum.Transpose(opB)
+	defer gate.Enter().Leave()
 	if num.IsComplex[T]() {
-		backend.Zgemm(ta, tb, m, n, k, num.Complex(alpha), complexes(a), a.Stride, complexes(b), b.Stride, num.Complex(beta), complexes(c), c.Stride)
+		zgemm(opA, opB, alpha, a, b, beta, c)
 	} else {
-		backend.Dgemm(ta, tb, m, n, k, num.Real(alpha), num.Floats(a.Data), a.Stride, num.Floats(b.Data), b.Stride, num.Real(beta), num.Floats(c.Data), c.Stride)
+		backend.Dgemm(gonum.Transpose(opA), gonum.Transpose(opB), m, n, k, num.Real(alpha), num.Floats(a.Data), a.Stride, num.Floats(b.Data), b.Stride, num.Real(beta), num.Floats(c.Data), c.Stride)
 	}
 	return nil
 }
@@ -100,8 +96,7 @@ func Herk[T Scalar](op Op, alpha float64, a Matrix[T], beta float64, c Matrix[T]
 	if err := checkRange(n, k, a.Stride, c.Stride); err != nil || n == 0 {
 		return err
 	}
-	gate.Enter()
-	defer gate.Leave()
+	defer gate.Enter().Leave()
 	if num.IsComplex[T]() {
 		backend.Zherk(gonum.Upper, gonum.Transpose(op), n, k, alpha, complexes(a), a.Stride, beta, complexes(c), c.Stride)
 	} else {

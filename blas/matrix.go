@@ -3,7 +3,7 @@ package blas
 import (
 	"fmt"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // Scalar is the element type of every matrix and tensor in this library.
@@ -18,11 +18,13 @@ type Matrix[T Scalar] struct {
 }
 
 // NewMatrix views data as a rows×cols matrix, or allocates one if data is nil.
+// The view never reaches beyond the length of data: if that is too short, it
+// fails [Matrix.Check].
 func NewMatrix[T Scalar](rows, cols int, data []T) Matrix[T] {
 	if data == nil {
 		data = make([]T, rows*cols)
 	}
-	return Matrix[T]{rows, cols, cols, data[:rows*cols]}
+	return Matrix[T]{rows, cols, cols, data[:min(rows*cols, len(data))]}
 }
 
 // At returns entry (i, j).
@@ -32,7 +34,13 @@ func (m Matrix[T]) At(i, j int) T { return m.Row(i)[j] }
 func (m Matrix[T]) Set(i, j int, v T) { m.Row(i)[j] = v }
 
 // Row returns a view of row i.
-func (m Matrix[T]) Row(i int) []T { return m.Data[i*m.Stride:][:m.Cols:m.Cols] }
+func (m Matrix[T]) Row(i int) []T {
+	return m.Data[:len(m.Data):len(m.Data)][i*m.Stride:][:m.Cols:m.Cols]
+}
+
+// packed returns the entries of a matrix without padding. Like Row and Block, it
+// panics where they lie in the spare capacity of Data, which is not the view's.
+func (m Matrix[T]) packed() []T { return m.Data[: m.Rows*m.Cols : len(m.Data)] }
 
 // Col returns a copy of column j.
 func (m Matrix[T]) Col(j int) []T {
@@ -45,13 +53,13 @@ func (m Matrix[T]) Col(j int) []T {
 
 // Block returns a view of the rows×cols block whose corner is (i, j).
 func (m Matrix[T]) Block(i, j, rows, cols int) Matrix[T] {
-	if i < 0 || j < 0 || i+rows > m.Rows || j+cols > m.Cols {
+	if i|j|rows|cols < 0 || rows > m.Rows-i || cols > m.Cols-j {
 		panic("blas: block out of range")
 	}
 	if rows == 0 || cols == 0 {
 		return Matrix[T]{Rows: rows, Cols: cols}
 	}
-	return Matrix[T]{rows, cols, m.Stride, m.Data[i*m.Stride+j:][:(rows-1)*m.Stride+cols]}
+	return Matrix[T]{rows, cols, m.Stride, m.Data[i*m.Stride+j : (i+rows-1)*m.Stride+j+cols : len(m.Data)]}
 }
 
 // RowRange returns a view of n rows, from row i on.
@@ -71,7 +79,7 @@ func (m Matrix[T]) CopyFrom(src Matrix[T]) {
 		panic("blas: copy between matrices of different sizes")
 	}
 	if m.Stride == m.Cols && src.Stride == m.Cols {
-		copy(m.Data[:m.Rows*m.Cols], src.Data)
+		copy(m.packed(), src.packed())
 		return
 	}
 	for i := range m.Rows {
@@ -89,7 +97,7 @@ func (m Matrix[T]) Clone() Matrix[T] {
 // Zero clears m.
 func (m Matrix[T]) Zero() {
 	if m.Stride == m.Cols {
-		clear(m.Data[:m.Rows*m.Cols])
+		clear(m.packed())
 		return
 	}
 	for i := range m.Rows {

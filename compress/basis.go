@@ -4,9 +4,9 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -49,25 +49,39 @@ func (j *job[T]) resolved(b basis[T]) bool {
 // findBasis picks the way to a mode's basis. It also returns the unfolding
 // projected on the basis, if that came as a by-product.
 func (j *job[T]) findBasis(u unfolding[T]) (b basis[T], reduced []T, err error) {
-	if b, reduced, err = j.separatedBasis(u); b.vectors.Cols > 0 || err != nil {
+	b, reduced, err = j.sampledBasis(work.Keep(j.ws, u), u.mode)
+	if reduced == nil && err == nil {
+		b, err = j.separatedBasis(u)
+	}
+	if b.vectors.Cols > 0 || err != nil {
 		return b, reduced, err
 	}
-	if j.Method == Randomized && !j.needsQR() {
-		if b, reduced, err = j.sketchedBasis(u); reduced != nil || err != nil {
+	if j.rough() {
+		b, reduced, err = j.sketchedBasis(u)
+		if reduced != nil || err != nil {
 			return b, reduced, err
 		}
 	}
-	if b, err = j.exactBasis(u, j.needsQR()); err == nil && !j.resolved(b) {
+	b, err = j.exactBasis(u, j.needsQR())
+	if err == nil && !j.resolved(b) {
 		b, err = j.exactBasis(u, true)
 	}
 	return b, nil, err
 }
 
+// exactBasisEntries is the memory of exactBasis on a rows×cols unfolding.
+func (j *job[T]) exactBasisEntries(rows, cols int) int {
+	if rows <= cols {
+		return j.summaryEntries(rows)
+	}
+	return j.summaryEntries(cols) + bandEntries(rows, cols)
+}
+
 // exactBasis works from the smaller side of the unfolding.
 func (j *job[T]) exactBasis(u unfolding[T], precise bool) (basis[T], error) {
 	defer work.Scope(j.ws).End()
-	s := newSummary[T](j.ws, min(u.rows(), u.cols()), precise)
-	if u.rows() <= u.cols() {
+	s := newSummary[T](j.ws, min(u.Rows(), u.Cols()), precise)
+	if u.Rows() <= u.Cols() {
 		if err := s.add(j.ws, u); err != nil {
 			return basis[T]{}, err
 		}
@@ -80,7 +94,7 @@ func (j *job[T]) exactBasis(u unfolding[T], precise bool) (basis[T], error) {
 	if err != nil {
 		return b, err
 	}
-	left := blas.NewMatrix[T](u.rows(), b.vectors.Cols, nil)
+	left := work.LastingMatrix[T](j.ws, u.Rows(), b.vectors.Cols)
 	u.leftVectors(j.ws, left, b.vectors)
 	b.vectors = finishVectors(j.ws, left)
 	return b, nil
@@ -95,28 +109,40 @@ func finishVectors[T tensor.Scalar](ws *work.Space, vectors tensor.Matrix[T]) te
 // choose turns a summary into the basis that the ranks or the tolerance ask for.
 func (j *job[T]) choose(s summary[T], mode int) (b basis[T], err error) {
 	b.total, b.precise = s.energy(), s.precise
-	if err := j.note(b.total); err != nil {
+	if err := j.recordEnergy(b.total); err != nil {
 		return b, err
+	}
+	if leading, err := j.leadingBasis(s, mode, b.total); leading.vectors.Cols > 0 || err != nil {
+		return leading, err
 	}
 	rank, wanted, slack := 0, 0, 1e-2
 	if j.ranks != nil {
 		rank = min(j.ranks[mode], s.matrix.Rows)
 	}
 	// All singular values are worth having until finding them is most of the work.
-	if j.Method == Randomized {
+	if j.rough() {
 		wanted = rank
 	} else if s.matrix.Rows > 256 {
 		wanted, slack = rank, 1e-9
 	}
-	energies, vectors, err := s.spectrum(j.ws, wanted, slack)
+	allowance := j.allowance()
+	if !s.precise {
+		allowance -= gramNoise * b.total
+	}
+	var energies []float64
+	var vectors tensor.Matrix[T]
+	if j.rough() && rank == 0 {
+		energies, vectors, err = s.spectrumWithin(j.ws, allowance)
+	} else {
+		energies, vectors, err = s.spectrum(j.ws, wanted, slack)
+	}
 	if err != nil {
 		return b, err
 	}
+	if rank == 0 && len(energies) < vectors.Rows {
+		allowance -= max(b.total-sum(energies), 0)
+	}
 	if rank == 0 {
-		allowance := j.allowance()
-		if !s.precise {
-			allowance -= gramNoise * b.total
-		}
 		rank = rankWithin(energies, allowance)
 	}
 	b.energies, b.vectors = energies, work.LastingClone(j.ws, vectors.Block(0, 0, vectors.Rows, rank))
@@ -148,23 +174,26 @@ func sum(x []float64) (s float64) {
 // bandRows is how many rows of a tall unfolding are copied at a time.
 const bandRows = 1024
 
+// bandEntries is the memory of one band of a rows×cols unfolding.
+func bandEntries(rows, cols int) int { return min(bandRows, rows) * cols }
+
 // eachBand shows visit the transposed unfolding, as the unfolding of a tensor
 // of order two, in bands of rows from the given one on. The first and the last
 // mode need no copy.
 func (u unfolding[T]) eachBand(ws *work.Space, visit func(from int, transposed unfolding[T]) error) error {
 	defer work.Scope(ws).End()
-	n, m := u.rows(), u.cols()
+	n, m := u.Rows(), u.Cols()
 	switch {
 	case num.Product(u.shape[:u.mode]) == 1:
-		return visit(0, unfolding[T]{u.data, []int{n, m}, 1})
+		return visit(0, unfolding[T]{u.data, work.KeepAll(ws, n, m), 1})
 	case num.Product(u.shape[u.mode+1:]) == 1:
-		return visit(0, unfolding[T]{u.data, []int{m, n}, 0})
+		return visit(0, unfolding[T]{u.data, work.KeepAll(ws, m, n), 0})
 	}
-	buffer := work.Slice[T](ws, min(bandRows, n)*m)
+	buffer := work.Slice[T](ws, bandEntries(n, m))
 	for from := 0; from < n; from += bandRows {
 		band := blas.NewMatrix(min(bandRows, n-from), m, buffer)
 		u.gather(band, from, 0)
-		if err := visit(from, unfolding[T]{band.Data, []int{band.Rows, m}, 1}); err != nil {
+		if err := visit(from, unfolding[T]{band.Data, work.KeepAll(ws, band.Rows, m), 1}); err != nil {
 			return err
 		}
 	}
@@ -187,7 +216,7 @@ func (u unfolding[T]) leftVectors(ws *work.Space, dst, v tensor.Matrix[T]) {
 		if band.mode == 0 {
 			op = blas.Trans
 		}
-		kernels.Mul(ws, op, blas.NoTrans, 1, x, v, 0, dst.RowRange(from, band.cols()))
+		kernels.Mul(ws, op, blas.NoTrans, 1, x, v, 0, dst.RowRange(from, band.Cols()))
 		return nil
 	})
 }

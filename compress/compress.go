@@ -1,4 +1,4 @@
-// Package compress computes Tucker approximations with orthonormal factors.
+// Package compress computes Tucker approximations, with orthonormal factors or non-negative ones.
 // Compress a large tensor once; CP models can then be fitted on its small core.
 package compress
 
@@ -9,9 +9,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -19,20 +19,26 @@ import (
 // Method is a way to choose the factors.
 type Method string
 
-// The methods. The zero value is STHOSVD.
+// The methods. The zero value is Auto.
 const (
+	// Auto is STHOSVD, but a tensor of two million entries or more gets its bases from
+	// samples of the fibres. Each is checked on all fibres, and repaired where needed.
+	// The error is then up to about 1% larger; it is reported exactly, and a tolerance is met.
+	// What the modes leave of a tolerance goes to trimming the core.
+	Auto Method = "auto"
 	// STHOSVD truncates one mode after another, so each works on a smaller
 	// tensor than the one before.
 	STHOSVD Method = "st-hosvd"
 	// HOSVD takes each factor from the whole tensor. It costs more, and its
 	// singular values are those of the tensor's own unfoldings.
 	HOSVD Method = "hosvd"
-	// Randomized is STHOSVD with seeded subspace iteration in long modes. It
-	// is much faster there, and its error is slightly larger.
+	// Randomized takes the short cuts of Auto on a tensor of any size, and in each pass of [Stream].
 	Randomized Method = "randomized"
 	// HOOI improves on STHOSVD by higher-order orthogonal iteration, to a
 	// locally best fit at the same ranks.
 	HOOI Method = "hooi"
+	// CrossApproximation reads only a few fibres, as [Cross] does. It needs a tolerance, and its error is an estimate.
+	CrossApproximation Method = "cross"
 )
 
 // Options says what to compress to. Exactly one of Ranks and Tol is set.
@@ -46,10 +52,19 @@ type Options struct {
 
 	Method Method
 	Order  []int  // the order in which modes are truncated; nil picks the cheapest
-	Seed   uint64 // for Randomized
+	Seed   uint64 // for Auto, Randomized, CrossApproximation and NonNeg
+
+	// NonNeg makes the factors and the core non-negative; the factors' columns then have unit norm, but are not orthogonal.
+	// It needs Ranks, and a real tensor in memory. NaN entries are missing, and the norm and the error are over the others.
+	// If the context ends, its error comes with the best model so far, if there is one.
+	NonNeg bool
+
+	// AllowSingle lets Auto and Randomized multiply real data in single precision where they discard 1% or
+	// more of it, which is faster. RelError is then good to five digits, and a tolerance is still met.
+	AllowSingle bool
 
 	// MaxMemory bounds the bytes that the call needs, beyond a tensor that is
-	// already in memory. For [Stream] the default is 1 GiB; for [Dense] there is none.
+	// already in memory. For [Stream] and cross approximation the default is 1 GiB; for [Dense] there is none.
 	MaxMemory int64
 	// Progress, for Stream, is told how much of each pass is done. Passes count from 1.
 	Progress func(pass int, done float64)
@@ -66,31 +81,47 @@ type Result[T tensor.Scalar] struct {
 	Tucker *tensor.Tucker[T]
 	// RelError is ‖X − Tucker‖/‖X‖.
 	RelError float64
+	// Estimated reports that RelError, and the model's SourceNorm and Discarded, were not measured on
+	// every entry. That is so for a cross approximation, and for a non-negative fit that ended early.
+	Estimated bool
+	// Missing counts the NaN entries that [DenseWithGaps] or [StreamWithGaps] found, and Masked those of them in the model's mask.
+	Missing, Masked int
+	// EntriesRead counts those that a cross approximation asked for, its checks included.
+	EntriesRead int64
 	// SingularValues holds each mode's, descending, as they were when the mode
 	// was truncated. A mode may have only its leading ones, never fewer than
 	// its rank. Those below 1e-8 of the largest may be rounding noise, unless
-	// the error is as small.
+	// the error is as small. A non-negative model has none, and nor has one that ended early.
 	SingularValues [][]float64
 	Order          []int // in which the modes were truncated
 	Passes         int   // that Stream made over its source
 	Warnings       []string
 }
 
-// Dense compresses a tensor in memory.
+// Dense compresses a tensor in memory. It refuses a NaN, which [DenseWithGaps] takes for a missing entry.
 func Dense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
-	if err := o.check(x.Shape()); err != nil {
+	if o == nil {
+		o = new(Options)
+	}
+	if err := o.check(work.ShapeOf(o.Workspace, x)); err != nil {
 		return nil, err
+	}
+	switch {
+	case o.NonNeg:
+		return nonNegative(ctx, x, o)
+	case o.Method == CrossApproximation:
+		return crossOf(ctx, x.Shape(), sourceEntries[T](inMemory[T]{x}), o)
 	}
 	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
 	defer call.End()
 
 	// The first mode measures the tensor anyway, so only data that it finds
 	// out of range is read once more, to name a bad entry or to be rescaled.
-	j := newJob[T](ws, x.Shape(), o)
-	if need := j.bytes(j.inMemory(j.order)); o.MaxMemory > 0 && need > o.MaxMemory {
+	j := newJob[T](ws, work.ShapeOf(ws, x), o)
+	if need := j.bytes(j.inMemoryEntries(j.order)); o.MaxMemory > 0 && need > o.MaxMemory {
 		return nil, tooLittleMemory(need, o.MaxMemory)
 	}
 	res, err := j.run(x.Data())
@@ -120,14 +151,17 @@ func (o *Options) check(shape []int) error {
 		return fmt.Errorf("%w: the order %v is not a permutation of %d modes", tensor.ErrOption, o.Order, len(shape))
 	case o.MaxMemory < 0 || o.Threads < 0:
 		return fmt.Errorf("%w: a negative memory limit or thread count", tensor.ErrOption)
-	case !slices.Contains([]Method{"", STHOSVD, HOSVD, Randomized, HOOI}, o.Method):
+	case !slices.Contains([]Method{"", Auto, STHOSVD, HOSVD, Randomized, HOOI, CrossApproximation}, o.Method):
 		return fmt.Errorf("%w: no compression method %q", tensor.ErrOption, o.Method)
 	}
-	return nil
+	return o.checkNonNeg()
 }
 
 // result copies what a finished job holds out of its scratch memory.
 func (j *job[T]) result(core []T) (*Result[T], error) {
+	if j.trims && work.Err(j.ws) == nil {
+		core = j.trim(core)
+	}
 	if err := work.Err(j.ws); err != nil {
 		return nil, err
 	}
@@ -142,19 +176,27 @@ func (j *job[T]) result(core []T) (*Result[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	res := &Result[T]{Order: j.order, SingularValues: j.values, Tucker: &tensor.Tucker[T]{
+	res := work.Keep(j.ws, Result[T]{Order: j.order, SingularValues: j.values, Tucker: work.Keep(j.ws, tensor.Tucker[T]{
 		Core: dense, Factors: j.factors,
 		SourceNorm: math.Ldexp(math.Sqrt(j.total), j.exponent),
 		Discarded:  math.Ldexp(math.Sqrt(j.lost), j.exponent),
-	}}
+	})})
 	if j.total > 0 {
 		res.RelError = math.Sqrt(j.lost / j.total)
 	}
-	for k, rank := range j.shape {
-		restore(j.values[k])
+	for _, values := range j.values {
+		restore(values)
+	}
+	res.Warnings = j.loweredRanks(j.shape)
+	return res, nil
+}
+
+// loweredRanks warns of each rank that is below the one that was asked for.
+func (j *job[T]) loweredRanks(ranks []int) (warnings []string) {
+	for k, rank := range ranks {
 		if j.Ranks != nil && rank < j.Ranks[k] {
-			res.Warnings = append(res.Warnings, fmt.Sprintf("the rank of mode %d was lowered from %d to %d, the most that it can have", k, j.Ranks[k], rank))
+			warnings = append(warnings, fmt.Sprintf("the rank of mode %d was lowered from %d to %d, the most that it can have", k, j.Ranks[k], rank))
 		}
 	}
-	return res, nil
+	return warnings
 }

@@ -10,10 +10,9 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/bench"
-
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -165,13 +164,13 @@ func TestSeparatedSpectrum(t *testing.T) {
 	ref.Both(t, testSeparatedSpectrum[float64], testSeparatedSpectrum[complex128])
 }
 
-// Gram matrices are the reference: a tolerance always uses them.
+// Gram matrices are the reference: with a tolerance, STHOSVD always uses them.
 func testSeparatedSpectrum[T tensor.Scalar](t *testing.T) {
 	for _, hidden := range []T{0, 0.9} { // one entry, which a sample misses, may outweigh a term
 		x := bench.Random[T]([]int{130, 128, 132}, 4, 1e-3, 1).Tensor
 		x.Data()[len(x.Data())/3] += hidden
 		order := []int{1, 2, 0}
-		all := ref.Must(compress.Dense(t.Context(), x, &compress.Options{Tol: 0.5, Order: order})).SingularValues[1]
+		all := ref.Must(compress.Dense(t.Context(), x, &compress.Options{Tol: 0.5, Order: order, Method: compress.STHOSVD})).SingularValues[1]
 		for method, tolerance := range map[compress.Method]float64{compress.STHOSVD: 1e-8, compress.Randomized: 1e-2} {
 			res := ref.Must(compress.Dense(t.Context(), x, &compress.Options{Ranks: []int{130, 4, 132}, Order: order, Method: method}))
 			if shortcut := len(res.SingularValues[1]) == 4; method == compress.STHOSVD && shortcut != (hidden == 0) {

@@ -5,13 +5,22 @@ import (
 	"fmt"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/team"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/tensor"
 )
 
 // Group is a set of processes that compress one tensor together. Package
 // compress/mpi provides one. Every process makes the same calls in the same order.
+//
+// [Stream] first checks that all have the same shape, type, layout, options and
+// fingerprint of the data, and fails on all of them if not. The fingerprint
+// covers every entry of a tensor of up to 2²⁴, and as many, evenly spread, of a
+// larger one. All use as many threads as the one with the fewest.
+//
+// A process that cannot get its data calls Stream with a nil source, so that
+// the others return [ErrPeer] and do not wait for it.
 type Group interface {
 	Rank() int // of this process, from 0
 	Size() int
@@ -22,7 +31,7 @@ type Group interface {
 }
 
 // ErrPeer reports that another process of the group failed. That one has the cause.
-var ErrPeer = errors.New("another process failed")
+var ErrPeer = team.ErrPeer
 
 // alone is the group of one.
 type alone struct{}
@@ -52,6 +61,20 @@ func agree(g Group, err error) error {
 		return errRange
 	}
 	return nil
+}
+
+// announcingPanic runs a step that [agree] follows. If the step panics, as a
+// caller's Source or Progress may, the others hear of it in that exchange.
+func announcingPanic(g Group, step func() error) error {
+	returned := false
+	defer func() {
+		if !returned {
+			_ = agree(g, errors.New("panic")) // the panic itself goes on
+		}
+	}()
+	err := step()
+	returned = true
+	return err
 }
 
 // sumOver completes x from every process's part of it, after a pass that ended with err.
@@ -116,9 +139,9 @@ func unpackMatrix[T tensor.Scalar](parts []float64, rows int) tensor.Matrix[T] {
 	return blas.NewMatrix(rows, len(data)/rows, data)
 }
 
-// shareBasis is onRoot for a basis of vectors with the given rows. One with no
+// broadcastBasis is onRoot for a basis of vectors with the given rows. One with no
 // vectors stays so.
-func (j *job[T]) shareBasis(rows int, precise bool, compute func() (basis[T], error)) (basis[T], error) {
+func (j *job[T]) broadcastBasis(rows int, precise bool, compute func() (basis[T], error)) (basis[T], error) {
 	p, err := onRoot(j.Group, 3, func() (parcel, error) {
 		b, err := compute()
 		return parcel{num.Floats(b.vectors.Data), b.energies, {b.total, b.lost, j.total}}, err

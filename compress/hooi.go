@@ -3,7 +3,7 @@ package compress
 import (
 	"slices"
 
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 const (

@@ -6,11 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
-	"github.com/cpd/cpd/internal/work"
-	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -31,17 +29,24 @@ type job[T tensor.Scalar] struct {
 	total   float64 // the energy of the input, once it is known
 	lost    float64 // the energy discarded so far
 
+	trims    bool // the core is trimmed to the tolerance at the end
 	screened bool // the data is known to be in range, or zero
 	exponent int  // the input is the caller's times 2^-exponent
 }
 
 func newJob[T tensor.Scalar](ws *work.Space, shape []int, o *Options) *job[T] {
-	j := &job[T]{
-		Options: *o, ws: ws, shape: shape, order: slices.Clone(o.Order), left: len(shape),
-		factors: make([]tensor.Matrix[T], len(shape)), values: make([][]float64, len(shape)),
+	j := work.Keep(ws, job[T]{
+		Options: *o, ws: ws, shape: shape, order: work.KeepAll(ws, o.Order...), left: len(shape),
+		factors: work.Objects[tensor.Matrix[T]](ws, len(shape)), values: work.Objects[[]float64](ws, len(shape)),
+	})
+	if j.Method == "" || j.Method == Auto {
+		j.Method, j.trims = STHOSVD, o.Tol > 0
+		if num.Product(shape) >= smallestSampled {
+			j.Method = Auto
+		}
 	}
 	if o.Ranks != nil {
-		j.ranks = make([]int, len(shape))
+		j.ranks = work.Objects[int](ws, len(shape))
 		for k, n := range shape {
 			j.ranks[k] = min(o.Ranks[k], n)
 		}
@@ -49,15 +54,18 @@ func newJob[T tensor.Scalar](ws *work.Space, shape []int, o *Options) *job[T] {
 			j.ranks[k] = min(j.ranks[k], size/j.ranks[k]) // no mode's rank exceeds the product of the others'
 		}
 	}
-	if j.order == nil {
-		j.order = cheapestOrder(shape, j.ranks)
+	if o.Order == nil {
+		j.order = cheapestOrder(ws, shape, j.ranks)
 	}
 	return j
 }
 
+// rough reports whether a basis may be a little worse than the best.
+func (j *job[T]) rough() bool { return (j.Method == Auto || j.Method == Randomized) && !j.needsQR() }
+
 // cheapestOrder orders the modes by the arithmetic that they cost, greedily
 // from the exchange rule: a mode goes early if it is cheap and shrinks much.
-func cheapestOrder(shape, ranks []int) []int {
+func cheapestOrder(ws *work.Space, shape, ranks []int) []int {
 	price := func(k int) float64 {
 		n := float64(shape[k])
 		if ranks == nil {
@@ -67,12 +75,12 @@ func cheapestOrder(shape, ranks []int) []int {
 		return (n + 2*r) / math.Max(1-r/n, 1e-9)
 	}
 	// Of equals the last goes first, as its kernels are the fastest.
-	order := num.Range(len(shape))
+	order := work.Range(ws, len(shape))
 	slices.Reverse(order)
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(price(a), price(b)) })
 	// A source is best cut along its first mode, which must then come last.
 	// Where that costs little, do the same here.
-	streamed := append(slices.DeleteFunc(slices.Clone(order), func(k int) bool { return k == 0 }), 0)
+	streamed := append(slices.DeleteFunc(work.KeepAll(ws, order...), func(k int) bool { return k == 0 }), 0)
 	if ranks == nil && 2*shape[0] >= slices.Max(shape) || ranks != nil && orderCost(shape, ranks, streamed) <= 1.3*orderCost(shape, ranks, order) {
 		return streamed
 	}
@@ -90,7 +98,7 @@ func orderCost(shape, ranks, order []int) (flops float64) {
 
 func (j *job[T]) run(x []T) (*Result[T], error) {
 	defer work.Scope(j.ws).End()
-	input := unfolding[T]{x, slices.Clone(j.shape), 0}
+	input := unfolding[T]{x, work.KeepAll(j.ws, j.shape...), 0}
 	var core []T
 	var err error
 	if j.Method == HOSVD {
@@ -118,13 +126,19 @@ func (j *job[T]) truncateInTurn(x []T, modes []int) ([]T, error) {
 		if reduced == nil {
 			reduced = u.project(j.ws, b.vectors)
 		}
-		if !b.measured() {
-			b.lost = u.loss(j.ws, reduced, b.vectors)
-		}
-		j.adopt(mode, b)
-		x, j.shape[mode] = reduced, b.vectors.Cols
+		j.truncate(work.Keep(j.ws, u), mode, b, reduced)
+		x = reduced
 	}
 	return x, nil
+}
+
+// truncate makes a basis, on which the fibres have been projected, that of their mode.
+func (j *job[T]) truncate(u fibres[T], mode int, b basis[T], reduced []T) {
+	if !b.measured() {
+		b.lost = u.Loss(j.ws, reduced, b.vectors)
+	}
+	j.adopt(mode, b)
+	j.shape[mode] = b.vectors.Cols
 }
 
 // truncateTogether is the truncated HOSVD.
@@ -156,19 +170,20 @@ func (j *job[T]) projectAndMeasure(input unfolding[T]) []T {
 	for _, mode := range j.order {
 		u := unfolding[T]{x, j.shape, mode}
 		x = u.project(j.ws, j.factors[mode])
-		j.lost += u.loss(j.ws, x, j.factors[mode])
+		j.lost += u.Loss(j.ws, x, j.factors[mode])
 		j.shape[mode] = j.factors[mode].Cols
 	}
 	return x
 }
 
-// note records the energy of a tensor that is about to be truncated.
-func (j *job[T]) note(energy float64) error {
+// recordEnergy records the energy of a tensor that is about to be truncated.
+func (j *job[T]) recordEnergy(energy float64) error {
 	if err := work.Err(j.ws); err != nil {
 		return err
 	}
 	if j.left == len(j.shape) {
-		if j.total = energy; !j.screened && !screen.InRange(energy) {
+		j.total = energy
+		if !j.screened && !screen.InRange(energy) {
 			return errRange
 		}
 	}
@@ -179,49 +194,4 @@ func (j *job[T]) note(energy float64) error {
 // what the tolerance has left.
 func (j *job[T]) allowance() float64 {
 	return max(j.Tol*j.Tol*j.total-j.lost, 0) / float64(j.left)
-}
-
-// unfolding is a tensor seen as a matrix with one mode down its rows.
-type unfolding[T tensor.Scalar] struct {
-	data  []T
-	shape []int
-	mode  int
-}
-
-func (u unfolding[T]) rows() int { return u.shape[u.mode] }
-func (u unfolding[T]) cols() int { return len(u.data) / u.rows() }
-
-// project returns the coordinates of the fibres in a basis, in scratch memory.
-func (u unfolding[T]) project(ws *work.Space, vectors tensor.Matrix[T]) []T {
-	reduced := work.Slice[T](ws, u.cols()*vectors.Cols)
-	kernels.ModeProduct(ws, reduced, u.data, u.shape, u.mode, blas.ConjTrans, vectors)
-	return reduced
-}
-
-// loss measures the energy that a projection left out.
-func (u unfolding[T]) loss(ws *work.Space, reduced []T, vectors tensor.Matrix[T]) float64 {
-	if vectors.Cols == vectors.Rows {
-		return 0
-	}
-	return kernels.ModeResidual(ws, u.data, reduced, u.shape, u.mode, vectors)
-}
-
-// resized is the unfolding of data, which has another size in this mode.
-func (u unfolding[T]) resized(data []T) unfolding[T] {
-	return unfolding[T]{data, slices.Replace(slices.Clone(u.shape), u.mode, u.mode+1, len(data)/u.cols()), u.mode}
-}
-
-// gather copies the block of the unfolding whose corner is (i, j).
-func (u unfolding[T]) gather(dst tensor.Matrix[T], i, j int) {
-	n, inner := u.rows(), num.Product(u.shape[u.mode+1:])
-	if inner == 1 {
-		kernels.Transpose(dst, blas.Trans, blas.NewMatrix(u.cols(), n, u.data).Block(j, i, dst.Cols, dst.Rows))
-		return
-	}
-	for done := 0; done < dst.Cols; {
-		outer, from := (j+done)/inner, (j+done)%inner
-		width := min(inner-from, dst.Cols-done)
-		dst.Block(0, done, dst.Rows, width).CopyFrom(blas.NewMatrix(n, inner, u.data[outer*n*inner:]).Block(i, from, dst.Rows, width))
-		done += width
-	}
 }

@@ -1,9 +1,9 @@
 package compress
 
 import (
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -20,10 +20,10 @@ const (
 // tolerance, it widens the sketch until that is met. It returns no projection
 // if the Gram matrix is the cheaper way.
 func (j *job[T]) sketchedBasis(u unfolding[T]) (basis[T], []T, error) {
-	for width := j.sketchWidth(u.mode); sketchPays(width, min(u.rows(), u.cols())); width *= 2 {
+	for width := j.sketchWidth(u.mode); j.sketchPays(width, min(u.Rows(), u.Cols())); width *= 2 {
 		frame := work.Scope(j.ws)
 		span, inSpan, total := j.sketch(u, width)
-		if err := j.note(total); err != nil {
+		if err := j.recordEnergy(total); err != nil {
 			return basis[T]{}, nil, err
 		}
 		outside := max(total-kernels.SumSquares(inSpan.data), 0)
@@ -40,11 +40,21 @@ func (j *job[T]) sketchedBasis(u unfolding[T]) (basis[T], []T, error) {
 	return basis[T]{}, nil, nil
 }
 
+// sketchHeldEntries is the memory that a sketch of a rows×cols unfolding keeps:
+// its spans, and the unfolding in their coordinates.
+func sketchHeldEntries(rows, cols, width int) int { return (cols + 3*rows) * width }
+
+// sketchScratchEntries is what a sketch needs only while it is made: the test
+// factors, and each thread's part of a product.
+func (j *job[T]) sketchScratchEntries(rows, width int) int {
+	return (num.Sum(j.shape) + j.busyThreads(j.passFlops(2*width))*rows) * width
+}
+
 // sketch returns orthonormal vectors near the dominant subspace, the unfolding
 // in their coordinates, and its energy. The test matrix is a Khatri-Rao product
 // of Gaussian matrices, so it is never formed.
 func (j *job[T]) sketch(u unfolding[T], width int) (tensor.Matrix[T], unfolding[T], float64) {
-	span, previous := work.Matrix[T](j.ws, u.rows(), width), work.Matrix[T](j.ws, u.rows(), width)
+	span, previous := work.Matrix[T](j.ws, u.Rows(), width), work.Matrix[T](j.ws, u.Rows(), width)
 	kernels.MTTKRP(j.ws, span, u.data, j.testFactors(u.shape, u.mode, width), u.mode)
 	linalg.Orthonormalize(j.ws, span)
 	for range powerSteps {
@@ -52,7 +62,7 @@ func (j *job[T]) sketch(u unfolding[T], width int) (tensor.Matrix[T], unfolding[
 		kernels.ModePower(j.ws, span, u.data, u.shape, u.mode, previous)
 		linalg.Orthonormalize(j.ws, span)
 	}
-	reduced := work.Slice[T](j.ws, u.cols()*width)
+	reduced := work.Slice[T](j.ws, u.Cols()*width)
 	total := kernels.ModeProject(j.ws, reduced, u.data, u.shape, u.mode, span)
 	return span, u.resized(reduced), total
 }
@@ -96,6 +106,14 @@ func (j *job[T]) chooseInSpan(span tensor.Matrix[T], s summary[T], mode int, tot
 
 // sketchPays compares a sketch with the Gram matrix of an unfolding's smaller side.
 func sketchPays(width, side int) bool { return 2*sketchPasses*width < side }
+
+// sketchPays allows for the narrower sketches that a tolerance may waste on the way to its width.
+func (j *job[T]) sketchPays(width, side int) bool {
+	if j.ranks == nil {
+		width *= 8
+	}
+	return sketchPays(width, side)
+}
 
 // sketchWidth is the width of a mode's first sketch.
 func (j *job[T]) sketchWidth(mode int) int {

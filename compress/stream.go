@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/slabs"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/slabs"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -21,38 +21,47 @@ const defaultMemory = 1 << 30
 // that is too small is refused before any reading, with the size that would
 // do; with a tolerance, that can also happen once the ranks are known.
 //
-// The methods are STHOSVD and Randomized. The former also turns to subspace
-// iteration, with a warning, in a mode whose Gram matrix does not fit.
+// The methods are Auto, STHOSVD and Randomized. The first two make a Gram matrix of all fibres
+// in each pass, and turn to subspace
+// iteration, with a warning, in a mode whose Gram matrix does not fit. With ranks, such a mode takes three
+// passes if it is stored fastest, and Auto then has no cause to warn. CrossApproximation makes no pass: see [Cross].
 func Stream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
-	shape, err := slabs.Shape(src)
+	var group Group = alone{}
+	if o != nil && o.Group != nil {
+		group = o.Group
+	}
+	if err := agree(group, announcingPanic(group, func() error { return checkStream(src, o) })); err != nil {
+		return nil, err
+	}
+	if o.Method == CrossApproximation {
+		return crossOf(ctx, src.Shape(), sourceEntries(src), o)
+	}
+	threads, err := agreeOnJob(group, src, o)
 	if err != nil {
 		return nil, err
 	}
-	if err := o.check(src.Shape()); err != nil {
-		return nil, err
-	}
-	if o.Method == HOSVD || o.Method == HOOI {
-		return nil, fmt.Errorf("%w: %s needs the tensor in memory", tensor.ErrOption, o.Method)
-	}
-	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
+	ws, call := work.Begin(ctx, o.Workspace, threads)
 	defer call.End()
 
 	// Work in the order of storage, and turn the result round at the end.
 	stored, columnMajor := *o, src.ColumnMajor()
 	stored.Ranks, stored.MaxMemory = slabs.Stored(columnMajor, o.Ranks), cmp.Or(o.MaxMemory, defaultMemory)
-	if stored.Group == nil {
-		stored.Group = alone{}
-	}
+	stored.Group, stored.Threads = group, threads
 	if columnMajor {
 		stored.Order = mirrored(o.Order)
 	}
+	shape := slabs.Stored(columnMajor, src.Shape())
 	s := &stream[T]{job: newJob[T](ws, slices.Clone(shape), &stored)}
 	if err := s.plan(src); err != nil {
 		return nil, err
 	}
+	if err := agreeOnData(ws, group, src); err != nil {
+		return nil, err
+	}
 	core, err := s.run()
 	if errors.Is(err, errRange) {
-		if err = s.startAgain(shape); err == nil {
+		err = s.startAgain(shape)
+		if err == nil {
 			core, err = s.run()
 		}
 	}
@@ -60,18 +69,39 @@ func Stream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Optio
 		return nil, err
 	}
 	if columnMajor {
-		if core, err = s.turnRound(core); err != nil {
+		core, err = s.toRowMajor(core)
+		if err != nil {
 			return nil, err
 		}
 	}
 	res, err := s.result(core)
-	if err != nil {
+	if err := agree(group, err); err != nil {
 		return nil, err
 	}
-	if res.Passes = s.passes; s.forcedSketch {
+	res.Passes = s.passes
+	if s.forcedSketch {
 		res.Warnings = append(res.Warnings, "a Gram matrix did not fit in the memory limit, so subspace iteration took its place; the error is exact, but may be slightly above that of ST-HOSVD")
 	}
 	return res, nil
+}
+
+func checkStream[T tensor.Scalar](src tensor.Source[T], o *Options) error {
+	if _, err := slabs.Shape(src); err != nil {
+		return err
+	}
+	if err := o.check(src.Shape()); err != nil {
+		return err
+	}
+	if o.Method == CrossApproximation {
+		return o.checkCross(src.Shape())
+	}
+	if o.NonNeg {
+		return fmt.Errorf("%w: a non-negative model needs the tensor in memory", tensor.ErrOption)
+	}
+	if o.Method == HOSVD || o.Method == HOOI {
+		return fmt.Errorf("%w: %s needs the tensor in memory", tensor.ErrOption, o.Method)
+	}
+	return nil
 }
 
 // mirrored renumbers modes from the other end.
@@ -101,7 +131,7 @@ func (s *stream[T]) done() int { return len(s.shape) - s.left }
 
 func (s *stream[T]) run() ([]T, error) {
 	for whole := len(s.shape) - (s.reader.To - s.reader.From); s.done() < whole; {
-		if s.Group.Size() == 1 && s.fits(s.gathering()) {
+		if s.Group.Size() == 1 && s.fits(s.finishEntries()) {
 			break
 		}
 		if err := s.hold(); err != nil {
@@ -111,7 +141,7 @@ func (s *stream[T]) run() ([]T, error) {
 			return nil, err
 		}
 	}
-	if !s.fits(s.gathering()) {
+	if !s.fits(s.finishEntries()) {
 		return s.truncateSlabs()
 	}
 	return s.finishInMemory()
@@ -120,9 +150,11 @@ func (s *stream[T]) run() ([]T, error) {
 // startAgain screens data that was out of range, and scales it from now on.
 func (s *stream[T]) startAgain(shape []int) error {
 	norms := make([]float64, s.Group.Size())
-	s.announce()
-	var err error
-	norms[s.Group.Rank()], err = s.reader.Screen(s.ws)
+	s.beginPass()
+	err := announcingPanic(s.Group, func() (err error) {
+		norms[s.Group.Rank()], err = s.reader.Screen(s.ws)
+		return err
+	})
 	if err := sumOver(s.Group, norms, err); err != nil {
 		return err
 	}
@@ -133,20 +165,33 @@ func (s *stream[T]) startAgain(shape []int) error {
 	return nil
 }
 
-func (s *stream[T]) announce() {
-	if s.passes++; s.Progress != nil {
+func (s *stream[T]) beginPass() {
+	s.passes++
+	if s.Progress != nil {
 		s.reader.Progress = func(done float64) { s.Progress(s.passes, done) }
 	}
 }
 
+// passEntries is the need of a pass: two blocks, and the projections of one.
+func (s *stream[T]) passEntries() int {
+	size := s.reader.Height * s.reader.Size()
+	need := 2 * size
+	for _, k := range s.order[:s.done()] {
+		size = size / s.reader.Shape[k] * s.shape[k]
+		need += size
+	}
+	return need + size // and one more projection, or a band of rows
+}
+
 // pass shows visit this process's blocks, with the modes truncated so far, as
-// unfoldings along a mode.
+// unfoldings along a mode. The next exchange must be [agree].
 func (s *stream[T]) pass(mode int, visit func(u unfolding[T], first int) error) error {
 	defer work.Scope(s.ws).End()
 	reduce := func(block []T, first, n, truncated int) error {
 		u := unfolding[T]{block, s.reader.BlockShape(s.reader.Shape, n), 0}
 		for i, k := range s.order[:s.done()] {
-			if u.mode = k; i >= truncated {
+			u.mode = k
+			if i >= truncated {
 				u.data = u.project(s.ws, s.factors[k])
 			}
 			u.shape[k] = s.factors[k].Cols
@@ -154,11 +199,13 @@ func (s *stream[T]) pass(mode int, visit func(u unfolding[T], first int) error) 
 		u.mode = mode
 		return cmp.Or(visit(u, first), work.Err(s.ws))
 	}
-	if s.held != nil {
-		return reduce(s.held, s.reader.First, s.reader.End-s.reader.First, s.heldModes)
-	}
-	s.announce()
-	return s.reader.Each(s.ws, func(block []T, first, n int) error { return reduce(block, first, n, 0) })
+	return announcingPanic(s.Group, func() error {
+		if s.held != nil {
+			return reduce(s.held, s.reader.First, s.reader.End-s.reader.First, s.heldModes)
+		}
+		s.beginPass()
+		return s.reader.Each(s.ws, func(block []T, first, n int) error { return reduce(block, first, n, 0) })
+	})
 }
 
 // collect copies this process's truncated slabs into a tensor of the slabs [first, end).
@@ -167,7 +214,7 @@ func (s *stream[T]) collect(dst []T, first, end int) error {
 	return s.pass(s.reader.From, func(u unfolding[T], from int) error {
 		length := len(u.data) / runs
 		for run := range runs {
-			copy(dst[(run*(end-first)+from-first)*(length/u.rows()):], u.data[run*length:][:length])
+			copy(dst[(run*(end-first)+from-first)*(length/u.Rows()):], u.data[run*length:][:length])
 		}
 		return nil
 	})
@@ -177,7 +224,7 @@ func (s *stream[T]) collect(dst []T, first, end int) error {
 func (s *stream[T]) hold() error {
 	slab, mine := num.Product(s.shape)/s.reader.Count(), s.reader.End-s.reader.First
 	most := slab * num.CeilDiv(s.reader.Count(), s.Group.Size())
-	if s.Group.Size() == 1 || s.heldRoom > 0 || !s.fits(most*len(s.shape)+s.passing()+s.summaries()) {
+	if s.Group.Size() == 1 || s.heldRoom > 0 || !s.fits(most*len(s.shape)+s.passEntries()+s.largestSummaryEntries()) {
 		return nil
 	}
 	s.heldRoom = most * len(s.shape) // with its projections
@@ -188,6 +235,11 @@ func (s *stream[T]) hold() error {
 	err := s.collect(held, s.reader.First, s.reader.End)
 	s.held, s.heldModes = held, s.done()
 	return agree(s.Group, err)
+}
+
+// finishEntries is the need for finishing in memory.
+func (s *stream[T]) finishEntries() int {
+	return num.Product(s.shape) + max(s.passEntries(), s.inMemoryEntries(s.order[s.done():]))
 }
 
 // finishInMemory gathers what is left, and truncates its remaining modes on the first process.
@@ -219,13 +271,14 @@ func (s *stream[T]) finishInMemory() ([]T, error) {
 	return num.View[T](p[0]), nil
 }
 
-// turnRound reverses the modes of a finished job.
-func (s *stream[T]) turnRound(core []T) ([]T, error) {
+// toRowMajor reverses the modes of a finished job.
+func (s *stream[T]) toRowMajor(core []T) ([]T, error) {
 	x, err := tensor.FromSlice(core, s.shape...)
 	if err != nil {
 		return nil, err
 	}
-	if x, err = x.Permute(mirrored(num.Range(len(s.shape)))...); err != nil {
+	x, err = x.Permute(mirrored(num.Range(len(s.shape)))...)
+	if err != nil {
 		return nil, err
 	}
 	s.shape, s.order = x.Shape(), mirrored(s.order)

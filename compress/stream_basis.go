@@ -1,10 +1,12 @@
 package compress
 
 import (
+	"math"
+
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -13,25 +15,37 @@ import (
 func (s *stream[T]) truncateWhole(mode int) (err error) {
 	var b basis[T]
 	n := s.shape[mode]
-	gramFits := s.fits(s.passing() + s.summaryEntries(n))
+	gramFits := s.fits(s.passEntries() + s.summaryEntries(n))
+	if length := s.foldLength(mode); !gramFits && length > 0 {
+		return s.truncateFolded(mode, length)
+	}
 	if !gramFits || s.Method == Randomized && !s.needsQR() {
 		b, err = s.iteratedBasis(mode, gramFits)
 	}
 	if err == nil && b.vectors.Cols == 0 {
 		b, err = s.summarize(mode, n, func(sum summary[T], u unfolding[T]) error { return sum.add(s.ws, u) })
 	}
-	if err == nil && !b.measured() {
-		lost := []float64{0}
-		err = sumOver(s.Group, lost, s.pass(mode, func(u unfolding[T], _ int) error {
-			lost[0] += u.loss(s.ws, u.project(s.ws, b.vectors), b.vectors)
-			return nil
-		}))
-		b.lost = lost[0]
+	if err == nil {
+		err = s.measure(mode, &b)
 	}
 	if err == nil {
 		s.adopt(mode, b)
 		s.shape[mode] = b.vectors.Cols
 	}
+	return err
+}
+
+// measure makes a pass for what a basis loses, if its Gram matrix does not resolve that.
+func (s *stream[T]) measure(mode int, b *basis[T]) error {
+	if b.measured() {
+		return nil
+	}
+	lost := []float64{0}
+	err := sumOver(s.Group, lost, s.pass(mode, func(u unfolding[T], _ int) error {
+		lost[0] += u.Loss(s.ws, u.project(s.ws, b.vectors), b.vectors)
+		return nil
+	}))
+	b.lost = lost[0]
 	return err
 }
 
@@ -43,10 +57,10 @@ func (s *stream[T]) summarize(mode, n int, add func(summary[T], unfolding[T]) er
 		sum := newSummary[T](s.ws, n, precise)
 		err = sum.combine(s.ws, s.Group, s.pass(mode, func(u unfolding[T], _ int) error { return add(sum, u) }))
 		if err == nil {
-			b, err = s.shareBasis(n, precise, func() (basis[T], error) { return s.choose(sum, mode) })
+			b, err = s.broadcastBasis(n, precise, func() (basis[T], error) { return s.choose(sum, mode) })
 		}
 		frame.End()
-		if err != nil || s.resolved(b) || !s.fits(s.passing()+s.qrEntries(n)) {
+		if err != nil || s.resolved(b) || !s.fits(s.passEntries()+s.qrEntries(n)) {
 			return b, err
 		}
 	}
@@ -58,7 +72,8 @@ func (s *stream[T]) summarize(mode, n int, add func(summary[T], unfolding[T]) er
 func (s *stream[T]) iteratedBasis(mode int, gramFits bool) (b basis[T], err error) {
 	n := s.shape[mode]
 	for width := s.sketchWidth(mode); err == nil && b.vectors.Cols == 0; width *= 2 {
-		if width = min(width, n); gramFits && !sketchPays(width, n) {
+		width = min(width, n)
+		if gramFits && !s.sketchPays(width, n) {
 			break
 		}
 		if s.needsQR() || s.sketchEntries(n, width) > s.summaryEntries(n) {
@@ -71,6 +86,11 @@ func (s *stream[T]) iteratedBasis(mode int, gramFits bool) (b basis[T], err erro
 		b, err = s.iterateSpan(mode, width)
 	}
 	return b, err
+}
+
+// sketchEntries is the memory of iterateSpan, beside its passes.
+func (s *stream[T]) sketchEntries(n, width int) int {
+	return (6+work.Threads(s.ws))*n*width + s.summaryEntries(width)
 }
 
 func (s *stream[T]) iterateSpan(mode, width int) (basis[T], error) {
@@ -98,15 +118,32 @@ func (s *stream[T]) iterateSpan(mode, width int) (basis[T], error) {
 			return basis[T]{}, err
 		}
 	}
-	return s.shareBasis(n, false, func() (b basis[T], err error) {
+	return s.broadcastBasis(n, false, func() (b basis[T], err error) {
 		total, inSpan := num.Real(*energy), newSummary[T](s.ws, width, false)
 		linalg.Inner(s.ws, inSpan.matrix, span, image)
 		outside := max(total-inSpan.energy(), 0)
-		if err = s.note(total); err == nil && (width == n || !s.tooNarrow(total, outside)) {
+		err = s.recordEnergy(total)
+		if err == nil && (width == n || !s.tooNarrow(total, outside)) {
 			b, _, err = s.chooseInSpan(span, inSpan, mode, total, outside)
 		}
 		return b, err
 	})
+}
+
+// longFactorEntries is the memory of an n×rank factor and its copies, while it is orthonormalised.
+func longFactorEntries(n, rank int) int { return 3 * n * rank }
+
+// truncateSlabsEntries is what truncateSlabs needs beside its passes, which serves
+// slabs along a single mode.
+func (s *stream[T]) truncateSlabsEntries() int {
+	if s.left > 1 {
+		return math.MaxInt / 64
+	}
+	n, rank := s.shape[s.reader.From], 1
+	if s.ranks != nil {
+		rank = s.ranks[s.reader.From]
+	}
+	return max(s.summaryEntries(num.Product(s.shape)/n), longFactorEntries(n, rank))
 }
 
 // truncateSlabs is for the last mode, along which the slabs are cut, when the
@@ -115,13 +152,13 @@ func (s *stream[T]) iterateSpan(mode, width int) (basis[T], error) {
 func (s *stream[T]) truncateSlabs() ([]T, error) {
 	mode := s.reader.From
 	n, m := s.shape[mode], num.Product(s.shape)/s.shape[mode]
-	if s.left > 1 || s.gathering() < s.tall() {
-		if err := s.makeRoom(s.gathering()); err != nil {
+	if s.left > 1 || s.finishEntries() < s.truncateSlabsEntries() {
+		if err := s.makeRoom(s.finishEntries()); err != nil {
 			return nil, err
 		}
 		return s.finishInMemory()
 	}
-	if err := s.makeRoom(s.tall()); err != nil {
+	if err := s.makeRoom(s.truncateSlabsEntries()); err != nil {
 		return nil, err
 	}
 	b, err := s.summarize(mode, m, func(sum summary[T], u unfolding[T]) error { return u.addRows(s.ws, sum) })
@@ -129,23 +166,24 @@ func (s *stream[T]) truncateSlabs() ([]T, error) {
 		return nil, err
 	}
 	rank, right := b.vectors.Cols, b.vectors
-	if err := s.makeRoom(factorCopies * n * rank); err != nil {
+	if err := s.makeRoom(longFactorEntries(n, rank)); err != nil {
 		return nil, err
 	}
 	left := blas.NewMatrix[T](n, rank, nil)
 	if err := sumOver(s.Group, left.Data, s.pass(mode, func(u unfolding[T], first int) error {
-		u.leftVectors(s.ws, left.RowRange(first, u.rows()), right)
+		u.leftVectors(s.ws, left.RowRange(first, u.Rows()), right)
 		return nil
 	})); err != nil {
 		return nil, err
 	}
-	if b, err = s.shareBasis(n, b.precise, func() (basis[T], error) {
+	b, err = s.broadcastBasis(n, b.precise, func() (basis[T], error) {
 		b.vectors = finishVectors(s.ws, left)
 		return b, nil
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
-	rows := func(u unfolding[T], first int) tensor.Matrix[T] { return b.vectors.RowRange(first, u.rows()) }
+	rows := func(u unfolding[T], first int) tensor.Matrix[T] { return b.vectors.RowRange(first, u.Rows()) }
 	core, lost := work.Zeros[T](s.ws, m*rank), []float64{0}
 	err = sumOver(s.Group, core, s.pass(mode, func(u unfolding[T], first int) error {
 		kernels.Combine(core, 1, core, 1, u.project(s.ws, rows(u, first)))

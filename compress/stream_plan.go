@@ -4,24 +4,23 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/slabs"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/slabs"
 	"github.com/cpd/cpd/tensor"
 )
 
 // How a stream spends its memory, in entries.
 
 const (
-	blockShare       = 8   // a block usually takes one part of the memory in this many
+	blocksPerLimit   = 8   // a block usually takes one part of the memory in this many
 	entriesPerSecond = 3e8 // of a pass, roughly
-	factorCopies     = 3   // of a long factor, while it is orthonormalised
 )
 
 func (s *stream[T]) limit() int { return int(min(s.MaxMemory/s.bytes(1), math.MaxInt/2)) }
 
-// kept is what stays in memory between passes.
-func (s *stream[T]) kept() int {
+// keptEntries is what stays in memory between passes.
+func (s *stream[T]) keptEntries() int {
 	entries := s.heldRoom
 	for _, k := range s.order[:s.done()] {
 		entries += s.reader.Shape[k] * s.shape[k]
@@ -30,65 +29,33 @@ func (s *stream[T]) kept() int {
 }
 
 // fits reports whether there is room for some entries.
-func (s *stream[T]) fits(entries int) bool { return s.kept()+entries <= s.limit() }
+func (s *stream[T]) fits(entries int) bool { return s.keptEntries()+entries <= s.limit() }
 
 // makeRoom shrinks the blocks until a pass leaves room for some entries, or
 // says what limit that would take.
 func (s *stream[T]) makeRoom(entries int) error {
-	for !s.fits(s.passing() + entries) {
+	for !s.fits(s.passEntries() + entries) {
 		if s.reader.Height == 1 {
-			return tooLittleMemory(s.bytes(s.kept()+s.passing()+entries), s.MaxMemory)
+			return tooLittleMemory(s.bytes(s.keptEntries()+s.passEntries()+entries), s.MaxMemory)
 		}
 		s.reader.Height /= 2
 	}
 	return nil
 }
 
-// passing is the need of a pass: two blocks, and the projections of one.
-func (s *stream[T]) passing() int {
-	size := s.reader.Height * s.reader.Size()
-	need := 2 * size
-	for _, k := range s.order[:s.done()] {
-		size = size / s.reader.Shape[k] * s.shape[k]
-		need += size
-	}
-	return need + size // and one more projection, or a band of rows
-}
-
-// gathering is the need for finishing in memory.
-func (s *stream[T]) gathering() int {
-	return num.Product(s.shape) + max(s.passing(), s.inMemory(s.order[s.done():]))
-}
-
-// summaries is the need of the largest summary that is still to come.
-func (s *stream[T]) summaries() (need int) {
+// largestSummaryEntries is the need of the largest summary that is still to come.
+func (s *stream[T]) largestSummaryEntries() (need int) {
 	for _, k := range s.order[s.done():] {
 		need = max(need, s.summaryEntries(s.shape[k]))
 	}
 	return need
 }
 
-func (s *stream[T]) sketchEntries(n, width int) int {
-	return (6+work.Threads(s.ws))*n*width + s.summaryEntries(width)
-}
-
-// tall is what truncateSlabs needs beside its passes, which serves
-// slabs along a single mode.
-func (s *stream[T]) tall() int {
-	if s.left > 1 {
-		return math.MaxInt / 64
-	}
-	n, rank := s.shape[s.reader.From], 1
-	if s.ranks != nil {
-		rank = s.ranks[s.reader.From]
-	}
-	return max(s.summaryEntries(num.Product(s.shape)/n), factorCopies*n*rank)
-}
-
 // plan picks the cut that is fastest among those that fit, and the order to go with it.
 func (s *stream[T]) plan(src tensor.Source[T]) error {
 	s.reader = slabs.Reader[T]{Cut: slabs.Cut{Shape: slices.Clone(s.shape), To: 1}, Source: src}
-	if s.reader.Fit(max(s.limit()/blockShare, s.reader.Size())); s.Group.Size() == 1 && s.fits(s.gathering()) {
+	s.reader.Fit(max(s.limit()/blocksPerLimit, s.reader.Size()))
+	if s.Group.Size() == 1 && s.fits(s.finishEntries()) {
 		s.reader.End = s.reader.Count() // it is read once, from end to end, and the order is free
 		return nil
 	}
@@ -101,8 +68,8 @@ func (s *stream[T]) plan(src tensor.Source[T]) error {
 		return tooLittleMemory(s.MaxMemory, limit)
 	}
 	s.reader, s.order = slabs.Reader[T]{Cut: best, Source: src}, endingIn(s.order, best)
-	s.reader.First, s.reader.End = work.Share(best.Count(), s.Group.Size(), s.Group.Rank())
-	work.Reserve(s.ws, num.Words[T]()*min(s.limit(), s.gathering()*len(s.shape)))
+	s.reader.First, s.reader.End = work.Portion(best.Count(), s.Group.Size(), s.Group.Rank())
+	work.Reserve(s.ws, num.Words[T]()*min(s.limit(), s.finishEntries()*len(s.shape)))
 	return nil
 }
 
@@ -116,10 +83,10 @@ func (s *stream[T]) bestCut() (best slabs.Cut, ok bool) {
 	lowest := math.Inf(1)
 	for from := range s.shape {
 		for to := from + 1; to <= len(s.shape) && to-from < len(s.shape); to++ {
-			for _, share := range []int{4, blockShare, 32} {
+			for _, blocks := range []int{4, blocksPerLimit, 32} {
 				c := slabs.Cut{Shape: slices.Clone(s.shape), From: from, To: to}
-				c.Fit(max(s.limit()/share, c.Size()))
-				if cost := s.price(c); cost < lowest {
+				c.Fit(max(s.limit()/blocks, c.Size()))
+				if cost := s.price(c) * slabs.Rereads(s.reader.Source, from, to); cost < lowest {
 					best, lowest = c, cost
 				}
 			}
@@ -131,7 +98,7 @@ func (s *stream[T]) bestCut() (best slabs.Cut, ok bool) {
 // price is the cost of a cut, with a surcharge if it upsets the order.
 func (s *stream[T]) price(c slabs.Cut) float64 {
 	order := endingIn(s.order, c)
-	switch cost := s.rehearse(c, order); {
+	switch cost := s.simulate(c, order); {
 	case slices.Equal(order, s.order):
 		return cost
 	case s.Order == nil: // the usual order gives the very result of Dense, which is worth some seconds
@@ -140,31 +107,33 @@ func (s *stream[T]) price(c slabs.Cut) float64 {
 	return math.Inf(1)
 }
 
-// rehearse follows the sizes through a run, and returns its cost in passes, or
+// simulate follows the sizes through a run, and returns its cost in passes, or
 // +Inf if it does not fit. Ranks that are not yet known are taken to be small.
-func (s *stream[T]) rehearse(c slabs.Cut, order []int) (cost float64) {
+func (s *stream[T]) simulate(c slabs.Cut, order []int) (cost float64) {
 	const flopsPerRead = 150 // of one entry
 	j := *s.job
 	j.shape, j.order = slices.Clone(s.shape), order
 	trial := &stream[T]{job: &j, reader: slabs.Reader[T]{Cut: c}}
-	for share := 1.0; j.left > c.To-c.From && (s.Group.Size() > 1 || !trial.fits(trial.gathering())); j.left-- {
+	for remaining := 1.0; j.left > c.To-c.From && (s.Group.Size() > 1 || !trial.fits(trial.finishEntries())); j.left-- {
 		mode := order[trial.done()]
 		n, width := j.shape[mode], j.sketchWidth(mode)
 		switch {
-		case trial.fits(trial.passing() + j.summaryEntries(n)):
-			cost += c.Cost() + share*float64(n)/flopsPerRead
-		case !j.needsQR() && trial.fits(trial.passing()+trial.sketchEntries(n, width)):
+		case trial.fits(trial.passEntries() + j.summaryEntries(n)):
+			cost += c.Cost() + remaining*float64(n)/flopsPerRead
+		case j.rough() && trial.foldLength(mode) > 0:
+			cost += 2*c.Cost() + remaining*4*float64(width)/flopsPerRead // its third pass is the one that is added below
+		case !j.needsQR() && trial.fits(trial.passEntries()+trial.sketchEntries(n, width)):
 			cost += 4 * (powerSteps + 2) * c.Cost() // dear, because it is not exact
 		default:
 			return math.Inf(1)
 		}
 		j.shape[mode] = min(n, width-oversampling)
-		share *= float64(j.shape[mode]) / float64(n)
+		remaining *= float64(j.shape[mode]) / float64(n)
 	}
 	switch {
-	case trial.fits(trial.gathering()):
+	case trial.fits(trial.finishEntries()):
 		return cost + c.Cost()
-	case trial.fits(trial.passing() + trial.tall()):
+	case trial.fits(trial.passEntries() + trial.truncateSlabsEntries()):
 		return cost + 3*c.Cost()
 	}
 	return math.Inf(1)

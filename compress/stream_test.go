@@ -6,58 +6,17 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/cli"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
 
-// member is one of a group of goroutines, which stand in for processes.
-type member struct {
-	rank  int
-	pipes [][]chan []float64 // by sender and receiver
-}
-
-func (m member) Rank() int { return m.rank }
-func (m member) Size() int { return len(m.pipes) }
-
-func (m member) Broadcast(x []float64, root int) error {
-	for to := 0; m.rank == root && to < m.Size(); to++ {
-		m.pipes[root][to] <- slices.Clone(x)
-	}
-	if got := <-m.pipes[root][m.rank]; copy(x, got) != len(got) || len(got) != len(x) {
-		panic("the processes disagree on a length")
-	}
-	return nil
-}
-
-func (m member) AllReduce(x []float64) error {
-	own := slices.Clone(x)
-	clear(x)
-	for root := range m.Size() {
-		part := slices.Clone(own)
-		ref.Must(0, m.Broadcast(part, root))
-		for i, v := range part {
-			x[i] += v
-		}
-	}
-	return nil
-}
-
 func together(size int, run func(compress.Group)) {
-	pipes := make([][]chan []float64, size)
-	for i := range size * size {
-		pipes[i/size] = append(pipes[i/size], make(chan []float64, 1))
-	}
-	var all sync.WaitGroup
-	for rank := range size {
-		all.Go(func() { run(member{rank, pipes}) })
-	}
-	all.Wait()
+	ref.Together(size, func(m *ref.Member) { run(m) })
 }
 
 // leastMemory returns the limit that a refusal names.
@@ -68,9 +27,9 @@ func leastMemory[T tensor.Scalar](t *testing.T, src *ref.Source[T], o compress.O
 	if !errors.Is(err, tensor.ErrMemory) || src.Read > 0 {
 		t.Fatalf("got %v after reading %d entries", err, src.Read)
 	}
-	var need cli.Bytes
-	ref.Must(0, need.Set(regexp.MustCompile(`needs (\w+)`).FindStringSubmatch(err.Error())[1]))
-	return int64(need)
+	advice := regexp.MustCompile(`needs (\d+)(\w+)`).FindStringSubmatch(err.Error())
+	unit := map[string]int64{"B": 1, "KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30}[advice[2]]
+	return unit * ref.Must(strconv.ParseInt(advice[1], 10, 64))
 }
 
 func TestStream(t *testing.T) { ref.Both(t, testStream[float64], testStream[complex128]) }
@@ -148,7 +107,8 @@ func TestStreamFailures(t *testing.T) {
 	errs := make([]error, 3)
 	together(3, func(g compress.Group) {
 		own, src := o, ref.NewSource(x.Data(), x.Shape(), false)
-		if own.Group = g; g.Rank() == 1 {
+		own.Group = g
+		if g.Rank() == 1 {
 			src.FailAfter = 5000
 		}
 		_, errs[g.Rank()] = compress.Stream(t.Context(), src, &own)

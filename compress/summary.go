@@ -2,9 +2,9 @@ package compress
 
 import (
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -27,24 +27,47 @@ func newSummary[T tensor.Scalar](ws *work.Space, n int, precise bool) summary[T]
 // fibresPerQR is how many new fibres each step of the running QR takes in.
 func fibresPerQR(n int) int { return max(4*n, 512) }
 
+// qrDepth is the multiply-adds that the running QR spends on each entry.
+func qrDepth(n int) int { return 4 * n }
+
+// largestSide keeps the estimates from overflowing. No memory holds its square.
+const largestSide = 1 << 22
+
+// summaryEntries is the memory of a summary of size n, of each thread's part
+// of it, and of LAPACK's copies.
+func (j *job[T]) summaryEntries(n int) int {
+	if j.needsQR() {
+		return j.qrEntries(n)
+	}
+	n = min(n, largestSide)
+	threads := j.busyThreads(j.passFlops(max(n, 16)) / 2) // only a triangle is computed
+	return (5+threads)*n*n + threads*n*600
+}
+
+// qrEntries is summaryEntries for a precise summary.
+func (j *job[T]) qrEntries(n int) int {
+	n = min(n, largestSide)
+	return 8*n*n + j.busyThreads(j.passFlops(qrDepth(n)))*5*n*(n+fibresPerQR(n))
+}
+
 // add takes in the fibres of an unfolding.
 func (s summary[T]) add(ws *work.Space, u unfolding[T]) error {
 	defer work.Scope(ws).End()
-	n := u.rows()
+	n := u.Rows()
 	if !s.precise {
 		gram := work.Matrix[T](ws, n, n)
 		kernels.ModeGram(ws, gram, u.data, u.shape, u.mode)
 		return s.merge(ws, gram)
 	}
-	width := min(fibresPerQR(n), u.cols())
-	blocks := num.CeilDiv(u.cols(), width)
-	parts := work.Parts(ws, 8*float64(len(u.data)*n), blocks)
+	width := min(fibresPerQR(n), u.Cols())
+	blocks := num.CeilDiv(u.Cols(), width)
+	parts := work.Parts(ws, work.Flops[float64](len(u.data), qrDepth(n)), blocks)
 	roots, errs := work.Zeros[T](ws, parts*n*n), make([]error, parts)
 	work.Parallel(ws, parts, func(ws *work.Space, part int) {
 		own := summary[T]{blas.NewMatrix(n, n, roots[part*n*n:]), true}
 		block, adjoint := work.Matrix[T](ws, n, width), work.Matrix[T](ws, width, n)
-		for b, end := work.Share(blocks, parts, part); b < end && errs[part] == nil; b++ {
-			cols := min(width, u.cols()-b*width)
+		for b, end := work.Portion(blocks, parts, part); b < end && errs[part] == nil; b++ {
+			cols := min(width, u.Cols()-b*width)
 			u.gather(block.Block(0, 0, n, cols), 0, b*width)
 			kernels.Transpose(adjoint.RowRange(0, cols), blas.ConjTrans, block.Block(0, 0, n, cols))
 			errs[part] = own.merge(ws, adjoint.RowRange(0, cols))
@@ -106,4 +129,9 @@ func (s summary[T]) spectrum(ws *work.Space, rank int, slack float64) ([]float64
 	kernels.Hadamard(values, values, values)
 	kernels.Transpose(s.matrix, blas.ConjTrans, vh)
 	return values, s.matrix, nil
+}
+
+// spectrumWithin is spectrum for as many leading values as leave out clearly less than some energy. The summary is not precise.
+func (s summary[T]) spectrumWithin(ws *work.Space, tail float64) ([]float64, tensor.Matrix[T], error) {
+	return linalg.EigenWithin(ws, s.matrix, tail)
 }

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/internal/monomial"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -48,7 +48,8 @@ func Symmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric[T], o *
 		return nil, err
 	}
 	s := &SymmetricResult[T]{Basis: res.Tucker.Factors[0], SingularValues: res.SingularValues[0]}
-	if s.Core, err = tensor.NewSymmetric[T](s.Basis.Cols, d); err != nil {
+	s.Core, err = tensor.NewSymmetric[T](s.Basis.Cols, d)
+	if err != nil {
 		return nil, err
 	}
 	monomial.Transform(ws, s.Core.Data(), x.Data(), s.Basis, d)

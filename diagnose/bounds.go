@@ -6,10 +6,10 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/centroid"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/segre"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"

@@ -6,11 +6,11 @@ package diagnose
 import (
 	"context"
 	"fmt"
-	"math"
 
-	"github.com/cpd/cpd/internal/segre"
-	"github.com/cpd/cpd/internal/veronese"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/manifold/veronese"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -41,13 +41,7 @@ func TermConditions[T tensor.Scalar](m *tensor.CP[T], condition float64) ([]floa
 	}
 	unit := m.Clone()
 	unit.Normalize()
-	norm, conditions := unit.Norm(), unit.Weights
-	for r, weight := range conditions {
-		if conditions[r] = math.Inf(1); weight > 0 && !math.IsInf(condition, 1) {
-			conditions[r] = condition * (norm / weight)
-		}
-	}
-	return conditions, nil
+	return linalg.TermConditions(unit.Weights, unit.Factors, condition), nil
 }
 
 // SymmetricCondition is [Condition] among symmetric models, for changes of the

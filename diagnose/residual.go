@@ -8,11 +8,13 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
-	"github.com/cpd/cpd/internal/segre"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/dense"
+	"github.com/cpd/cpd/internal/data/tucker"
+	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -46,7 +48,7 @@ func SliceErrors[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *te
 	ws, call := work.Begin(ctx, nil, 1)
 	defer call.End()
 	unit, errors := segre.FromModel(ws, m, data.Restore(1)), make([][]float64, len(m.Factors))
-	for k, squares := range segre.SliceSquares(ws, data.Entries, unit.Weights, unit.Modes) {
+	for k, squares := range dense.SliceSquares(ws, data.Entries, unit.Weights, unit.Modes) {
 		for _, s := range squares.Data {
 			errors[k] = append(errors[k], math.Sqrt(s)/cmp.Or(data.Norm, 1))
 		}
@@ -99,14 +101,17 @@ func CoreConsistency[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], m
 func residualOf[T tensor.Scalar](ws *work.Space, x tensor.Tensor[T], p *segre.Point[T]) (residual []T, shape []int, factors []tensor.Matrix[T], err error) {
 	factors = p.Modes
 	if t, ok := x.(*tensor.Tucker[T]); ok {
-		t = t.Orthonormal()
-		x, factors = t.Core, (&segre.Tucker[T]{Bases: t.Factors}).Inside(ws, factors)
+		t, err = tucker.Orthonormal(t)
+		if err != nil {
+			return nil, nil, nil, err
+		}
+		x, factors = t.Core, tucker.Inside(ws, t.Factors, factors)
 	}
-	dense, err := x.Full()
+	full, err := x.Full()
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	data, err := screen.Inspect(dense.Data(), dense.Shape())
+	data, err := screen.Inspect(full.Data(), full.Shape())
 	if err != nil {
 		return nil, nil, nil, err
 	}
@@ -116,7 +121,7 @@ func residualOf[T tensor.Scalar](ws *work.Space, x tensor.Tensor[T], p *segre.Po
 	residual = work.Slice[T](ws, len(data.Entries))
 	kernels.Expand(ws, residual, p.Weights, factors)
 	kernels.Subtract(residual, data.Entries)
-	return residual, dense.Shape(), factors, nil
+	return residual, full.Shape(), factors, nil
 }
 
 // dualBasis takes the adjoint of the pseudo-inverse of a factor whose columns

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // strip is the number of rows that are eliminated together in registers.
@@ -35,7 +35,8 @@ func factorRows[T blas.Scalar](ws *Workspace, a blas.Matrix[T], from, to, slab i
 		switch {
 		case slab == strip:
 			diagonal := a.Block(top, top, rows, rows)
-			if smallest = min(smallest, choleskyTwin(diagonal)); smallest > 0 {
+			smallest = min(smallest, choleskyTwin(diagonal))
+			if smallest > 0 {
 				forward(diagonal, a.Block(top, top+rows, rows, a.Cols-top-rows))
 			}
 		case slab > 48:
@@ -84,6 +85,15 @@ func forward[T blas.Scalar](u, b blas.Matrix[T]) {
 	if b.Cols == 0 {
 		return
 	}
+	if complexAssembly[T]() != nil {
+		for i := range b.Rows {
+			if i > 0 {
+				mul(blas.ConjTrans, blas.NoTrans, -1, u.Block(0, i, i, 1), b.RowRange(0, i), 1, b.RowRange(i, 1), nil)
+			}
+			Scale(b.Row(i), num.From[T](1/num.Real(u.At(i, i))))
+		}
+		return
+	}
 	s := assembly[T]()
 	if s == nil {
 		forwardTwin(u, b)
@@ -94,7 +104,7 @@ func forward[T blas.Scalar](u, b blas.Matrix[T]) {
 		copy(packed[strip*i:], num.Floats(u.Row(i)))
 		packed[(strip+1)*i] = 1 / packed[(strip+1)*i]
 	}
-	s.forward(corner(b), &packed[0], 8*b.Stride, b.Rows, b.Cols)
+	s.forward(corner(&b), &packed[0], 8*b.Stride, b.Rows, b.Cols)
 }
 
 // SolveLower overwrites b with the solution of uᴴ x = b, where u comes from
@@ -124,8 +134,9 @@ func SolveCholesky[T blas.Scalar](u blas.Matrix[T], x []T) {
 		for i := top; i < end; i++ {
 			row := u.Row(i)
 			x[i] *= num.From[T](1 / num.Real(row[i]))
-			for j := i + 1; j < end; j++ {
-				x[j] -= x[i] * row[j]
+			known, later := x[i], x[i+1:end]
+			for j, v := range row[i+1 : end] {
+				later[j] -= known * v
 			}
 		}
 		mul(blas.NoTrans, blas.NoTrans, -1, segment(top, end-top), u.Block(top, end, end-top, n-end), 1, segment(end, n-end), nil)
@@ -139,10 +150,11 @@ func SolveCholesky[T blas.Scalar](u blas.Matrix[T], x []T) {
 		}
 		for i := end - 1; i >= top; i-- {
 			row := u.Row(i)
-			for j := i + 1; j < end; j++ {
-				x[i] -= row[j] * x[j]
+			rest, later := x[i], x[i+1:end]
+			for j, v := range row[i+1 : end] {
+				rest -= v * later[j]
 			}
-			x[i] *= num.From[T](1 / num.Real(row[i]))
+			x[i] = rest * num.From[T](1/num.Real(row[i]))
 		}
 	}
 }

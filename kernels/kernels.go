@@ -1,8 +1,10 @@
 // Package kernels holds the hot loops of CP and Tucker decompositions.
 //
-// Real arithmetic runs on AVX-512 or AVX2+FMA assembly, chosen at run time
-// (see [Level]). Elsewhere, and for complex data, large products go through
-// BLAS and small ones through the plain Go twins of the assembly.
+// On amd64, real and complex arithmetic runs on AVX-512 or AVX2+FMA assembly,
+// chosen at run time (see [Level]). On arm64, float64 arithmetic runs on NEON
+// assembly, which is tested under emulation and has not been timed. Otherwise
+// large products go through BLAS, and small ones through the plain Go twins of
+// the assembly.
 //
 // # Layout
 //
@@ -21,10 +23,11 @@ package kernels
 
 import (
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 //go:generate go -C _gen run . -out ../kernels_amd64.s -pkg kernels
+//go:generate go -C _gen run ./neon -out ../kernels_arm64.s
 
 // Workspace is scratch memory that is kept between calls, with the number of
 // threads that they may use. It serves one call at a time.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
@@ -53,7 +53,7 @@ func twin[T blas.Scalar](m blas.Matrix[T]) blas.Matrix[T] {
 	return m
 }
 
-// everywhere runs a test on real data at every level, and on complex data.
+// everywhere runs a test on real and on complex data at every level.
 func everywhere(t *testing.T, onReal func(source[float64]), onComplex func(source[complex128])) {
 	for _, level := range Levels() {
 		t.Run(string(level), func(t *testing.T) {
@@ -62,9 +62,9 @@ func everywhere(t *testing.T, onReal func(source[float64]), onComplex func(sourc
 				t.Fatal(err)
 			}
 			onReal(source[float64]{t, num.NewRand(1, 0)})
+			t.Run("complex", func(t *testing.T) { onComplex(source[complex128]{t, num.NewRand(2, 0)}) })
 		})
 	}
-	t.Run("complex", func(t *testing.T) { onComplex(source[complex128]{t, num.NewRand(2, 0)}) })
 }
 
 func TestSetLevelRefusesUnknown(t *testing.T) {
@@ -83,9 +83,9 @@ func testVectors[T blas.Scalar](s source[T]) {
 		ref.Near(s, "norm", Norm(x)/ref.Norm(x), 1, rounding)
 
 		want := make([]T, n)
-		for _, alpha := range []T{2, s.slice(1)[0]} {
-			Combine(dst, alpha, x, -3, y)
-			combineTwin(want, alpha, x, -3, y)
+		for _, by := range [][]T{{2, -3}, s.slice(2)} {
+			Combine(dst, by[0], x, by[1], y)
+			combineTwin(want, by[0], x, by[1], y)
 			ref.Close(s, "combine", dst, want, rounding)
 		}
 		Hadamard(dst, x, y)
@@ -138,6 +138,9 @@ func testMul[T blas.Scalar](s source[T]) {
 	ws := NewWorkspace(3)
 	for _, size := range sizes {
 		for _, ops := range [][2]blas.Op{{blas.NoTrans, blas.NoTrans}, {blas.ConjTrans, blas.NoTrans}, {blas.NoTrans, blas.ConjTrans}, {blas.Trans, blas.Trans}} {
+			if i := slices.Index(ops[:], blas.ConjTrans); i >= 0 && s.IntN(3) == 0 {
+				ops[i] = blas.Trans
+			}
 			a, b, c := s.operand(ops[0], size[0], size[2]), s.operand(ops[1], size[2], size[1]), s.matrix(size[0], size[1])
 			beta := float64(s.IntN(2)) / 2
 			if beta == 0 {
@@ -231,49 +234,56 @@ func TestCP(t *testing.T) { everywhere(t, testCP[float64], testCP[complex128]) }
 
 func testCP[T blas.Scalar](s source[T]) {
 	for i, shape := range s.shapes() {
-		ws, rank := NewWorkspace(1+i%2*2), 1+(5*i)%35
-		what := fmt.Sprint(shape, " at rank ", rank)
-		x, factors, got := s.slice(num.Product(shape)), s.factors(shape, rank), s.factors(shape, rank)
+		s.checkCP(NewWorkspace(1+i%2*2), shape, 1+(5*i)%35)
+	}
+}
 
-		Gradient(ws, got, x, factors)
-		for mode := range shape {
-			want := ref.MTTKRP(x, factors, mode).Data
-			ref.Close(s, "gradient "+what, got[mode].Clone().Data, want, rounding)
-			got[mode].Zero()
-			MTTKRP(ws, got[mode], x, factors, mode)
-			ref.Close(s, "MTTKRP "+what, got[mode].Clone().Data, want, rounding)
-		}
-		visited := 0
-		Sweep(ws, x, factors, func(mode int, mttkrp blas.Matrix[T]) {
-			ref.Close(s, "sweep "+what, mttkrp.Data, ref.MTTKRP(x, factors, visited).Data, rounding)
-			factors[mode].CopyFrom(s.matrix(shape[mode], rank))
-			visited++
-		})
-		if visited != len(shape) {
-			s.Fatalf("sweep %s visited %d modes", what, visited)
-		}
+func (s source[T]) checkCP(ws *Workspace, shape []int, rank int) {
+	what := fmt.Sprint(shape, " at rank ", rank)
+	x, factors, got := s.slice(num.Product(shape)), s.factors(shape, rank), s.factors(shape, rank)
 
-		weights := ref.Normal[float64](s.Rand, rank)
-		model, residual := s.slice(len(x)), ref.Expand(weights, factors)
-		Expand(ws, model, weights, factors)
-		ref.Close(s, "expansion "+what, model, residual, rounding)
-		x[s.IntN(len(x))] = num.FromComplex[T](complex(math.NaN(), math.NaN()))
-		squares := subtractTwin(num.Floats(residual), num.Floats(x))
-		ref.Near(s, "residual "+what, Residual(ws, x, weights, factors), squares, rounding*squares)
-		ref.Near(s, "residual with gradient "+what, ResidualGradient(ws, got, x, weights, factors), squares, rounding*squares)
-		for mode := range shape {
-			ref.Close(s, "residual gradient "+what, got[mode].Clone().Data, ref.MTTKRP(residual, factors, mode).Data, rounding)
-		}
+	Gradient(ws, got, x, factors)
+	for mode := range shape {
+		want := ref.MTTKRP(x, factors, mode).Data
+		ref.Close(s, "gradient "+what, got[mode].Clone().Data, want, rounding)
+		got[mode].Zero()
+		MTTKRP(ws, got[mode], x, factors, mode)
+		ref.Close(s, "MTTKRP "+what, got[mode].Clone().Data, want, rounding)
+	}
+	visited := 0
+	Sweep(ws, x, factors, func(mode int, mttkrp blas.Matrix[T]) {
+		ref.Close(s, "sweep "+what, mttkrp.Data, ref.MTTKRP(x, factors, visited).Data, rounding)
+		factors[mode].CopyFrom(s.matrix(shape[mode], rank))
+		visited++
+	})
+	if visited != len(shape) {
+		s.Fatalf("sweep %s visited %d modes", what, visited)
+	}
+
+	weights := ref.Normal[float64](s.Rand, rank)
+	model, residual := s.slice(len(x)), ref.Expand(weights, factors)
+	Expand(ws, model, weights, factors)
+	ref.Close(s, "expansion "+what, model, residual, rounding)
+	x[s.IntN(len(x))] = num.FromComplex[T](complex(math.NaN(), math.NaN()))
+	squares := subtractTwin(num.Floats(residual), num.Floats(x))
+	ref.Near(s, "residual "+what, Residual(ws, x, weights, factors), squares, rounding*squares)
+	ref.Near(s, "residual with gradient "+what, ResidualGradient(ws, got, x, weights, factors), squares, rounding*squares)
+	for mode := range shape {
+		ref.Close(s, "residual gradient "+what, got[mode].Clone().Data, ref.MTTKRP(residual, factors, mode).Data, rounding)
 	}
 }
 
 func TestGradientDoesNotAllocate(t *testing.T) {
-	if CurrentLevel() == Generic {
+	ref.Both(t, testGradientDoesNotAllocate[float64], testGradientDoesNotAllocate[complex128])
+}
+
+func testGradientDoesNotAllocate[T blas.Scalar](t *testing.T) {
+	if onBLAS[T]() {
 		t.Skip("Gonum's Go BLAS allocates")
 	}
 	rng, shape, ws := num.NewRand(3, 0), []int{6, 7, 8, 9}, NewWorkspace(1)
-	x, factors, dst := ref.Normal[float64](rng, 3024), ref.Factors[float64](rng, shape, 5), ref.Factors[float64](rng, shape, 5)
-	if n := testing.AllocsPerRun(5, func() { ResidualGradient(ws, dst, x, nil, factors) }); n > 0 {
+	x, factors, dst := ref.Normal[T](rng, 3024), ref.Factors[T](rng, shape, 5), ref.Factors[T](rng, shape, 5)
+	if n := ref.Allocations(func() { ResidualGradient(ws, dst, x, nil, factors) }); n > 0 {
 		t.Fatalf("%v allocations", n)
 	}
 }

@@ -2,22 +2,23 @@ package kernels
 
 import (
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // ModeProduct multiplies every fibre of x along a mode by op(m). dst has the
 // shape of x, with that mode's size replaced by the rows of op(m).
 func ModeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, op blas.Op, m blas.Matrix[T]) {
-	modeProduct(ws, dst, x, shape, mode, op, m, false)
+	modeProduct(ws, dst, x, shape, mode, op, m, nil)
 }
 
 // ModeProject is [ModeProduct] with qᴴ. It also returns ‖x‖², from the same pass.
 func ModeProject[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, q blas.Matrix[T]) float64 {
-	return modeProduct(ws, dst, x, shape, mode, blas.ConjTrans, q, true)
+	return modeProduct(ws, dst, x, shape, mode, blas.ConjTrans, q, func(_ *Workspace, p pieces[T], i int) float64 { return sumSquaresMatrix(p.piece(i)) })
 }
 
-func modeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, op blas.Op, m blas.Matrix[T], measure bool) float64 {
+// modeProduct returns the sum of what measure, unless it is nil, finds in each piece of x while that is in cache.
+func modeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int, op blas.Op, m blas.Matrix[T], measure func(*Workspace, pieces[T], int) float64) float64 {
 	defer work.Scope(ws).End()
 	in := around(x, shape, mode)
 	rows, cols := m.Dims(op)
@@ -28,23 +29,33 @@ func modeProduct[T blas.Scalar](ws *Workspace, dst, x []T, shape []int, mode int
 	packed := work.Matrix[T](ws, cols, rows)
 	if op == blas.NoTrans {
 		Transpose(packed, blas.Trans, m)
-	} else if packed.CopyFrom(m); op == blas.ConjTrans {
+	} else {
+		packed.CopyFrom(m)
+	}
+	if op == blas.ConjTrans {
 		num.Conjugate(packed.Data)
 	}
 	from, to := cutAlike(in, out)
+	if from.parts(ws, rows) == 1 { // a closure would be allocated
+		return from.multiplyRange(ws, to, packed, measure, 0, from.total)
+	}
 	squares := work.Matrix[T](ws, 1, 1)
 	from.sum(ws, squares, rows, func(ws *Workspace, sum blas.Matrix[T], first, end int) {
-		total := 0.0
-		for i := first; i < end && !cancelled(ws, i); i++ {
-			x := from.piece(i)
-			ahead := from.lookahead(x, rows)
-			if from.multiply(to.piece(i), x, packed, &ahead); measure {
-				total += sumSquaresMatrix(x)
-			}
-		}
-		sum.Data[0] = num.From[T](total)
+		sum.Data[0] = num.From[T](from.multiplyRange(ws, to, packed, measure, first, end))
 	})
 	return num.Real(squares.Data[0])
+}
+
+func (p pieces[T]) multiplyRange(ws *Workspace, to pieces[T], m blas.Matrix[T], measure func(*Workspace, pieces[T], int) float64, first, end int) (total float64) {
+	for i := first; i < end && !cancelled(ws, i); i++ {
+		x := p.piece(i)
+		ahead := p.lookahead(x, m.Cols)
+		p.multiply(to.piece(i), x, m, &ahead)
+		if measure != nil {
+			total += measure(ws, p, i)
+		}
+	}
+	return total
 }
 
 // multiply sets the fibres of y to mᵀ times those of x.
@@ -124,19 +135,34 @@ func ModeGram[T blas.Scalar](ws *Workspace, g blas.Matrix[T], x []T, shape []int
 	defer work.Scope(ws).End()
 	in := around(x, shape, mode)
 	require(g.Rows == in.rows && g.Cols == in.rows)
-	switch {
-	case in.cols == 1:
-		in.cut(outerDepth).sumGram(ws, g, pieces[T].gramOfRows)
-	case in.cols <= innerDepth/4:
-		in.cut(innerDepth).sumGram(ws, g, pieces[T].gramOfJoined)
-	default:
-		in.cut(innerDepth).sumGram(ws, g, pieces[T].gramOfColumns)
+	depth := innerDepth
+	if in.cols == 1 || in.packs() {
+		depth = outerDepth
+	}
+	if p := in.cut(depth); p.parts(ws, p.rows/2) == 1 { // a closure would be allocated
+		g.Zero()
+		p.addGram(ws, g, 0, p.total)
+	} else {
+		p.sum(ws, g, p.rows/2, p.addGram)
 	}
 	mirror(g)
 }
 
-func (p pieces[T]) sumGram(ws *Workspace, g blas.Matrix[T], add func(p pieces[T], ws *Workspace, g blas.Matrix[T], first, end int)) {
-	p.sum(ws, g, p.rows/2, func(ws *Workspace, sum blas.Matrix[T], first, end int) { add(p, ws, sum, first, end) })
+func (s stack[T]) packs() bool {
+	return assembly[T]() == isaAVX512 && s.cols >= 4 && s.rows >= fewestPacked && s.rows <= mostPacked
+}
+
+func (p pieces[T]) addGram(ws *Workspace, g blas.Matrix[T], first, end int) {
+	switch {
+	case p.cols == 1:
+		p.gramOfRows(ws, g, first, end)
+	case p.packs():
+		p.gramOfPacked(ws, g, first, end)
+	case p.cols <= innerDepth/4:
+		p.gramOfJoined(ws, g, first, end)
+	default:
+		p.gramOfColumns(ws, g, first, end)
+	}
 }
 
 func (p pieces[T]) gramOfRows(ws *Workspace, g blas.Matrix[T], first, end int) {
@@ -153,7 +179,31 @@ func (p pieces[T]) gramOfRows(ws *Workspace, g blas.Matrix[T], first, end int) {
 func (p pieces[T]) gramOfColumns(ws *Workspace, g blas.Matrix[T], first, end int) {
 	for i := first; i < end && work.Err(ws) == nil; i++ {
 		next := p.piece(min(i+1, end-1))
-		addGram(g, blas.NoTrans, p.piece(i), &lookahead{next: address(next.Data), rows: next.Rows, stride: 8 * next.Stride})
+		addGram(g, blas.NoTrans, p.piece(i), &lookahead{next: address(next.Data), rows: next.Rows, stride: 8 * num.Words[T]() * next.Stride})
+	}
+}
+
+// The sizes of a mode whose fibres are packed. Shorter ones do not repay the
+// copy, nor does any with AVX2, and longer ones do not stay in L2.
+const fewestPacked, mostPacked = 128, 512
+
+// gramOfPacked transposes real fibres into rows. Outer products of those load
+// a sixth as much from L2 as inner products do, and need no horizontal sums.
+func (p pieces[T]) gramOfPacked(ws *Workspace, g blas.Matrix[T], first, end int) {
+	packed := work.Aligned[T](ws, outerDepth, p.rows)
+	for i := first; i < end && work.Err(ws) == nil; {
+		filled := 0
+		for ; i < end && filled+min(p.width, p.cols) <= packed.Rows; i++ {
+			x := p.piece(i)
+			Transpose(packed.RowRange(filled, x.Cols), blas.Trans, x)
+			filled += x.Cols
+		}
+		next := p.piece(min(i, end-1))
+		ahead := lookahead{next: address(next.Data), rate: 16 / float64(p.rows)}
+		if p.perMatrix > 1 {
+			ahead = lookahead{next: ahead.next, rows: p.rows, stride: 8 * p.cols, length: 8*next.Cols + 56}
+		}
+		addGram(g, blas.Trans, packed.RowRange(0, filled), &ahead)
 	}
 }
 
@@ -173,15 +223,24 @@ func (p pieces[T]) gramOfJoined(ws *Workspace, g blas.Matrix[T], first, end int)
 // addGram adds op(x) op(x)ᴴ to the upper triangle of g, and to a few entries below it.
 func addGram[T blas.Scalar](g blas.Matrix[T], op blas.Op, x blas.Matrix[T], ahead *lookahead) {
 	n, depth := x.Dims(op)
-	if assembly[T]() == nil && n*n*depth >= smallestForBLAS && blas.Herk(op, 1, x, 1, g) == nil {
+	if onBLAS[T]() && n*n*depth >= smallestForBLAS && blas.Herk(op, 1, x, 1, g) == nil {
 		return
 	}
-	other, width := blas.NoTrans, 24
+	other, width, stair := blas.NoTrans, 24, 24
 	if op == blas.NoTrans {
-		other, width = blas.ConjTrans, 4
+		other, width, stair = blas.ConjTrans, 4, 4
+	} else if assembly[T]() != nil && depth >= 64 { // worth more calls, for less below the diagonal
+		stair = 8
 	}
-	for j := 0; j < n; j += width {
-		cols := min(width, n-j)
-		mul(op, other, 1, opBlock(x, op, 0, 0, j+cols, depth), opBlock(x, op, j, 0, cols, depth), 1, g.Block(0, j, j+cols, cols), ahead)
+	add := func(top, rows, left, cols int, ahead *lookahead) {
+		mul(op, other, 1, opBlock(x, op, top, 0, rows, depth), opBlock(x, op, left, 0, cols, depth), 1, g.Block(top, left, rows, cols), ahead)
+	}
+	// A narrow panel is slow, so it comes first, where the triangle is shortest.
+	for left, right := 0, (num.RoundUp(n, stair)-1)%width+1; left < n; left, right = right, right+width {
+		end := min(right, n)
+		add(0, min(left+stair, end), left, end-left, ahead)
+		for top := left + stair; top < end; top += stair {
+			add(top, min(stair, end-top), top, end-top, nil)
+		}
 	}
 }

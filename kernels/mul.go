@@ -4,8 +4,8 @@ import (
 	"unsafe"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // Mul computes c = alpha op(a) op(b) + beta c. With beta zero, c is not read.
@@ -16,17 +16,12 @@ func Mul[T blas.Scalar](ws *Workspace, opA, opB blas.Op, alpha float64, a, b bla
 	k, n := b.Dims(opB)
 	require(k == depth && c.Rows == m && c.Cols == n)
 	if work.Threads(ws) > 1 {
-		if parts := work.Parts(ws, flops[T](m*n, depth), max(m, n)/24); parts > 1 {
+		if parts := work.Parts(ws, work.Flops[T](m*n, depth), max(m, n)/24); parts > 1 {
 			mulParallel(ws, parts, opA, opB, alpha, a, b, beta, c)
 			return
 		}
 	}
 	mul(opA, opB, alpha, a, b, beta, c, nil)
-}
-
-// flops counts the arithmetic of depth multiply-adds on each of some entries.
-func flops[T blas.Scalar](entries, depth int) float64 {
-	return 2 * float64(entries) * float64(depth*num.Words[T]()*num.Words[T]())
 }
 
 func mulParallel[T blas.Scalar](ws *Workspace, parts int, opA, opB blas.Op, alpha float64, a, b blas.Matrix[T], beta float64, c blas.Matrix[T]) {
@@ -44,7 +39,7 @@ func mulParallel[T blas.Scalar](ws *Workspace, parts int, opA, opB blas.Op, alph
 
 // alignedShare is one part's start and length among n items, cut at cache lines.
 func alignedShare(n, parts, part int) (from, length int) {
-	from, to := work.Share(num.CeilDiv(n, 8), parts, part)
+	from, to := work.Portion(num.CeilDiv(n, 8), parts, part)
 	return 8 * from, min(8*to, n) - 8*from
 }
 
@@ -62,8 +57,8 @@ const smallestForBLAS = 300
 // mul is Mul on one thread, fetching what ahead describes as it goes.
 func mul[T blas.Scalar](opA, opB blas.Op, alpha float64, a, b blas.Matrix[T], beta float64, c blas.Matrix[T], ahead *lookahead) {
 	_, depth := a.Dims(opA)
-	s, size := assembly[T](), c.Rows*c.Cols*depth
-	if s == nil || size == 0 || opA != blas.NoTrans && opB != blas.NoTrans {
+	s, z, size := assembly[T](), complexAssembly[T](), c.Rows*c.Cols*depth
+	if s == nil && z == nil || size == 0 || opA != blas.NoTrans && opB != blas.NoTrans {
 		if size < smallestForBLAS || blas.Gemm(opA, opB, num.From[T](alpha), a, b, num.From[T](beta), c) != nil {
 			mulTwin(opA, opB, alpha, a, b, beta, c) // BLAS refuses only strides beyond 32 bits
 		}
@@ -76,16 +71,19 @@ func mul[T blas.Scalar](opA, opB blas.Op, alpha float64, a, b blas.Matrix[T], be
 			Scale(c.Row(i), num.From[T](beta))
 		}
 	}
-	if opB == blas.NoTrans {
+	switch {
+	case z != nil:
+		z.mul(opA, opB, alpha, asComplex(&a), asComplex(&b), keep, asComplex(&c), ahead)
+	case opB == blas.NoTrans:
 		s.mulOuter(opA, alpha, asReal(&a), asReal(&b), keep, asReal(&c), ahead)
-	} else {
+	default:
 		s.mulInner(alpha, asReal(&a), asReal(&b), keep, asReal(&c), ahead)
 	}
 }
 
 // asReal retypes a matrix whose elements are known to be real.
 func asReal[T blas.Scalar](m *blas.Matrix[T]) *matrix {
-	require(m.Stride >= 0 && (m.Rows-1)*m.Stride+m.Cols <= len(m.Data))
+	requireInside(m.Rows, m.Cols, m.Stride, len(m.Data))
 	return (*matrix)(unsafe.Pointer(m))
 }
 

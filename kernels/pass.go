@@ -2,10 +2,11 @@ package kernels
 
 import (
 	"math"
+	"unsafe"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // Blocks of a pass. Taller ones amortise the update of the back sums.
@@ -13,7 +14,8 @@ const (
 	shortestBlock = 24
 	tallestBlock  = 100
 	widestBlock   = 1024
-	chunkWidth    = 200 // longer rows are cut to this, so that the back factor stays in L1
+	residualLead  = 9600 // bytes that the residual's own kernel prefetches ahead
+	chunkWidth    = 200  // longer rows are cut to this, so that the back factor stays in L1
 )
 
 // job says what a pass does with each block of the tensor.
@@ -21,8 +23,9 @@ type job struct {
 	expand   bool // overwrite the block with the model
 	residual bool // go on with model − block in its place
 	masked   bool // go on with level − block in its place
+	tangent  bool // go on with the block times the model's change along a direction
 	rows     bool // contract the back modes
-	cols     bool // contract the front and middle modes
+	cols     bool // contract the front and middle modes; on the fused kernel, this gives the front sums
 
 	level float64
 
@@ -30,6 +33,8 @@ type job struct {
 	// sums, with a term in each row. Each row of the tensor is then loaded
 	// once for all terms.
 	lying bool
+
+	fused bool // run on the fused kernel
 }
 
 // sums is what a pass over some of the blocks accumulates.
@@ -71,7 +76,7 @@ func (p *plan[T]) blockSize() (rows, cols int) {
 		cols = num.RoundUp(even(cols, chunkWidth), 8)
 	}
 	rows = max(shortestBlock, min(tallestBlock, blockEntries*2/3/(cols*num.Words[T]())))
-	if assembly[T]() == nil {
+	if onBLAS[T]() {
 		rows *= 4 // BLAS packs its operands on every call
 	}
 	return even(p.merged[middle].Rows, rows), cols
@@ -80,12 +85,20 @@ func (p *plan[T]) blockSize() (rows, cols int) {
 // pass reads the tensor once, block by block, and does both products on each
 // block while it is in cache.
 func (p *plan[T]) pass(ws *Workspace, j job, partial blas.Matrix[T]) sums[T] {
+	if p.single != nil { // then T is real
+		total := passSingle(ws, (*plan[float64])(unsafe.Pointer(p)), j, *(*matrix)(unsafe.Pointer(&partial)))
+		return *(*sums[T])(unsafe.Pointer(&total))
+	}
 	height, width := p.blockSize()
 	s := assembly[T]()
 	j.lying = j.rows && partial.Rows == 0 && s != nil && height >= 16 && !broadcastPays(s, p.rank, width)
+	if j.fused = p.fused != nil && (j.rows || j.cols); j.fused {
+		height, _ = p.fusedBlockSize(j)
+		j.lying = false
+	}
 	blocks := p.merged[front].Rows * num.CeilDiv(p.merged[middle].Rows, height)
 	var total sums[T]
-	if parts := work.Parts(ws, flops[T](len(p.x), 2*max(p.rank, 8)), blocks); parts > 1 {
+	if parts := work.Parts(ws, work.GradientFlops[T](len(p.x), p.rank), blocks); parts > 1 {
 		total = passParallel(ws, *p, j, partial, parts, blocks)
 	} else {
 		total = p.newSums(ws, j, partial)
@@ -109,9 +122,14 @@ func passParallel[T blas.Scalar](ws *Workspace, p plan[T], j job, partial blas.M
 		all[i] = p.newSums(ws, j, partial)
 	}
 	work.Parallel(ws, parts, func(ws *Workspace, part int) {
-		from, to := work.Share(blocks, parts, part)
+		from, to := work.Portion(blocks, parts, part)
 		p.passBlocks(ws, j, &all[part], from, to)
 	})
+	return addSums(all)
+}
+
+// addSums adds all to the first, which it returns.
+func addSums[T blas.Scalar](all []sums[T]) sums[T] {
 	total := all[0]
 	for _, s := range all[1:] {
 		Combine(total.front.Data, 1, total.front.Data, 1, s.front.Data)
@@ -123,24 +141,21 @@ func passParallel[T blas.Scalar](ws *Workspace, p plan[T], j job, partial blas.M
 }
 
 func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
+	if j.fused {
+		p.fusedBlocks(ws, j, s, from, to)
+		return
+	}
 	defer work.Scope(ws).End()
 	height, width := p.blockSize()
 	rows, cols := p.merged[middle].Rows, p.backT.Cols
 	perMatrix := num.CeilDiv(rows, height)
-	b := blockWork[T]{
-		job:       j,
-		khatriRao: work.Aligned[T](ws, height, p.rank),
-		product:   p.perTerm(ws, j, height),
-	}
+	b := p.newBlockWork(ws, j, height, width)
+	b.product = p.perTerm(ws, j, height)
 	var middleT blas.Matrix[T]
 	if j.lying {
 		middleT = transposed(ws, p.merged[middle])
 	}
-	if j.residual || j.masked {
-		b.residuals = work.Matrix[T](ws, height, width)
-	}
-	frontRow, ones := work.Slice[T](ws, p.rank), work.Slice[T](ws, p.rank)
-	num.Fill(ones, 1)
+	frontRow := work.Slice[T](ws, p.rank)
 	squares := 0.0
 	for block := from; block < to; block++ {
 		if j.rows && j.cols && cancelled(ws, block) {
@@ -151,7 +166,9 @@ func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
 		n := min(height, rows-top)
 		middleRows := p.merged[middle].RowRange(top, n)
 		copy(frontRow, p.merged[front].Row(f))
-		ScaleColumns(b.khatriRao.RowRange(0, n), middleRows, frontRow, nil)
+		if j.cols || j.expand || j.derived() {
+			b.begin(p, f, top, n)
+		}
 		var product blas.Matrix[T]
 		switch {
 		case j.lying:
@@ -174,7 +191,7 @@ func (p *plan[T]) passBlocks(ws *Workspace, j job, s *sums[T], from, to int) {
 			}
 		} else if j.rows && s.partial.Rows == 0 {
 			AddColumnDots(s.front.Row(f), middleRows, product)
-			ScaleColumns(s.middle.RowRange(top, n), product, frontRow, ones)
+			ScaleColumns(s.middle.RowRange(top, n), product, frontRow, b.ones)
 		}
 	}
 	s.squares = squares
@@ -186,6 +203,75 @@ type blockWork[T blas.Scalar] struct {
 	khatriRao blas.Matrix[T] // the block's rows of front ⊙ middle, made on the fly
 	product   blas.Matrix[T] // block × back factor
 	residuals blas.Matrix[T]
+	moved     blas.Matrix[T] // the change in khatriRao along a direction
+	weights   blas.Matrix[T] // of the block's rows
+	weighed   []T            // the residuals times their weights
+	ones      []T            // one for each term
+}
+
+func (p *plan[T]) newBlockWork(ws *Workspace, j job, height, width int) blockWork[T] {
+	b := blockWork[T]{job: j, khatriRao: work.Aligned[T](ws, height, p.rank), ones: work.Slice[T](ws, p.rank)}
+	num.Fill(b.ones, 1)
+	if j.derived() {
+		b.residuals = work.Matrix[T](ws, height, width)
+	}
+	if j.tangent {
+		b.moved = work.Aligned[T](ws, height, p.rank)
+	}
+	if p.entryWeights != nil {
+		b.weighed = work.Slice[T](ws, height*width)
+	}
+	return b
+}
+
+// begin turns to n rows of matrix f, from top on.
+func (b *blockWork[T]) begin(p *plan[T], f, top, n int) {
+	frontRow, middleRows := p.merged[front].Row(f), p.merged[middle].RowRange(top, n)
+	ScaleColumns(b.khatriRao.RowRange(0, n), middleRows, frontRow, nil)
+	if b.tangent {
+		ScaleColumns(b.moved.RowRange(0, n), middleRows, p.moved[front].Row(f), nil)
+		ScaleColumns(b.moved.RowRange(0, n), p.moved[middle].RowRange(top, n), frontRow, b.ones)
+	}
+	if cols := p.backT.Cols; p.entryWeights != nil {
+		b.weights = blas.NewMatrix(n, cols, p.entryWeights[(f*p.merged[middle].Rows+top)*cols:])
+	}
+}
+
+// derive returns what the job contracts in place of x, a block that starts at
+// the given column, and the sum of its squared residuals.
+func (b *blockWork[T]) derive(p *plan[T], x blas.Matrix[T], left int, ahead *lookahead) (e blas.Matrix[T], squares float64) {
+	khatriRao := b.khatriRao.RowRange(0, x.Rows)
+	e = blas.NewMatrix(x.Rows, x.Cols, b.residuals.Data)
+	switch s := optional[T](); {
+	case b.tangent:
+		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.moved[back].Block(0, left, p.rank, x.Cols), 0, e, ahead)
+		mul(blas.NoTrans, blas.NoTrans, 1, b.moved.RowRange(0, x.Rows), p.backT.Block(0, left, p.rank, x.Cols), 1, e, ahead)
+		weighMatrix(e, e, x)
+	case b.masked:
+		num.Fill(e.Data, num.From[T](b.level))
+		squares = subtractMatrix(e, x)
+	case s != nil:
+		weighted, beyond := p.weighted.Block(0, left, p.rank, x.Cols), 8*x.Cols
+		switch {
+		case b.rows && !b.fused: // the products that follow fetch the next block
+			beyond = 0
+		case x.Cols == x.Stride:
+			beyond = residualLead
+		}
+		if !b.rows && b.weighed == nil { // only its norm is wanted
+			e.Stride = 0
+		}
+		squares = s.subtractProduct(asReal(&e), asReal(&khatriRao), asReal(&weighted), asReal(&x), beyond)
+	default:
+		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, e, ahead)
+		squares = subtractMatrix(e, x)
+	}
+	if b.weighed == nil {
+		return e, squares
+	}
+	weighed := blas.NewMatrix(x.Rows, x.Cols, b.weighed)
+	weighMatrix(weighed, e, b.weights.Block(0, left, x.Rows, x.Cols))
+	return weighed, Dot(num.Floats(weighed.Data), num.Floats(e.Data))
 }
 
 // run does the job on x, a block that starts at the given column, and returns
@@ -196,27 +282,29 @@ func (b *blockWork[T]) run(p *plan[T], s *sums[T], product, x blas.Matrix[T], le
 		mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, x, nil)
 		return 0
 	}
-	ahead := contiguous(x, x.Rows*x.Cols*p.rank*b.products())
-	if x.Cols < x.Stride {
-		ahead = lookahead{beside: 8 * x.Cols}
+	products := b.products()
+	if b.residual && b.rows && optional[T]() != nil {
+		products-- // the residual's own kernel fetches nothing
 	}
-	if b.residual || b.masked {
-		e := blas.NewMatrix(x.Rows, x.Cols, b.residuals.Data)
-		if b.masked {
-			num.Fill(e.Data, num.From[T](b.level))
-		} else {
-			mul(blas.NoTrans, blas.NoTrans, 1, khatriRao, p.weighted.Block(0, left, p.rank, x.Cols), 0, e, &ahead)
-		}
-		squares = subtractMatrix(e, x)
-		x = e
+	ahead := contiguous(x, x.Rows*x.Cols*p.rank*products)
+	if len(p.x)*num.Words[T]() <= largestCore {
+		ahead = lookahead{}
+	} else if x.Cols < x.Stride {
+		ahead = lookahead{beside: 8 * num.Words[T]() * x.Cols}
+	}
+	if b.derived() {
+		x, squares = b.derive(p, x, left, &ahead)
 	}
 	if b.rows {
 		keep := float64(min(left, 1))
-		switch s := assembly[T](); {
+		switch s, z := assembly[T](), complexAssembly[T](); {
 		case b.lying:
 			mul(blas.NoTrans, blas.Trans, 1, backT, x, keep, product, &ahead)
 		case s != nil && broadcastPays(s, p.rank, x.Cols):
 			mul(blas.NoTrans, blas.NoTrans, 1, x, p.merged[back].RowRange(left, x.Cols), keep, product, &ahead)
+		case z != nil && z.broadcastPays(p.rank, x.Cols):
+			factor := p.merged[back].RowRange(left, x.Cols)
+			z.mulConjugate(blas.NoTrans, asComplex(&x), asComplex(&factor), min(left, 1), asComplex(&product), &ahead)
 		default:
 			mul(blas.NoTrans, blas.ConjTrans, 1, x, backT, keep, product, &ahead)
 		}
@@ -227,8 +315,11 @@ func (b *blockWork[T]) run(p *plan[T], s *sums[T], product, x blas.Matrix[T], le
 	return squares
 }
 
+// derived reports whether the job works on something made from the block.
+func (j job) derived() bool { return j.residual || j.masked || j.tangent }
+
 func (j job) products() (n int) {
-	for _, does := range [...]bool{j.residual, j.rows, j.cols} {
+	for _, does := range [...]bool{j.residual, j.tangent, j.tangent, j.rows, j.cols} {
 		if does {
 			n++
 		}

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // The CP kernels see a tensor of any order as one of order three, by merging
@@ -22,22 +22,37 @@ const (
 // plan is that view, with the groups' factors.
 type plan[T blas.Scalar] struct {
 	x        []T
+	single   []float32 // in place of x
 	rank     int
+	fused    *isa // set if contractions run on its fused kernel
 	factors  []blas.Matrix[T]
-	bounds   [4]int            // group g holds modes [bounds[g], bounds[g+1])
+	edges    [4]int            // group g holds modes [edges[g], edges[g+1])
 	merged   [3]blas.Matrix[T] // each group's factor
 	backT    blas.Matrix[T]    // the back factor, transposed
 	weighted blas.Matrix[T]    // the same with the weights folded in
+
+	entryWeights []T               // of a residual, or nil for ones
+	moved        [3]blas.Matrix[T] // the change in each group's factor along a direction, the back one transposed
 }
 
-func newPlan[T blas.Scalar](ws *Workspace, x []T, factors []blas.Matrix[T]) plan[T] {
-	require(len(factors) >= 2 && len(x) > 0 && len(x) == rowProduct(factors) && factors[0].Cols > 0)
-	p := plan[T]{x: x, rank: factors[0].Cols, factors: factors}
-	p.bounds = chooseGroups(factors, len(x))
+// newPlan plans for the fused kernel up to the given rank, if that pays.
+func newPlan[T blas.Scalar](ws *Workspace, x []T, factors []blas.Matrix[T], fuseUpTo int) plan[T] {
+	require(len(factors) > 0)
+	p := planFor(ws, len(x), factors, fusedKernel[T](factors[0].Cols, fuseUpTo))
+	p.x = x
+	return p
+}
+
+// planFor leaves the tensor, of so many entries, to be set.
+func planFor[T blas.Scalar](ws *Workspace, entries int, factors []blas.Matrix[T], fused *isa) plan[T] {
+	require(len(factors) >= 2 && entries > 0 && entries == rowProduct(factors) && factors[0].Cols > 0)
+	p := plan[T]{rank: factors[0].Cols, factors: factors}
+	p.edges, p.fused, _ = chooseKernel(factors, entries, fused)
 	for g := range p.merged {
 		p.merged[g] = work.Matrix[T](ws, rowProduct(p.group(g)), p.rank)
 	}
 	p.backT = work.Aligned[T](ws, p.rank, p.merged[back].Rows)
+	clear(p.backT.Data) // the fused kernel reads its padding
 	for g := range p.merged {
 		p.merge(g)
 	}
@@ -56,7 +71,7 @@ func (p *plan[T]) weigh(ws *Workspace, weights []float64) {
 	}
 }
 
-func (p *plan[T]) group(g int) []blas.Matrix[T] { return p.factors[p.bounds[g]:p.bounds[g+1]] }
+func (p *plan[T]) group(g int) []blas.Matrix[T] { return p.factors[p.edges[g]:p.edges[g+1]] }
 
 // merge brings a group's factor up to date.
 func (p *plan[T]) merge(g int) {
@@ -74,10 +89,24 @@ func rowProduct[T blas.Scalar](factors []blas.Matrix[T]) int {
 	return n
 }
 
-// chooseGroups picks the cheapest grouping. Costs are in multiply-adds for
+// chooseKernel picks the cheapest grouping, with its cost, and keeps the fused
+// kernel if that is set and pays. It gains most at low ranks, and out of cache.
+func chooseKernel[T blas.Scalar](factors []blas.Matrix[T], entries int, fused *isa) ([4]int, *isa, float64) {
+	edges, cost := chooseGroups(factors, entries, nil)
+	cost *= 0.8 + 1.2/float64(factors[0].Cols)
+	if fused != nil {
+		if fusedEdges, fusedCost := chooseGroups(factors, entries, fused); fusedCost < cost || entries > 1<<20 && fusedCost < 1.6*cost {
+			return fusedEdges, fused, fusedCost
+		}
+	}
+	return edges, nil, cost
+}
+
+// chooseGroups picks the cheapest grouping, for the fused kernel if that is set.
+// Costs are in multiply-adds for
 // each entry and term: short rows waste lanes and horizontal sums, a short
 // middle makes small blocks, and a merged factor has to be built and split.
-func chooseGroups[T blas.Scalar](factors []blas.Matrix[T], entries int) (bounds [4]int) {
+func chooseGroups[T blas.Scalar](factors []blas.Matrix[T], entries int, fused *isa) (edges [4]int, best float64) {
 	best, rank := math.Inf(1), float64(factors[0].Cols)
 	for b := len(factors) - 1; b > 0; b-- {
 		cols := float64(rowProduct(factors[b:]))
@@ -86,12 +115,20 @@ func chooseGroups[T blas.Scalar](factors []blas.Matrix[T], entries int) (bounds 
 			stacked := float64(entries) / rows / cols
 			cost := (16*math.Ceil(cols/8)+60)/cols + 6/min(rows, tallestBlock) +
 				25000/(rank*cols*min(rows, tallestBlock)) + (300*cols+60*rows+30*stacked)/float64(entries)
+			if fused != nil {
+				width, height := float64(fusedWidth(factors[0].Cols, int(cols))), min(rows, fusedHeight)
+				cost = (16*math.Ceil(width/8)+50)/width + 8/height +
+					(2500/rank+400)/(width*height) + (300*cols+120*rows+30*stacked)/float64(entries)
+				if width < cols { // pieces of rows arrive more slowly
+					cost += 4 / rank
+				}
+			}
 			if cost < best {
-				best, bounds = cost, [4]int{0, m, b, len(factors)}
+				best, edges = cost, [4]int{0, m, b, len(factors)}
 			}
 		}
 	}
-	return bounds
+	return edges, best
 }
 
 // split computes a mode's MTTKRP from partial, the MTTKRP of the modes

@@ -4,8 +4,8 @@ import (
 	"github.com/klauspost/cpuid/v2"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // stack is a tensor seen around one mode: count matrices of rows×cols, with
@@ -62,7 +62,7 @@ func (p pieces[T]) piece(i int) blas.Matrix[T] {
 
 // contiguous fetches the memory after m, all of m's size, over the given multiply-adds.
 func contiguous[T blas.Scalar](m blas.Matrix[T], multiplyAdds int) lookahead {
-	bytes := 8 * m.Rows * m.Cols
+	bytes := 8 * num.Words[T]() * m.Rows * m.Cols
 	return lookahead{next: address(m.Data) + uintptr(bytes), rate: float64(bytes) / float64(multiplyAdds)}
 }
 
@@ -76,7 +76,7 @@ var stridedEntries = min(max(cpuid.CPU.Cache.L2/8/4, blockEntries/2), blockEntri
 
 // cutAlike cuts two stacks that differ in their rows alone into matching pieces.
 func cutAlike[T blas.Scalar](a, b stack[T]) (pieces[T], pieces[T]) {
-	entries := stridedEntries
+	entries := stridedEntries / num.Words[T]()
 	swept := assembly[T]() == isaAVX2 && a.cols > 2*widestBand && min(a.rows, b.rows) >= 16
 	if swept {
 		entries = 6 * blockEntries
@@ -93,7 +93,7 @@ func (p pieces[T]) lookahead(x blas.Matrix[T], depth int) lookahead {
 		return lookahead{beside: 192, deepest: 32}
 	}
 	if p.perMatrix > 1 {
-		return lookahead{beside: 8 * x.Cols}
+		return lookahead{beside: 8 * num.Words[T]() * x.Cols}
 	}
 	return contiguous(x, x.Rows*x.Cols*depth)
 }
@@ -102,7 +102,7 @@ func (p pieces[T]) lookahead(x blas.Matrix[T], depth int) lookahead {
 // takes depth multiply-adds. Each job adds to a matrix of zeros, and the sum
 // of those goes to total.
 func (p pieces[T]) sum(ws *Workspace, total blas.Matrix[T], depth int, job func(ws *Workspace, sum blas.Matrix[T], first, end int)) {
-	parts := work.Parts(ws, flops[T](len(p.data), max(depth, 8)), p.total)
+	parts := p.parts(ws, depth)
 	others := work.Aligned[T](ws, (parts-1)*total.Rows, total.Cols)
 	work.Parallel(ws, parts, func(ws *Workspace, part int) {
 		sum := total
@@ -110,13 +110,17 @@ func (p pieces[T]) sum(ws *Workspace, total blas.Matrix[T], depth int, job func(
 			sum = others.RowRange((part-1)*total.Rows, total.Rows)
 		}
 		sum.Zero()
-		first, end := work.Share(p.total, parts, part)
+		first, end := work.Portion(p.total, parts, part)
 		job(ws, sum, first, end)
 	})
 	for i := range others.Rows {
 		row := total.Row(i % total.Rows)
 		Combine(row, 1, row, 1, others.Row(i))
 	}
+}
+
+func (p pieces[T]) parts(ws *Workspace, depth int) int {
+	return work.Parts(ws, work.Flops[T](len(p.data), max(depth, 8)), p.total)
 }
 
 // cancelled polls the context on every few steps of a loop over blocks.

@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // tile is the argument of the two matrix micro-kernels: a grid of equal tiles,
@@ -27,6 +27,8 @@ type tile struct {
 	// each panel a further panelJump.
 	ahead                      uintptr
 	gap, step, jump, panelJump int
+
+	signs *signs // of a complex tile
 }
 
 // Cache blocking, in entries.
@@ -93,6 +95,9 @@ func (s *isa) mulOuter(opA blas.Op, alpha float64, a, b *matrix, keep int, c *ma
 		return
 	}
 	depth, height := even(b.Rows, outerDepth), bandEntries/outerDepth
+	if c.Cols <= 16 { // a narrower panel may be deeper
+		depth = even(b.Rows, outerDepth*3/2)
+	}
 	if ahead != nil && ahead.deepest > 0 {
 		depth = even(b.Rows, ahead.deepest)
 	}
@@ -159,6 +164,7 @@ type lookahead struct {
 	rate float64 // contiguous from next: bytes for each multiply-add
 
 	rows, stride int // rows from next on, one for each tile
+	length       int // if set, their bytes, and each tile takes as many as it has prefetches
 
 	beside int // this many bytes beyond each part of b that is read
 
@@ -174,6 +180,9 @@ func (l *lookahead) aim(t *tile, s *isa, steps, size int) {
 	case l != nil && l.rate > 0:
 		t.step = min(int(l.rate*float64(size)+0.5), 64*s.prefetches)
 		t.gap, t.jump = t.step/s.prefetches, t.step*steps
+	case l != nil && l.rows > 0 && l.length > 0:
+		t.step, t.gap, t.jump = num.CeilDiv(l.length, max(steps, 1)), l.stride, s.prefetches*l.stride
+		l.rows -= t.count * t.panels * s.prefetches
 	case l != nil && l.rows > 0:
 		t.step, t.gap, t.jump = 8*s.lanes, 0, l.stride
 		l.rows -= t.count * t.panels

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // The plain Go twins of the assembly: its reference, and the path for small

@@ -2,13 +2,15 @@ package kernels
 
 import (
 	"math"
+	"math/bits"
+	"unsafe"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // assembly returns the instruction set for elements of type T, or nil if they
-// run on the Go twins.
+// are complex or run on the Go twins.
 func assembly[T blas.Scalar]() *isa {
 	if s := current.Load(); s != isaGeneric && !num.IsComplex[T]() {
 		return s
@@ -20,9 +22,16 @@ func assembly[T blas.Scalar]() *isa {
 func first[T blas.Scalar](x []T) *float64 { return &num.Floats(x)[0] }
 
 // corner points to the first entry of m, after checking that its last exists.
-func corner[T blas.Scalar](m blas.Matrix[T]) *float64 {
-	require(m.Stride >= 0)
-	return first(m.Data[: (m.Rows-1)*m.Stride+m.Cols : len(m.Data)])
+func corner[T blas.Scalar](m *blas.Matrix[T]) *float64 {
+	requireInside(m.Rows, m.Cols, m.Stride, len(m.Data))
+	return (*float64)(unsafe.Pointer(unsafe.SliceData(m.Data)))
+}
+
+// requireInside panics unless a matrix that is not empty lies within so many
+// entries. The assembly checks nothing, so no size may slip by as an overflow.
+func requireInside(rows, cols, stride, entries int) {
+	high, last := bits.Mul(uint(rows-1), uint(stride))
+	require(rows > 0 && cols > 0 && stride|(entries-cols) >= 0 && high == 0 && last <= uint(entries-cols))
 }
 
 // longestRun bounds one call of a vector kernel: assembly cannot be preempted,
@@ -38,6 +47,11 @@ func Dot[T blas.Scalar](x, y []T) T {
 	}
 	if s := assembly[T](); s != nil && len(x) > 0 {
 		return num.From[T](s.dot(first(x), first(y), len(x)))
+	}
+	if z := complexAssembly[T](); z != nil && len(x) > 0 {
+		var sum complex128
+		z.dot(realPart(&sum), first(x), first(y), 2*len(x))
+		return num.FromComplex[T](sum)
 	}
 	return dotTwin(x, y)
 }
@@ -67,14 +81,18 @@ func Norm[T blas.Scalar](x []T) float64 {
 // Combine computes dst = alpha x + beta y. dst may be x or y.
 func Combine[T blas.Scalar](dst []T, alpha T, x []T, beta T, y []T) {
 	require(len(x) == len(dst) && len(y) == len(dst))
-	s := assembly[float64]()
-	if s == nil || num.Imag(alpha) != 0 || num.Imag(beta) != 0 {
+	s, z, realFactors := assembly[float64](), complexAssembly[T](), num.Imag(alpha) == 0 && num.Imag(beta) == 0
+	if s == nil || z == nil && !realFactors {
 		combineTwin(dst, alpha, x, beta, y)
 		return
 	}
 	for i := 0; i < len(dst); i += longestRun {
 		n := min(longestRun, len(dst)-i) * num.Words[T]()
-		s.axpby(first(dst[i:]), first(x[i:]), first(y[i:]), n, num.Real(alpha), num.Real(beta))
+		if realFactors {
+			s.axpby(first(dst[i:]), first(x[i:]), first(y[i:]), n, num.Real(alpha), num.Real(beta))
+		} else {
+			z.axpby(first(dst[i:]), first(x[i:]), first(y[i:]), n, first([]T{alpha, beta}))
+		}
 	}
 }
 
@@ -110,25 +128,33 @@ func subtractMatrix[T blas.Scalar](e, x blas.Matrix[T]) (squares float64) {
 // is not read. dst may be src.
 func ScaleColumns[T blas.Scalar](dst, src blas.Matrix[T], u, keep []T) {
 	require(dst.Rows == src.Rows && dst.Cols == src.Cols && len(u) == dst.Cols && (keep == nil || len(keep) == len(u)))
-	switch s := assembly[T](); {
+	switch s, z := assembly[T](), complexAssembly[T](); {
 	case dst.Rows == 0 || dst.Cols == 0:
+	case z != nil && keep == nil:
+		z.scaleColumns(corner(&dst), corner(&src), first(u), first(u), 16*dst.Stride, 16*src.Stride, dst.Rows, 2*dst.Cols)
+	case z != nil:
+		z.blendColumns(corner(&dst), corner(&src), first(u), first(keep), 16*dst.Stride, 16*src.Stride, dst.Rows, 2*dst.Cols)
 	case s == nil:
 		scaleColumnsTwin(dst, src, u, keep)
 	case keep == nil:
-		s.scaleColumns(corner(dst), corner(src), first(u), first(u), 8*dst.Stride, 8*src.Stride, dst.Rows, dst.Cols)
+		s.scaleColumns(corner(&dst), corner(&src), first(u), first(u), 8*dst.Stride, 8*src.Stride, dst.Rows, dst.Cols)
 	default:
-		s.blendColumns(corner(dst), corner(src), first(u), first(keep), 8*dst.Stride, 8*src.Stride, dst.Rows, dst.Cols)
+		s.blendColumns(corner(&dst), corner(&src), first(u), first(keep), 8*dst.Stride, 8*src.Stride, dst.Rows, dst.Cols)
 	}
 }
 
 // AddColumnDots adds to sums[j] the [Dot] of column j of a and of b.
 func AddColumnDots[T blas.Scalar](sums []T, a, b blas.Matrix[T]) {
 	require(a.Rows == b.Rows && a.Cols == b.Cols && len(sums) == a.Cols)
-	if s := assembly[T](); s != nil && a.Rows > 0 && a.Cols > 0 {
-		s.columnDots(corner(a), corner(b), first(sums), first(sums), 8*a.Stride, 8*b.Stride, a.Rows, a.Cols)
-		return
+	switch s, z := assembly[T](), complexAssembly[T](); {
+	case a.Rows == 0 || a.Cols == 0:
+	case z != nil:
+		z.columnDots(corner(&a), corner(&b), first(sums), first(sums), 16*a.Stride, 16*b.Stride, a.Rows, 2*a.Cols)
+	case s != nil:
+		s.columnDots(corner(&a), corner(&b), first(sums), first(sums), 8*a.Stride, 8*b.Stride, a.Rows, a.Cols)
+	default:
+		addColumnDotsTwin(sums, a, b)
 	}
-	addColumnDotsTwin(sums, a, b)
 }
 
 // Hadamard computes the entrywise product dst = a ∘ b. dst may be a or b.
@@ -160,6 +186,10 @@ func KhatriRao[T blas.Scalar](dst blas.Matrix[T], factors []blas.Matrix[T]) {
 // Transpose computes dst = op(src), where op is Trans or ConjTrans.
 func Transpose[T blas.Scalar](dst blas.Matrix[T], op blas.Op, src blas.Matrix[T]) {
 	require(dst.Rows == src.Cols && dst.Cols == src.Rows && op != blas.NoTrans)
+	if s := optional[T](); s != nil && min(src.Rows, src.Cols) >= 4 {
+		s.transpose(asReal(&dst), asReal(&src))
+		return
+	}
 	const band = 64 // rows of src whose cache lines stay in use together
 	for from := 0; from < src.Rows; from += band {
 		for j := range dst.Rows {

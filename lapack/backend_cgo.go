@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/netlib/lapack/netlib"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 var backend netlib.Implementation

@@ -1,12 +1,15 @@
 package lapack
 
 import (
+	"context"
+
 	gonumblas "gonum.org/v1/gonum/blas"
 	gonumlapack "gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/gonum"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // routines is a back end, for matrices that have been checked. Those that can
@@ -29,7 +32,11 @@ func (g inGo[T]) Potrf(a blas.Matrix[T]) bool {
 }
 
 func (g inGo[T]) Gesv(a, b blas.Matrix[T]) bool {
-	return g.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, make([]int, a.Rows), reals(b), b.Stride)
+	ws, scratch := work.Begin(context.Background(), nil, 1)
+	defer scratch.End()
+	work.Hold(ws)
+	defer work.Release(ws)
+	return g.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, work.Objects[int](ws, a.Rows), reals(b), b.Stride)
 }
 
 // Gonum has no symmetric indefinite solver.
@@ -67,7 +74,9 @@ func (g inGo[T]) Geqrf(a blas.Matrix[T]) {
 // realGeev runs Dgeev of either back end.
 func realGeev[T blas.Scalar](l gonumlapack.Float64, a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
 	n := a.Rows
-	re, im := make([]float64, n), make([]float64, n)
+	ws, scratch := work.Begin(context.Background(), nil, 1)
+	defer scratch.End()
+	re, im := work.Slice[float64](ws, n), work.Slice[float64](ws, n)
 	ok := withWork(func(work []float64, size int) bool {
 		return l.Dgeev(gonumlapack.LeftEVNone, gonumlapack.RightEVCompute, n, reals(a), a.Stride, re, im, nil, n, reals(vectors), n, work, size) == 0
 	})

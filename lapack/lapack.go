@@ -18,9 +18,9 @@ import (
 	gonum "gonum.org/v1/gonum/lapack"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/gate"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/gate"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // The ways in which a factorisation of a well-formed matrix fails.
@@ -61,8 +61,19 @@ func SolveHermitian[T blas.Scalar](a, b blas.Matrix[T]) error {
 // EigenHermitian reads the upper triangle of a, and overwrites a with its
 // eigenvectors as columns. The eigenvalues are returned in descending order.
 func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err error) {
-	err = run(a, upper, func(l routines[T]) error {
-		values = make([]float64, a.Rows)
+	if err := a.Check(); err != nil {
+		return nil, err
+	}
+	values = make([]float64, min(a.Rows, a.Cols))
+	return values, EigenHermitianInto(values, a)
+}
+
+// EigenHermitianInto is [EigenHermitian] into a value for each row.
+func EigenHermitianInto[T blas.Scalar](values []float64, a blas.Matrix[T]) error {
+	return run(a, upper, func(l routines[T]) error {
+		if len(values) != a.Rows {
+			return fmt.Errorf("%w: room for %d of %d eigenvalues", blas.ErrShape, len(values), a.Rows)
+		}
 		if !l.Heev(a, values) {
 			return ErrNoConvergence
 		}
@@ -72,7 +83,6 @@ func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err erro
 		}
 		return nil
 	})
-	return values, err
 }
 
 // Eigen returns the eigenvalues of a square matrix, and its right
@@ -80,11 +90,21 @@ func EigenHermitian[T blas.Scalar](a blas.Matrix[T]) (values []float64, err erro
 // adjacent, and its two columns are the real and imaginary parts of the first
 // one's vector.
 func Eigen[T blas.Scalar](a blas.Matrix[T]) (values []complex128, vectors blas.Matrix[T], err error) {
-	err = run(a, square, func(l routines[T]) error {
-		values, vectors = make([]complex128, a.Rows), blas.NewMatrix[T](a.Rows, a.Rows, nil)
+	if err := check(a, square); err != nil {
+		return nil, vectors, err
+	}
+	values, vectors = make([]complex128, a.Rows), blas.NewMatrix[T](a.Rows, a.Rows, nil)
+	return values, vectors, EigenInto(values, vectors, a)
+}
+
+// EigenInto is [Eigen] into a value for each row, and a matrix of a's size with no padding.
+func EigenInto[T blas.Scalar](values []complex128, vectors, a blas.Matrix[T]) error {
+	return run(a, unsymmetric, func(l routines[T]) error {
+		if vectors.Check() != nil || fits(vectors, a.Rows, a.Rows) != nil || vectors.Stride != a.Rows || len(values) != a.Rows {
+			return fmt.Errorf("%w: the room for %d eigenvalues and their vectors", blas.ErrShape, a.Rows)
+		}
 		return failure(l.Geev(a, values, vectors), ErrNoConvergence)
 	})
-	return values, vectors, err
 }
 
 // SVD returns the thin decomposition a = u diag(s) vh, with s descending.
@@ -124,7 +144,8 @@ type structure int
 const (
 	general structure = iota
 	square
-	upper // square, and only the upper triangle is read
+	unsymmetric // square, for an eigenproblem, in which Gonum allocates
+	upper       // square, and only the upper triangle is read
 )
 
 // tiny is the most entries of a real matrix that stays in Go, where a call of
@@ -138,14 +159,13 @@ func run[T blas.Scalar](a blas.Matrix[T], s structure, call func(routines[T]) er
 		return err
 	}
 	lapacke := native[T]()
-	if !num.IsComplex[T]() && (lapacke == nil || a.Rows*a.Cols <= tiny) {
+	if !num.IsComplex[T]() && (lapacke == nil || a.Rows*a.Cols <= tiny && s != unsymmetric) {
 		return call(inGo[T]{})
 	}
 	if lapacke == nil {
 		return ErrNeedsCgo
 	}
-	gate.Enter()
-	defer gate.Leave()
+	defer gate.Enter().Leave()
 	return call(lapacke)
 }
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/lapack"
 )

@@ -11,8 +11,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/solvers/internal/convert"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -51,14 +53,18 @@ const (
 	ALSLS Method = "als-ls"
 	// RALS is ALS with a fading pull towards the previous factors.
 	RALS Method = "rals"
+	// ALSMom is ALS that starts each sweep ahead of the last one's result, with
+	// Nesterov's momentum. Where the residual is large, it needs few more
+	// iterations than Gauss-Newton does, and cheaper ones.
+	ALSMom Method = "als-mom"
 	// REALS is ALS with a rotation of the terms after each sweep.
 	REALS Method = "reals"
+	// LBFGS is the limited-memory quasi-Newton method. It needs only gradients, and so serves every loss.
+	LBFGS Method = "lbfgs"
 )
 
 // Methods lists the methods.
-func Methods() []Method {
-	return []Method{RGNLM, RGNHR, RGNReg, GN, GNCG, DGN, FLMA, FLMB, ProjLM, ALS, ALSLS, RALS, REALS}
-}
+func Methods() []Method { return convert.Names[Method](cp.Methods()) }
 
 // Init names a way to start.
 type Init string
@@ -80,10 +86,21 @@ const (
 	// Grow adds rank-one fits of the residual one after another, with a few
 	// steps of RGNLM in between. It is the most reliable start.
 	Grow Init = "grow"
+	// Fade runs ALSMom from a random point, under a ridge that begins as large
+	// as the squared error and fades to a hundredth of it. It suits measured data.
+	Fade Init = "fade"
+	// Anneal is Fade with a ridge on the scale of the terms, not of the error.
+	// It finds exact fits at ranks far above the sizes of the modes.
+	Anneal Init = "anneal"
+	// Prune is Anneal with a fifth more terms, of which it then drops the least useful.
+	Prune Init = "prune"
+	// Swap is Fade, after which it tries exchanging the least useful terms for
+	// fits of the residual. It suits non-negative models of measured data.
+	Swap Init = "swap"
 )
 
 // Inits lists the starts.
-func Inits() []Init { return []Init{Random, HOSVD, GEVD, Centroid, Grow} }
+func Inits() []Init { return convert.Names[Init](cp.Inits()) }
 
 // Retraction names how the Riemannian methods return to rank-one terms.
 type Retraction string
@@ -111,6 +128,9 @@ const (
 	RestartLimit = Stop(optim.MaxRestarts)
 	// Stalled: progress became too slow to be worth going on.
 	Stalled = Stop(optim.Stalled)
+	// WithinNoise: further steps gained far less than the data's noise can
+	// tell. Only package cpd stops so.
+	WithinNoise = Stop(optim.WithinNoise)
 	// Cancelled: the context ended.
 	Cancelled = Stop(optim.Cancelled)
 )
@@ -147,7 +167,7 @@ type Settings struct {
 	Retraction Retraction
 	// NonNegModes lists the modes whose factors stay non-negative. It applies
 	// to real tensors, and to ProjLM, ALS, ALSLS and RALS. A start that breaks
-	// the bounds is cut to them, and mended by three sweeps of ALS.
+	// the bounds is cut to them, and improved by three sweeps of ALS.
 	NonNegModes []int
 	// Condition asks for Result.Condition, which is cheapest here: it reuses
 	// the method's last factorisation.
@@ -161,6 +181,11 @@ type Settings struct {
 	// MaxMemory bounds the bytes of a method's linear system. The default is 4 GiB.
 	MaxMemory int64
 	Workspace *kernels.Workspace // scratch memory to reuse; may be nil
+
+	// Ridge is λ in the penalty λ Σ‖Aₖ‖² on the factors of a CP model, with the
+	// tensor scaled to unit norm and each weight shared evenly among its
+	// columns. Errors are reported without it.
+	Ridge float64
 }
 
 // Validate reports a setting that is out of range.
@@ -172,6 +197,10 @@ func (s *Settings) Validate() error {
 		if !(tol >= 0 && tol < 1) {
 			return fmt.Errorf("%w: a tolerance is %v, and must be at least 0 and below 1", tensor.ErrOption, tol)
 		}
+	}
+	const mostRidge = 1e3 // far beyond where every weight is zero
+	if !(s.Ridge >= 0 && s.Ridge <= mostRidge) {
+		return fmt.Errorf("%w: the ridge is %v, and must be at most %g and not negative", tensor.ErrOption, s.Ridge, mostRidge)
 	}
 	if least := min(int64(min(s.MaxIter, s.MaxRestarts, s.Patience, s.Threads)), s.MaxMemory); least < 0 {
 		return fmt.Errorf("%w: a count or limit is %d, and must not be negative", tensor.ErrOption, least)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
@@ -101,7 +101,7 @@ func TestIterationsDoNotAllocate(t *testing.T) {
 			continue // their systems are solved by LAPACK
 		}
 		count := func(iterations int) float64 {
-			return testing.AllocsPerRun(2, func() {
+			return ref.Allocations(func() {
 				if res := ref.Must(problem.Solve(t.Context(), start, method, &solvers.Settings{MaxIter: iterations, Workspace: ws})); res.Iterations != iterations {
 					t.Fatalf("%s stopped after %d iterations", method, res.Iterations)
 				}

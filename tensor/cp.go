@@ -1,14 +1,15 @@
 package tensor
 
 import (
-	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -69,23 +70,7 @@ func (m *CP[T]) Full() (*Dense[T], error) {
 func (m *CP[T]) Norm() float64 {
 	unit := m.Clone()
 	unit.Canonicalize()
-	largest := unit.Weights[0]
-	if largest == 0 {
-		return 0
-	}
-	product, gram := blas.NewMatrix[T](m.Rank(), m.Rank(), nil), blas.NewMatrix[T](m.Rank(), m.Rank(), nil)
-	num.Fill(product.Data, 1)
-	for _, f := range unit.Factors {
-		kernels.Gram(nil, gram, f)
-		kernels.Hadamard(product.Data, product.Data, gram.Data)
-	}
-	sum := 0.0
-	for i, v := range unit.Weights {
-		for j, w := range unit.Weights {
-			sum += v / largest * (w / largest) * num.Real(product.At(i, j))
-		}
-	}
-	return largest * math.Sqrt(max(sum, 0))
+	return linalg.ModelNorm(unit.Weights, unit.Factors)
 }
 
 // Normalize rewrites the model in place, without changing its value, so that
@@ -99,7 +84,9 @@ func (m *CP[T]) Normalize() {
 			m.Factors[k] = f.Clone()
 		}
 	}
-	buffer := make([]T, slices.Max(m.Shape()))
+	ws, call := work.Begin(context.Background(), nil, 1)
+	defer call.End()
+	buffer := work.Slice[T](ws, slices.MaxFunc(m.Factors, func(f, g Matrix[T]) int { return f.Rows - g.Rows }).Rows)
 	for r, weight := range m.Weights {
 		phase := num.From[T](math.Copysign(1, weight))
 		fraction, exponent := math.Frexp(math.Abs(weight)) // the norms may overflow on the way
@@ -130,19 +117,7 @@ func (m *CP[T]) Normalize() {
 // descending weight. Every fitted model is returned in this form.
 func (m *CP[T]) Canonicalize() {
 	m.Normalize()
-	sortTerms(m.Weights, m.Factors...)
-}
-
-// sortTerms puts the weights, and the factors' columns, in descending order of size.
-func sortTerms[T Scalar](weights []float64, factors ...Matrix[T]) {
-	order, buffer := num.Range(len(weights)), make([]T, len(weights))
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(math.Abs(weights[b]), math.Abs(weights[a])) })
-	reorder(weights, order, slices.Clone(weights))
-	for _, f := range factors {
-		for i := range f.Rows {
-			reorder(f.Row(i), order, buffer)
-		}
-	}
+	linalg.SortTerms(m.Weights, m.Factors...)
 }
 
 // normalize scales x to unit norm and returns its norm. Zero becomes a unit vector.
@@ -157,11 +132,4 @@ func normalize[T Scalar](x []T) float64 {
 		parts[i] /= norm
 	}
 	return norm
-}
-
-func reorder[E any](x []E, order []int, scratch []E) {
-	copy(scratch, x)
-	for i, from := range order {
-		x[i] = scratch[from]
-	}
 }

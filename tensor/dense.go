@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -28,14 +28,24 @@ func New[T Scalar](shape ...int) (*Dense[T], error) {
 
 // FromSlice views row-major data as a tensor, without a copy.
 func FromSlice[T Scalar](data []T, shape ...int) (*Dense[T], error) {
-	n, err := entries(shape)
-	if err != nil {
+	if err := checkEntries(len(data), shape); err != nil {
 		return nil, err
 	}
-	if n != len(data) {
-		return nil, fmt.Errorf("%w: %v has %d entries, but the data has %d", ErrShape, shape, n, len(data))
+	x := new(struct { // one allocation for the usual orders
+		Dense[T]
+		sizes [4]int
+	})
+	x.shape, x.data = append(x.sizes[:0], shape...), data
+	return &x.Dense, nil
+}
+
+// checkEntries reports a shape that does not have so many entries.
+func checkEntries(have int, shape []int) error {
+	n, err := entries(shape)
+	if err == nil && n != have {
+		err = fmt.Errorf("%w: %v has %d entries, but the data has %d", ErrShape, shape, n, have)
 	}
-	return &Dense[T]{slices.Clone(shape), data}, nil
+	return err
 }
 
 // Shape returns the size of each mode, in a new slice.
@@ -43,6 +53,9 @@ func (x *Dense[T]) Shape() []int { return slices.Clone(x.shape) }
 
 // Order returns the number of modes.
 func (x *Dense[T]) Order() int { return len(x.shape) }
+
+// Size returns the size of a mode.
+func (x *Dense[T]) Size(mode int) int { return x.shape[mode] }
 
 // Data returns the entries, without a copy.
 func (x *Dense[T]) Data() []T { return x.data }

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/monomial"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -124,7 +124,8 @@ func (s *Symmetric[T]) eachEntry(visit func(offset, position int, sorted []int))
 		slices.Sort(sorted)
 		visit(offset, monomial.Position(sorted), sorted)
 		for k := s.order - 1; k >= 0; k-- {
-			if index[k] = (index[k] + 1) % s.dimension; index[k] > 0 {
+			index[k] = (index[k] + 1) % s.dimension
+			if index[k] > 0 {
 				break
 			}
 		}

@@ -6,8 +6,9 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"github.com/cpd/cpd/internal/monomial"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -96,5 +97,5 @@ func (m *SymmetricCP[T]) Canonicalize() {
 			m.Vectors.Set(i, r, x)
 		}
 	}
-	sortTerms(m.Weights, m.Vectors)
+	linalg.SortTerms(m.Weights, m.Vectors)
 }

@@ -6,8 +6,8 @@
 // Everything is row-major, and modes are numbered from zero. A constructor
 // that is given a slice keeps it, and an accessor that returns entries returns
 // a view: neither copies. Methods leave their receiver unchanged unless they
-// say otherwise. Indexing out of range panics, as it does for a slice; other
-// misuse returns an error.
+// say otherwise. Indexing out of range panics, as it does for a slice, except
+// in a [Query]; other misuse returns an error.
 package tensor
 
 import (
@@ -18,8 +18,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/screen"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/wire"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -35,6 +36,8 @@ var (
 	ErrOption = errors.New("bad option")
 	// ErrMemory reports a job or a file that needs more memory than its limit.
 	ErrMemory = errors.New("memory limit exceeded")
+	// ErrEncoding reports bytes that are not the binary form of the value that is asked for.
+	ErrEncoding = wire.ErrEncoding
 )
 
 // Scalar is an element type: float64 or complex128.
@@ -123,9 +126,15 @@ func checkFactors[T Scalar](factors []Matrix[T], cols func(mode int) int) error 
 }
 
 func cloneFactors[T Scalar](factors []Matrix[T]) []Matrix[T] {
-	clones := make([]Matrix[T], len(factors))
+	size := 0
+	for _, f := range factors {
+		size += f.Rows * f.Cols
+	}
+	clones, room := make([]Matrix[T], len(factors)), make([]T, size)
 	for k, f := range factors {
-		clones[k] = f.Clone()
+		n := f.Rows * f.Cols
+		clones[k], room = blas.NewMatrix(f.Rows, f.Cols, room[:n:n]), room[n:]
+		clones[k].CopyFrom(f)
 	}
 	return clones
 }

@@ -1,12 +1,13 @@
 package tensor
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -21,6 +22,8 @@ type Tucker[T Scalar] struct {
 	// Discarded is the distance to that tensor, or zero if it is not known.
 	// It is kept because the two norms give it only to about 1e-8 of their size.
 	Discarded float64
+	// Mask, if it is not nil, marks the entries that the source lacks, and that expand to NaN. SourceNorm and Discarded are over the others.
+	Mask *Mask
 }
 
 // Shape returns the size of each mode, in a new slice.
@@ -38,12 +41,12 @@ func (t *Tucker[T]) Validate() error {
 	if !num.Finite(t.SourceNorm) || !num.Finite(t.Discarded) || t.SourceNorm < 0 || t.Discarded < 0 {
 		return fmt.Errorf("%w: the source's norm is %v and the distance to it %v", ErrNotFinite, t.SourceNorm, t.Discarded)
 	}
-	return checkFactors(t.Factors, func(mode int) int { return t.Core.shape[mode] })
+	return cmp.Or(checkFactors(t.Factors, func(mode int) int { return t.Core.shape[mode] }), t.Mask.check(t.Shape()))
 }
 
 // Clone returns a copy.
 func (t *Tucker[T]) Clone() *Tucker[T] {
-	return &Tucker[T]{t.Core.Clone(), cloneFactors(t.Factors), t.SourceNorm, t.Discarded}
+	return &Tucker[T]{t.Core.Clone(), cloneFactors(t.Factors), t.SourceNorm, t.Discarded, t.Mask.Clone()}
 }
 
 // Full expands the tensor.
@@ -55,6 +58,9 @@ func (t *Tucker[T]) Full() (*Dense[T], error) {
 	x := t.Core
 	for k := 0; k < len(t.Factors) && err == nil; k++ {
 		x, err = x.ModeProduct(k, t.Factors[k])
+	}
+	if err == nil && t.Mask != nil {
+		blankRegion(x.data, Whole(x.shape), t.Mask)
 	}
 	return x, err
 }
@@ -71,7 +77,7 @@ func (t *Tucker[T]) Orthonormal() *Tucker[T] {
 			continue
 		}
 		if result == t {
-			result = &Tucker[T]{t.Core, slices.Clone(t.Factors), t.SourceNorm, t.Discarded}
+			result = &Tucker[T]{t.Core, slices.Clone(t.Factors), t.SourceNorm, t.Discarded, t.Mask}
 		}
 		rank := min(f.Rows, f.Cols)
 		q, r := f.Block(0, 0, f.Rows, rank).Clone(), blas.NewMatrix[T](rank, f.Cols, nil)

@@ -1,13 +1,13 @@
 package tensorio
 
 import (
-	"fmt"
+	"cmp"
 	"slices"
-	"strconv"
-	"strings"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/tensorio/internal/codec"
+	"github.com/cpd/cpd/tensorio/internal/mat"
+	"github.com/cpd/cpd/tensorio/internal/modelfile"
 )
 
 // Axis describes the indices of a mode. Each field may be empty.
@@ -18,128 +18,107 @@ type Axis struct {
 }
 
 // Label returns an index's label, or else its value, or else the index itself.
-func (a Axis) Label(i int) string {
-	switch {
-	case i < len(a.Labels):
-		return a.Labels[i]
-	case i < len(a.Values):
-		return strconv.FormatFloat(a.Values[i], 'g', -1, 64)
+func (a Axis) Label(i int) string { return codec.Axis(a).Label(i) }
+
+func publicAxes(axes []codec.Axis) (converted []Axis) {
+	for _, a := range axes {
+		converted = append(converted, Axis(a))
 	}
-	return strconv.Itoa(i)
+	return converted
 }
 
-// The arrays that store axes.
-const modeNames = "mode_names"
-
-func valuesName(mode int) string { return fmt.Sprint("axis_", mode) }
-func labelsName(mode int) string { return fmt.Sprint("labels_", mode) }
-
-// checkAxes reports axes that are not those of a shape.
-func checkAxes(axes []Axis, shape []int) error {
-	if len(axes) != 0 && len(axes) != len(shape) {
-		return fmt.Errorf("%w: %d axes for shape %v", tensor.ErrShape, len(axes), shape)
+func internalAxes(axes []Axis) (converted []codec.Axis) {
+	for _, a := range axes {
+		converted = append(converted, codec.Axis(a))
 	}
-	for k, a := range axes {
-		if a.Labels != nil && len(a.Labels) != shape[k] || a.Values != nil && len(a.Values) != shape[k] {
-			return fmt.Errorf("%w: mode %d has size %d, and its axis %d labels and %d values", tensor.ErrShape, k, shape[k], len(a.Labels), len(a.Values))
-		}
-	}
-	return nil
+	return converted
 }
 
-func axisArrays(axes []Axis) (arrays []array) {
-	var names []string
-	for k, a := range axes {
-		if names = append(names, a.Name); a.Values != nil {
-			arrays = append(arrays, newArray(valuesName(k), a.Values, len(a.Values)))
-		}
-		if a.Labels != nil {
-			arrays = append(arrays, array{name: labelsName(k), shape: []int{len(a.Labels)}, text: a.Labels})
-		}
-	}
-	if strings.Join(names, "") != "" {
-		arrays = append(arrays, array{name: modeNames, shape: []int{len(names)}, text: names})
-	}
-	return arrays
-}
-
-// findAxes returns the axes that a file's other variables give a shape, or nil.
+// findAxes returns the axes of a variable that is read in a shape, or nil: those
+// that the file ties to it, and for the other modes those among its siblings.
 // They are a courtesy, so a variable that cannot be read is passed over.
-func findAxes(variables []variable, shape []int, guess bool) []Axis {
-	axes, found := make([]Axis, len(shape)), false
+func findAxes(variables []codec.Variable, of codec.Variable, shape []int) []codec.Axis {
+	axes := make([]codec.Axis, len(shape))
+	if of.Axes != nil {
+		refoldAxes(axes, shape, of.Axes(), of.Shape)
+	}
+	sibling := func(name string) (codec.Variable, bool) {
+		if of.Scope == "" {
+			return codec.Find(variables, name)
+		}
+		if v, ok := codec.Find(variables, of.Scope+"."+name); ok {
+			return v, true
+		}
+		return codec.Find(variables, of.Scope+"/"+name)
+	}
+	candidates := slices.DeleteFunc(slices.Clone(variables), func(v codec.Variable) bool { return v.Scope != of.Scope || v.Role >= codec.Supporting })
+	const mostTried = 200 // among very many vectors, none stands out
+	if of.NoAxisGuess || codec.LongModes(shape) < 2 || len(candidates) > mostTried {
+		candidates = nil
+	}
 	for k, n := range shape {
-		// Without a name that gives its mode, only its length does.
-		guess := guess && n > 2 && !slices.Contains(shape[:k], n) && !slices.Contains(shape[k+1:], n)
 		a := &axes[k]
-		if v, values := axisOf(variables, guess, n, variable.axisValues, valuesName(k), fmt.Sprintf("axisscale{%d}", k+1)); values != nil {
-			a.Values, a.Name, found = values, v, true
+		if a.Values != nil || a.Labels != nil {
+			continue
 		}
-		if v, labels := axisOf(variables, guess, n, variable.axisLabels, labelsName(k), fmt.Sprintf("label{%d}", k+1)); labels != nil {
-			a.Labels, a.Name, found = labels, v, true
+		// Without a name that gives its mode, only its length does.
+		candidates := candidates
+		if n <= 2 || slices.Contains(shape[:k], n) || slices.Contains(shape[k+1:], n) {
+			candidates = nil
+		}
+		values := func(v codec.Variable, sure bool) []float64 {
+			values := v.AxisValues(n, sure)
+			if !sure && slices.EqualFunc(values, shape, func(x float64, size int) bool { return x == float64(size) }) {
+				return nil // a record of the shape
+			}
+			return values
+		}
+		labels := func(v codec.Variable, sure bool) []string { return v.AxisLabels(n, sure) }
+		var valuesFrom, labelsFrom string
+		valuesFrom, a.Values = axisOf(sibling, candidates, values, modelfile.ValuesName(k), mat.CellName("axisscale", k))
+		labelsFrom, a.Labels = axisOf(sibling, candidates, labels, modelfile.LabelsName(k), mat.CellName("label", k))
+		a.Name = cmp.Or(a.Name, labelsFrom, valuesFrom)
+	}
+	if v, ok := sibling(codec.ModeNames); ok {
+		for k, name := range v.AxisLabels(len(shape), true) {
+			axes[k].Name = name
 		}
 	}
-	if v, ok := find(variables, modeNames); ok {
-		for k, name := range v.axisLabels(len(shape), true) {
-			axes[k].Name, found = name, true
-		}
-	}
-	if !found {
+	if !slices.ContainsFunc(axes, func(a codec.Axis) bool { return a.Name != "" || a.Values != nil || a.Labels != nil }) {
 		return nil
 	}
 	return axes
 }
 
-// axisOf returns what read makes of the variable with one of the names, or
-// else, on a guess, of the only one that it accepts, and then that one's name.
-func axisOf[E any](variables []variable, guess bool, n int, read func(variable, int, bool) []E, names ...string) (name string, entries []E) {
-	for _, v := range variables {
-		if slices.Contains(names, v.Name[strings.LastIndexByte(v.Name, '.')+1:]) {
-			return "", read(v, n, true)
+// refoldAxes copies to axes those of the stored modes that refolding leaves as
+// they were: the ones with as many entries before them, and of the same size.
+func refoldAxes(axes []codec.Axis, shape []int, storedAxes []codec.Axis, stored []int) {
+	next := 0
+	for k, n := range shape {
+		for j := next; j < len(stored); j++ {
+			if stored[j] == n && num.Product(stored[:j]) == num.Product(shape[:k]) {
+				axes[k], next = storedAxes[j], j+1
+				break
+			}
 		}
 	}
-	const mostTried = 200 // in a file of very many vectors, none stands out
-	for i := 0; guess && i < len(variables) && len(variables) <= mostTried; i++ {
-		if candidate := read(variables[i], n, false); candidate != nil {
+}
+
+// axisOf returns what read makes of the sibling with one of the names, or
+// else of the only candidate that it accepts, and then that one's name.
+func axisOf[E any](sibling func(string) (codec.Variable, bool), candidates []codec.Variable, read func(v codec.Variable, sure bool) []E, names ...string) (name string, entries []E) {
+	for _, known := range names {
+		if v, ok := sibling(known); ok {
+			return "", read(v, true)
+		}
+	}
+	for _, v := range candidates {
+		if candidate := read(v, false); candidate != nil {
 			if entries != nil {
 				return "", nil
 			}
-			name, entries = variables[i].Name, candidate
+			name, entries = v.Name, candidate
 		}
 	}
 	return name, entries
-}
-
-// axisValues returns a real vector of n entries: unless it is sure to be an
-// axis, only one that strictly rises or falls.
-func (v variable) axisValues(n int, sure bool) []float64 {
-	if size, _ := num.CheckedProduct(v.Shape...); !v.Numeric || size != n || longModes(v.Shape) > 1 {
-		return nil
-	}
-	loaded, err := v.load([]int{n})
-	x, isReal := loaded.(*tensor.Dense[float64])
-	if err != nil || !isReal || slices.ContainsFunc(x.Data(), func(v float64) bool { return !num.Finite(v) }) || !sure && !monotonic(x.Data()) {
-		return nil
-	}
-	return x.Data()
-}
-
-func monotonic(values []float64) bool {
-	for i := 1; i < len(values); i++ {
-		if values[i] == values[i-1] || values[i] > values[i-1] != (values[1] > values[0]) {
-			return false
-		}
-	}
-	return true
-}
-
-// axisLabels returns a list of n texts: unless it is sure to be an axis, only
-// one that is not a file's notes.
-func (v variable) axisLabels(n int, sure bool) []string {
-	if v.text == nil || v.texts != n || !sure && (v.Name == modeNames || strings.Contains(strings.ToLower(v.Name), "readme")) {
-		return nil
-	}
-	if labels, err := v.text(); err == nil && len(labels) == n {
-		return labels
-	}
-	return nil
 }

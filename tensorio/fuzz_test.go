@@ -12,31 +12,28 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
 // survives reads any content in every way. It may only be refused for a known
 // cause, or give a value whose axes fit it.
 func survives(t *testing.T, content []byte) {
 	const limit = 1 << 22
-	for _, o := range []Options{{}, {Var: "s.b"}, {Shape: []int{2, 2}}, tableOptions} {
+	for _, o := range []Options{{}, {Var: "s.b"}, {Shape: []int{2, 2}}, tableOptions, {KeepSparse: true}, {Modes: tableOptions.Modes, Count: true, KeepSparse: true}} {
 		o.MaxMemory = limit
 		f, err := decode(content, &o)
-		causes := []error{ErrFormat, ErrVariable, tensor.ErrMemory, tensor.ErrShape, tensor.ErrOption}
+		causes := []error{ErrFormat, ErrVariable, tensor.ErrMemory, tensor.ErrShape, tensor.ErrOption, tensor.ErrNotFinite}
 		if err == nil {
-			err = checkAxes(f.Axes, f.Value.Shape())
+			err = codec.CheckAxes(internalAxes(f.Axes), f.Value.Shape())
 		} else if slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) }) {
 			continue
 		}
 		if err != nil {
 			t.Fatalf("%q with %+v: %v", content, o, err)
 		}
-	}
-	s := newSource(nil, 0, &Options{MaxMemory: limit})
-	if m, err := s.labelledMatrix(string(content)); err == nil && len(m.entries) != len(m.axes[0].Labels)*len(m.axes[1].Labels) {
-		t.Fatalf("%q: %v", content, m)
 	}
 }
 
@@ -64,10 +61,16 @@ func storedModel(f *testing.F, extension string) []byte {
 
 func FuzzNumpy(f *testing.F) {
 	array := npyFile("<i2", "True", "2, 2", binary.LittleEndian, []int16{1, 2, 3, 4})
-	fuzz(f, array, zipped(array), storedModel(f, ".npz"))
+	fuzz(f, append(version2Files(".npz"), array, zipped(array), storedModel(f, ".npz"))...)
 }
 
-func FuzzMat(f *testing.F) { fuzz(f, append(matSamples(), storedModel(f, ".mat"))...) }
+func FuzzMat(f *testing.F) {
+	fuzz(f, slices.Concat(matSamples(), version2Files(".mat"), [][]byte{storedModel(f, ".mat")})...)
+}
+
+func FuzzNetCDF(f *testing.F) {
+	fuzz(f, sample("cdf1.nc", 1), sample("cdf2.nc", 1), sample("cdf5.nc", 1))
+}
 
 func FuzzText(f *testing.F) {
 	seeds := [][]byte{storedModel(f, ".csv"), []byte(cleanMatrix), []byte("1 2\n3 4\n")}

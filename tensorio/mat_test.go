@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"compress/zlib"
 	"encoding/binary"
+	"fmt"
 	"os"
 	"reflect"
 	"slices"
 	"testing"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -61,14 +62,14 @@ func TestAminoInEveryForm(t *testing.T) {
 // matFile has the given top-level elements, compressed or not.
 func matFile(compressed bool, elements ...[]byte) []byte {
 	var file bytes.Buffer
-	ref.Must(0, writeMat(&file, nil))
+	fmt.Fprintf(&file, "%-124s\x00\x01IM", "MATLAB 5.0 MAT-file")
 	for _, element := range elements {
 		if compressed {
 			var packed bytes.Buffer
 			z := zlib.NewWriter(&packed)
 			ref.Must(z.Write(element))
 			ref.Must(0, z.Close())
-			element = append(appendTag(nil, miCompressed, packed.Len()), packed.Bytes()...)
+			element = append(dataTag(miCompressed, packed.Len()), packed.Bytes()...)
 		}
 		file.Write(element)
 	}
@@ -76,17 +77,39 @@ func matFile(compressed bool, elements ...[]byte) []byte {
 }
 
 func matElement(name string, flags int, shape []int, content ...[]byte) []byte {
-	all := slices.Concat(content...)
-	return append(matArrayStart(name, flags, shape, len(all)), all...)
+	var sizes []int32
+	for _, n := range shape {
+		sizes = append(sizes, int32(n))
+	}
+	start := slices.Concat(dataElement(miUint32, []int32{int32(flags), 0}), dataElement(miInt32, sizes), dataElement(miInt8, []byte(name)))
+	return dataElement(miMatrix, append(start, slices.Concat(content...)...))
+}
+
+// The codes of MathWorks' "MAT-File Format", for building files without the product's writer.
+const (
+	miInt8, miUint8, miInt32, miUint32, miDouble = 1, 2, 5, 6, 9
+	miMatrix, miCompressed, miUTF8               = 14, 15, 16
+	mxCell, mxStruct, mxChar, mxSparse, mxDouble = 1, 2, 4, 5, 6
+	complexFlag, mat4Sparse                      = 0x800, 2
+)
+
+func dataTag(kind, size int) []byte {
+	return ref.Must(binary.Append(nil, binary.LittleEndian, []int32{int32(kind), int32(size)}))
+}
+
+// dataElement is a tag and its values, padded to a multiple of 8 bytes.
+func dataElement(kind int, values any) []byte {
+	data := ref.Must(binary.Append(nil, binary.LittleEndian, values))
+	return slices.Concat(dataTag(kind, len(data)), data, make([]byte, -len(data)&7))
 }
 
 // matSamples are small files with each kind of array.
 func matSamples() [][]byte {
-	cube := matElement("", mxDouble, []int{2, 2, 2}, appendElement(nil, miUint8, []byte{1, 5, 3, 7, 2, 6, 4, 8}))
-	pair := appendElement(nil, miDouble, []float64{1, 2})
-	sparse := matElement("", mxSparse|complexFlag, []int{2, 2}, appendElement(nil, miInt32, []int32{0, 1}), appendElement(nil, miInt32, []int32{0, 1, 2}), pair, pair)
-	text := matElement("", mxChar, []int{1, 2}, appendElement(nil, miUTF8, []byte("hé")))
-	nested := matElement("s", mxStruct, []int{1, 1}, appendElement(nil, miInt32, []int32{2}), appendElement(nil, miInt8, []byte("a\x00b\x00")),
+	cube := matElement("", mxDouble, []int{2, 2, 2}, dataElement(miUint8, []byte{1, 5, 3, 7, 2, 6, 4, 8}))
+	pair := dataElement(miDouble, []float64{1, 2})
+	sparse := matElement("", mxSparse|complexFlag, []int{2, 2}, dataElement(miInt32, []int32{0, 1}), dataElement(miInt32, []int32{0, 1, 2}), pair, pair)
+	text := matElement("", mxChar, []int{1, 2}, dataElement(miUTF8, []byte("hé")))
+	nested := matElement("s", mxStruct, []int{1, 1}, dataElement(miInt32, []int32{2}), dataElement(miInt8, []byte("a\x00b\x00")),
 		matElement("", mxCell, []int{1, 2}, text, cube), sparse)
 	v4 := func(kind, rows, cols int32, entries ...float64) []byte {
 		head := append(ref.Must(binary.Append(nil, binary.BigEndian, []int32{1000 + kind, rows, cols, 0, 2})), 'x', 0)
@@ -112,9 +135,9 @@ func TestMatSamples(t *testing.T) {
 }
 
 func TestMatLimits(t *testing.T) {
-	zeros := matElement("x", mxDouble, []int{100, 100, 100}, appendElement(nil, miUint8, make([]byte, 1e6)))
+	zeros := matElement("x", mxDouble, []int{100, 100, 100}, dataElement(miUint8, make([]byte, 1e6)))
 	refused(t, matFile(true, zeros), &Options{MaxMemory: 1 << 20}, tensor.ErrMemory, "1MiB")
-	refused(t, matFile(false, matElement("x", mxDouble, []int{1e3, 1e3, 1e3}, appendElement(nil, miUint8, []byte{1}))), nil, ErrFormat, "has 1 entries")
+	refused(t, matFile(false, matElement("x", mxDouble, []int{1e3, 1e3, 1e3}, dataElement(miUint8, []byte{1}))), nil, ErrFormat, "has 1 entries")
 	refused(t, matFile(false, matElement("x", mxCell, []int{1e9, 1e3})), nil, ErrFormat, "cut off")
 	deep := matElement("", mxCell, []int{0, 0})
 	for range 100 {

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -48,7 +48,7 @@ func refused(t *testing.T, content []byte, o *Options, cause error, words ...str
 
 func npyFile(descr, fortran, shape string, order binary.ByteOrder, data any) []byte {
 	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': %s, 'shape': (%s), }\n", descr, fortran, shape)
-	file := append(binary.LittleEndian.AppendUint16([]byte(npyMagic+"\x01\x00"), uint16(len(header))), header...)
+	file := append(binary.LittleEndian.AppendUint16([]byte("\x93NUMPY"+"\x01\x00"), uint16(len(header))), header...)
 	return ref.Must(binary.Append(file, order, data))
 }
 

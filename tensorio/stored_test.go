@@ -1,6 +1,8 @@
 package tensorio
 
 import (
+	"errors"
+	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -37,5 +39,13 @@ func TestFormatVersion1Opens(t *testing.T) {
 		if !reflect.DeepEqual(f.Value, storedModels()[kind]) || kind != "symmetric" && !reflect.DeepEqual(f.Axes, someAxes) {
 			t.Errorf("%s: got %v with %v", path, f.Value, f.Axes)
 		}
+	}
+}
+
+func TestModelWithNegativesInBrackets(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "model.csv")
+	ref.Must(0, os.WriteFile(path, []byte("mode,name,index,label,value,term_1\nweight,,,,,2\n0,,0,,,(0.6)\n0,,1,,,0.8\n1,,0,,,1\n"), 0o600))
+	if _, err := Read(path, nil); !errors.Is(err, ErrFormat) || !strings.Contains(err.Error(), `line 3 has "(0.6)"`) {
+		t.Error(err)
 	}
 }

@@ -1,129 +1,226 @@
 package tensorio
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
-	"strings"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/chunks"
+	"github.com/cpd/cpd/tensorio/internal/codec"
+	"github.com/cpd/cpd/tensorio/internal/hdf5"
+	"github.com/cpd/cpd/tensorio/internal/modelfile"
+	"github.com/cpd/cpd/tensorio/internal/netcdf"
+	"github.com/cpd/cpd/tensorio/internal/npy"
 )
 
 // ErrNotStreamable reports a file in a format that can only be read whole.
-var ErrNotStreamable = errors.New("only .npy and raw files can be read in slabs")
+var ErrNotStreamable = codec.ErrNotStreamable
 
 // Stream is an open file whose entries are read as they are needed.
 type Stream struct {
 	// Source is a tensor.Source of float64 or of complex128.
 	Source tensor.Any
-	file   *os.File
+	// Format and Axes are as in a [File].
+	Format string
+	Axes   []Axis
+	// Single reports that [Options.KeepSingle] would keep the entries in single precision.
+	Single bool
+	// Memory is the bytes that Source keeps for chunks or for one file of a stack: at most a third
+	// of [Options.MaxMemory]. Take them from the limit of the call that reads it.
+	Memory int64
+	// Warnings says in plain words what had to be assumed.
+	Warnings []string
+	close    func() error
 }
 
 // Close closes the file.
-func (s *Stream) Close() error { return s.file.Close() }
+func (s *Stream) Close() error { return s.close() }
 
-// Open opens a .npy file, or a raw one as the options describe it, of any size.
+// Open opens an array of any size: a .npy file, a raw one as the options describe it, or a
+// variable of a netCDF, HDF5 or MATLAB v7.3 file. Its entries are those that [Read] gives.
 func Open(path string, o *Options) (*Stream, error) {
-	f, err := os.Open(path)
+	f, err := codec.OpenInput(path)
 	if err != nil {
 		return nil, err
 	}
 	info, err := f.Stat()
-	var entries stretch
-	if err == nil {
-		entries, err = newSource(f, info.Size(), o).stretch()
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	s := newSource(f, info.Size(), o)
+	s.Path = path
+	stream := &Stream{close: func() error {
+		s.Close()
+		s.Closers = nil
+		return f.Close()
+	}}
+	p, err := locateArray(stream, s)
+	if errors.Is(err, ErrNotStreamable) {
+		p, err = locateVariable(stream, s)
+	}
+	if err == nil && p.Complex {
+		err = attach[complex128](stream, s, p)
+	} else if err == nil {
+		err = attach[float64](stream, s, p)
 	}
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), f.Close())
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), stream.Close())
 	}
-	if entries.complex {
-		return &Stream{&fileSource[complex128]{stretch: entries, path: path}, f}, nil
-	}
-	return &Stream{&fileSource[float64]{stretch: entries, path: path}, f}, nil
+	stream.Warnings = s.Warnings
+	return stream, nil
 }
 
-// stretch is an array that lies uncompressed in a file.
-type stretch struct {
-	layout
-	file  io.ReaderAt
-	start int64
-}
-
-func (s source) stretch() (stretch, error) {
+// locateArray finds the entries of a .npy or raw file.
+func locateArray(stream *Stream, s codec.Source) (codec.Pieces, error) {
+	entries, err := npy.Locate(s)
+	if err != nil {
+		return codec.Pieces{}, err
+	}
+	stream.Format, stream.Single = "npy", entries.IsSingle()
 	if s.DType != "" {
-		l, err := s.rawLayout()
-		return stretch{l, s, 0}, err
+		stream.Format = "raw"
 	}
-	magic := make([]byte, len(npyMagic))
-	if _, err := s.ReadAt(magic, 0); err != nil || s.Modes != nil || string(magic) != npyMagic {
-		return stretch{}, ErrNotStreamable
-	}
-	h, err := readNpyHeader(s.section(0))
-	switch {
-	case err != nil:
-	case !h.valid() || s.Var != "":
-		err = ErrNotStreamable // Read says what is wrong with it
-	default:
-		if err = h.check(s.size - h.length); err == nil {
-			h.shape, err = s.refolded(h.shape)
-		}
-	}
-	return stretch{h.layout, s, h.length}, err
+	layout, err := s.IdentifyLongDoubles(entries.Layout, s.Section(entries.Start))
+	return codec.Pieces{Layout: layout, Bytes: s.Section(entries.Start)}, err
 }
 
-// fileSource keeps its reader and buffer, so that many short reads leave no garbage.
-type fileSource[T tensor.Scalar] struct {
-	stretch
-	path    string
-	section io.SectionReader
-	buffer  []byte
+// locateVariable finds the variable that [Read] would load, and reads its axes.
+func locateVariable(stream *Stream, s codec.Source) (p codec.Pieces, err error) {
+	head, err := headOf(s)
+	if err != nil || s.Modes != nil || s.Value != "" || s.Count || s.Absent != "" || !netcdf.Classic.Recognise(s, head) && !hdf5.Format.Recognise(s, head) {
+		return p, ErrNotStreamable // Read says what is wrong
+	}
+	c, err := listContents(s)
+	if err != nil {
+		return p, err
+	}
+	if s.Var == "" && modelfile.IsModel(c.Variables) {
+		return p, ErrNotStreamable
+	}
+	v, err := pick(c.Variables, s.Options)
+	if err := cmp.Or(err, v.Refusal); err != nil {
+		return p, err
+	}
+	if v.Open == nil || len(v.Shape) == 0 || slices.Contains(v.Shape, 0) {
+		return p, ErrNotStreamable
+	}
+	shape, err := s.Refolded(v.Shape)
+	if err != nil {
+		return p, err
+	}
+	var f File
+	if err := cmp.Or(readAxes(s, &f, c.Variables, v, shape), s.Budget.Check()); err != nil {
+		return p, err
+	}
+	stream.Format, stream.Axes = c.Format, f.Axes
+	p, err = v.Open()
+	if s.ColumnMajor && !p.ColumnMajor {
+		s.Warn(codec.UnusedColumnMajor)
+	}
+	return p, err
 }
 
-func (f *fileSource[T]) Shape() []int      { return slices.Clone(f.shape) }
-func (f *fileSource[T]) ColumnMajor() bool { return f.columnMajor }
-
-func (f *fileSource[T]) ReadAt(dst []T, offset int) error {
-	size := int64(f.bytes())
-	f.section = *io.NewSectionReader(f.file, f.start+int64(offset)*size, int64(len(dst))*size)
-	if err := f.element.read(&f.section, num.Floats(dst), &f.buffer); err != nil {
-		return fmt.Errorf("%s: %w", f.path, err)
+// attach gives a stream its source.
+func attach[T tensor.Scalar](stream *Stream, s codec.Source, p codec.Pieces) error {
+	shape, err := s.Refolded(p.Shape)
+	if err != nil {
+		return err
+	}
+	array := storedArray{s.Path, slices.Clone(shape), p.ColumnMajor}
+	if p.Bytes != nil {
+		stream.Source = &fileSource[T]{storedArray: array, pieces: p}
+		return nil
+	}
+	reader, err := chunks.NewReader(p, s.MaxMemory)
+	if err != nil {
+		return err
+	}
+	if warning := reader.Warning(); warning != "" {
+		s.Warn("%s", warning)
+	}
+	source := &chunkSource[T]{array, reader}
+	stream.Source, stream.Memory = source, reader.Memory()
+	if !slices.Equal(shape, p.Shape) { // its slabs are not the file's
+		stream.Source = struct{ tensor.Source[T] }{source}
 	}
 	return nil
 }
 
-func (s source) rawLayout() (layout, error) {
-	e, ok := parseType(s.DType)
-	if !ok {
-		return layout{}, fmt.Errorf("%w: %q is not a numeric type such as float32, uint8, complex128 or >i2", tensor.ErrOption, s.DType)
-	}
-	n, ok := num.CheckedProduct(s.Shape...)
-	if !ok || s.Shape == nil {
-		return layout{}, fmt.Errorf("%w: raw entries need a valid shape (--shape), and got %v", tensor.ErrOption, s.Shape)
-	}
-	l := layout{e, s.Shape, s.ColumnMajor}
-	if extra := s.size - int64(n)*int64(e.bytes()); extra > 0 {
-		return l, malformed("the file has %d bytes more than %v entries of %s take; check the shape and the type", extra, s.Shape, e)
-	}
-	return l, l.check(s.size)
+// storedArray is what every source says of itself.
+type storedArray struct {
+	path        string
+	shape       []int
+	columnMajor bool
 }
 
-func (s source) rawVariable() (variable, error) {
-	l, err := s.rawLayout()
-	return variable{Variable: Variable{"", l.shape, l.String(), true}, load: func([]int) (tensor.Any, error) {
-		return l.read(s.section(0), s.budget)
-	}}, err
+func (a storedArray) Shape() []int { return slices.Clone(a.shape) }
+
+func (a storedArray) ColumnMajor() bool { return a.columnMajor }
+
+func (a storedArray) named(err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", a.path, err)
+	}
+	return nil
 }
 
-// parseType reads NumPy's name or code for a type.
-func parseType(name string) (element, bool) {
-	bare := strings.TrimLeft(name, "<>")
-	for _, code := range strings.Fields("b1 i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8 c8 c16") {
-		if e, _ := parseDescr(name[:len(name)-len(bare)] + code); e.valid() && e.String() == bare {
-			return e, true
-		}
+func (a storedArray) checkRange(offset, n int) error {
+	if offset < 0 || offset > num.Product(a.shape)-n {
+		return fmt.Errorf("%w: %v has no %d entries from %d on", tensor.ErrShape, a.shape, n, offset)
 	}
-	return parseDescr(name)
+	return nil
+}
+
+// fileSource keeps its reader and buffer, so that many short reads leave no garbage.
+type fileSource[T tensor.Scalar] struct {
+	storedArray
+	pieces  codec.Pieces
+	section io.SectionReader
+	buffer  []byte
+}
+
+func (f *fileSource[T]) ReadAt(dst []T, offset int) error {
+	if err := f.checkRange(offset, len(dst)); err != nil {
+		return f.named(err)
+	}
+	size := int64(f.pieces.Element.Bytes())
+	f.section = *io.NewSectionReader(f.pieces.Bytes, int64(offset)*size, int64(len(dst))*size)
+	err := f.pieces.Element.Read(&f.section, num.Floats(dst), &f.buffer)
+	if err == nil && f.pieces.Decode != nil {
+		f.pieces.Decode(num.Floats(dst))
+	}
+	return f.named(err)
+}
+
+// chunkSource has the methods by which package slabs cuts it along its chunks.
+type chunkSource[T tensor.Scalar] struct {
+	storedArray
+	reader *chunks.Reader
+}
+
+func (c *chunkSource[T]) ReadAt(dst []T, offset int) error {
+	if err := c.checkRange(offset, len(dst)); err != nil {
+		return c.named(err)
+	}
+	return c.ReadSlabs(context.Background(), dst, 0, len(c.reader.Shape), offset, len(dst))
+}
+
+func (c *chunkSource[T]) ReadSlabs(ctx context.Context, dst []T, from, to, first, n int) error {
+	if from == 0 { // such slabs lie in a row, so all these cuts can share a window
+		size := len(dst) / max(n, 1)
+		to, first, n = len(c.reader.Shape), first*size, len(dst)
+	}
+	return c.named(c.reader.ReadSlabs(ctx, num.Floats(dst), from, to, first, n))
+}
+
+func (c *chunkSource[T]) Rereads(from, to int) float64 {
+	if from == 0 {
+		to = len(c.reader.Shape)
+	}
+	return c.reader.Rereads(from, to)
 }

@@ -1,7 +1,7 @@
 // Package tensorio reads and writes tensors and models. Formats are told apart
 // by content, every size in a file is checked against a memory limit before it
 // is allocated, and files are written whole or not at all. All numeric types
-// are read as float64 or complex128. docs/formats.md has the details.
+// are read as float64 or complex128, unless float32 is to be kept. docs/formats.md has the details.
 //
 // NumPy's format is implemented here, because codeberg.org/sbinet/npyio
 // allocates whatever a header claims, reads one entry at a time, and accepts a
@@ -10,23 +10,20 @@
 package tensorio
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"io"
-	"os"
-	"slices"
 
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
 // The causes of errors, beside those of package tensor.
 var (
 	// ErrFormat reports a file that is damaged, cut off, or of a kind that is not read.
-	ErrFormat = errors.New("bad file")
+	ErrFormat = codec.ErrFormat
 	// ErrVariable reports that no single numeric array in a file was identified.
-	ErrVariable = errors.New("no such tensor")
+	ErrVariable = codec.ErrVariable
 )
 
 // DefaultMaxMemory is the limit on what reading a file may allocate.
@@ -44,10 +41,12 @@ type Options struct {
 	// >i2, with the given Shape. They are little-endian unless it says otherwise.
 	DType string
 	// ColumnMajor says that the first index of those entries runs fastest, or
-	// that a matrix in a text file is refolded so.
+	// that a matrix in a text file is refolded so, or in a .tns file listed so.
+	// A format that has its own order keeps it, with a warning.
 	ColumnMajor bool
 	// Modes names the columns of a long table that hold each mode's labels, and
-	// Value the one with the entries, unless it is the only other one.
+	// Value the one with the entries, unless it is the only other one. Several,
+	// separated by commas, become the last mode.
 	Modes []string
 	Value string
 	// Decimal is the decimal mark of a table, "." or ",". It is needed only if
@@ -57,18 +56,42 @@ type Options struct {
 	Encoding string
 	// MaxMemory is the most bytes to allocate; the default is [DefaultMaxMemory].
 	MaxMemory int64
+	// KeepSingle reads real float32 entries of a .npy, .npz or raw file as a *tensor.Single, at half the memory.
+	KeepSingle bool
+	// KeepSparse reads a file that lists its entries as a *tensor.Sparse: FROSTT's .tns, a real sptensor,
+	// or a long table. Entries at one place add up. The result is dense all the same if it is refolded,
+	// or has both missing values and absent zeros.
+	KeepSparse bool
+	// DenseTables exempts from KeepSparse a table of values whose absent entries are missing, as long
+	// as it fits in memory. Its duplicates are an error at any size.
+	DenseTables bool
+	// Absent is "zero" or "missing", and overrides what such a file's absent entries are: missing in a
+	// table of values and in an incomplete sptensor, and zeros elsewhere. With "zero", duplicates add up.
+	Absent string
+	// Count makes each row of a long table count 1, whatever other columns it has. A table
+	// with no column but its modes is counted without it.
+	Count bool
+	// NonNegative refuses a negative value by its line, in a .tns list or a table whose rows add up.
+	NonNegative bool
+	// Ragged lets the matrices of a folder or a stack differ in their rows: in number, and in axis values.
+	// Shorter ones are padded with NaN at the end. The rows keep an axis only if every matrix has its start.
+	Ragged bool
 }
 
 // File is what was read.
 type File struct {
-	// Value is a *tensor.Dense, *tensor.CP, *tensor.Tucker or
-	// *tensor.SymmetricCP, of float64 or complex128.
+	// Value is a *tensor.Dense, *tensor.CP, *tensor.Tucker, *tensor.SymmetricCP, *tensor.Blocks,
+	// *tensor.Coupled or *tensor.Parafac2, of float64 or complex128; or a *tensor.Single or *tensor.Sparse, if that was asked for.
 	Value  tensor.Any
 	Format string
 	Var    string // the name of the array, if it has one
 	Type   string // how its entries were stored
+	// AbsentMissing reports that the entries that the file does not list are unknown, and not zeros.
+	AbsentMissing bool
 	// Axes describes each mode, or is nil if the file says nothing of them.
 	Axes []Axis
+	// Preparation is what was done to the data that a stored model was fitted to, or nil.
+	Preparation *prepare.Record
 	// Warnings says in plain words what had to be assumed.
 	Warnings []string
 }
@@ -81,165 +104,35 @@ type Variable struct {
 	Numeric bool // it can be read as a tensor
 }
 
-// variable is a Variable with the means to load it.
-type variable struct {
-	Variable
-	// load reads a numeric variable, refolded to a shape of as many entries.
-	load func(shape []int) (tensor.Any, error)
-	// text reads a variable that is a list of so many texts.
-	text  func() ([]string, error)
-	texts int
-}
-
-// source is an open file, or without a reader a folder.
-type source struct {
-	io.ReaderAt
-	size int64
-	path string // empty if only the content is known
-	*Options
-	*reading
-}
-
-// reading is what one call has gathered.
-type reading struct {
-	budget   *budget
-	warnings []string
-	closers  []func()
-}
-
-func (r *reading) warn(format string, args ...any) {
-	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.warnings, warning) {
-		r.warnings = append(r.warnings, warning)
-	}
-}
-
-func (r *reading) close() {
-	for _, closer := range r.closers {
-		closer()
-	}
-}
-
 // Read reads the tensor or model in a file, or the matrices in a folder.
 func Read(path string, o *Options) (*File, error) {
-	return withFile(path, o, source.read)
+	return withFile(path, o, readFile)
 }
 
 // Decode is [Read] for a file's content, such as an upload.
 func Decode(r io.ReaderAt, size int64, o *Options) (*File, error) {
 	if r == nil {
-		return nil, malformed("the reader is nil")
+		return nil, codec.Malformed("the reader is nil")
 	}
 	s := newSource(r, size, o)
-	defer s.close()
-	return s.read()
+	defer s.Close()
+	return readFile(s)
 }
 
 // List describes the variables in a file. It loads no array of a binary format.
 func List(path string, o *Options) ([]Variable, error) {
-	return withFile(path, o, func(s source) (list []Variable, err error) {
-		c, err := s.contents()
-		for _, v := range c.variables {
-			list = append(list, v.Variable)
+	return withFile(path, o, func(s codec.Source) (list []Variable, err error) {
+		c, err := listContents(s)
+		for _, v := range c.Variables {
+			list = append(list, Variable(v.Description))
+		}
+		if err == nil && s.Budget.Check() != nil {
+			// The advice should do for reading the file too, which is what a list is for.
+			if _, err := readContents(s, c); errors.Is(err, tensor.ErrMemory) {
+				return nil, err
+			}
+			return nil, s.Budget.Check()
 		}
 		return list, err
 	})
-}
-
-func withFile[R any](path string, o *Options, use func(source) (R, error)) (result R, err error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return result, err
-	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
-		return result, err
-	}
-	s := newSource(f, info.Size(), o)
-	defer s.close()
-	if s.path = path; info.IsDir() {
-		s.ReaderAt = nil
-	} else if !info.Mode().IsRegular() {
-		return result, fmt.Errorf("%s: %w", path, malformed("this is a pipe or a device; save its content to a file first"))
-	}
-	if result, err = use(s); err != nil {
-		err = fmt.Errorf("%s: %w", path, err)
-	}
-	return result, err
-}
-
-func newSource(r io.ReaderAt, size int64, o *Options) source {
-	o = cmp.Or(o, new(Options))
-	return source{ReaderAt: r, size: size, Options: o, reading: &reading{budget: &budget{limit: cmp.Or(o.MaxMemory, DefaultMaxMemory)}}}
-}
-
-func (s source) section(offset int64) *io.SectionReader {
-	return io.NewSectionReader(s, offset, max(s.size-offset, 0))
-}
-
-func (s source) read() (*File, error) {
-	c, err := s.contents()
-	if err != nil && len(s.warnings) > 0 { // what was assumed may be the cause
-		return nil, fmt.Errorf("%w; also, %s", err, s.warnings[0])
-	} else if err != nil {
-		return nil, err
-	}
-	if (s.Modes != nil || s.Value != "") && c.format != "table" {
-		return nil, fmt.Errorf("%w: columns (--modes, --value) are named for a long table only, and the format is %s", tensor.ErrOption, c.format)
-	}
-	f := &File{Format: c.format, Axes: c.axes}
-	if s.Var == "" {
-		if f.Value, err = readModel(c.variables); err != nil {
-			return nil, err
-		}
-	}
-	isModel := f.Value != nil
-	if !isModel {
-		if err := s.readVariable(f, c.variables); err != nil {
-			return nil, err
-		}
-	}
-	if shape := f.Value.Shape(); f.Axes == nil || checkAxes(f.Axes, shape) != nil {
-		f.Axes = findAxes(c.variables, shape, !isModel && longModes(shape) > 1)
-	}
-	f.Warnings = s.warnings
-	return f, nil
-}
-
-func (s source) readVariable(f *File, variables []variable) error {
-	v, err := pick(variables, s.Options)
-	if err != nil {
-		return err
-	}
-	shape, err := s.refolded(v.Shape)
-	if err != nil {
-		return err
-	}
-	f.Var, f.Type = v.Name, v.Type
-	f.Value, err = v.load(shape)
-	return err
-}
-
-// refolded returns the shape to read an array with.
-func (o *Options) refolded(stored []int) ([]int, error) {
-	if o.Shape == nil {
-		return stored, nil
-	}
-	have, _ := num.CheckedProduct(stored...)
-	if want, ok := num.CheckedProduct(o.Shape...); !ok || want != have {
-		return nil, fmt.Errorf("%w: %v cannot be refolded to %v", tensor.ErrShape, stored, o.Shape)
-	}
-	return o.Shape, nil
-}
-
-func malformed(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrFormat, fmt.Sprintf(format, args...))
-}
-
-// cutOff names an early end of input for what it is.
-func cutOff(err error) error {
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return malformed("the file is cut off")
-	}
-	return err
 }

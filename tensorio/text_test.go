@@ -15,6 +15,7 @@ import (
 
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/plaintext"
 )
 
 const (
@@ -70,7 +71,7 @@ func TestLongTableAsPeopleSaveIt(t *testing.T) {
 		}
 	}
 	for _, page := range []string{"cp850", "latin1", "iso-8859-2", "macroman", "koi8-r", "cp437"} {
-		ref.Must(codePage(page))
+		ref.Must(plaintext.CodePage(page))
 	}
 }
 

@@ -7,15 +7,17 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/cpd/cpd/internal/wholefile"
+	"github.com/cpd/cpd/internal/base/wholefile"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
 // Write stores a tensor or a model in the format that the path's extension
 // names, with an axis for each mode or none. A .npz or .mat holds any value as
 // it is. A .csv holds a CP model's factors, or a real tensor as a long table. A
-// .npy holds the entries alone, so a model is expanded. If ctx ends first, or
-// anything fails, the path is left as it was.
+// .npy holds the entries alone, and a .nc (netCDF) those and the axes, so a model
+// is expanded: slab by slab, as is any value with the method of [tensor.Query.Region].
+// If ctx ends first, or anything fails, the path is left as it was.
 func Write[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], axes ...Axis) error {
 	return wholefile.Write(path, func(w io.Writer) error {
 		return Encode(ctx, w, filepath.Ext(path), value, axes...)
@@ -32,26 +34,14 @@ func Encode[T tensor.Scalar](ctx context.Context, w io.Writer, extension string,
 			return err
 		}
 	}
-	if err := checkAxes(axes, value.Shape()); err != nil {
+	if err := codec.CheckAxes(internalAxes(axes), value.Shape()); err != nil {
 		return err
 	}
-	w, write := cancellable{ctx, w}, writeNpz
-	switch strings.ToLower(extension) {
-	case ".npy":
-		return writeExpanded(w, value)
-	case ".csv":
-		return writeCSV(w, value, axes)
-	case ".mat":
-		write = writeMat
-	case ".npz":
-	default:
-		return fmt.Errorf("%w: the extension %q is not one of .npy, .npz, .mat and .csv", tensor.ErrOption, extension)
+	write, ok := writers[T]()[strings.ToLower(extension)]
+	if !ok {
+		return fmt.Errorf("%w: the extension %q is not one of .npy, .npz, .mat, .csv and .nc", tensor.ErrOption, extension)
 	}
-	arrays, err := arraysOf(value)
-	if err != nil {
-		return err
-	}
-	return write(w, append(arrays, axisArrays(axes)...))
+	return write(cancellable{ctx, w}, value, internalAxes(axes))
 }
 
 // cancellable is a writer that fails once its context has ended.
@@ -63,7 +53,8 @@ type cancellable struct {
 func (c cancellable) Write(p []byte) (written int, err error) {
 	const piece = 1 << 22
 	for written < len(p) && err == nil {
-		if err = c.ctx.Err(); err == nil {
+		err = c.ctx.Err()
+		if err == nil {
 			var n int
 			n, err = c.w.Write(p[written:min(written+piece, len(p))])
 			written += n

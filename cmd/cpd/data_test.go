@@ -3,17 +3,19 @@ package main
 import (
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/cmd/internal/clitest"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
-func TestFlagsAreAsRecorded(t *testing.T) { ref.FlagsAreAsRecorded(t, program) }
+func TestFlagsAreAsRecorded(t *testing.T) { clitest.FlagsAreAsRecorded(t, program) }
 
 func textOf(path string) string { return string(ref.Must(os.ReadFile(path))) }
 
@@ -22,12 +24,12 @@ func TestMatlabFileToReport(t *testing.T) {
 	t.Chdir(t.TempDir())
 	ref.Must(0, os.WriteFile("claus.mat", []byte(claus), 0o600))
 	succeed(t, "fit claus.mat --rank 3 --report r.html --out m.mat")
-	for _, words := range []string{"can be trusted", "Mode 1: EmAx", ">450<", "Residual by slice", "Convergence"} {
+	for _, words := range []string{"These components can be trusted", "Mode 1: EmAx", ">450<", "Residual by slice", "Convergence"} {
 		if !strings.Contains(textOf("r.html"), words) {
 			t.Errorf("the report lacks %q", words)
 		}
 	}
-	if rank := succeed(t, "rank claus.mat --max 5 --report rank.html"); rank["suggested_rank"] != 3.0 || strings.Count(textOf("rank.html"), "<svg") != 7 {
+	if rank := succeed(t, "rank claus.mat --max 5 --report rank.html"); rank["suggested_rank"] != 3.0 || !strings.Contains(textOf("rank.html"), "Components at rank 3") {
 		t.Errorf("got %v", rank)
 	}
 	scores := succeed(t, "score m.mat claus.mat")["samples"].([]any)[4].(map[string]any)["scores"].([]any)
@@ -64,7 +66,8 @@ func TestReportsOfOddResults(t *testing.T) {
 		inScratch(t, x)
 		succeed(t, "fit x.npy --rank 14 --max-iter 3 --report r.html")
 		succeed(t, "rank x.npy --report rank.html")
-		if strings.Contains(textOf("r.html")+textOf("rank.html"), "NaN") {
+		pictures := regexp.MustCompile(`base64,[^"]*`) // which may spell anything
+		if strings.Contains(pictures.ReplaceAllString(textOf("r.html")+textOf("rank.html"), ""), "NaN") {
 			t.Errorf("%v: NaN in a report", x.Shape())
 		}
 	}

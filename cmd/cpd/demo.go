@@ -13,8 +13,8 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/cli"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -24,10 +24,16 @@ var demoCommand = cli.Command{
 	Example: "cpd demo --save mixture.npy",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		save := flags.String("save", "", "also write the generated tensor to this `FILE`, to try other commands on")
+		scans := flags.String("scans", "", "instead write raw scans, with scatter, a blank and a spoilt sample, into this new `FOLDER`")
 		var page string
 		reportFlag(flags, &page)
 		c := computeFlags(flags)
 		return func(ctx context.Context, _ []string, _ io.Writer) (cli.Output, error) {
+			if *scans != "" && *save+page != "" {
+				return nil, cli.Usagef("--scans fits nothing, so it goes without --save and --report")
+			} else if *scans != "" {
+				return writeScans(*scans, c.seed)
+			}
 			return runDemo(ctx, c, *save, page)
 		}
 	},
@@ -56,7 +62,7 @@ func runDemo(ctx context.Context, c *computing, save, page string) (cli.Output, 
 	limited, cancel := c.limit(ctx)
 	defer cancel()
 	began := time.Now()
-	res, err := usable(cpd.Decompose(limited, mixture.Tensor, mixture.Truth.Rank(), &cpd.Options{Seed: c.seed, Threads: c.threads}))
+	res, err := keepPartial(cpd.Decompose(limited, mixture.Tensor, mixture.Truth.Rank(), &cpd.Options{Seed: c.seed, Threads: c.threads}))
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +83,7 @@ func runDemo(ctx context.Context, c *computing, save, page string) (cli.Output, 
 	if save != "" {
 		err = tensorio.Write(ctx, save, mixture.Tensor, file.Axes...)
 	}
-	return out, cmp.Or(err, writeReport(ctx, page, "Generated mixture", file, res))
+	return out, cmp.Or(err, writeReport(page, "Generated mixture", file, 0, fittedCP(ctx, nil, file, res, res.Model).page))
 }
 
 // demoAxes gives the mixture the wavelengths of a typical instrument.

@@ -3,39 +3,69 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"io"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/internal/cli"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
 var fitCommand = cli.Command{
-	Name: "fit", Args: "INPUT",
+	Name: "fit", Args: "INPUT", Repeated: "INPUT",
 	Summary: "Fit a CP model to a tensor",
 	Example: "cpd fit data.npy --rank 3 --out model.npz",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		f := newFitFlags(flags, solvers.Methods(), solvers.Inits())
 		flags.StringVar((*string)(&f.options.Retraction), "retraction", string(solvers.RetractSTHOSVD), "of the Riemannian methods: st-hosvd or t-hosvd")
 		nonNegFlag(flags, &f.options)
+		ridgeFlag(flags, &f.options)
+		constraintFlags(flags, &f.options)
+		fixedFlag(flags, &f.fixed)
+		lossFlag(flags, &f.options)
+		verdictFlags(flags, &f.options)
+		f.weights.declare(flags)
+		f.remainderOut.declare(flags, "--sample-mode")
+		f.preparing.declare(flags)
 		return f.run
 	},
 }
 
+func rankFlag(flags *pflag.FlagSet) *int {
+	return flags.Int("rank", 0, "the number of terms (required)")
+}
+
 // newFitFlags declares the flags that fit and sym share.
 func newFitFlags(flags *pflag.FlagSet, methods []solvers.Method, inits []solvers.Init) *fitFlags {
-	f := &fitFlags{flags: flags, methods: methods, inits: inits}
-	flags.IntVar(&f.rank, "rank", 0, "the number of terms (required)")
-	flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: "+choices(modelExtensions))
+	rank := rankFlag(flags)
+	f := declareFit(flags, methods, inits, modelExtensions)
+	f.rank = rank
+	return f
+}
+
+// newFamilyFlags declares those of a family whose models a table cannot hold.
+func newFamilyFlags(flags *pflag.FlagSet, c family.Choices) *fitFlags {
+	return declareFit(flags, retyped[solvers.Method](c.Methods), retyped[solvers.Init](c.Inits), tuckerExtensions)
+}
+
+func retyped[S ~string](names []string) (list []S) {
+	for _, name := range names {
+		list = append(list, S(name))
+	}
+	return list
+}
+
+func declareFit(flags *pflag.FlagSet, methods []solvers.Method, inits []solvers.Init, extensions []string) *fitFlags {
+	f := &fitFlags{flags: flags, methods: methods, inits: inits, extensions: extensions}
+	flags.StringVar(&f.out, "out", "", "write the model to this `FILE`: "+choices(extensions))
 	flags.StringVar((*string)(&f.options.Method), "method", cpd.Auto, "auto, "+choices(methods))
 	flags.StringVar((*string)(&f.options.Init), "init", cpd.Auto, "auto, "+choices(inits)+", or a model's file")
 	flags.StringVar(&f.compress, "compress", "auto", "auto, off, or the core's shape such as 5,6,6")
@@ -52,61 +82,97 @@ type fitFlags struct {
 	options               cpd.Options
 	methods               []solvers.Method
 	inits                 []solvers.Init
+	fixed                 []int // modes
+	weights               weightsFile
+	remainderOut          remainderFile
+	preparing             preparing
 	startAxes             []tensorio.Axis
-	rank                  int
+	rank                  *int
+	extensions            []string // of --out
 	out, report, compress string
+	met                   bool // the library has been called, with the group if there is one
 }
 
-func (f *fitFlags) run(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
-	if err := f.resolve(args[0]); err != nil {
+func (f *fitFlags) runAlone(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
+	if err := f.resolve(args...); err != nil {
 		return nil, err
 	}
 	limitHeap(f.read.MaxMemory)
 	var file *tensorio.File
-	if stream, err := tensorio.Open(args[0], f.read); err == nil {
+	if stream, err := openInputs(args, f.read); err == nil {
 		defer stream.Close()
-		if f.tooLarge(stream.Source) {
-			file = &tensorio.File{Value: stream.Source}
+		asItIs := !needsEntries(&f.options) && !f.preparing.wanted() && f.remainderOut == ""
+		f.read.KeepSingle = asItIs && stream.Single && f.report == "" // the report reads entries in double
+		if asItIs && f.tooLarge(stream.Source) {
+			file = streamedFile(stream, &f.options.MaxMemory)
 		}
 	}
 	if file == nil {
 		var err error
-		if file, err = tensorio.Read(args[0], f.read); err != nil {
+		file, err = readToFit(f.memory(), args, f.read, &f.options, f.preparing.wanted())
+		if err != nil {
 			return nil, err
 		}
 	}
-	if isComplex(file.Value) {
-		return fitTensor[complex128](ctx, f, args[0], file, stderr)
+	file, err := f.preparing.apply(file, f.read, &f.options)
+	if err != nil {
+		return nil, err
 	}
-	return fitTensor[float64](ctx, f, args[0], file, stderr)
+	return f.fitFile(ctx, args, file, stderr)
+}
+
+func (f *fitFlags) memory() jobMemory {
+	return f.remainderOut.memory(fitMemory(*f.rank, &f.options), *f.rank, f.options.SampleMode)
+}
+
+func (f *fitFlags) fitFile(ctx context.Context, args []string, file *tensorio.File, stderr io.Writer) (cli.Output, error) {
+	if isComplex(file.Value) {
+		return fitTensor[complex128](ctx, f, inputName(args), file, stderr)
+	}
+	return fitTensor[float64](ctx, f, inputName(args), file, stderr)
 }
 
 // tooLarge reports whether a tensor and its decomposition exceed the memory limit together.
 func (f *fitFlags) tooLarge(x tensor.Any) bool {
-	entryBytes, memory := int64(8), cpd.Memory[float64]
-	if isComplex(x) {
-		entryBytes, memory = 16, cpd.Memory[complex128]
+	need, err := completeFitMemory(x.Shape(), isComplex(x), *f.rank, &f.options)
+	size := denseBytes(num.Entries(x.Shape()), isComplex(x))
+	if f.read.KeepSingle {
+		size /= 2
 	}
-	need, err := memory(x.Shape(), f.rank, &f.options)
-	return err == nil && need+entryBytes*int64(num.Product(x.Shape())) > f.read.MaxMemory
+	return err == nil && need+size > f.read.MaxMemory
+}
+
+// fitSource fits a tensor that is read in slabs. One with gaps cannot be, so
+// its refusal names the limit under which it is fitted in memory.
+func fitSource[T tensor.Scalar](ctx context.Context, f *fitFlags, src tensor.Source[T]) (*cpd.Result[T], error) {
+	res, err := cpd.DecomposeSource(ctx, src, *f.rank, &f.options)
+	f.met = true
+	if f.options.Group == nil && (errors.Is(err, tensor.ErrMemory) || errors.Is(err, tensor.ErrNotFinite)) && hasGaps(ctx, src) {
+		need := fitMemory(*f.rank, &f.options)(src.Shape(), num.IsComplex[T]())
+		return nil, tooLittleMemory("a tensor with missing entries cannot be read in slabs; fitting it in memory", need, f.read.MaxMemory)
+	}
+	return res, withReadingShare(err, f.options.MaxMemory, f.read.MaxMemory)
 }
 
 // resolve checks the flags, and completes the options from them.
-func (f *fitFlags) resolve(input string) (err error) {
+func (f *fitFlags) resolve(inputs ...string) (err error) {
 	o := &f.options
 	o.Seed, o.Threads, o.MaxMemory = f.seed, f.threads, f.read.MaxMemory
-	if !f.flags.Changed("rank") {
+	if f.flags.Lookup("rank") != nil && !f.flags.Changed("rank") {
 		return cli.Usagef("--rank is required")
 	}
 	if o.Method != cpd.Auto && !slices.Contains(f.methods, o.Method) {
 		return cli.Usagef("--method is %q, and must be one of auto, %s", o.Method, choices(f.methods))
 	}
-	if o.NoCompress = f.compress == "off"; !o.NoCompress && f.compress != "auto" {
-		if o.CoreShape, err = cli.ParseSizes(f.compress); err != nil {
+	o.NoCompress = f.compress == "off"
+	if !o.NoCompress && f.compress != "auto" {
+		o.CoreShape, err = cli.ParseSizes(f.compress)
+		if err != nil {
 			return cli.Usagef("--compress must be auto, off or a shape, and %v", err)
 		}
 	}
-	if err := cmp.Or(cli.CheckOutput(f.out, modelExtensions...), cli.CheckNotInput(input, f.out), checkReport(f.report)); err != nil {
+	if err := cmp.Or(cli.CheckOutput(f.out, f.extensions...), checkNotInputs(inputs, f.out), cli.CheckNotInput(string(f.weights), f.out), checkReport(f.report),
+		f.remainderOut.check(f.out, append(slices.Clip(inputs), string(f.weights), string(o.Init))), f.weights.load(o)); err != nil {
 		return err
 	}
 	if o.Init == cpd.Auto || slices.Contains(f.inits, o.Init) {
@@ -120,57 +186,29 @@ func (f *fitFlags) resolve(input string) (err error) {
 		return err
 	}
 	o.Init, o.Start, f.startAxes = cpd.Auto, start.Value, start.Axes
+	f.preparing.ofStart = start.Preparation
 	return nil
 }
 
 func fitTensor[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, stderr io.Writer) (cli.Output, error) {
-	if start, ok := f.options.Start.(*tensor.CP[T]); ok {
-		var err error
-		if f.options.Start, err = aligned(start, f.startAxes, file.Axes, -1); err != nil {
-			return nil, fmt.Errorf("--init: %w", err)
-		}
-	}
-	return fitAndWrite(ctx, f, path, file, stderr, func(ctx context.Context) (*cpd.Result[T], tensor.Tensor[T], error) {
-		var res *cpd.Result[T]
-		x, err := toFit[T](file.Value)
-		if source, ok := file.Value.(tensor.Source[T]); ok {
-			res, err = cpd.DecomposeSource(ctx, source, f.rank, &f.options)
-		} else if err == nil {
-			res, err = cpd.Decompose(ctx, x, f.rank, &f.options)
-		}
-		if res == nil {
-			return nil, nil, err
-		}
-		return res, res.Model, err
-	})
-}
-
-// fitAndWrite runs a decomposition, which also returns its model as it is to
-// be stored, and writes the files that were asked for.
-func fitAndWrite[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, stderr io.Writer,
-	decompose func(context.Context) (*cpd.Result[T], tensor.Tensor[T], error),
-) (cli.Output, error) {
-	limited, cancel := f.limit(ctx)
-	defer cancel()
-	status, began := cli.NewStatus(stderr), time.Now()
-	f.options.Progress = showIterations(status)
-	res, model, err := decompose(limited)
-	status.Clear()
-	if res, err = usable(res, err); err != nil {
+	if err := cmp.Or(checkRemainderOf[T](f, file.Value), useStart[T](f, file)); err != nil {
 		return nil, err
 	}
-	output := newFitOutput(res.Model.Shape(), res.Model.Weights, &res.Report, time.Since(began))
-	output.Warnings, output.Axes = warningsOf(file.Warnings, res.Warnings), axesOutput(file.Axes)
-	if f.out != "" {
-		if err := tensorio.Write(ctx, f.out, model, file.Axes...); err != nil {
+	var res *cpd.Result[T]
+	output, err := runFit(ctx, f, path, file, stderr, func(limited context.Context) (*fitted[T], error) {
+		x, err := toFit[T](file.Value)
+		if source, ok := file.Value.(tensor.Source[T]); ok {
+			res, err = fitSource(limited, f, source)
+		} else if err == nil {
+			res, err = cpd.Decompose(limited, x, *f.rank, &f.options)
+		}
+		if res == nil {
 			return nil, err
 		}
+		return fittedCP(ctx, f.options.Weights, file, res, res.Model), err
+	})
+	if err != nil {
+		return output, err
 	}
-	return output, writeReport(ctx, f.report, path, file, res)
-}
-
-func showIterations(status *cli.Status) func(cpd.Iteration) {
-	return func(it cpd.Iteration) {
-		status.Printf("%s: start %d, iteration %d, error %.6g", it.Phase, it.Start+1, it.Number, it.RelError)
-	}
+	return output, writeRemainder(ctx, f, file.Value, res.Model)
 }

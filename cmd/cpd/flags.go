@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -11,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -21,11 +22,19 @@ func readFlags(flags *pflag.FlagSet) *tensorio.Options {
 	flags.StringVar(&o.Var, "var", "", "the `NAME` of the array in a file with several, such as X or EEM.data")
 	flags.Var((*cli.Sizes)(&o.Shape), "shape", "refold the array to this shape")
 	flags.StringSliceVar(&o.Modes, "modes", nil, "of a long table: the `COLUMNS` with each mode's labels")
-	flags.StringVar(&o.Value, "value", "", "of a long table: the `COLUMN` with the entries")
+	flags.StringVar(&o.Value, "value", "", "of a long table: the `COLUMN` with the entries, or a list of several, which become the last mode")
+	flags.BoolVar(&o.Count, "count", false, "of a long table: count the rows, as in a log of events")
+	flags.Func("absent", "the `MEANING` of entries that a sparse file or a table does not list: zero or missing (default zero, but missing in a table of values)", func(text string) error {
+		o.Absent = text
+		if text != string(cpd.AbsentZero) && text != string(cpd.AbsentMissing) {
+			return errors.New("it must be zero or missing")
+		}
+		return nil
+	})
 	flags.StringVar(&o.Decimal, "decimal", "", "the decimal `MARK` of a table whose numbers do not show it")
 	flags.StringVar(&o.Encoding, "encoding", "", "the code `PAGE` of a text that is not Unicode, such as windows-1250")
 	flags.StringVar(&o.DType, "dtype", "", "read bare entries of this `TYPE`, such as float32 or >i2; needs --shape")
-	flags.BoolVar(&o.ColumnMajor, "column-major", false, "with --dtype, or --shape on a text: the first index runs fastest")
+	flags.BoolVar(&o.ColumnMajor, "column-major", false, "with --dtype, --shape on a text, or a .tns matrix: the first index runs fastest")
 	flags.Var((*cli.Bytes)(&o.MaxMemory), "memory", "the most memory to use for data")
 	return o
 }
@@ -45,7 +54,8 @@ func computeFlags(flags *pflag.FlagSet) *computing {
 		if _, err := strconv.ParseFloat(text, 64); err == nil {
 			text += "s"
 		}
-		if c.timeout, err = time.ParseDuration(text); err == nil && c.timeout < 0 {
+		c.timeout, err = time.ParseDuration(text)
+		if err == nil && c.timeout < 0 {
 			err = errors.New("it is negative")
 		}
 		return err
@@ -61,8 +71,8 @@ func (c *computing) limit(ctx context.Context) (context.Context, context.CancelF
 	return context.WithTimeout(ctx, c.timeout)
 }
 
-// usable drops the error of a timeout that still left a result, whose warnings say so.
-func usable[R any](res *R, err error) (*R, error) {
+// keepPartial drops the error of a timeout that still left a result, whose warnings say so.
+func keepPartial[R any](res *R, err error) (*R, error) {
 	if res != nil && errors.Is(err, context.DeadlineExceeded) {
 		err = nil
 	}
@@ -80,16 +90,26 @@ func nonNegFlag(flags *pflag.FlagSet, o *cpd.Options) {
 		if o.NonNeg || text == "false" {
 			return nil
 		}
-		for field := range strings.SplitSeq(text, ",") {
-			mode, err := strconv.Atoi(strings.TrimSpace(field))
-			if err != nil || mode < 0 {
-				return errors.New("it must list modes, counted from 0")
-			}
-			o.NonNegModes = append(o.NonNegModes, mode)
-		}
-		return nil
+		modes, err := parseModes(text)
+		o.NonNegModes = modes
+		return err
 	})
 	flags.Lookup("nonneg").NoOptDefVal = "all"
+}
+
+func ridgeFlag(flags *pflag.FlagSet, o *cpd.Options) {
+	flags.Func("ridge", "the ridge's `STRENGTH`: auto keeps terms from cancelling where there is no best fit, 0 is plain least squares (default auto)", func(text string) (err error) {
+		o.Ridge, o.NoRidge = 0, false
+		if text == cpd.Auto {
+			return nil
+		}
+		o.Ridge, err = strconv.ParseFloat(text, 64)
+		if err != nil || !(o.Ridge >= 0) || math.IsInf(o.Ridge, 1) {
+			return errors.New("it must be auto, or a number that is not negative")
+		}
+		o.NoRidge = o.Ridge == 0
+		return nil
+	})
 }
 
 func searchFlags(flags *pflag.FlagSet, o *cpd.Options) {

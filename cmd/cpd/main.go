@@ -2,12 +2,17 @@
 // and docs/command-line.md describes them.
 package main
 
-import "github.com/cpd/cpd/internal/cli"
+import (
+	"os"
+
+	"github.com/cpd/cpd/cmd/internal/cli"
+)
 
 var program = cli.Program{
-	Name:     "cpd",
-	Summary:  "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
-	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, scoreCommand, compressCommand, symCommand, infoCommand, convertCommand, versionCommand},
+	Name:          "cpd",
+	Summary:       "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
+	CommandGroups: commandGroups, FlagGroups: flagGroups,
+	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, scoreCommand, updateCommand, compressCommand, symCommand, blocksCommand, coupleCommand, parafac2Command, infoCommand, convertCommand, versionCommand},
 }
 
-func main() { program.Main() }
+func main() { launchOf(os.Getenv).guard(program).Main() }

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -146,6 +146,23 @@ func TestFailuresLeaveNothing(t *testing.T) {
 	}
 	if after := ref.Must(filepath.Glob("*")); !slices.Equal(before, after) {
 		t.Errorf("the folder went from %q to %q", before, after)
+	}
+}
+
+func TestFlagsThatWouldBeIgnoredAreRefused(t *testing.T) {
+	inScratch(t, bench.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor)
+	for args, cause := range map[string]string{
+		"couple x.npy x.npy --rank 1 --set-weights 1,0": "must be positive",
+		"fit x.npy --rank 1 --ridge 1e300":              "at most 1000",
+	} {
+		if _, _, errs := invoke(t, args); !strings.Contains(errs, cause) {
+			t.Errorf("%s: %s", args, errs)
+		}
+	}
+	counts, _ := bench.PlantedCounts([]int{6, 5, 4}, 2, 2, 1)
+	inScratch(t, ref.Must(counts.Full()))
+	if _, _, errs := invoke(t, "fit x.npy --rank 1 --loss poisson --scale=0"); !strings.Contains(errs, "counts as they are") {
+		t.Error(errs)
 	}
 }
 

@@ -19,17 +19,25 @@ import (
 
 // mpirun runs a command on processes of this host, which talk through shared memory.
 func mpirun(t *testing.T, processes int, line string) (string, error) {
+	return mpirunEach(t, slices.Repeat([]string{line}, processes)...)
+}
+
+// mpirunEach is mpirun with a command line for each process.
+func mpirunEach(t *testing.T, lines ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	args := strings.Fields(fmt.Sprintf("--oversubscribe --host localhost:%d --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo -n %[1]d", processes))
+	args := strings.Fields(fmt.Sprintf("--oversubscribe --host localhost:%d --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo", len(lines)))
 	if os.Geteuid() == 0 {
 		args = append(args, "--allow-run-as-root")
 	}
-	cmd := exec.CommandContext(ctx, "mpirun", slices.Concat(args, []string{ref.Must(os.Executable())}, strings.Fields(line))...)
+	for _, line := range lines {
+		args = slices.Concat(args, []string{"-n", "1", ref.Must(os.Executable())}, strings.Fields(line), []string{":"})
+	}
+	cmd := exec.CommandContext(ctx, "mpirun", args[:len(args)-1]...)
 	cmd.Env = append(os.Environ(), "CPD_TEST_AS_COMMAND=1")
 	output, err := cmd.CombinedOutput()
 	if ctx.Err() != nil {
-		t.Fatalf("%s hung: %s", line, output)
+		t.Fatalf("%q hung: %s", lines, output)
 	}
 	return string(output), err
 }

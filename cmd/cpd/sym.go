@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/solvers/symmetric"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -36,7 +36,7 @@ func (s *symFlags) run(ctx context.Context, args []string, stderr io.Writer) (cl
 	if err := s.resolve(args[0]); err != nil {
 		return nil, err
 	}
-	file, err := tensorio.Read(args[0], s.read)
+	file, err := readFor(s.memory, args, s.read)
 	if err != nil {
 		return nil, err
 	}
@@ -47,6 +47,19 @@ func (s *symFlags) run(ctx context.Context, args []string, stderr io.Writer) (cl
 		return packAndFit(ctx, s, args[0], file, x, stderr)
 	}
 	return nil, errNotDense
+}
+
+// memory bounds the fit of a symmetric tensor.
+func (s *symFlags) memory(shape []int, isComplex bool) int64 {
+	if len(shape) == 0 {
+		return 0
+	}
+	estimate := cpd.SymmetricMemory[float64]
+	if isComplex || s.complex {
+		estimate = cpd.SymmetricMemory[complex128]
+	}
+	need, _ := estimate(shape[0], len(shape), *s.rank, &s.options) // the fit reports bad options
+	return need
 }
 
 func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, path string, file *tensorio.File, x *tensor.Dense[T], stderr io.Writer) (cli.Output, error) {
@@ -67,11 +80,11 @@ func packAndFit[T tensor.Scalar](ctx context.Context, s *symFlags, path string, 
 }
 
 func fitSymmetric[T tensor.Scalar](ctx context.Context, f *fitFlags, path string, file *tensorio.File, x *tensor.Symmetric[T], stderr io.Writer) (cli.Output, error) {
-	return fitAndWrite(ctx, f, path, file, stderr, func(ctx context.Context) (*cpd.Result[T], tensor.Tensor[T], error) {
-		res, err := cpd.DecomposeSymmetric(ctx, x, f.rank, &f.options)
+	return runFit(ctx, f, path, file, stderr, func(limited context.Context) (*fitted[T], error) {
+		res, err := cpd.DecomposeSymmetric(limited, x, *f.rank, &f.options)
 		if res == nil {
-			return nil, nil, err
+			return nil, err
 		}
-		return &cpd.Result[T]{Model: res.Model.CP(), Report: res.Report}, res.Model, err
+		return fittedCP(ctx, f.options.Weights, file, &cpd.Result[T]{Model: res.Model.CP(), Report: res.Report}, res.Model), err
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensorio"
 )

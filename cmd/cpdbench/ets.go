@@ -7,7 +7,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/cli"
 )
 
 func etsFlags(flags *pflag.FlagSet) benchmark {
@@ -19,7 +19,8 @@ func etsFlags(flags *pflag.FlagSet) benchmark {
 	flags.IntVar(&c.Baselines, "baselines", 2, "starts of the baseline on each tensor")
 	heatMap := flags.String("heatmap", "", "draw the speed-ups in this .png or .svg `FILE`")
 	return func(ctx context.Context, common bench.Config) (*bench.Report, error) {
-		if c.Config = common; c.Quick && !flags.Changed("tensors") {
+		c.Config = common
+		if c.Quick && !flags.Changed("tensors") {
 			c.Tensors = 5
 		}
 		if err := cli.CheckOutput(*heatMap, ".png", ".svg"); err != nil {

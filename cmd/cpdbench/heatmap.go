@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/plot/vg"
 
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/internal/wholefile"
+	"github.com/cpd/cpd/internal/base/wholefile"
 )
 
 // grid holds the logarithms of speed-ups, with a row for each family and a

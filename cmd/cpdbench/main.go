@@ -3,19 +3,21 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"runtime/pprof"
 	"slices"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/base/wholefile"
 )
 
 type benchmark func(context.Context, bench.Config) (*bench.Report, error)
@@ -23,15 +25,25 @@ type benchmark func(context.Context, bench.Config) (*bench.Report, error)
 var program = cli.Program{
 	Name:    "cpdbench",
 	Summary: "cpdbench measures cpd against baselines, on this machine",
-	Commands: []cli.Command{
+	Commands: append([]cli.Command{
 		command("kernels", "Time the kernels against OpenBLAS and the roofline", plain(bench.Kernels)),
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
 		command("compress", "Time ST-HOSVD against plain OpenBLAS, or from files under a memory limit", compressFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
+		measuredCommand(),
+		sparseCommand(),
+		serveCommand,
+		command("blocks", "Measure how many planted block-term models are recovered", plain(bench.Blocks)),
+		command("couple", "Measure how many planted coupled models are recovered", plain(bench.Coupled)),
+		command("parafac2", "Measure how many planted PARAFAC2 models are recovered", plain(bench.Parafac2)),
+		command("nonneg-tucker", "Measure how many planted non-negative Tucker models are fitted", plain(bench.NonNegTucker)),
+		command("cross", "Count the entries that cross approximation reads", plain(bench.Cross)),
+		command("trust", "Measure how often the verdict and the rank are right, and how many good-looking fits are ill-conditioned", plain(verdicts)),
 		command("symmetric", "Rerun the tables of the paper on symmetric tensors", plain(bench.Symmetric)),
 		command("throughput", "Measure decompositions a second and latency under concurrent callers", throughputFlags),
+		queriesCommand,
 		command("cancel", "Measure how soon a call returns after its deadline", plain(bench.Cancel)),
-	},
+	}, paperCommands...),
 }
 
 func main() { program.Main() }
@@ -48,27 +60,30 @@ func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Com
 		flags.IntVar(&c.Threads, "threads", 1, "the threads of the library and of its baseline")
 		flags.Uint64Var(&c.Seed, "seed", 0, "the seed of the problems and starts")
 		flags.StringVar(&c.Only, "only", "", "run only the cases with this `TEXT` in their name")
-		timeout := flags.Duration("timeout", 0, "give up after this long")
 		profile := flags.String("profile", "", "write a CPU profile to this `FILE`")
 		run := setup(flags)
+		var timeout time.Duration
+		if flags.Lookup("timeout") == nil { // a benchmark may have its own, for each case
+			flags.DurationVar(&timeout, "timeout", 0, "give up after this long")
+		}
 		return func(ctx context.Context, _ []string, stderr io.Writer) (cli.Output, error) {
 			if c.Threads < 1 {
 				return nil, cli.Usagef("--threads must be positive")
 			}
-			if *timeout > 0 {
+			if timeout > 0 {
 				var cancel context.CancelFunc
-				ctx, cancel = context.WithTimeout(ctx, *timeout)
+				ctx, cancel = context.WithTimeout(ctx, timeout)
 				defer cancel()
 			}
-			stop, err := startProfile(*profile)
+			finishProfile, err := startProfile(*profile)
 			if err != nil {
 				return nil, err
 			}
-			defer stop()
 			status := cli.NewStatus(stderr)
 			defer status.Clear()
 			c.Progress = func(label string) { status.Printf("%s", label) }
 			report, err := run(ctx, c)
+			err = errors.Join(err, finishProfile())
 			if err != nil && report != nil && len(report.Rows) > 0 {
 				status.Clear()
 				report.Summary, report.Notes = nil, append(report.Notes, "these are the cases that finished")
@@ -79,18 +94,23 @@ func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Com
 	}}
 }
 
-func startProfile(path string) (stop func(), err error) {
+// startProfile records a CPU profile in memory, which finish writes to path.
+// An empty path asks for none.
+func startProfile(path string) (finish func() error, err error) {
 	if path == "" {
-		return func() {}, nil
+		return func() error { return nil }, nil
 	}
-	f, err := os.Create(path)
-	if err != nil {
+	if err := wholefile.Check(path); err != nil {
 		return nil, err
 	}
-	return func() {
+	var profile bytes.Buffer
+	return func() error {
 		pprof.StopCPUProfile()
-		f.Close()
-	}, pprof.StartCPUProfile(f)
+		return wholefile.Write(path, func(w io.Writer) error {
+			_, err := profile.WriteTo(w)
+			return err
+		})
+	}, pprof.StartCPUProfile(&profile)
 }
 
 // table prints a report, with a header for each run of rows that have the same columns.

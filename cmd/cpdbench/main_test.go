@@ -2,18 +2,21 @@ package main
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/json"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/cmd/internal/clitest"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
-func TestFlagsAreAsRecorded(t *testing.T) { ref.FlagsAreAsRecorded(t, program) }
+func TestFlagsAreAsRecorded(t *testing.T) { clitest.FlagsAreAsRecorded(t, program) }
 
 // One case of each benchmark that has a small one runs and reports. No time is judged.
 func TestBenchmarksReport(t *testing.T) {
@@ -54,7 +57,8 @@ type cancelOnNthPoll struct {
 }
 
 func (c *cancelOnNthPoll) Err() error {
-	if c.left--; c.left < 0 {
+	c.left--
+	if c.left < 0 {
 		return context.Canceled
 	}
 	return nil
@@ -66,5 +70,22 @@ func TestInterruptedBenchmarkShowsFinishedCases(t *testing.T) {
 	status := program.Run(ctx, []string{"kernels", "--quick"}, &out, &messages)
 	if text := messages.String(); status == 0 || out.Len() > 0 || strings.Count(text, "cp-gradient") != 1 || !strings.Contains(text, "interrupted") {
 		t.Errorf("status %d: %s%s", status, &out, text)
+	}
+}
+
+func TestProfileReplacesAFileOnlyWhenItIsWhole(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "cpu.prof")
+	ref.Must(0, os.WriteFile(path, []byte("old"), 0o600))
+	finish := ref.Must(startProfile(path))
+	if during := ref.Must(os.ReadFile(path)); string(during) != "old" {
+		t.Errorf("while profiling, the file holds %q", during)
+	}
+	ref.Must(0, finish())
+	unzipped := ref.Must(gzip.NewReader(bytes.NewReader(ref.Must(os.ReadFile(path)))))
+	if profile, err := io.ReadAll(unzipped); err != nil || !bytes.Contains(profile, []byte("nanoseconds")) {
+		t.Errorf("no whole profile: %v", err)
+	}
+	if _, err := startProfile(filepath.Join(path, "below-a-file")); err == nil {
+		t.Error("a path that cannot be written is accepted")
 	}
 }

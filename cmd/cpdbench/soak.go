@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/service"
+	"github.com/cpd/cpd/examples/service/handler"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -33,7 +33,7 @@ func soak(ctx context.Context, report *bench.Report, seed uint64, duration time.
 	}
 	uploads[2].Write(uploads[1].Bytes()[:1000])
 	workers := runtime.GOMAXPROCS(0)
-	server := httptest.NewServer(service.New(service.Limits{Workers: workers, Deadline: time.Minute, Memory: 256 << 20}))
+	server := httptest.NewServer(handler.New(handler.Limits{Workers: workers, Deadline: time.Minute, Memory: 256 << 20}))
 	defer server.Close()
 	server.Client().Transport.(*http.Transport).MaxIdleConnsPerHost = 4 * workers
 

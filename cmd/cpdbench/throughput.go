@@ -18,12 +18,14 @@ func throughputFlags(flags *pflag.FlagSet) benchmark {
 	flags.IntVar(&c.Rank, "rank", 3, "the rank for --input")
 	soaking := flags.Duration("soak", 20*time.Second, "how long to soak the example service (2s with --quick; 0 for not at all)")
 	return func(ctx context.Context, common bench.Config) (*bench.Report, error) {
-		if c.Config = common; *input != "" {
+		c.Config = common
+		if *input != "" {
 			file, err := tensorio.Read(*input, nil)
 			if err != nil {
 				return nil, err
 			}
-			if c.Tensor, _ = file.Value.(*tensor.Dense[float64]); c.Tensor == nil {
+			c.Tensor, _ = file.Value.(*tensor.Dense[float64])
+			if c.Tensor == nil {
 				return nil, fmt.Errorf("%s holds a %T, not a real dense tensor", *input, file.Value)
 			}
 		}

@@ -10,7 +10,7 @@ package mpi
 
 // The predefined handles are macros, which cgo cannot name.
 static int start(int *rank, int *size) {
-	int provided, status = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+	int provided, status = MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &provided);
 	if (status != MPI_SUCCESS) return status;
 	MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
 	MPI_Comm_rank(MPI_COMM_WORLD, rank);
@@ -25,19 +25,44 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"os"
+	"runtime"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/cpd/cpd/compress"
 )
 
-// World is all processes of the job. One goroutine uses it at a time.
+// World is all processes of the job. One goroutine uses it at a time, and that
+// may be any: the calls are handed to a thread that makes them all.
 type World struct{ rank, size C.int }
 
 var (
 	_       compress.Group = (*World)(nil)
 	started atomic.Bool
+	running atomic.Bool
+	calls   = make(chan func())
 )
+
+// serve makes every MPI call of the process. MPI must be ended by the thread
+// that started it, and Go moves a goroutine among threads unless it is locked.
+func serve() {
+	runtime.LockOSThread()
+	for call := range calls {
+		call()
+	}
+}
+
+// onThread has [serve] make a call, and waits for it.
+func onThread(call func() C.int) error {
+	if !running.Load() {
+		return errors.New("MPI is not running: it was closed, or never started")
+	}
+	done := make(chan error)
+	calls <- func() { done <- check(call()) }
+	return <-done
+}
 
 // Start initialises MPI, which a process can do once.
 func Start() (*World, error) {
@@ -45,7 +70,10 @@ func Start() (*World, error) {
 		return nil, errors.New("MPI was already started in this process")
 	}
 	w := new(World)
-	if err := check(C.start(&w.rank, &w.size)); err != nil {
+	go serve()
+	running.Store(true)
+	if err := onThread(func() C.int { return C.start(&w.rank, &w.size) }); err != nil {
+		running.Store(false)
 		return nil, err
 	}
 	return w, nil
@@ -53,10 +81,22 @@ func Start() (*World, error) {
 
 // Close ends MPI. It waits for the other processes to do the same, so a
 // process that has failed on its own should exit instead, or call Abort.
-func (*World) Close() error { return check(C.MPI_Finalize()) }
+func (*World) Close() error {
+	defer running.Store(false)
+	return onThread(func() C.int { return C.MPI_Finalize() })
+}
 
 // Abort ends all processes with status 1.
-func (*World) Abort() { C.abort_all() }
+func (*World) Abort() {
+	if running.Load() {
+		select {
+		case calls <- func() { C.abort_all() }:
+			calls <- func() {} // it is taken only if MPI_Abort returns
+		case <-time.After(time.Second): // the thread is stuck in an exchange
+		}
+	}
+	os.Exit(1) // which makes mpirun end the others
+}
 
 // Rank implements [compress.Group].
 func (w *World) Rank() int { return int(w.rank) }
@@ -77,7 +117,7 @@ func (*World) Broadcast(x []float64, root int) error {
 // inPieces keeps counts within 32 bits, and MPI's own buffers small.
 func inPieces(x []float64, exchange func(*C.double, C.int) C.int) error {
 	for piece := range slices.Chunk(x, 1<<19) {
-		if err := check(exchange((*C.double)(&piece[0]), C.int(len(piece)))); err != nil {
+		if err := onThread(func() C.int { return exchange((*C.double)(&piece[0]), C.int(len(piece))) }); err != nil {
 			return err
 		}
 	}

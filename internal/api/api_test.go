@@ -31,7 +31,7 @@ func exported(t *testing.T) (lines []string) {
 		switch name := entry.Name(); {
 		case err != nil:
 			return err
-		case entry.IsDir() && path != root && (strings.ContainsAny(name[:1], "._") || slices.Contains([]string{"internal", "testdata", "bin", "dist"}, name)):
+		case entry.IsDir() && path != root && (strings.ContainsAny(name[:1], "._") || slices.Contains([]string{"internal", "examples", "testdata", "bin", "dist"}, name)):
 			return filepath.SkipDir
 		case strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go"):
 			file := ref.Must(parser.ParseFile(token.NewFileSet(), path, ref.Must(os.ReadFile(path)), parser.SkipObjectResolution))

@@ -11,9 +11,9 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/compress"
-	"github.com/cpd/cpd/internal/linalg"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"

@@ -3,7 +3,7 @@ package optim
 import (
 	"math"
 
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // DampedModel is a Model for [Damped], scaled so that H has entries near 1.

@@ -3,7 +3,7 @@ package optim
 import (
 	"math"
 
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -66,7 +66,7 @@ func SmallestEigenvalue(ws *work.Space, a Operator, x []float64, floor float64) 
 	kernels.Scale(iterate, 1/kernels.Norm(iterate[:n]))
 	a.Apply(iterate[n:], iterate[:n])
 	value := kernels.Dot(iterate[:n], iterate[n:])
-	for step, calm := 0, 0; step < eigenSteps && calm < 2 && value > floor && work.Err(ws) == nil; step++ {
+	for step, stalled := 0, 0; step < eigenSteps && stalled < 2 && value > floor && work.Err(ws) == nil; step++ {
 		kernels.Combine(x, 1, iterate[n:], -value, iterate[:n])
 		a.Precondition(search[:n], x)
 		size := 2
@@ -91,8 +91,9 @@ func SmallestEigenvalue(ws *work.Space, a Operator, x []float64, floor float64) 
 		kernels.Combine(iterate, c[0], iterate, 1, last)
 		before := value
 		value = kernels.Dot(iterate[:n], iterate[n:]) / kernels.SumSquares(iterate[:n])
-		if calm++; before-value > eigenTol*value+floor/1e3 {
-			calm = 0
+		stalled++
+		if before-value > eigenTol*value+floor/1e3 {
+			stalled = 0
 		}
 	}
 	if !(value > floor) {

@@ -34,12 +34,14 @@ func try(m *Monitor, model Model, step []float64, threshold float64) trial {
 	before := model.Value()
 	t := trial{length: kernels.Norm(step), predicted: -2*kernels.Dot(model.Gradient(), step) - model.Curvature(step)}
 	t.gain = before.F - model.Try(step).F
-	if t.ratio = t.gain / t.predicted; !(t.predicted > 0) || math.IsNaN(t.ratio) {
+	t.ratio = t.gain / t.predicted
+	if !(t.predicted > 0) || math.IsNaN(t.ratio) {
 		t.ratio = -1
 	}
 	// A last step, whose gain is lost in rounding, still improves the factors.
 	t.last = m.Negligible(before, math.Abs(t.predicted))
-	if t.moved = t.ratio > threshold || t.last && t.gain >= -before.Noise; t.moved {
+	t.moved = t.ratio > threshold || t.last && t.gain >= -before.Noise
+	if t.moved {
 		model.Accept()
 	}
 	switch {

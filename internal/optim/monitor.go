@@ -7,12 +7,19 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 )
 
 // Value is a sum of squares F, with the rounding error that it may have.
-type Value struct{ F, Noise float64 }
+type Value struct {
+	F, Noise float64
+	Penalty  float64 // the part of F that is not error
+	Mass     float64 // the sum of the terms' squared norms, where the model has terms
+}
+
+// Error is the squared error: F without the penalty.
+func (v Value) Error() float64 { return max(v.F-v.Penalty, 0) }
 
 // Stop is why an iteration ended. It is empty while the iteration goes on.
 type Stop string
@@ -26,6 +33,8 @@ const (
 	MaxRestarts   Stop = "restart limit"
 	Stalled       Stop = "stalled"
 	Cancelled     Stop = "cancelled"
+	WithinNoise   Stop = "gain below the noise"
+	Diverging     Stop = "diverging"
 )
 
 // Rule says when to stop. F is a squared relative error.
@@ -40,6 +49,18 @@ type Rule struct {
 	// less than StallTol times F between them.
 	Patience int
 	StallTol float64
+	// MostMass, if positive, gives up once the terms' mass has grown beyond it.
+	MostMass float64
+
+	// The other two ways to give up look at the gain of a lap of LapSteps iterations.
+	LapSteps int
+	// Rival, if positive, is the squared error of another run. This one ends
+	// once ten more laps at its pace would not get it there.
+	Rival float64
+	// NoiseTol, if positive, is a share of F that is far below what the data's
+	// noise can tell. A run ends when a lap gains less, unless it converges so
+	// fast that the end is near anyway.
+	NoiseTol float64
 }
 
 // Monitor applies a rule to a run, and reports its progress.
@@ -51,15 +72,34 @@ type Monitor struct {
 	Iterations, Restarts int
 	Stop                 Stop
 
-	first    float64
-	mark     float64 // F when it last fell by StallTol
-	markedAt int
+	first float64
+	// level is F. But a penalty may change from step to step, so under one it
+	// falls by the share of F that each step gains.
+	level             float64
+	mark              float64 // the level when it last fell by StallTol
+	markedAt          int
+	lapLevel, lapGain float64 // at the end of the last lap
+	lapStop           Stop    // what that lap came to
 }
 
 // Begin notes the first value, and reports whether to iterate.
 func (m *Monitor) Begin(v Value) bool {
-	m.first, m.mark, m.markedAt = v.F, v.F, m.Iterations
+	m.first, m.level, m.mark, m.markedAt = v.F, v.F, v.F, m.Iterations
+	m.lapLevel, m.lapGain = v.F, math.Inf(1)
 	return m.check(v, math.Inf(1), math.Inf(1))
+}
+
+// endLap judges the pace of the last lap.
+func (m *Monitor) endLap(v Value) {
+	const laps, fast = 10, 0.2
+	gain := math.Abs(1 - m.level/m.lapLevel)
+	switch {
+	case gain < m.NoiseTol && gain >= fast*m.lapGain:
+		m.lapStop = WithinNoise
+	case m.Rival > 0 && v.Error()*(1-laps*gain) > m.Rival*(1+1e-4):
+		m.lapStop = Stalled
+	}
+	m.lapLevel, m.lapGain = m.level, gain
 }
 
 // Negligible reports whether a gain at v is too small to go on for.
@@ -71,11 +111,19 @@ func (m *Monitor) Negligible(v Value, gain float64) bool {
 // is what it took off F, or promised to; step is its relative length.
 func (m *Monitor) Step(v Value, gain, step float64) bool {
 	m.Iterations++
-	if v.F < (1-m.StallTol)*m.mark {
-		m.mark, m.markedAt = v.F, m.Iterations
+	if v.Penalty == 0 {
+		m.level = v.F
+	} else if gain > 0 && !math.IsInf(gain, 1) {
+		m.level *= v.F / (v.F + gain)
+	}
+	if m.level < (1-m.StallTol)*m.mark {
+		m.mark, m.markedAt = m.level, m.Iterations
+	}
+	if m.LapSteps > 0 && m.Iterations%m.LapSteps == 0 {
+		m.endLap(v)
 	}
 	if m.Progress != nil {
-		m.Progress(m.Iterations, m.Restarts, v.F)
+		m.Progress(m.Iterations, m.Restarts, v.Error())
 	}
 	return m.check(v, gain, step)
 }
@@ -102,16 +150,20 @@ func (m *Monitor) check(v Value, gain, step float64) bool {
 	switch {
 	case math.IsNaN(v.F):
 		m.Stop = Stalled
-	case v.F <= m.Target && m.Target > 0:
+	case v.Error() <= m.Target && m.Target > 0:
 		m.Stop = Target
 	case v.F <= 4*v.Noise || m.Negligible(v, gain):
 		m.Stop = Converged
 	case step <= m.StepTol:
 		m.Stop = SmallStep
+	case m.MostMass > 0 && v.Mass > m.MostMass:
+		m.Stop = Diverging
 	case m.Iterations >= m.MaxIterations:
 		m.Stop = MaxIterations
 	case m.Patience > 0 && m.Iterations-m.markedAt >= m.Patience:
 		m.Stop = Stalled
+	case m.lapStop != "":
+		m.Stop = m.lapStop
 	}
 	return m.Alive()
 }
@@ -127,5 +179,5 @@ func (r Rule) WithDefaults() Rule {
 // differences of numbers whose squares add up to mass.
 func Explicit(f, mass float64) Value {
 	rounding := num.Eps * math.Sqrt(mass)
-	return Value{f, rounding * (math.Sqrt(f) + rounding)}
+	return Value{F: f, Noise: rounding * (math.Sqrt(f) + rounding)}
 }

@@ -3,7 +3,7 @@ package optim
 import (
 	"math"
 
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
 

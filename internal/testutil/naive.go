@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // Each calls visit for every entry of a shape, in row-major order.
@@ -141,4 +141,16 @@ func Identity[T blas.Scalar](n int) blas.Matrix[T] {
 		m.Set(i, i, 1)
 	}
 	return m
+}
+
+// HasOnePeak reports whether x never rises after it has fallen.
+func HasOnePeak(x []float64) bool {
+	fallen := false
+	for i := 1; i < len(x); i++ {
+		if fallen && x[i] > x[i-1] {
+			return false
+		}
+		fallen = fallen || x[i] < x[i-1]
+	}
+	return true
 }

@@ -13,11 +13,12 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/num"
+	"github.com/cpd/cpd/internal/base/num"
 )
 
 // Shared returns the path of a file among the public data sets, which are in
-// ../shared or $CPD_TEST_DATA. Without them it skips, or fails when CI=true.
+// ../shared or $CPD_TEST_DATA. Without them it skips, or fails when
+// CPD_REQUIRE_TEST_DATA is set.
 func Shared(t testing.TB, parts ...string) string {
 	t.Helper()
 	root := os.Getenv("CPD_TEST_DATA")
@@ -27,7 +28,7 @@ func Shared(t testing.TB, parts ...string) string {
 	}
 	path := filepath.Join(append([]string{root}, parts...)...)
 	if _, err := os.Stat(path); err != nil {
-		if os.Getenv("CI") == "true" {
+		if os.Getenv("CPD_REQUIRE_TEST_DATA") != "" {
 			t.Fatalf("test data is missing: %v", err)
 		}
 		t.Skipf("test data is missing (set CPD_TEST_DATA): %v", err)

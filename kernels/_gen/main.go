@@ -18,6 +18,16 @@ func main() {
 		s.scaleColumnsKernel()
 		s.columnDotsKernel()
 		s.peakKernel()
+		s.fusedKernel()
+		s.drainKernel()
+		s.misfitKernel()
 	}
+	complexKernels(avx512, avx2)
+	avx512.gaussPackKernel()
+	avx512.gaussKernel()
+	singleKernels(avx512, avx2)
+	transposeKernel()
+	avx512.listedKernel()
+	avx2.listedKernel()
 	Generate()
 }

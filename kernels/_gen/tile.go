@@ -29,6 +29,7 @@ const (
 	fieldAheadStep
 	fieldAheadJump
 	fieldAheadPanel
+	fieldSigns
 )
 
 // Registers that both matrix kernels use alike.
@@ -149,7 +150,7 @@ func (w walk) advanceA(rows int, by Op) {
 
 func (w walk) prefetch() {
 	for i := range w.prefetches {
-		PREFETCHT1(strided(ahead, aheadGap, nil, i))
+		PREFETCHT0(strided(ahead, aheadGap, nil, i))
 	}
 	ADDQ(aheadStep, ahead)
 }

@@ -60,17 +60,9 @@ func (s isa) dotKernel() {
 }
 
 func (s isa) subtractKernel() {
-	const ordered = 7
 	s.reduction("subtract", func(t tail, masked bool, sum reg.Register, x Mem) {
 		e, y := s.vec(4), s.vec(5)
-		if s.wide() {
-			VCMPPD(U8(ordered), y, y, reg.K2)
-			VSUBPD_Z(y, e, reg.K2, e)
-		} else {
-			VSUBPD(y, e, e)
-			VCMPPD(U8(ordered), y, y, y)
-			VANDPD(y, e, e)
-		}
+		t.subtractKnown(y, e)
 		t.store(masked, e, x)
 		VFMADD231PD(e, e, sum)
 	})
@@ -142,11 +134,18 @@ func (s isa) scaleColumnsKernel() {
 func (s isa) columnDotsKernel() {
 	s.columnKernel("columnDots", func(t tail, masked bool, u, _ reg.Register, rows func(func(x, y Mem))) {
 		t.load(masked, at(u, 0), s.vec(0))
-		rows(func(x, y Mem) {
+		s.zero(3)
+		s.zero(4)
+		rows(func(x, y Mem) { // three sums take turns, to hide the latency of each
 			t.load(masked, x, s.vec(1))
 			t.load(masked, y, s.vec(2))
-			VFMADD231PD(s.vec(1), s.vec(2), s.vec(0))
+			VFMADD213PD(s.vec(0), s.vec(2), s.vec(1))
+			VMOVAPD(s.vec(3), s.vec(0))
+			VMOVAPD(s.vec(4), s.vec(3))
+			VMOVAPD(s.vec(1), s.vec(4))
 		})
+		VADDPD(s.vec(3), s.vec(0), s.vec(0))
+		VADDPD(s.vec(4), s.vec(0), s.vec(0))
 		t.store(masked, s.vec(0), at(u, 0))
 	})
 }

@@ -11,18 +11,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"slices"
 
-	"github.com/cpd/cpd/internal/monomial"
-	"github.com/cpd/cpd/internal/num"
-	"github.com/cpd/cpd/internal/optim"
-	"github.com/cpd/cpd/internal/screen"
-	"github.com/cpd/cpd/internal/veronese"
-	"github.com/cpd/cpd/internal/work"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/symmetric"
 	"github.com/cpd/cpd/solvers"
-	"github.com/cpd/cpd/solvers/internal/bridge"
+	"github.com/cpd/cpd/solvers/internal/convert"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -37,7 +31,15 @@ const (
 )
 
 // Methods lists the methods.
-func Methods() []solvers.Method { return []solvers.Method{RGNVTR, RNENTR} }
+func Methods() []solvers.Method { return convert.Names[solvers.Method](symmetric.Methods()) }
+
+// SMD diagonalises several random pencils of Hankel matrices, and keeps the
+// best. It is exact on an exact tensor whose rank is at most the number of
+// monomials of degree ⌊(order−1)/2⌋. Beyond that reach it is solvers.Grow.
+const SMD solvers.Init = "smd"
+
+// Inits lists the starts.
+func Inits() []solvers.Init { return convert.Names[solvers.Init](symmetric.Inits()) }
 
 // Result is the end of a run.
 type Result[T tensor.Scalar] struct {
@@ -47,117 +49,83 @@ type Result[T tensor.Scalar] struct {
 
 // Problem is a tensor that has been checked and prepared for fitting, in about
 // as many times its memory as it has modes. It is safe for concurrent use.
-type Problem[T tensor.Scalar] struct {
-	target *veronese.Target[T]
-	norm   float64
-}
+type Problem[T tensor.Scalar] struct{ x *symmetric.Tensor[T] }
 
 // NewProblem refuses an entry that is not finite.
 func NewProblem[T tensor.Scalar](x *tensor.Symmetric[T]) (*Problem[T], error) {
-	if err := x.Validate(); err != nil {
+	prepared, err := symmetric.NewTensor(x)
+	if err != nil {
 		return nil, err
 	}
-	if bad := screen.FirstNotFinite(x.Data()); bad >= 0 {
-		var at []int
-		monomial.Each(x.Dimension(), x.Order(), func(position int, index []int) {
-			if position == bad {
-				at = slices.Clone(index)
-			}
-		})
-		return nil, fmt.Errorf("%w: %v at index %v", tensor.ErrNotFinite, x.Data()[bad], at)
-	}
-	norm, entries := x.Norm(), slices.Clone(x.Data())
-	if !num.Finite(norm) {
-		return nil, fmt.Errorf("%w: the norm of the tensor overflows", tensor.ErrNotFinite)
-	}
-	for parts, i := num.Floats(entries), 0; norm > 0 && i < len(parts); i++ {
-		parts[i] /= norm
-	}
-	return &Problem[T]{veronese.NewTarget(entries, x.Dimension(), x.Order()), norm}, nil
+	return &Problem[T]{prepared}, nil
 }
 
 // Norm returns the tensor's norm.
-func (p *Problem[T]) Norm() float64 { return p.norm }
+func (p *Problem[T]) Norm() float64 { return p.x.Norm() }
 
 // SystemMemory returns the bytes of the dense linear system that a method builds.
 func SystemMemory[T tensor.Scalar](method solvers.Method, dimension, rank int) int64 {
-	words, unknowns, copies := float64(num.Words[T]()), float64(veronese.GaussNewtonUnknowns(dimension, rank)), 2.0
-	if method == RNENTR {
-		words, unknowns, copies = 1, words*float64(dimension)*float64(rank), 3
-	}
-	return int64(min(8*words*copies*unknowns*unknowns, 1<<60))
+	return symmetric.SystemMemory[T](string(method), dimension, rank)
 }
 
-// run is one call on a problem.
-type run[T tensor.Scalar] struct {
-	*Problem[T]
-	solvers.Settings
-	ws  *work.Space
-	rng *rand.Rand
-}
-
-func (p *Problem[T]) begin(ctx context.Context, method solvers.Method, rank int, s *solvers.Settings) (*run[T], work.Call, error) {
-	t := p.target
-	if err := cmp.Or(s.Validate(), solvers.CheckRank(slices.Repeat([]int{t.Dimension}, t.Order), rank)); err != nil {
-		return nil, work.Call{}, err
-	}
-	r := &run[T]{Problem: p, Settings: *cmp.Or(s, new(solvers.Settings))}
-	if need, limit := SystemMemory[T](method, t.Dimension, rank), cmp.Or(r.MaxMemory, 4<<30); need > limit {
-		return nil, work.Call{}, fmt.Errorf("%w: the linear system of %s needs %s at rank %d, and the limit is %s", tensor.ErrMemory, method, num.FormatBytes(need), rank, num.FormatBytes(limit))
-	}
-	var call work.Call
-	r.ws, call = work.Begin(ctx, r.Workspace, r.Threads)
-	r.rng = num.NewRand(r.Seed, 0)
-	return r, call, nil
-}
-
-// beginAt is begin for a call on a model, which it also returns as a point.
-func (p *Problem[T]) beginAt(ctx context.Context, method solvers.Method, m *tensor.SymmetricCP[T], s *solvers.Settings) (*run[T], *veronese.Point[T], work.Call, error) {
-	if err := m.Validate(); err != nil {
-		return nil, nil, work.Call{}, err
-	}
-	if m.Order != p.target.Order || m.Vectors.Rows != p.target.Dimension {
-		return nil, nil, work.Call{}, fmt.Errorf("%w: the model is for shape %v, not dimension %d and order %d", tensor.ErrShape, m.Shape(), p.target.Dimension, p.target.Order)
-	}
-	r, call, err := p.begin(ctx, method, m.Rank(), s)
+// Start returns a model to start from. Of the settings, it uses the seed and
+// the resources.
+func (p *Problem[T]) Start(ctx context.Context, rank int, init solvers.Init, s *solvers.Settings) (*tensor.SymmetricCP[T], error) {
+	problem, err := p.at(rank, s)
 	if err != nil {
-		return nil, nil, call, err
+		return nil, err
 	}
-	point := veronese.FromModel(r.ws, m, cmp.Or(p.norm, 1))
-	if largest := math.Abs(point.Weights[0]); !(largest > 1e-10 && largest < 1e10) || p.norm == 0 { // a start on another scale
-		p.target.FitWeights(point)
-	}
-	return r, point, call, nil
+	return problem.Start(ctx, string(init), forFamily(s))
 }
 
 // Solve runs a method from a start. If ctx ends first, it returns the model so
 // far together with the context's error.
 func (p *Problem[T]) Solve(ctx context.Context, start *tensor.SymmetricCP[T], method solvers.Method, s *solvers.Settings) (*Result[T], error) {
-	if !slices.Contains(Methods(), method) {
-		return nil, fmt.Errorf("%w: no symmetric method %q; there are %q", tensor.ErrOption, method, Methods())
-	}
-	r, point, call, err := p.beginAt(ctx, method, start, s)
+	problem, err := p.around(start, s)
 	if err != nil {
 		return nil, err
 	}
-	defer call.End()
-	var model veronese.Method[T]
-	if method == RNENTR {
-		model = veronese.NewNewton(p.target, point)
-	} else {
-		model = veronese.NewGaussNewton(p.target, point, r.rng)
+	res, err := problem.Solve(ctx, start, string(method), forFamily(s))
+	if res == nil {
+		return nil, err
 	}
-	monitor := bridge.Monitor(r.ws, &r.Settings)
-	optim.TrustRegion(&monitor, model)
-	point, value := model.Best()
-	res := &Result[T]{point.Model(p.norm), solvers.Outcome{RelError: math.Sqrt(value.F), Iterations: monitor.Iterations, Restarts: monitor.Restarts, Stop: solvers.Stop(monitor.Stop)}}
-	if r.Condition && monitor.Stop != optim.Cancelled {
-		res.Condition = veronese.Condition(point)
-		res.ObservedCondition = res.Condition
+	return &Result[T]{res.Model, solvers.Outcome{
+		RelError: res.RelError, Condition: res.Condition, ObservedCondition: res.ObservedCondition,
+		Iterations: res.Iterations, Restarts: res.Restarts, Stop: solvers.Stop(res.Stop),
+	}}, err
+}
+
+// Leftover is [solvers.Problem.Leftover] for symmetric terms.
+func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.SymmetricCP[T], s *solvers.Settings) (float64, error) {
+	problem, err := p.around(m, s)
+	if err != nil {
+		return 0, err
 	}
-	if err := ctx.Err(); err != nil {
-		res.Stop, res.Condition, res.ObservedCondition = solvers.Cancelled, 0, 0
-		return res, err
+	return problem.Leftover(ctx, m, forFamily(s))
+}
+
+// at checks a call, and binds the tensor to the models of a rank.
+func (p *Problem[T]) at(rank int, s *solvers.Settings) (*symmetric.Problem[T], error) {
+	if err := cmp.Or(s.Validate(), solvers.CheckRank(p.x.Shape(), rank)); err != nil {
+		return nil, err
 	}
-	return res, nil
+	if s != nil && (len(s.NonNegModes) > 0 || s.Ridge > 0) {
+		return nil, fmt.Errorf("%w: a symmetric model cannot be kept non-negative, and takes no ridge", tensor.ErrOption)
+	}
+	return symmetric.Family[T]{Rank: rank}.On(p.x), nil
+}
+
+// around is at for a call on a model.
+func (p *Problem[T]) around(m *tensor.SymmetricCP[T], s *solvers.Settings) (*symmetric.Problem[T], error) {
+	if err := m.Validate(); err != nil {
+		return nil, err
+	}
+	if shape := p.x.Shape(); !slices.Equal(m.Shape(), shape) {
+		return nil, fmt.Errorf("%w: the model is for shape %v, not dimension %d and order %d", tensor.ErrShape, m.Shape(), shape[0], len(shape))
+	}
+	return p.at(m.Rank(), s)
+}
+
+func forFamily(s *solvers.Settings) *family.Settings {
+	return (*convert.Settings[solvers.Retraction, solvers.Iteration])(s).ForFamily()
 }

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/cpd/cpd/bench"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensorio"
+)
+
+func TestAdviceOnAnOddSampleCanBePasted(t *testing.T) {
+	x := bench.Random[float64]([]int{20, 9, 8}, 2, 0.05, 1).Tensor
+	kernels.Combine(x.Data()[6*72:][:72], 1, x.Data()[6*72:][:72], 0.1, bench.Random[float64]([]int{9, 8}, 8, 0, 2).Tensor.Data())
+	t.Chdir(t.TempDir())
+	axes := []tensorio.Axis{{Labels: strings.Split("abcdefghijklmnopqrst", "")}, {}, {}}
+	ref.Must(0, tensorio.Write(t.Context(), "x.npz", x, axes...))
+
+	const line = "fit x.npz --rank 2 --drop 0:b --split-half "
+	result := succeed(t, line)
+	if odd := fmt.Sprint(result["outliers"]); odd != "[map[index:6 label:g mode:0 reason:large residual]]" || fmt.Sprint(result["trusted"]) != "[true true]" {
+		t.Errorf("odd slices %s, trusted %v", odd, result["trusted"])
+	}
+	if len(result["angle_errors"].([]any)[1].([]any)) != 3 || len(result["split_half"].([]any)) != 2 {
+		t.Errorf("angles %v, halves %v", result["angle_errors"], result["split_half"])
+	}
+	_, text, _ := invoke(t, line)
+	if again := succeed(t, line+regexp.MustCompile(`--drop \S+`).FindString(text)); len(again["outliers"].([]any)) > 0 {
+		t.Errorf("after the advice in %s: %v", text, again["outliers"])
+	}
+	ranks := succeed(t, "rank x.npz")
+	if row := ranks["rows"].([]any)[1].(map[string]any); fmt.Sprint(ranks["plausible_ranks"]) != "[2]" || row["cv_error"] == nil || row["split_half"] == nil {
+		t.Errorf("the rank: %v", ranks)
+	}
+}

@@ -1,0 +1,105 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/tensor"
+)
+
+// agreement is the congruence from which two halves agree.
+const agreement = 0.95
+
+// drawn is the real number that stands for an entry: a complex one's modulus.
+func drawn[T tensor.Scalar](v T) float64 {
+	if num.IsComplex[T]() {
+		return num.Abs(v)
+	}
+	return num.Real(v)
+}
+
+// columns returns those of the terms that have a colour, times a factor.
+func columns[T tensor.Scalar](f tensor.Matrix[T], factor float64) [][]float64 {
+	list := make([][]float64, min(f.Cols, len(palette)))
+	for r := range list {
+		for _, v := range f.Col(r) {
+			list[r] = append(list[r], factor*drawn(v))
+		}
+	}
+	return list
+}
+
+func termName(r *cpd.Report, term int) string {
+	if term < len(r.Trusted) && !r.Trusted[term] {
+		return fmt.Sprintf("term %d (doubtful)", term+1)
+	}
+	return fmt.Sprint("term ", term+1)
+}
+
+func strongestNote(rank int) string {
+	if rank <= len(palette) {
+		return ""
+	}
+	return fmt.Sprintf(" The %d strongest terms are drawn.", len(palette))
+}
+
+// loadings is the chart of a model's mode.
+func loadings[T tensor.Scalar](in Input, m *tensor.CP[T], mode, points int) chart {
+	c := chart{unit: "loading", curves: columns(m.Factors[mode], 1), modal: true, samples: mode == in.SampleMode, points: points}
+	c.axis, c.title = in.axis(mode)
+	if num.IsComplex[T]() {
+		c.unit = "modulus of the loading"
+	}
+	return c
+}
+
+// components draws each mode's loadings, with about so many points.
+func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points int) section {
+	s := section{Title: "Components", Note: "Each vector has unit norm; the weights give the terms their size."}
+	if res.StdErrors != nil {
+		s.Note += " Bands and whiskers reach two standard errors to each side."
+	}
+	s.Note += strongestNote(res.Model.Rank())
+	for r := range min(res.Model.Rank(), len(palette)) {
+		s.Legend = append(s.Legend, key{termName(&res.Report, r), hex(colorOf(r))})
+	}
+	for k := range res.Model.Factors {
+		c := loadings(in, res.Model, k, points)
+		if k < len(res.StdErrors) && res.StdErrors[k].Rows > 0 {
+			c.margins = columns(res.StdErrors[k], 2)
+		}
+		s.Figures = append(s.Figures, p.draw(c))
+	}
+	return s
+}
+
+// halves overlays the two halves' loadings, in the modes that they share.
+func halves[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points int) section {
+	s := section{Title: "Halves", Note: "Fits to two halves of the samples, one dark and one pale. A term that is real appears in both." + strongestNote(res.Model.Rank())}
+	for r := range min(res.Model.Rank(), len(palette)) {
+		name := fmt.Sprint("term ", r+1)
+		if r < len(res.SplitHalf) && num.Finite(res.SplitHalf[r]) {
+			name += fmt.Sprintf(": %s, %.3f", map[bool]string{true: "agree", false: "differ"}[res.SplitHalf[r] >= agreement], res.SplitHalf[r])
+		}
+		s.Legend = append(s.Legend, key{name, hex(colorOf(r))})
+	}
+	for k := range res.Model.Factors {
+		if k == in.SampleMode {
+			continue
+		}
+		c := loadings(in, res.Halves[0], k, points)
+		c.twins = columns(res.Halves[1].Factors[k], 1)
+		for r := range c.curves {
+			normalize(c.curves[r])
+			normalize(c.twins[r])
+		}
+		s.Figures = append(s.Figures, p.draw(c))
+	}
+	return s
+}
+
+func normalize(y []float64) { floats.Scale(1/cmp.Or(floats.Norm(y, 2), 1), y) }

@@ -1,0 +1,175 @@
+package compress
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/slabs"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// DenseWithGaps is [Dense] for a tensor whose NaN entries, in any pattern, are missing. The
+// norm, the error and a tolerance are over the others. Gaps that are the same all along a mode,
+// as land is in ocean data, become the model's Mask. The model predicts the rest.
+//
+// If there are gaps, it works on a copy, and Method and Order have no effect.
+// A non-negative model has no mask, and a cross approximation allows no gaps.
+func DenseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
+	res, err := Dense(ctx, x, o)
+	if !errors.Is(err, tensor.ErrNotFinite) || o.NonNeg || o.Method == CrossApproximation {
+		return res, err
+	}
+	quiet := *o
+	quiet.Progress = nil
+	p := &passes[T]{src: inMemory[T]{x}, shape: x.Shape(), o: &quiet}
+	s, err := p.survey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if need := p.completionNeed(s); o.MaxMemory > 0 && need > o.MaxMemory {
+		return nil, tooLittleMemory(need, o.MaxMemory)
+	}
+	return p.complete(ctx, s)
+}
+
+// StreamWithGaps is [Stream] for a source whose NaN entries are missing. One that fits in the memory
+// limit is compressed as by [DenseWithGaps]. In a larger one, the gaps must be the same all along some
+// mode; that takes four more passes, and a single process.
+func StreamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
+	if checkStream(src, o) != nil || o.Method == CrossApproximation {
+		return Stream(ctx, src, o)
+	}
+	if o.Group != nil && o.Group.Size() > 1 {
+		res, err := Stream(ctx, src, o)
+		if errors.Is(err, tensor.ErrNotFinite) {
+			err = fmt.Errorf("%w; only a single process can compress a tensor with missing entries", err)
+		}
+		return res, err
+	}
+	limited := *o
+	limited.MaxMemory = cmp.Or(o.MaxMemory, defaultMemory)
+	p := &passes[T]{src: src, shape: slabs.Stored(src.ColumnMajor(), src.Shape()), o: &limited}
+	if gaps, err := p.startsWithGaps(ctx); err != nil {
+		return nil, err
+	} else if !gaps {
+		if res, err := Stream(ctx, src, o); !errors.Is(err, tensor.ErrNotFinite) {
+			return res, err
+		}
+	}
+	s, err := p.survey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var res *Result[T]
+	need := p.completionNeed(s)
+	if need <= limited.MaxMemory {
+		res, err = p.complete(ctx, s)
+		p.count++
+	}
+	switch {
+	case need <= limited.MaxMemory && !errors.Is(err, tensor.ErrMemory):
+	case s.masked == s.missing && s.masked > 0:
+		res, err = p.streamMasked(ctx, s)
+	case err == nil:
+		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so the tensor cannot be read in slabs; compressing it in memory needs %s, and the limit is %s",
+			tensor.ErrMemory, s.missing-s.masked, s.missing, num.FormatBytes(need), num.FormatBytes(limited.MaxMemory))
+	}
+	if err != nil {
+		return nil, err
+	}
+	res.Passes = p.count
+	return res, nil
+}
+
+// startsWithGaps looks at the first entries, which mostly saves a pass that would only find a NaN.
+func (p *passes[T]) startsWithGaps(ctx context.Context) (bool, error) {
+	c := p.cut()
+	c.Height = max(min(c.Height, boxEntries/c.Size()), 1)
+	head := make([]T, c.Height*c.Size())
+	err := slabs.ReadBlock(ctx, p.src, head, c, 0, c.Height)
+	return slices.ContainsFunc(num.Floats(head), math.IsNaN), err
+}
+
+// storedOptions returns the options with their modes in the order of storage, and no order of truncation.
+func (p *passes[T]) storedOptions() Options {
+	return Options{Ranks: slabs.Stored(p.src.ColumnMajor(), p.o.Ranks), Tol: p.o.Tol, Seed: p.o.Seed, Threads: p.o.Threads, Workspace: p.o.Workspace}
+}
+
+// completionNeed is the memory of complete. Under a tolerance, it is enough for ranks of half the sizes.
+func (p *passes[T]) completionNeed(s survey) int64 {
+	o := p.storedOptions()
+	need, _ := Memory[T](p.shape, &o) // the options have been checked
+	return need + completionBytes[T](num.Product(p.shape), s.missing) + 2*int64(len(s.mask.seen))
+}
+
+// complete reads the source into memory, and fits its observed entries.
+func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) {
+	ws, call := work.Begin(ctx, p.o.Workspace, p.o.Threads)
+	defer call.End()
+	x, err := tensor.New[T](p.shape...)
+	if err != nil {
+		return nil, err
+	}
+	_, exponent := math.Frexp(s.norm)
+	for at := 0; at < len(x.Data()); at += boxEntries {
+		part := x.Data()[at:min(at+boxEntries, len(x.Data()))]
+		if err := cmp.Or(ctx.Err(), slabs.ReadBlock(ctx, p.src, part, slabs.Cut{Shape: p.shape, To: len(p.shape)}, at, len(part))); err != nil {
+			return nil, err
+		}
+		scaleByPowerOfTwo(num.Floats(part), -exponent)
+	}
+	o := p.storedOptions()
+	if p.o.MaxMemory > 0 {
+		o.MaxMemory = p.o.MaxMemory - completionBytes[T](len(x.Data()), s.missing)
+	}
+	c, err := newCompletion(ws, x, s.missing, o)
+	if err != nil {
+		return nil, err
+	}
+	res, err := c.fit()
+	if errors.Is(err, tensor.ErrMemory) {
+		return nil, fmt.Errorf("%w: the ranks that the tolerance takes do not fit in the limit of %s; raise either", tensor.ErrMemory, num.FormatBytes(p.o.MaxMemory))
+	} else if err != nil {
+		return nil, err
+	}
+	scaleByPowerOfTwo(num.Floats(res.Tucker.Core.Data()), exponent)
+	for _, values := range res.SingularValues {
+		scaleByPowerOfTwo(values, exponent)
+	}
+	res.Tucker, err = asStored(p.src.ColumnMajor(), res.Tucker)
+	if err != nil {
+		return nil, err
+	}
+	res.SingularValues, res.Order = slabs.Stored(p.src.ColumnMajor(), res.SingularValues), nil
+	res.Warnings = (&job[T]{Options: *p.o}).loweredRanks(res.Tucker.Ranks())
+	p.describe(res, s, math.Ldexp(c.distance, exponent))
+	return res, nil
+}
+
+// describe gives a result its mask, and its error over the observed entries.
+func (p *passes[T]) describe(res *Result[T], s survey, distance float64) {
+	res.Tucker.Mask, res.Tucker.SourceNorm, res.Tucker.Discarded = s.mask.asMask(p.src.ColumnMajor()), s.norm, distance
+	res.RelError, res.Missing, res.Masked = Difference{Norm: s.norm, Distance: distance}.RelError(), s.missing, s.masked
+	res.Warnings = append(res.Warnings, s.warnings...)
+	shape, ranks := res.Tucker.Shape(), res.Tucker.Ranks()
+	parameters := num.Product(ranks)
+	for k, r := range ranks {
+		parameters += r * (shape[k] - r)
+	}
+	if observed := num.Product(shape) - s.missing; s.missing > s.masked && 2*parameters > observed {
+		res.Warnings = append(res.Warnings, fmt.Sprintf("the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters, observed))
+	}
+}
+
+// scaleByPowerOfTwo takes two steps, as the power itself may be out of range.
+func scaleByPowerOfTwo(x []float64, exponent int) {
+	kernels.Scale(x, math.Ldexp(1, exponent/2))
+	kernels.Scale(x, math.Ldexp(1, exponent-exponent/2))
+}

@@ -1,0 +1,121 @@
+package api
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	ref "github.com/cpd/cpd/internal/testutil"
+)
+
+const module = "github.com/cpd/cpd"
+
+// layers lists the packages from the bottom up. One may import those of lower
+// layers only. A name that ends in /... covers a tree, which is in one layer.
+var layers = [][]string{
+	{"internal/base/num", "internal/base/gate", "internal/base/wholefile"},
+	{"internal/base/jsonnum", "internal/base/team"},
+	{"blas"},
+	{"internal/base/work", "internal/base/wire", "constraint"},
+	{"lapack"},
+	{"kernels/..."},
+	{"internal/base/linalg", "internal/base/screen", "internal/optim"},
+	{"internal/manifold/monomial"},
+	{"tensor"},
+	{"prepare"},
+	{"internal/data", "internal/constraint", "internal/testutil", "tensorio/..."},
+	{"internal/family", "internal/data/dense", "internal/data/slabs"},
+	{"internal/data/*", "compress/..."},
+	{"internal/manifold/segre", "internal/centroid"},
+	{"internal/manifold/*"},
+	{"diagnose", "internal/trust"},
+	{"internal/family/cp"},
+	{"internal/family/*", "internal/online"},
+	{"internal/pipeline", "solvers/..."},
+	{"."},
+	{"bench", "examples/...", "internal/api"},
+	{"cmd/..."},
+}
+
+// blind lists what a package must not import although it lies below: a seam's
+// users see the seam, and not its values.
+var blind = map[string]string{
+	"internal/manifold/*": "internal/data/*",
+	"internal/optim":      "tensor",
+	".":                   "internal/manifold/*",
+}
+
+func covers(pattern, pkg string) bool {
+	if tree, ok := strings.CutSuffix(pattern, "/..."); ok {
+		return pkg == tree || strings.HasPrefix(pkg, tree+"/")
+	}
+	return ref.Must(path.Match(pattern, pkg))
+}
+
+// layerOf returns the lowest layer that covers a package, and the pattern that does.
+func layerOf(t *testing.T, pkg string) (int, string) {
+	for i, layer := range layers {
+		if j := slices.IndexFunc(layer, func(pattern string) bool { return covers(pattern, pkg) }); j >= 0 {
+			return i, layer[j]
+		}
+	}
+	t.Fatalf("%s is in no layer", pkg)
+	return 0, ""
+}
+
+// eachImport visits the imports of every file that is not a test, under every build tag.
+func eachImport(visit func(file, imported string)) {
+	ref.Must(0, filepath.WalkDir(root, func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && name != root && strings.ContainsAny(entry.Name()[:1], "._") {
+			return filepath.SkipDir
+		}
+		if err == nil && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
+			for _, spec := range ref.Must(parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)).Imports {
+				visit(filepath.ToSlash(ref.Must(filepath.Rel(root, name))), strings.Trim(spec.Path.Value, `"`))
+			}
+		}
+		return err
+	}))
+}
+
+func TestImportsPointDown(t *testing.T) {
+	checked := 0
+	eachImport(func(file, imported string) {
+		rest, ours := strings.CutPrefix(imported, module)
+		if !ours {
+			return
+		}
+		checked++
+		from, to := path.Dir(file), path.Join(".", rest)
+		upper, tree := layerOf(t, from)
+		sameTree := strings.HasSuffix(tree, "/...") && covers(tree, to)
+		if lower, _ := layerOf(t, to); lower >= upper && !sameTree {
+			t.Errorf("%s imports %s, which is not below it", file, to)
+		}
+		for user, hidden := range blind {
+			if covers(user, from) && covers(hidden, to) {
+				t.Errorf("%s imports %s, which it must not know", file, to)
+			}
+		}
+	})
+	if checked < 100 {
+		t.Fatalf("only %d imports were found", checked)
+	}
+}
+
+// A service that links the library gets no plotting, spreadsheet or terminal package with it.
+func TestLibraryImportsLittle(t *testing.T) {
+	allowed := []string{module, "gonum.org/v1/gonum", "gonum.org/v1/netlib", "github.com/klauspost/cpuid", "golang.org/x/"}
+	eachImport(func(file, imported string) {
+		host, _, _ := strings.Cut(imported, "/")
+		if strings.Contains(host, ".") && !strings.HasPrefix(file, "cmd/") && !strings.HasPrefix(file, "internal/testutil/") &&
+			!slices.ContainsFunc(allowed, func(prefix string) bool { return strings.HasPrefix(imported, prefix) }) {
+			t.Errorf("%s imports %s", file, imported)
+		}
+	})
+}

@@ -1,0 +1,48 @@
+//go:build cgo
+
+package gate
+
+/*
+#cgo LDFLAGS: -lopenblas
+#cgo linux LDFLAGS: -ldl
+#define _GNU_SOURCE
+#include <dlfcn.h>
+
+void openblas_set_num_threads(int);
+int openblas_get_parallel(void);
+
+// OpenMP's run time is there only if OpenBLAS brought it, so it cannot be linked.
+static int (*get_threads)(void);
+static void (*set_threads)(int);
+
+static void find_openmp(void) {
+	get_threads = (int (*)(void))dlsym(RTLD_DEFAULT, "omp_get_max_threads");
+	set_threads = (void (*)(int))dlsym(RTLD_DEFAULT, "omp_set_num_threads");
+}
+
+static int swap_threads(int n) {
+	if (!get_threads || !set_threads) {
+		openblas_set_num_threads(n);
+		return n;
+	}
+	int before = get_threads();
+	set_threads(n);
+	return before;
+}
+*/
+import "C"
+
+// limitProcess sets OpenBLAS to one thread for the whole process. It reports
+// false for a build on OpenMP, where each system thread has a count of its own.
+func limitProcess() bool {
+	const openMP = 2
+	if C.openblas_get_parallel() == openMP {
+		C.find_openmp()
+		return false
+	}
+	C.openblas_set_num_threads(1)
+	return true
+}
+
+// swapThreads sets the count of the current system thread, and returns the old one.
+func swapThreads(n int) int { return int(C.swap_threads(C.int(n))) }

@@ -1,0 +1,8 @@
+//go:build !cgo
+
+package gate
+
+// Without cgo there is no OpenBLAS to limit.
+
+func limitProcess() bool    { return true }
+func swapThreads(n int) int { return n }

@@ -1,0 +1,16 @@
+//go:build !unix
+
+package wholefile
+
+import (
+	"io/fs"
+	"os"
+)
+
+// These systems have no Unix owners, and do not sync folders.
+
+func denied(string) bool { return false }
+
+func inherit(f *os.File, old fs.FileInfo) { _ = f.Chmod(old.Mode().Perm()) }
+
+func syncFolder(string) error { return nil }

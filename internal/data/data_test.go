@@ -1,0 +1,148 @@
+package data_test
+
+import (
+	"context"
+	"math/cmplx"
+	"slices"
+	"testing"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/data/dense"
+	"github.com/cpd/cpd/internal/data/slabs"
+	"github.com/cpd/cpd/internal/data/tucker"
+	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+var shape = []int{5, 7, 6}
+
+// kind is a tensor, with its entries and their weights written out. Nil weights are ones.
+type kind[T num.Scalar] struct {
+	x       data.Tensor[T]
+	entries []T
+	weights []float64
+}
+
+// kinds makes one tensor of each kind.
+func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
+	rng := num.NewRand(1, 0)
+	entries := ref.Normal[T](rng, num.Product(shape))
+	gapped := func(every int) kind[T] {
+		x, weights := ref.Must(tensor.FromSlice(slices.Clone(entries), shape...)), slices.Repeat([]float64{1}, len(entries))
+		for i := 0; i < len(entries); i += every {
+			x.Data()[i], weights[i] = num.FromComplex[T](cmplx.NaN()), 0
+		}
+		return kind[T]{ref.Must(weighted.Open(x)), entries, weights}
+	}
+	uneven := func(k kind[T]) kind[T] {
+		x, w := ref.Must(tensor.FromSlice(slices.Clone(entries), shape...)), ref.Must(tensor.New[float64](shape...))
+		sum, count := 0.0, 0.0
+		for i := range entries {
+			if k.weights == nil || k.weights[i] > 0 {
+				w.Data()[i] = 7 * rng.ExpFloat64()
+				sum, count = sum+w.Data()[i], count+1
+			} else if i%8 == 0 { // half of the gaps are NaN, and half have weight 0
+				x.Data()[i] = num.FromComplex[T](cmplx.NaN())
+			}
+		}
+		masked, spread, err := weighted.Spread(x, w)
+		kernels.Scale(ref.Must(w, err).Data(), count/sum)
+		return kind[T]{ref.Must(weighted.With(ref.Must(screen.Inspect(masked.Data(), shape)), shape, spread)), entries, w.Data()}
+	}
+	small := &tensor.Tucker[T]{Core: ref.Must(tensor.FromSlice(ref.Normal[T](rng, 27), 3, 3, 3))}
+	for _, n := range shape {
+		small.Factors = append(small.Factors, blas.NewMatrix(n, 3, ref.Normal[T](rng, 3*n)))
+	}
+	return map[string]kind[T]{
+		"dense":            {x: dense.Of(entries, shape), entries: entries},
+		"few gaps":         gapped(17),
+		"many gaps":        gapped(4),
+		"weights":          uneven(kind[T]{}),
+		"weights and gaps": uneven(gapped(4)),
+		"tucker":           {x: ref.Must(tucker.New(small.Orthonormal())), entries: ref.Must(small.Full()).Data()},
+		"slabs":            {x: ref.Must(slabs.NewTensor(ws, source[T](entries), 2000)), entries: entries},
+	}
+}
+
+type source[T num.Scalar] []T
+
+func (source[T]) Shape() []int      { return slices.Clone(shape) }
+func (source[T]) ColumnMajor() bool { return false }
+func (s source[T]) ReadAt(dst []T, offset int) error {
+	copy(dst, s[offset:])
+	return nil
+}
+
+// weigh returns x with each entry times its weight.
+func (k kind[T]) weigh(x []T) []T {
+	x = slices.Clone(x)
+	for i, w := range k.weights {
+		x[i] *= num.From[T](w)
+	}
+	return x
+}
+
+// Every kind is compared with products of the dense Jacobian.
+func TestKinds(t *testing.T) { ref.Both(t, testKinds[float64], testKinds[complex128]) }
+
+func testKinds[T num.Scalar](t *testing.T) {
+	ws, call := work.Begin(context.Background(), nil, 1)
+	defer call.End()
+	for name, k := range kinds[T](ws) {
+		t.Run(name, func(t *testing.T) {
+			rng, p := num.NewRand(2, 0), segre.NewPoint[T](ws, shape, 3)
+			p.Randomize(rng)
+			jacobian, got := ref.Jacobian(p.Modes), p.Direction()
+			adjoint := func(x []T) []T { return ref.Mul(ref.Adjoint(jacobian), ref.Column(k.weigh(x))).Data }
+			check := func(what string, want []T) {
+				t.Helper()
+				ref.Close(t, what, got.Data, want, 1e-11)
+				clear(got.Data)
+			}
+			ref.Near(t, "squared norm", num.Abs2(k.x.Describe().Norm), num.Real(kernels.Dot(k.entries, k.weigh(k.entries))), 1e-9)
+
+			k.x.Gradient(ws, got.Modes, p.Modes)
+			check("Gradient", adjoint(k.entries))
+			for mode, m := range got.Modes {
+				k.x.MTTKRP(ws, m, p.Modes, mode)
+			}
+			check("MTTKRP", adjoint(k.entries))
+			record := func(mode int, m blas.Matrix[T]) { got.Modes[mode].CopyFrom(m) }
+			k.x.Sweep(ws, p.Modes, record)
+			check("Sweep", adjoint(k.entries))
+
+			residual := ref.Expand(p.Weights, p.Modes)
+			kernels.Combine(residual, 1, residual, -1, k.entries)
+			loss := num.Real(kernels.Dot(residual, k.weigh(residual)))
+			ref.Near(t, "Residual", k.x.Residual(ws, p.Weights, p.Modes), loss, 1e-12*loss)
+			ref.Near(t, "loss", k.x.ResidualGradient(ws, got.Modes, p.Weights, p.Modes), loss, 1e-12*loss)
+			check("ResidualGradient", adjoint(residual))
+
+			metric, v := k.x.Metric(), p.Direction()
+			num.FillNormal(rng, v.Data)
+			hessian := segre.NewHessian(p, metric)
+			hessian.MoveTo(p)
+			hessian.Apply(got, v)
+			check("metric", adjoint(ref.Mul(jacobian, ref.Column(v.Data)).Data))
+
+			// The normal equations of a mode are the metric's block for it.
+			clear(v.Modes[0].Data)
+			clear(v.Modes[2].Data)
+			hessian.Apply(got, v)
+			p.Normal(1, metric, 0).Solve(ws, got.Modes[1], got.Modes[1])
+			ref.Close(t, "rows", got.Modes[1].Data, v.Modes[1].Data, 1e-10)
+
+			residual = ref.Expand(p.Weights, p.Modes)
+			kernels.Combine(residual, num.From[T](-1/metric.Mean()), residual, num.From[T](1/metric.Mean()/k.x.Describe().Norm), k.entries)
+			metric.Remainder(ws, k.x, p.Weights, p.Modes, p.Modes).Sweep(ws, p.Modes, record)
+			check("Remainder", adjoint(residual))
+		})
+	}
+}

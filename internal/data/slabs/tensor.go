@@ -1,0 +1,117 @@
+package slabs
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Tensor implements [data.Tensor] on a source, with a pass for each contraction.
+// A block is a box of the tensor, so its model is some rows of the factors.
+// Unlike other tensors, it serves one call at a time, as its source does.
+type Tensor[T num.Scalar] struct {
+	data.Info[T]
+	reader Reader[T]
+}
+
+// NewTensor cuts a source along its leading modes, so that it is read in
+// order, and makes a pass to screen it.
+func NewTensor[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64) (*Tensor[T], error) {
+	return NewPart(ws, src, maxMemory, 1, 0, func(norm float64) (float64, error) { return norm, nil })
+}
+
+// NewPart is [NewTensor] for one of several parts of the slabs, which its contractions and boxes are confined to.
+// whole turns the part's norm into the tensor's.
+func NewPart[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64, parts, part int, whole func(float64) (float64, error)) (*Tensor[T], error) {
+	const blockShare = 4   // of the memory; there are two blocks
+	const slabsPerPart = 8 // so that the parts are about even
+	shape, err := Shape(src)
+	if err != nil {
+		return nil, err
+	}
+	entryBytes := int64(8 * num.Words[T]())
+	c := Cut{Shape: shape, To: 1}
+	for parts > 1 && c.Count() < slabsPerPart*parts && c.To < len(shape)-1 {
+		c.To++
+	}
+	for ; !c.Fit(int(min(maxMemory/entryBytes/blockShare, 1<<21))); c.To++ {
+		if c.To == len(shape) {
+			return nil, fmt.Errorf("%w: a limit of %s holds no block", tensor.ErrMemory, num.FormatBytes(maxMemory))
+		}
+	}
+	reader := Reader[T]{Cut: c, Source: src}
+	reader.First, reader.End = work.Portion(c.Count(), parts, part)
+	norm, err := reader.Screen(ws)
+	if err == nil {
+		norm, err = whole(norm)
+	}
+	if err != nil {
+		return nil, err
+	}
+	norm = reader.Rescale(norm)
+	return &Tensor[T]{data.Info[T]{Shape: src.Shape(), Norm: norm, Exponent: reader.Exponent}, reader}, nil
+}
+
+// EachBox implements [data.Boxed]. It shows the blocks, cut further wherever an
+// index before the cut's last mode changes.
+func (t *Tensor[T]) EachBox(ws *work.Space, visit func(data.Box[T])) {
+	if work.Err(ws) != nil {
+		return
+	}
+	r, last := &t.reader, t.reader.To-1
+	box := data.Box[T]{First: make([]int, len(r.Shape)), Shape: slices.Clone(r.Shape), Reversed: r.Source.ColumnMajor()}
+	num.Fill(box.Shape[:last], 1)
+	work.Fail(ws, r.Each(ws, func(block []T, first, n int) error {
+		for end := first + n; first < end; first += n {
+			copy(box.First, num.Unravel(first, r.Shape[:r.To]))
+			n = min(end-first, r.Shape[last]-box.First[last])
+			box.Shape[last], box.Entries, block = n, block[:n*r.Size()], block[n*r.Size():]
+			frame := work.Scope(ws)
+			visit(box)
+			frame.End()
+		}
+		return nil
+	}))
+}
+
+// Gradient is [kernels.Gradient].
+func (t *Tensor[T]) Gradient(ws *work.Space, dst, factors []blas.Matrix[T]) {
+	data.SumOverBoxes(ws, t, dst, factors, func(dst []blas.Matrix[T], x []T, factors []blas.Matrix[T]) float64 {
+		kernels.Gradient(ws, dst, x, factors)
+		return 0
+	})
+}
+
+// ResidualGradient is [kernels.ResidualGradient].
+func (t *Tensor[T]) ResidualGradient(ws *work.Space, dst []blas.Matrix[T], weights []float64, factors []blas.Matrix[T]) float64 {
+	return data.SumOverBoxes(ws, t, dst, factors, func(dst []blas.Matrix[T], x []T, factors []blas.Matrix[T]) float64 {
+		return kernels.ResidualGradient(ws, dst, x, weights, factors)
+	})
+}
+
+// Residual is [kernels.Residual].
+func (t *Tensor[T]) Residual(ws *work.Space, weights []float64, factors []blas.Matrix[T]) float64 {
+	return data.BoxedResidual(ws, t, weights, factors)
+}
+
+// MTTKRP is [kernels.MTTKRP]. Reading is the cost, so it finds all modes.
+func (t *Tensor[T]) MTTKRP(ws *work.Space, dst blas.Matrix[T], factors []blas.Matrix[T], mode int) {
+	defer work.Scope(ws).End()
+	all := slices.Clone(factors)
+	for k, f := range factors {
+		all[k] = work.Matrix[T](ws, f.Rows, f.Cols)
+	}
+	t.Gradient(ws, all, factors)
+	dst.CopyFrom(all[mode])
+}
+
+// Sweep is [kernels.Sweep], with a pass for each mode.
+func (t *Tensor[T]) Sweep(ws *work.Space, factors []blas.Matrix[T], update func(int, blas.Matrix[T])) {
+	data.SweepByMode(ws, t, factors, update)
+}

@@ -1,0 +1,49 @@
+package family
+
+import "github.com/cpd/cpd/tensor"
+
+// Assessment is what the residuals say of a model's terms, and of the tensor's
+// slices. Package cpd documents the exported figures.
+type Assessment struct {
+	AngleErrors [][]float64
+	StdErrors   []tensor.Matrix[float64]
+	Outliers    []Outlier
+	Influence   []Influence
+
+	// Undetermined reports that the terms are not isolated, even without the
+	// slices that have too few entries, and the terms of no weight.
+	Undetermined bool
+	// Correlated reports that the errors were widened much, as whole samples depart from the model.
+	Correlated bool
+	// Blurred is, for each term, how many times its errors are those that it would have alone.
+	Blurred []float64
+}
+
+// Outlier is a slice that is unlike the others of its mode.
+type Outlier struct {
+	Mode, Index int
+	Reason      string
+}
+
+// The reasons of an [Outlier], of which the first that applies is given.
+const (
+	TooFewEntries = "too few entries"
+	AllZeros      = "all zeros"
+	HighLeverage  = "high leverage"
+	LargeResidual = "large residual"
+)
+
+// Influence has two figures for each slice of a mode.
+type Influence struct{ Leverage, Residual []float64 }
+
+// Question is what an assessment is told beside the model.
+type Question struct {
+	SampleMode int
+	// Condition is the model's condition number on the observed entries.
+	Condition float64
+	// Noise is the standard deviation of an entry, for a tensor whose residuals cannot be seen.
+	Noise float64
+}
+
+// SurplusWeight is the fraction of the tensor's norm below which a term is nothing.
+const SurplusWeight = 1e-10

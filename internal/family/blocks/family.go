@@ -1,0 +1,185 @@
+// Package blocks is the family of block-term models, after De Lathauwer, "Decompositions of a higher-order
+// tensor in block terms". A model is fitted as a CP model with tied columns, so any [data.Tensor] serves.
+package blocks
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/lapack"
+	"github.com/cpd/cpd/tensor"
+)
+
+// The method, and the algebraic start.
+const (
+	GaussNewton = "gn"
+	GEVD        = "gevd"
+)
+
+// Family is the sums of blocks of given multilinear ranks. It implements [family.Family].
+type Family[T num.Scalar] struct {
+	Ranks [][]int // by block and mode
+}
+
+// New checks the ranks for a shape. It lowers those that no block can have, and says so.
+func New[T num.Scalar](shape []int, ranks [][]int) (f Family[T], warnings []string, err error) {
+	if len(ranks) == 0 {
+		return f, nil, fmt.Errorf("%w: there is no block", tensor.ErrRank)
+	}
+	for b, asked := range ranks {
+		if len(asked) != len(shape) || len(asked) == 0 || slices.Min(asked) < 1 {
+			return f, nil, fmt.Errorf("%w: block %d has the ranks %v, and needs a positive one for each mode of %v", tensor.ErrRank, b+1, asked, shape)
+		}
+		r := slices.Clone(asked)
+		for k, n := range shape {
+			r[k] = min(r[k], n)
+		}
+		for k := range r { // only the largest can be above the others' product
+			r[k] = int(min(float64(r[k]), num.Entries(r)/float64(r[k])))
+		}
+		if !slices.Equal(r, asked) {
+			warnings = append(warnings, fmt.Sprintf("block %d has the ranks %v, and not %v, as none can be above its mode's size or the product of the others", b+1, r, asked))
+		}
+		f.Ranks = append(f.Ranks, r)
+	}
+	return f, warnings, nil
+}
+
+// Widths returns the sum of the blocks' ranks in each mode.
+func (f Family[T]) Widths() []int {
+	widths := make([]int, len(f.Ranks[0]))
+	for _, r := range f.Ranks {
+		for k, n := range r {
+			widths[k] += n
+		}
+	}
+	return widths
+}
+
+// Choices implements [family.Family].
+func (f Family[T]) Choices([]int) family.Choices {
+	return family.Choices{
+		Methods: []string{GaussNewton}, Method: GaussNewton, Inits: []string{GEVD, family.Grow, family.Random}, Algebraic: GEVD,
+		Smaller: "fewer or smaller blocks",
+	}
+}
+
+// Size implements [family.Family].
+func (f Family[T]) Size(shape []int) family.Size {
+	parameters, unknowns, widths := 0, 0, f.Widths()
+	for _, r := range f.Ranks {
+		parameters, unknowns = parameters+num.Product(r), unknowns+num.Product(r)
+		for k, n := range shape {
+			parameters, unknowns = parameters+r[k]*max(n-r[k], 0), unknowns+r[k]*min(n, widths[k])
+		}
+	}
+	blocks, entries := len(f.Ranks), num.Entries(shape)
+	return family.Size{
+		Entries: entries, Terms: blocks, Freedom: num.CeilDiv(parameters, blocks), Unknowns: min(unknowns, mostUnknowns),
+		Identifiable: blocks == 1 || !family.IsMatrix(shape) && float64(parameters) <= entries,
+	}
+}
+
+// RunMemory returns about the bytes of one run on a tensor of a shape.
+func (f Family[T]) RunMemory(shape []int) int64 {
+	const stacks, vectors = 10, 24
+	terms, order, unknowns := cpTerms(f.Ranks), float64(len(shape)), float64(f.Size(shape).Unknowns)
+	entries := 2*(order+2)*(order+2)*terms*terms + 3*unknowns*unknowns
+	for k, width := range f.Widths() {
+		entries += float64(shape[k]+width) * (stacks*terms + vectors*float64(width))
+	}
+	return num.Size[T](entries)
+}
+
+// Weights implements [family.Family].
+func (Family[T]) Weights(m *tensor.Blocks[T]) []float64 {
+	weights := make([]float64, len(m.Terms))
+	for b, t := range m.Terms {
+		weights[b] = t.Core.Norm()
+	}
+	return weights
+}
+
+// Canonical implements [family.Family]. Each block is its own HOSVD, and blocks of equal ranks descend by norm.
+func (f Family[T]) Canonical(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+	m = m.Clone()
+	for b, t := range m.Terms {
+		t = t.Orthonormal()
+		for k := range t.Factors {
+			turnToSingular(t, k)
+		}
+		m.Terms[b] = t
+	}
+	for b := range m.Terms {
+		for c := b + 1; c < len(m.Terms); c++ {
+			if slices.Equal(f.Ranks[b], f.Ranks[c]) && m.Terms[c].Core.Norm() > m.Terms[b].Core.Norm() {
+				m.Terms[b], m.Terms[c] = m.Terms[c], m.Terms[b]
+			}
+		}
+	}
+	return m
+}
+
+// turnToSingular makes a block's orthonormal factor its singular vectors in that mode.
+func turnToSingular[T num.Scalar](t *tensor.Tucker[T], mode int) {
+	unfolding, _ := t.Core.Unfold(mode) // the mode exists
+	turn, _, _, err := lapack.SVD(unfolding.Clone())
+	if err != nil { // the block is as good without the turn
+		return
+	}
+	old := t.Factors[mode].Clone()
+	linalg.Product(nil, t.Factors[mode], old, turn)
+	linalg.FixPhases(work.New(1), t.Factors[mode])
+	linalg.Inner(nil, turn, t.Factors[mode], old)
+	t.Core, _ = t.Core.ModeProduct(mode, turn)
+}
+
+// TermConditions implements [family.Family].
+func (f Family[T]) TermConditions(m *tensor.Blocks[T], condition float64) []float64 {
+	conditions := f.Weights(m)
+	largest := cmp.Or(slices.Max(conditions), 1)
+	ws := work.New(1)
+	p := newPoint[T](ws, newLayout(f.Ranks), m.Shape())
+	for b, t := range m.Terms {
+		p.setBlock(b, t, largest)
+	}
+	p.lift()
+	norm := largest * (&tensor.CP[T]{Weights: segre.Ones[float64](ws, p.terms), Factors: p.lifted.Modes}).Norm()
+	for b, weight := range conditions {
+		conditions[b] = math.Inf(1)
+		if weight > 0 {
+			conditions[b] = condition * (norm / weight)
+		}
+	}
+	return conditions
+}
+
+// Coordinates are the [family.Coordinates] that change each block's factors as they would a CP model's.
+type Coordinates[T num.Scalar] struct {
+	Factors family.Coordinates[tensor.CP[T]]
+}
+
+// Project implements [family.Coordinates].
+func (c Coordinates[T]) Project(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+	return changeFactors(m, c.Factors.Project)
+}
+
+// Expand implements [family.Coordinates].
+func (c Coordinates[T]) Expand(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+	return changeFactors(m, c.Factors.Expand)
+}
+
+func changeFactors[T num.Scalar](m *tensor.Blocks[T], change func(*tensor.CP[T]) *tensor.CP[T]) *tensor.Blocks[T] {
+	changed := new(tensor.Blocks[T])
+	for _, t := range m.Terms {
+		changed.Terms = append(changed.Terms, &tensor.Tucker[T]{Core: t.Core, Factors: change(&tensor.CP[T]{Factors: t.Factors}).Factors})
+	}
+	return changed
+}

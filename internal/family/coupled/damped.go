@@ -1,0 +1,150 @@
+package coupled
+
+import (
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/kernels"
+)
+
+// walk is Levenberg-Marquardt with variable projection: free carriers are left undamped, and
+// are refitted after a step. A non-negative entry stays at zero while the gradient presses
+// against it. It implements [optim.DampedModel].
+type walk[T num.Scalar] struct {
+	*hessian[T]
+	point, next      *point[T]
+	grad, nextGrad   data.Stack[T]
+	value, nextValue optim.Value
+	linearized       bool
+}
+
+const (
+	firstDamping = 1e-2
+	// Up to so many unknowns, a factorisation takes no longer than conjugate gradients on the diagonal blocks.
+	fewUnknowns        = 200
+	stepTol, stepLimit = 0.02, 100 // of conjugate gradients
+	projectedRounds    = 4
+)
+
+func (r *run[T]) newWalk(p *point[T]) *walk[T] {
+	w := &walk[T]{hessian: r.newHessian(p), point: p, next: p.clone(), grad: p.direction(), nextGrad: p.direction()}
+	w.direct = w.direct && (r.unknowns(r.Rank) <= fewUnknowns || !w.even)
+	w.value = r.evaluate(p, w.grad)
+	return w
+}
+
+func (r *run[T]) levenbergMarquardt(monitor *optim.Monitor, p *point[T]) optim.Value {
+	defer work.Scope(r.ws).End()
+	w := r.newWalk(p)
+	optim.Damped(monitor, w, min(firstDamping, w.value.F+1e-12))
+	return w.value
+}
+
+func (w *walk[T]) Value() optim.Value  { return w.value }
+func (w *walk[T]) Gradient() []float64 { return w.grad.Floats() }
+func (w *walk[T]) Size() float64       { return kernels.Norm(w.point.Data) }
+
+func (w *walk[T]) linearize() {
+	if !w.linearized {
+		w.moveTo(w.point)
+		w.linearized = true
+	}
+}
+
+func (w *walk[T]) Curvature(step []float64) float64 {
+	defer work.Scope(w.ws).End()
+	w.linearize()
+	image := w.point.direction()
+	w.product(image, w.point.view(step), 0)
+	return kernels.Dot(step, image.Floats())
+}
+
+func (w *walk[T]) Damped(step []float64, damping float64) bool {
+	defer work.Scope(w.ws).End()
+	w.linearize()
+	if !w.factor(damping) {
+		return false
+	}
+	p, total, slope, change := w.point, w.point.view(step), w.point.direction(), w.point.direction()
+	w.release()
+	for f := range w.Constraints.All {
+		for j, v := range p.Modes[f].Data {
+			if v == 0 && num.Real(w.grad.Modes[f].Data[j]) >= 0 {
+				w.free.Modes[f].Data[j] = 0
+			}
+		}
+	}
+	clear(step)
+	for round := 1; ; round++ {
+		kernels.Combine(slope.Data, 1, slope.Data, 1, w.grad.Data)
+		w.project(slope)
+		if !w.direct && w.system != nil && !w.solve(change.Floats(), slope.Floats(), stepTol, w.unknowns(w.Rank)/12) {
+			w.direct = true // for good, as the diagonal blocks have lost
+			return w.Damped(step, damping)
+		}
+		if w.direct || w.system == nil {
+			w.solve(change.Floats(), slope.Floats(), stepTol, stepLimit)
+		}
+		kernels.Combine(step, 1, step, 1, change.Floats())
+		if !w.stopAtZero(total) || round == projectedRounds {
+			return true
+		}
+		w.product(slope, total, damping)
+	}
+}
+
+// stopAtZero holds at zero the entries that a step would make negative, and reports whether there were any.
+func (w *walk[T]) stopAtZero(step data.Stack[T]) (stopped bool) {
+	for f := range w.Constraints.All {
+		for j, v := range w.point.Modes[f].Data {
+			if num.Real(v+step.Modes[f].Data[j]) < 0 {
+				step.Modes[f].Data[j], w.free.Modes[f].Data[j], stopped = -v, 0, true
+			}
+		}
+	}
+	return stopped
+}
+
+func (w *walk[T]) Try(step []float64) optim.Value {
+	kernels.Combine(w.next.Floats(), 1, w.point.Floats(), 1, step)
+	w.settle(w.next)
+	w.nextValue = w.evaluate(w.next, w.nextGrad)
+	if w.refit() {
+		w.nextValue = w.evaluate(w.next, w.nextGrad)
+	}
+	return w.nextValue
+}
+
+// refit makes the free carriers of the trial point the best, if that gains enough to be worth a pass over the data.
+func (w *walk[T]) refit() bool {
+	const leastShare = 0.02 // of the step's own gain
+	defer work.Scope(w.ws).End()
+	p, change := w.next, w.next.direction()
+	for i, set := range w.sets {
+		f, metric := w.carrierOf(i), w.objectives[i].Metric
+		if !w.isFree(f) || set.Share == 0 {
+			continue
+		}
+		if metric.Evenness() == data.NearlyEven {
+			metric = data.Unweighted[T]{}
+		}
+		p.parts[i].Normal(w.carrier[i], metric, 0).Solve(w.ws, change.Modes[f], w.nextGrad.Modes[f])
+		kernels.Scale(num.Floats(change.Modes[f].Data), 1/set.Share)
+	}
+	gain, stepGain := kernels.Dot(change.Floats(), w.nextGrad.Floats()), w.value.F-w.nextValue.F
+	if !(gain > max(leastShare*stepGain, -stepGain, w.nextValue.Noise, 1e-11*w.value.F)) {
+		return false
+	}
+	kernels.Combine(p.Data, 1, p.Data, -1, change.Data)
+	for i := range w.sets {
+		p.publish(w.carrierOf(i))
+	}
+	return true
+}
+
+func (w *walk[T]) Accept() {
+	w.point.copyFrom(w.next)
+	copy(w.grad.Data, w.nextGrad.Data)
+	w.value, w.linearized = w.nextValue, false
+}

@@ -1,0 +1,208 @@
+package coupled
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/constraint"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/kernels"
+)
+
+// penalty returns the constraints' penalties, each on its column times the term's strength s. If shifts has rows,
+// it gets by factor and term the μ for which μs² touches that penalty from above.
+func (r *run[T]) penalty(p *point[T], shifts blas.Matrix[float64]) (sum float64) {
+	defer work.Scope(r.ws).End()
+	for f, c := range r.Constraints.All {
+		penalizer, ok := c.(constraint.Penalizer[T])
+		if !ok || !penalizer.Penalizes() {
+			continue
+		}
+		unit, linear, quadratic := work.Clone(r.ws, p.Modes[f]), work.Zeros[float64](r.ws, r.Rank), work.Zeros[float64](r.ws, r.Rank)
+		toUnit(unit, columnNorms(r.ws, unit))
+		penalizer.AddPenalties(r.ws, linear, quadratic, unit)
+		for t := range r.Rank {
+			s := r.strength(p, f, t)
+			sum += (linear[t] + quadratic[t]*s) * s
+			if shifts.Rows > 0 {
+				shifts.Set(f, t, quadratic[t]+min(linear[t]/(2*s+1e-300), 1e4))
+			}
+		}
+	}
+	return sum
+}
+
+// equations takes the normal equations of a factor, summed over its parts, for its
+// columns times scales that give Γ a unit diagonal. A column that no part depends on has the scale 0.
+func (r *run[T]) equations(p *point[T], factor int) (normal linalg.Normal[T], rhs blas.Matrix[T], scales []T) {
+	ws, rank, rows := r.ws, r.Rank, r.Sizes[factor]
+	normal.Gram, rhs = blas.NewMatrix(rank, rank, work.Zeros[T](ws, rank*rank)), blas.NewMatrix(rows, rank, work.Zeros[T](ws, rows*rank))
+	pairs := rank * (rank + 1) / 2
+	if slices.ContainsFunc(r.slots[factor], func(s slot) bool { return r.objectives[s.part].Metric.Evenness() != data.Even }) {
+		normal.Packed = blas.NewMatrix(rows, pairs, work.Zeros[T](ws, rows*pairs))
+	}
+	shifts, diagonal := blas.NewMatrix(len(r.Sizes), rank, work.Zeros[float64](ws, len(r.Sizes)*rank)), work.Zeros[float64](ws, rank)
+	r.penalty(p, shifts)
+	for _, s := range r.slots[factor] {
+		objective, part, share := &r.objectives[s.part], p.parts[s.part], r.sets[s.part].Share
+		if share == 0 {
+			continue
+		}
+		frame := work.Scope(ws)
+		mttkrp, own := work.Matrix[T](ws, rows, rank), part.Normal(s.mode, objective.Metric, 0)
+		objective.X.MTTKRP(ws, mttkrp, part.Modes, s.mode)
+		kernels.Combine(rhs.Data, 1, rhs.Data, num.From[T](share/objective.Norm), mttkrp.Data)
+		kernels.Combine(normal.Gram.Data, 1, normal.Gram.Data, num.From[T](share), own.Gram.Data)
+		triangle := packed(ws, own.Gram)
+		for x := range normal.Packed.Rows {
+			if own.Packed.Rows > 0 {
+				triangle = own.Packed.Row(x)
+			}
+			kernels.Combine(normal.Packed.Row(x), 1, normal.Packed.Row(x), num.From[T](share), triangle)
+		}
+		for _, other := range r.of[s.part] {
+			for t := 0; t < rank && other != factor; t++ {
+				diagonal[t] += share * num.Real(own.Gram.At(t, t)) * shifts.At(other, t)
+			}
+		}
+		frame.End()
+	}
+	scales, inverses, outer := work.Zeros[T](ws, rank), work.Zeros[T](ws, rank), work.Matrix[T](ws, rank, rank)
+	for t := range scales {
+		if d := num.Real(normal.Gram.At(t, t)); d > leastSquare {
+			scales[t], inverses[t] = num.From[T](math.Sqrt(d)), num.From[T](1/math.Sqrt(d))
+		}
+	}
+	kernels.Gram(ws, outer, linalg.RowVector(inverses))
+	kernels.Hadamard(normal.Gram.Data, normal.Gram.Data, outer.Data)
+	if normal.Packed.Rows > 0 {
+		kernels.ScaleColumns(normal.Packed, normal.Packed, packed(ws, outer), nil)
+	}
+	kernels.ScaleColumns(rhs, rhs, inverses, nil)
+	for t, scale := range scales {
+		if scale == 0 {
+			normal.AddToDiagonal(t, 1)
+		} else {
+			normal.AddToDiagonal(t, diagonal[t]/num.Abs2(scale))
+		}
+	}
+	return normal, rhs, scales
+}
+
+// leastSquare is the curvature below which nothing depends on a column.
+const leastSquare = 1e-100
+
+// packed takes the upper triangle of a matrix, row after row.
+func packed[T num.Scalar](ws *work.Space, m blas.Matrix[T]) []T {
+	triangle := work.Slice[T](ws, m.Rows*(m.Rows+1)/2)[:0]
+	for i := range m.Rows {
+		triangle = append(triangle, m.Row(i)[i:]...)
+	}
+	return triangle
+}
+
+// solver is [constraint.Solve], or a cheaper step towards it.
+type solver[T num.Scalar] func(ws *work.Space, c constraint.Constraint[T], dst, rhs blas.Matrix[T], equations linalg.Normal[T])
+
+// solveFactor replaces a factor by the best one for the others. pull weighs its distance from the old one, and shrink its size.
+func (r *run[T]) solveFactor(p *point[T], factor int, solve solver[T], pull, shrink float64) {
+	defer work.Scope(r.ws).End()
+	normal, rhs, scales := r.equations(p, factor)
+	a, x := p.Modes[factor], work.Clone(r.ws, p.Modes[factor])
+	kernels.ScaleColumns(x, x, scales, nil)
+	if n := r.repeats(factor); n > 1 { // n modes move at once, so each may go 1/n of the way
+		normal.AddProduct(r.ws, rhs, n-1, x)
+		normal.Scale(n)
+	}
+	normal.Shift = pull + shrink
+	kernels.Combine(rhs.Data, 1, rhs.Data, num.From[T](pull), x.Data)
+	solve(r.ws, r.Constraints.Of(factor), x, rhs, normal)
+	if work.Err(r.ws) != nil {
+		return
+	}
+	// A term that loses its weight keeps its allowed column, and may come back.
+	keep, alive := work.Zeros[T](r.ws, r.Rank), segre.Ones[T](r.ws, r.Rank)
+	for t, norm := range columnNorms(r.ws, x) {
+		switch {
+		case scales[t] == 0:
+			keep[t] = 1
+		case norm == 0 && !r.carries(factor):
+			scales[t], keep[t], alive[t] = 0, 1, 0
+		default:
+			scales[t] = 1 / scales[t]
+		}
+	}
+	kernels.ScaleColumns(a, x, scales, keep)
+	if !r.carries(factor) {
+		p.scaleCarriers(factor, alive)
+		p.normalizeFactor(factor)
+		for _, s := range r.slots[factor] {
+			p.publish(r.carrierOf(s.part))
+		}
+	}
+	p.publish(factor)
+}
+
+// repeats is the most modes that have a factor within one part.
+func (r *run[T]) repeats(factor int) float64 {
+	most, streak, slots := 1, 1, r.slots[factor]
+	for j := 1; j < len(slots); j++ {
+		streak++
+		if slots[j].part != slots[j-1].part {
+			streak = 1
+		}
+		most = max(most, streak)
+	}
+	return float64(most)
+}
+
+func (r *run[T]) fitCarriers(p *point[T]) {
+	for i := range r.sets {
+		r.solveFactor(p, r.carrierOf(i), constraint.Solve[T], 0, 0)
+	}
+}
+
+// sweep improves each factor in turn. The carriers come last, as they leave the weights right.
+func (r *run[T]) sweep(p *point[T], pull, shrink float64) {
+	for _, carriers := range [...]bool{false, true} {
+		for f := range p.Modes {
+			if r.carries(f) == carriers && work.Err(r.ws) == nil {
+				r.solveFactor(p, f, constraint.Improve[T], pull, shrink)
+			}
+		}
+	}
+}
+
+// alternate is alternating least squares that starts each sweep ahead of the last one's result,
+// by Nesterov's sequence. A sweep that ends uphill is undone, and the momentum is lost.
+func (r *run[T]) alternate(monitor *optim.Monitor, best *point[T]) optim.Value {
+	defer work.Scope(r.ws).End()
+	value, p, before, streak := r.sum(best, (*segre.Objective[T]).Value), best.clone(), best.direction(), 0
+	for running := monitor.Begin(value); running; {
+		p.copyFrom(best)
+		if streak >= 2 {
+			reach := float64(streak-1) / float64(streak+2)
+			kernels.Combine(p.Floats(), 1+reach, best.Floats(), -reach, before.Floats())
+			r.Constraints.Project(r.ws, p.Modes)
+			p.normalize()
+		}
+		r.sweep(p, 0, 0)
+		v := r.sum(p, (*segre.Objective[T]).Quick)
+		gain := value.F - v.F
+		if math.IsNaN(gain) || gain < 0 && streak >= 2 {
+			gain, streak = math.Inf(1), 0
+		} else {
+			copy(before.Data, best.Data)
+			best.copyFrom(p)
+			value, streak = v, streak+1
+		}
+		running = monitor.Step(value, gain, math.Inf(1))
+	}
+	return value
+}

@@ -1,0 +1,122 @@
+package trust
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Rows is what is known of each row of the factors, with the others taken as right. Its functions get unit columns.
+type Rows[T num.Scalar] struct {
+	// Grams takes the packed information matrices of a mode's rows, for loadings that carry their terms' weights.
+	Grams func(ws *work.Space, factors data.Stack[T], mode int) blas.Matrix[T]
+	// Held, which may be nil, takes the error of each such loading that is at a limit, and zeros for the others.
+	Held func(factors []blas.Matrix[T], mode int) blas.Matrix[float64]
+	// Counts, which may be nil, takes the number of entries in each slice of a mode.
+	Counts func(mode int) []float64
+}
+
+// ByRows judges a canonical model of a sparse tensor row by row. Few entries tie a row to any
+// other, so that is most of its error; it understates that of terms which are alike in all modes.
+func ByRows[T num.Scalar](ws *work.Space, m *tensor.CP[T], q family.Question, rows Rows[T]) *family.Assessment {
+	defer work.Scope(ws).End()
+	a := &assessor[T]{Question: q, ws: ws, rank: m.Rank()}
+	out := a.unknown(m.Shape())
+	a.setPoint(m, kernels.Norm(m.Weights))
+	if a.point == nil || !segre.Identifiable(a.point.Shape, a.point.Rank) {
+		out.Undetermined = a.point != nil
+		return out
+	}
+	a.findOdd(out)
+	for k := range m.Factors {
+		frame := work.Scope(ws)
+		a.judgeRows(out, m.Weights, rows, k)
+		frame.End()
+	}
+	slices.SortFunc(out.Outliers, func(x, y family.Outlier) int { return cmp.Or(x.Mode-y.Mode, x.Index-y.Index) })
+	return out
+}
+
+func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows Rows[T], mode int) {
+	const mostNamed = 100 // thin slices in a mode; more are usual for such data, and nothing odd
+	ws, p := a.ws, a.point
+	equations, u, inverse := linalg.Normal[T]{Gram: p.Square(), Packed: rows.Grams(ws, p.Stack, mode)}, p.Square(), p.Square()
+	variances, held, counts := work.Zeros[float64](ws, p.Rank), work.Matrix[float64](ws, p.Shape[mode], p.Rank), []float64(nil)
+	held.Zero()
+	if rows.Held != nil {
+		held = rows.Held(p.Modes, mode)
+	}
+	if rows.Counts != nil {
+		counts = rows.Counts(mode)
+	}
+	var thin []family.Outlier
+	for i := 0; i < p.Shape[mode] && (i%256 > 0 || work.Err(ws) == nil); i++ {
+		if counts != nil && counts[i] <= float64(p.Rank) {
+			thin = append(thin, family.Outlier{Mode: mode, Index: i, Reason: family.TooFewEntries})
+			continue
+		}
+		gram := equations.Row(i)
+		for r, e := range held.Row(i) {
+			prior := 1 / num.Abs2(weights[r]) // no entry of a unit column is off by more than 1
+			if e > 0 {
+				prior = max(prior, 1/(e*e), 1e6*num.Real(gram.At(r, r)))
+			}
+			gram.Row(r)[r] += num.From[T](prior + 1e-13*num.Real(gram.At(r, r)))
+		}
+		linalg.SetIdentity(inverse)
+		if linalg.Factor(u, gram, 0) == 0 {
+			continue
+		}
+		kernels.SolveLower(u, inverse)
+		diagonal := u.Row(0)
+		clear(diagonal)
+		kernels.AddColumnDots(diagonal, inverse, inverse)
+		for r, v := range diagonal {
+			variance := min(max(num.Real(v), num.Abs2(held.At(i, r)))/num.Abs2(weights[r]), 1)
+			out.StdErrors[mode].Set(i, r, math.Sqrt(variance))
+			variances[r] += variance * max(1-num.Abs2(p.Modes[mode].At(i, r)), 0) // what lies along the vector does not turn it
+		}
+	}
+	for r, v := range variances {
+		out.AngleErrors[r][mode] = min(math.Sqrt(v)*180/math.Pi, 90)
+	}
+	if len(thin) <= mostNamed {
+		out.Outliers = append(slices.DeleteFunc(out.Outliers, func(o family.Outlier) bool {
+			return o.Mode == mode && counts != nil && counts[o.Index] <= float64(p.Rank)
+		}), thin...)
+	}
+}
+
+// signedDraws are draws by entry for a tensor whose entries cannot be visited.
+// Giving each row of the factors a sign gives each residual the product of its indices' signs.
+func (a *assessor[T]) signedDraws(x data.Tensor[T]) []segre.Stack[T] {
+	ws, p, stacks, rng := a.ws, a.point, a.zeroStacks(), num.NewRand(0, 0)
+	defer work.Scope(ws).End()
+	signs, signed := work.Slice[float64](ws, num.Sum(p.Shape)), p.Direction()
+	flip := func(s segre.Stack[T], scale float64) {
+		rows := s.Rows()
+		for i, sign := range signs {
+			kernels.Scale(num.Floats(rows.Row(i)), scale*sign)
+		}
+	}
+	for _, stack := range stacks {
+		frame := work.Scope(ws)
+		fillSigns(rng, signs)
+		copy(signed.Data, p.Data)
+		flip(signed, 1)
+		a.metric.Remainder(ws, x, p.Weights, p.Modes, signed.Modes).Sweep(ws, signed.Modes, func(k int, image blas.Matrix[T]) { stack.Modes[k].CopyFrom(image) })
+		flip(stack, a.metric.Mean()/math.Sqrt(groups))
+		frame.End()
+	}
+	return stacks
+}

@@ -1,0 +1,148 @@
+package trust
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/kernels"
+)
+
+// inverse turns a draw's gradient into the change that it makes in the terms.
+type inverse[T num.Scalar] struct {
+	// plain has the Hessian of even weights, whose products need no pass over the tensor.
+	plain, weighted segre.Operator[T]
+	direct          bool // plain's preconditioner is its inverse
+	// rows has, for each entry, the inverse root of its slice's mean weight. It is nil for even weights.
+	rows []float64
+}
+
+// newInverse returns nil if the terms are not isolated.
+func (a *assessor[T]) newInverse() *inverse[T] {
+	p := a.point
+	if !segre.Identifiable(p.Shape, p.Rank) && !a.constraints.Any() {
+		return nil
+	}
+	h := segre.NewHessian(p, data.Unweighted[T]{})
+	h.MoveTo(p)
+	v := work.Keep(a.ws, inverse[T]{plain: segre.Operator[T]{Hessian: h, Tangent: true}})
+	if segre.Unknowns(p.Shape, p.Rank) <= segre.MostUnknowns {
+		system := segre.NewSystem(h)
+		v.plain.Preconditioner, v.direct = system, system.Factor(0, 0) > 1e-7
+	}
+	if !v.direct {
+		jacobi := segre.NewJacobi(h)
+		jacobi.Factor(0)
+		v.plain.Preconditioner = jacobi
+	}
+	v.weighted = v.plain
+	if a.metric.Evenness() != data.Even {
+		v.weighted.Hessian = segre.NewHessian(p, a.metric)
+		v.weighted.Hessian.MoveTo(p)
+		v.rows = a.rowScales()
+	}
+	if math.IsInf(a.Condition, 1) && !a.isolated(v.weighted) {
+		return nil
+	}
+	v.plain.Free = a.free(a.constraints.Hold)
+	v.weighted.Free, v.weighted.Preconditioner = v.plain.Free, v
+	return v
+}
+
+// isolated reports whether a model of infinite condition number owes that to
+// nothing but thin slices, terms of no weight, or changes in its fixed columns.
+func (a *assessor[T]) isolated(h segre.Operator[T]) bool {
+	const floor = 1e-10
+	defer work.Scope(a.ws).End()
+	h.Free = a.free(a.constraints.HoldFixed)
+	if h.Free == nil && a.point.Rank == a.rank {
+		return false
+	}
+	start := a.point.Direction()
+	num.FillNoise(start.Data)
+	h.Restrict(start)
+	return optim.SmallestEigenvalue(a.ws, &h, start.Floats(), floor) > 0
+}
+
+// free takes the [segre.Operator.Free] that holds the thin slices, and what hold does. It is nil if all are free.
+func (a *assessor[T]) free(hold func(free, factors []blas.Matrix[T])) []float64 {
+	free := a.point.Direction()
+	num.Fill(free.Floats(), 1)
+	hold(free.Modes, a.point.Modes)
+	for k, m := range free.Modes {
+		for _, i := range a.thin(k) {
+			clear(m.Row(i))
+		}
+	}
+	if !slices.Contains(free.Floats(), 0) {
+		return nil
+	}
+	return free.Floats()
+}
+
+func (a *assessor[T]) rowScales() []float64 {
+	scales := a.point.Direction()
+	for k, m := range scales.Modes {
+		entries := num.Entries(a.point.Shape) / float64(m.Rows)
+		for i := range m.Rows {
+			mean := a.metric.Mean()
+			if a.tallies != nil {
+				mean = max(a.tallies[k].weight[i]/entries, 1e-8*mean)
+			}
+			num.Fill(num.Floats(m.Row(i)), 1/math.Sqrt(mean))
+		}
+	}
+	return scales.Floats()
+}
+
+// Solve implements [segre.Solver], for weights that are even but for each slice's mean. dst may be rhs.
+func (v *inverse[T]) Solve(dst, rhs segre.Stack[T]) {
+	if v.rows != nil {
+		kernels.Hadamard(dst.Floats(), rhs.Floats(), v.rows)
+		defer kernels.Hadamard(dst.Floats(), dst.Floats(), v.rows)
+		rhs = dst
+	}
+	if v.direct && v.plain.Free == nil {
+		v.plain.Preconditioner.Solve(dst, rhs)
+	} else {
+		v.plain.SolveWithin(dst, rhs, 0.03, 200)
+	}
+}
+
+// solveWeighted overwrites gradients with their changes under the tensor's own weights, given those
+// under even ones. That takes passes over the tensor, so it ends if the first draws show no difference.
+func (v *inverse[T]) solveWeighted(gradients, even []segre.Stack[T]) {
+	const probes, tol, steps = 2, 0.1, 30
+	needed := false
+	for g, draw := range gradients {
+		if g >= probes && !needed {
+			copy(draw.Data, even[g].Data)
+			continue
+		}
+		v.weighted.SolveWithin(draw, draw, tol, steps)
+		needed = needed || differ(v.plain.Hessian.At.Space(), draw, even[g])
+	}
+}
+
+// differ reports whether some column of one change is far from that of another.
+func differ[T num.Scalar](ws *work.Space, x, y segre.Stack[T]) bool {
+	const far = 0.5 // of its norm
+	defer work.Scope(ws).End()
+	for k, a := range x.Modes {
+		gap, gaps, norms := work.Clone(ws, a), work.Zeros[T](ws, a.Cols), work.Zeros[T](ws, a.Cols)
+		kernels.Combine(gap.Data, 1, gap.Data, -1, y.Modes[k].Data)
+		kernels.AddColumnDots(gaps, gap, gap)
+		kernels.AddColumnDots(norms, a, a)
+		for r, norm := range norms {
+			if num.Real(gaps[r]) > far*far*num.Real(norm) {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,86 @@
+package trust
+
+import (
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/kernels"
+)
+
+// pieceEntries of a tensor are worked on at a time, within the cache.
+const pieceEntries = 1 << 15
+
+// tally is some sums over each slice of a mode.
+type tally struct {
+	count, weight []float64 // of the observed entries
+	loss          []float64 // Σ w|r|²
+	thin          []int     // the slices with too few entries
+}
+
+// countEntries takes a tally for each mode, with no loss yet. Only an uneven tensor is read for it.
+func countEntries[T num.Scalar](ws *work.Space, x data.Boxed[T], shape []int, even bool) []tally {
+	tallies := work.Objects[tally](ws, len(shape))
+	for k, n := range shape {
+		tallies[k] = tally{count: work.Zeros[float64](ws, n), weight: work.Zeros[float64](ws, n), loss: work.Zeros[float64](ws, n)}
+		if even {
+			num.Fill(tallies[k].count, num.Entries(shape)/float64(n))
+			copy(tallies[k].weight, tallies[k].count)
+		}
+	}
+	if even {
+		return tallies
+	}
+	x.EachBox(ws, func(whole data.Box[T]) {
+		whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
+			const huge = 0x1p340 // screened entries are lost beside it in rounding
+			seen := work.Slice[T](ws, len(b.Entries))
+			num.Fill(seen, huge)
+			kernels.Subtract(seen, b.Entries)
+			kernels.Scale(num.Floats(seen), 1/huge)
+			addSliceDots(ws, b, seen, seen, func(k int) []float64 { return tallies[k].count })
+			addSliceDots(ws, b, seen, weighed(ws, b, seen), func(k int) []float64 { return tallies[k].weight })
+		})
+	})
+	return tallies
+}
+
+// weighed takes e times the box's weights, or returns e if there are none.
+func weighed[T num.Scalar](ws *work.Space, b data.Box[T], e []T) []T {
+	if b.Weights == nil {
+		return e
+	}
+	product := work.Slice[T](ws, len(e))
+	kernels.Hadamard(num.Floats(product), num.Floats(e), num.Floats(b.Weights))
+	return product
+}
+
+// addSliceDots adds the real inner product of x and y, over each slice of a box, to the sums of the tensor's mode.
+func addSliceDots[T num.Scalar](ws *work.Space, b data.Box[T], x, y []T, sums func(mode int) []float64) {
+	defer work.Scope(ws).End()
+	u, v := num.Floats(x), num.Floats(y)
+	for k, n := range b.Shape { // each mode leaves the sums over it to the later ones
+		to, run := sums(b.Mode(k))[b.First[k]:], len(u)/n
+		for i := range n {
+			to[i] += kernels.Dot(u[i*run:][:run], v[i*run:][:run])
+		}
+		if n > 1 && k+1 < len(b.Shape) {
+			rest := work.Zeros[float64](ws, run)
+			kernels.AddColumnDots(rest, blas.NewMatrix(n, run, u), blas.NewMatrix(n, run, v))
+			u, v = rest, segre.Ones[float64](ws, run)
+		}
+	}
+}
+
+// findThin lists the slices with far fewer entries than most, and hardly more than
+// unknowns.
+func (t *tally) findThin(ws *work.Space, rank int) {
+	defer work.Scope(ws).End()
+	usual := num.Median(work.Copy(ws, t.count))
+	for i, n := range t.count {
+		if n <= float64(2*rank) && (n < usual/4 || n < float64(rank) && usual > float64(rank)) {
+			t.thin = append(t.thin, i)
+		}
+	}
+}

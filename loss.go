@@ -1,0 +1,47 @@
+package cpd
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/tensor"
+)
+
+// Loss is what a fit minimises, summed over the residuals r of the entries.
+// Each residual is first multiplied by the root of its weight in [Options.Weights].
+type Loss string
+
+// The losses. The empty string is Gaussian.
+const (
+	// Gaussian is |r|²: least squares.
+	Gaussian Loss = "gaussian"
+	// Huber is |r|² up to 1.345 times the noise's scale, which is found from the
+	// data, and goes on as a straight line. No outlier then pulls harder than a
+	// residual at that threshold.
+	Huber Loss = "huber"
+	// Poisson is the likelihood of counts whose means are the model's entries. The factors are non-negative.
+	Poisson Loss = "poisson"
+	// Bernoulli is the likelihood of zeros and ones, where a one has the chance 1 − exp(−m) for the
+	// model's entry m: that of a Poisson count above zero. The factors are non-negative.
+	Bernoulli Loss = "bernoulli"
+)
+
+// Losses lists the losses.
+func Losses() []Loss { return []Loss{Gaussian, Huber, Poisson, Bernoulli} }
+
+func (l Loss) check() error {
+	if l != "" && !slices.Contains(Losses(), l) {
+		return fmt.Errorf("%w: no loss %q; there are %q", tensor.ErrOption, l, Losses())
+	}
+	return nil
+}
+
+// Absent says what the entries are that a [tensor.Sparse] does not list.
+type Absent string
+
+// The meanings. The empty string is AbsentZero.
+const (
+	AbsentZero Absent = "zero"
+	// AbsentMissing takes them as unknown, as ratings are. The ridge is then chosen on held-out entries, unless it is given.
+	AbsentMissing Absent = "missing"
+)

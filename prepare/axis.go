@@ -1,0 +1,102 @@
+package prepare
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Axis describes the indices of a mode. Each field may be empty. A
+// tensorio.Axis converts to it, and back.
+type Axis struct {
+	Name   string
+	Labels []string  // one for each index
+	Values []float64 // one for each index, such as wavelengths
+}
+
+func (a Axis) named() bool { return a.Labels != nil || a.Values != nil }
+
+func (a Axis) label(i int) string {
+	switch {
+	case a.Labels != nil:
+		return a.Labels[i]
+	case a.Values != nil:
+		return strconv.FormatFloat(a.Values[i], 'g', -1, 64)
+	}
+	return fmt.Sprint("@", i)
+}
+
+func (a Axis) at(indices []int) Axis {
+	return Axis{a.Name, elementsAt(a.Labels, indices), elementsAt(a.Values, indices)}
+}
+
+// elementsAt returns the given elements of a list, or nil of nil.
+func elementsAt[E any](list []E, indices []int) (picked []E) {
+	if list == nil {
+		return nil
+	}
+	for _, i := range indices {
+		picked = append(picked, list[i])
+	}
+	return picked
+}
+
+// title names a mode in a message.
+func (a Axis) title(mode int) string {
+	if a.Name == "" {
+		return fmt.Sprint("mode ", mode)
+	}
+	return fmt.Sprintf("mode %d (%s)", mode, a.Name)
+}
+
+// cloneAxes returns a copy that has an axis for each mode.
+func cloneAxes(axes []Axis, order int) []Axis {
+	clone := make([]Axis, order)
+	for k, a := range axes {
+		clone[k] = Axis{a.Name, slices.Clone(a.Labels), slices.Clone(a.Values)}
+	}
+	return clone
+}
+
+func checkAxes(axes []Axis, shape []int) error {
+	if len(axes) != 0 && len(axes) != len(shape) {
+		return fmt.Errorf("%w: %d axes for shape %v", tensor.ErrShape, len(axes), shape)
+	}
+	for k, a := range axes {
+		if a.Labels != nil && len(a.Labels) != shape[k] || a.Values != nil && len(a.Values) != shape[k] {
+			return fmt.Errorf("%w: mode %d has size %d, and its axis %d labels and %d values", tensor.ErrShape, k, shape[k], len(a.Labels), len(a.Values))
+		}
+	}
+	return nil
+}
+
+// locate returns the index in a, which has size n, of each of the m indices of
+// b: by values or labels if both have them, and otherwise by position. For one
+// that a lacks it is -1.
+func locate(a Axis, n int, b Axis, m int) (indices []int, ok bool) {
+	switch {
+	case a.Values != nil && b.Values != nil:
+		return positions(a.Values, b.Values), true
+	case a.Labels != nil && b.Labels != nil:
+		return positions(a.Labels, b.Labels), true
+	}
+	return num.Range(n), n == m
+}
+
+// positions returns where the wanted names stand, or -1. Names that repeat are paired in order.
+func positions[K comparable](names, wanted []K) []int {
+	places := make(map[K][]int, len(names))
+	for i, name := range names {
+		places[name] = append(places[name], i)
+	}
+	indices := slices.Repeat([]int{-1}, len(wanted))
+	for i, name := range wanted {
+		if left := places[name]; len(left) > 0 {
+			indices[i], places[name] = left[0], left[1:]
+		}
+	}
+	return indices
+}

@@ -1,0 +1,141 @@
+package cpd
+
+import (
+	"slices"
+
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/tensor"
+)
+
+// Phase is a stage of a decomposition.
+type Phase string
+
+// The phases that iterate.
+const (
+	Solving  Phase = "solve"  // from each start, on the core
+	Refining Phase = "refine" // the best start, on the tensor itself
+)
+
+// Iteration is the state after one step.
+type Iteration struct {
+	Phase    Phase
+	Start    int // from 0
+	Number   int // within the phase and start, from 1
+	RelError float64
+}
+
+// Result is a decomposition, and how far it can be trusted.
+type Result[T tensor.Scalar] struct {
+	// Model is canonical: see [tensor.CP.Canonicalize].
+	Model *tensor.CP[T]
+	Report
+	// Halves are the two models of a typical split of [Options.SplitHalf], or nil.
+	// Their terms have Model's order and signs, and zeros for the other half's samples.
+	Halves []*tensor.CP[T]
+}
+
+// Report says how good a model is, how far it can be trusted, and how it was found.
+type Report struct {
+	// RelError is ‖X − Model‖/‖X‖ for the caller's tensor, over its observed
+	// entries. For a Tucker tensor that records its source, X is that source.
+	// With [Options.Weights] both norms are weighted. Under [Huber], X is the model
+	// plus the residuals clipped at the threshold, so that outliers do not swamp it.
+	RelError float64
+	// ErrorIsBound reports that RelError is an upper bound, because the
+	// tensor's source was not at hand and its record does not give it exactly.
+	ErrorIsBound bool
+	// Missing counts the entries that were NaN, or had weight 0.
+	Missing int
+	// NoiseScale is the noise's standard deviation at an entry of mean weight, from
+	// the median residual. Downweighted is the share of the observed entries beyond
+	// the threshold: 0.18 for real Gaussian noise alone. Both are 0 unless the loss is [Huber].
+	NoiseScale, Downweighted float64
+
+	// Deviance is twice the log-likelihood of a perfect fit less the model's. It is 0 unless the loss is [Poisson] or [Bernoulli].
+	Deviance float64
+
+	// TermMass is the sum of the terms' squared norms, over the tensor's. It is
+	// about 1 unless terms cancel, and above 10 they mean nothing.
+	TermMass float64
+	// Ridge is the λ of [Options.Ridge] that the model was fitted under, or 0
+	// for plain least squares. If it was chosen to keep the terms from cancelling,
+	// RidgeCost is the share by which it raised the error over the least seen.
+	Ridge, RidgeCost float64
+
+	// AngleErrors holds, by term and mode, the expected angle between the fitted
+	// and the true vector, in degrees: 90 if the data says nothing of it. StdErrors
+	// holds each mode's standard errors, for the model's unit columns. They come from
+	// the residuals, so they follow uneven noise, and noise that is correlated within
+	// a sample. Symmetric models have neither.
+	AngleErrors [][]float64
+	StdErrors   []tensor.Matrix[float64]
+	// Trusted says of each term whether the data determines it.
+	// It and the fields around it are nil under [Options.NoVerdict], or if the call was cancelled.
+	Trusted []bool
+	// Outliers are the odd slices, and Influence has each mode's figures behind them.
+	Outliers  []Outlier
+	Influence []Influence
+	// SplitHalf is each term's congruence between fits to two halves of the samples: the
+	// least over the other modes, and the median of several splits. From 0.95 up, the halves agree.
+	// It is nil unless [Options.SplitHalf] is set, and there are enough samples.
+	SplitHalf []float64
+
+	// Condition is the condition number of the terms, +Inf if they are not
+	// isolated, and 0 if the call was cancelled. See package diagnose.
+	Condition float64
+	// ObservedCondition is Condition for the observed entries alone. It is the
+	// same unless gaps hide much of what tells the terms apart.
+	ObservedCondition float64
+	// TermConditions is each term's relative condition number, from ObservedCondition.
+	TermConditions []float64
+	// Warnings says in plain words why the terms or the fit should be doubted.
+	Warnings []string
+
+	Stop   solvers.Stop
+	Method solvers.Method
+	// CoreShape is the shape that was solved on, or nil without compression.
+	CoreShape []int
+	// Starts were tried, and Agreeing of them reached the best one's error.
+	Starts, Agreeing int
+	// Iterations counts the steps of all starts and of the refinement.
+	Iterations int
+	// History holds the steps of the best start and of the refinement.
+	History []Iteration
+}
+
+func newResult[T tensor.Scalar](res *pipeline.Result[tensor.CP[T]]) *Result[T] {
+	if res == nil {
+		return nil
+	}
+	return &Result[T]{Model: res.Model, Report: newReport(res), Halves: res.Typical}
+}
+
+func newReport[M any](res *pipeline.Result[M]) Report {
+	r := Report{
+		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Missing: res.Missing + res.Omitted,
+		Deviance: res.Deviance, NoiseScale: res.NoiseScale, Downweighted: res.Downweighted,
+		TermMass: res.TermMass, Ridge: res.Lambda, RidgeCost: res.RidgeCost,
+		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions, Warnings: res.Warnings,
+		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
+		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
+		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted, Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
+	}
+	r.Influence = slices.Grow(r.Influence, len(res.Influence))
+	for _, figures := range res.Influence {
+		r.Influence = append(r.Influence, Influence(figures))
+	}
+	r.History = slices.Grow(r.History, len(res.History))
+	for _, step := range res.History {
+		r.History = append(r.History, newIteration(step))
+	}
+	return r
+}
+
+func newIteration(step pipeline.Iteration) Iteration {
+	phase := Solving
+	if step.Refining {
+		phase = Refining
+	}
+	return Iteration{phase, step.Start, step.Number, step.RelError}
+}

@@ -1,0 +1,20 @@
+package symmetric
+
+import (
+	"github.com/cpd/cpd/internal/base/jsonnum"
+	"github.com/cpd/cpd/internal/base/wire"
+)
+
+// MarshalJSON is as for [solvers.Result].
+func (r Result[T]) MarshalJSON() ([]byte, error) { return jsonnum.Marshal(&r) }
+
+// UnmarshalJSON undoes MarshalJSON.
+func (r *Result[T]) UnmarshalJSON(text []byte) error { return jsonnum.Unmarshal(text, r) }
+
+// MarshalBinary implements [encoding.BinaryMarshaler].
+func (r Result[T]) MarshalBinary() ([]byte, error) { return wire.Marshal[T]("symmetric.Result", &r) }
+
+// UnmarshalBinary implements [encoding.BinaryUnmarshaler].
+func (r *Result[T]) UnmarshalBinary(data []byte) error {
+	return wire.Unmarshal[T]("symmetric.Result", data, r)
+}

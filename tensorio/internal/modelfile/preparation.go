@@ -1,0 +1,160 @@
+package modelfile
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+
+	"github.com/cpd/cpd/prepare"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/codec"
+)
+
+// preparationName matches the arrays that store a record of preparation.
+var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
+
+func indexArray(name string, indices []int) Array {
+	a := Array{Name: name, Shape: []int{len(indices)}}
+	for _, i := range indices {
+		a.Parts = append(a.Parts, float64(i))
+	}
+	return a
+}
+
+// offsetArrays stores a blank or a mean, which may be nil.
+func offsetArrays(name string, offset tensor.Any) []Array {
+	switch x := offset.(type) {
+	case *tensor.Dense[float64]:
+		return []Array{NewArray(name, x.Data(), x.Shape()...)}
+	case *tensor.Dense[complex128]:
+		return []Array{NewArray(name, x.Data(), x.Shape()...)}
+	}
+	return nil
+}
+
+// PreparedArrays returns the arrays that store a model of prepared data, and its valid record.
+func PreparedArrays[T tensor.Scalar](m *tensor.CP[T], r *prepare.Record) ([]Array, error) {
+	arrays, err := ArraysOf(m)
+	if err != nil {
+		return nil, err
+	}
+	arrays[0] = wholeNumber("format_version", preparedVersion)
+	arrays = append(arrays, indexArray("raw_shape", r.Shape), NewArray("scatter", []float64{r.Scatter}), NewArray("raman", []float64{r.Raman}))
+	arrays = append(arrays, offsetArrays("blank", r.Blank)...)
+	if r.BlankName != "" {
+		arrays = append(arrays, Array{Name: "blank_name", Shape: []int{1}, Text: []string{r.BlankName}})
+	}
+	rawAxes := make([]codec.Axis, len(r.Axes))
+	for k, a := range r.Axes {
+		rawAxes[k] = codec.Axis{Labels: a.Labels, Values: a.Values}
+		arrays = append(arrays, indexArray(fmt.Sprint("kept_", k), r.Kept[k]))
+		arrays = append(arrays, offsetArrays(fmt.Sprint("mean_", k), r.Means[k])...)
+		if scales := r.Scales[k]; scales != nil {
+			arrays = append(arrays, NewArray(fmt.Sprint("scale_", k), scales, len(scales)))
+		}
+	}
+	for _, a := range AxisArrays(rawAxes) {
+		a.Name = "raw_" + a.Name
+		arrays = append(arrays, a)
+	}
+	return arrays, nil
+}
+
+// ReadPreparation returns the record that is stored with a model, or nil. axes are the model's.
+func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.Axis) (*prepare.Record, error) {
+	s := &Reader{Variables: variables}
+	if s.scalar("format_version") < preparedVersion || !slices.ContainsFunc(variables, func(v codec.Variable) bool { return preparationName.MatchString(v.Name) }) {
+		return nil, s.Err
+	}
+	r := &prepare.Record{Shape: s.indices("raw_shape"), Scatter: s.scalar("scatter"), Raman: s.scalar("raman")}
+	shape := model.Shape()
+	if s.Err == nil && len(r.Shape) != len(shape) {
+		s.Err = codec.Malformed("the model has shape %v, and its raw data %v", shape, r.Shape)
+	}
+	if s.Err != nil {
+		return nil, s.Err
+	}
+	var offset func(*Reader, string, []int, int) tensor.Any
+	switch model.(type) {
+	case *tensor.CP[float64]:
+		offset = loadOffset[float64]
+	case *tensor.CP[complex128]:
+		offset = loadOffset[complex128]
+	default:
+		return nil, codec.Malformed("steps of preparation are stored with a CP model only")
+	}
+	r.Blank = offset(s, "blank", r.Shape, 0)
+	if name := s.text("blank_name", 1); name != nil {
+		r.BlankName = name[0]
+	}
+	for k, n := range r.Shape {
+		a := prepare.Axis{Labels: s.text("raw_"+LabelsName(k), n), Values: s.optional("raw_" + ValuesName(k))}
+		if axes != nil {
+			a.Name = axes[k].Name
+		}
+		r.Axes, r.Kept = append(r.Axes, a), append(r.Kept, s.indices(fmt.Sprint("kept_", k)))
+		r.Means, r.Scales = append(r.Means, offset(s, fmt.Sprint("mean_", k), shape, k)), append(r.Scales, s.optional(fmt.Sprint("scale_", k)))
+	}
+	if s.Err != nil {
+		return nil, s.Err
+	}
+	if err := r.Validate(); err != nil {
+		return nil, fmt.Errorf("%w: %w", codec.ErrFormat, err)
+	}
+	if !slices.Equal(r.PreparedShape(), shape) {
+		return nil, codec.Malformed("the model has shape %v, and its prepared data %v", shape, r.PreparedShape())
+	}
+	return r, nil
+}
+
+func (s *Reader) optional(name string) (entries []float64) {
+	if s.has(name) {
+		entries, _ = Load[float64](s, name)
+	}
+	return entries
+}
+
+func (s *Reader) indices(name string) (indices []int) {
+	entries, _ := Load[float64](s, name)
+	for _, v := range entries {
+		if v != math.Trunc(v) || v < 0 || v > math.MaxInt32 {
+			s.Err = codec.Malformed("the model's %q holds %v, which is no index or size", name, v)
+			return nil
+		}
+		indices = append(indices, int(v))
+	}
+	return indices
+}
+
+// text returns n texts, or nil if the model has none of that name.
+func (s *Reader) text(name string, n int) (lines []string) {
+	v, ok := codec.Find(s.Variables, name)
+	if !ok || s.Err != nil {
+		return nil
+	}
+	if v.Text != nil {
+		lines, s.Err = v.Text()
+	}
+	if s.Err == nil && len(lines) != n {
+		s.Err = codec.Malformed("the model's %q must be %d texts", name, n)
+	}
+	if s.Err != nil {
+		return nil
+	}
+	return lines
+}
+
+// loadOffset returns an array of a shape but for size 1 in a mode, or nil if the model has none of that name.
+func loadOffset[T tensor.Scalar](s *Reader, name string, like []int, mode int) tensor.Any {
+	if !s.has(name) {
+		return nil
+	}
+	entries, stored := Load[T](s, name)
+	shape := slices.Replace(slices.Clone(like), mode, mode+1, 1)
+	x, err := tensor.FromSlice(entries, shape...) // not the stored shape: MATLAB drops trailing sizes of one
+	if s.Err == nil && err != nil {
+		s.Err = codec.Malformed("the model's %q has shape %v, and must have %v", name, stored, shape)
+	}
+	return x
+}

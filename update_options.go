@@ -1,0 +1,61 @@
+package cpd
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/constraint"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/tensor"
+)
+
+// withPenalties returns options whose penalties have a share of their strength.
+func (o Options) withPenalties(share float64) Options {
+	o.Constraints = slices.Clone(o.Constraints)
+	for i, rule := range o.Constraints {
+		switch c := rule.Constraint.(type) {
+		case constraint.L1:
+			o.Constraints[i].Constraint = c * constraint.L1(share)
+		case constraint.Smooth:
+			o.Constraints[i].Constraint = c * constraint.Smooth(share)
+		case constraint.Proximal:
+			if c.Penalty != nil {
+				o.Constraints[i].Constraint = constraint.Proximal{
+					Name:    c.Name,
+					Step:    func(v []float64, size float64) { c.Step(v, share*size) },
+					Penalty: func(column []float64) float64 { return share * c.Penalty(column) },
+				}
+			}
+		}
+	}
+	return o
+}
+
+// squaredShare is about the share that slices have in the squared norm of a tensor that holds them, and never zero.
+func squaredShare[T tensor.Scalar](part, whole *tensor.Dense[T]) (float64, error) {
+	a, errPart := screen.Inspect(part.Data(), part.Shape())
+	b, errWhole := screen.Inspect(whole.Data(), whole.Shape())
+	ratio := math.Ldexp(a.Norm/cmp.Or(b.Norm, 1), a.Exponent-b.Exponent)
+	return min(max(ratio*ratio, num.Eps), 1), cmp.Or(errPart, errWhole)
+}
+
+// continuing returns the options of a fit from a start, whose first rows in a mode are free of its constraint.
+func (o Options) continuing(start tensor.Any, mode, signed int) *Options {
+	laterRows := constraint.Proximal{Name: constraint.NonNeg{}.String(), Step: func(v []float64, _ float64) { linalg.ClipNegative(v[signed:]) }}
+	var rules []constraint.Rule
+	for _, rule := range o.rules(len(start.Shape())) {
+		if slices.Contains(rule.Modes, mode) {
+			rules = append(rules, constraint.On(laterRows, mode))
+			if rule.Modes = slices.DeleteFunc(slices.Clone(rule.Modes), func(k int) bool { return k == mode }); len(rule.Modes) == 0 {
+				continue
+			}
+		}
+		rules = append(rules, rule)
+	}
+	o.NonNeg, o.NonNegModes, o.Constraints = false, nil, rules
+	o.Start, o.NoVerdict, o.NoCompress = start, true, true
+	return &o
+}
