@@ -4,7 +4,7 @@ TAGS ?= $(if $(filter 0,$(CGO_ENABLED)),,hdf5)
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build demo test test-mpi test-formats test-race test-install fuzz api dist deps lint generate clean
+.PHONY: build demo test test-mpi test-formats test-race test-openmp test-arm64 test-install fuzz api dist deps lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
@@ -22,13 +22,27 @@ test-mpi: deps
 	@scripts/need.sh libopenmpi-dev openmpi-bin pkg-config
 	$(GO) test -tags mpi -run MPI ./cmd/cpd
 
-# Compares every shared file with what SciPy, NumPy and h5py read.
+# Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read.
 test-formats: deps
-	@scripts/need.sh libhdf5-dev pkg-config python3-scipy python3-h5py
-	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio
+	@scripts/need.sh libhdf5-dev pkg-config python3-scipy python3-h5py python3-netcdf4
+	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio/...
 
 test-race: deps
-	$(GO) test -race -run 'Concurrent|Cancellation|Workers|Deadline' . ./internal/service
+	@scripts/need.sh libhdf5-dev pkg-config
+	$(GO) test -race -run 'Concurrent|Cancellation|Workers|Deadline|Panic' -tags hdf5 . ./tensorio ./examples/service/handler
+
+# Runs the thread limit's test on the OpenMP build of OpenBLAS, which stays beside the usual one.
+test-openmp: deps
+	@scripts/need.sh libopenblas0-pthread libopenblas0-openmp
+	CPD_OPENMP_BLAS=$$(echo /usr/lib/*/openblas-openmp) $(GO) test -count=1 -run OpenMP ./blas
+
+# The NEON kernels, and whole fits on them, under emulation. The generic level and
+# complex products are skipped: they are the same Go everywhere, and slow to emulate.
+ARM64_TEST = CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64
+test-arm64:
+	@scripts/need.sh qemu-user
+	$(ARM64_TEST) -skip '/generic|Test(Mul|Modes|CP)//complex' ./kernels
+	$(ARM64_TEST) -run '^(Example|ExampleDecompose_missing|TestAminoAcids)$$' .
 
 test-install: deps dist
 	scripts/test-install.sh $(ARCHIVE)
@@ -57,7 +71,7 @@ lint: deps $(LINT)
 	$(GO) vet ./...
 	$(LINT) run --build-tags hdf5,mpi
 	CGO_ENABLED=0 $(LINT) run
-	cd kernels/_gen && $(GO) vet . && ../../$(LINT) run
+	cd kernels/_gen && $(GO) vet ./... && ../../$(LINT) run
 	@scripts/need.sh flake8 mypy python3-numpy shellcheck
 	$(PYTHON) -m flake8 --max-line-length 130 $$(git ls-files '*.py')
 	$(PYTHON) -m mypy --disallow-untyped-defs --ignore-missing-imports --cache-dir bin/mypy $$(git ls-files '*.py')
@@ -69,7 +83,9 @@ $(LINT):
 
 FUZZ_TIME ?= 30s
 fuzz: deps
-	for target in Numpy Mat Text; do $(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZ_TIME) ./tensorio || exit 1; done
+	for target in Numpy Mat NetCDF Text List; do $(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZ_TIME) ./tensorio || exit 1; done
+	$(GO) test -run '^$$' -fuzz FuzzGrid -fuzztime $(FUZZ_TIME) ./tensorio/internal/matrices
+	$(GO) test -run '^$$' -fuzz FuzzBinary -fuzztime $(FUZZ_TIME) .
 
 generate:
 	$(GO) generate ./kernels
