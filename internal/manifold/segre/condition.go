@@ -27,10 +27,20 @@ func Condition[T num.Scalar](p *Point[T], factored Solver[T]) float64 {
 	switch {
 	case p.Rank == 1:
 		return 1
-	case factored == nil && Identifiable(p.Shape, p.Rank):
-		p = p.reduced()
+	case (factored == nil || reducingPays(p.Shape, p.Rank)) && Identifiable(p.Shape, p.Rank):
+		p, factored = p.reduced(), nil
 	}
 	return condition(p, factored, data.Unweighted[T]{})
+}
+
+// reducingPays reports whether factoring anew costs less than the iteration spends on the rows beyond the rank.
+func reducingPays(shape []int, rank int) bool {
+	const flopsPerRow = 100 // times the squared rank, over a usual number of steps
+	beyond, unknowns := 0, Unknowns(shape, rank)
+	for _, n := range shape {
+		beyond += max(n-rank, 0)
+	}
+	return unknowns <= MostUnknowns && math.Pow(float64(unknowns), 3)/3 < flopsPerRow*float64(beyond)*float64(rank*rank)
 }
 
 // WeightedCondition is the condition number under a metric, scaled so that
