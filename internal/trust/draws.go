@@ -124,41 +124,62 @@ func (d *draws[T]) add(group int, b data.Box[T], pull []T) {
 		return
 	}
 	defer work.Scope(ws).End()
-	// each shows visit the box's rows in the group, with their multipliers in the two draws.
-	each := func(k int, visit func(row, index int, byEntry, bySample T)) {
-		for row := 0; k == along && row < len(members); row++ {
-			m := members[row]
-			visit(row, m.index, num.From[T](m.scale), num.From[T](m.scale*m.sway))
-		}
-		signs := d.signs.Row(group)[num.Sum(p.Shape[:b.Mode(k)]):]
-		for row := 0; k != along && row < b.Shape[k]; row++ {
-			visit(row, b.First[k]+row, num.From[T](signs[b.First[k]+row]), 1)
-		}
-	}
 	wide, gradient := work.Matrices[T](ws, len(b.Shape)), work.Matrices[T](ws, len(b.Shape))
-	for k, n := range b.Shape {
-		if k == along {
-			n = len(members)
-		}
-		wide[k], gradient[k] = work.Matrix[T](ws, n, 2*p.Rank), work.Matrix[T](ws, n, 2*p.Rank)
-		factor := p.Modes[b.Mode(k)]
-		each(k, func(row, index int, byEntry, bySample T) {
-			to := wide[k].Row(row)
-			for r, v := range factor.Row(index) {
-				to[r], to[p.Rank+r] = byEntry*v, bySample*v
-			}
-		})
+	rank, rows := p.Rank, work.Objects[[]drawnRow](ws, len(b.Shape))
+	for k := range b.Shape {
+		rows[k] = d.drawnRows(group, b, k, members)
+		wide[k], gradient[k] = work.Matrix[T](ws, len(rows[k]), 2*rank), work.Matrix[T](ws, len(rows[k]), 2*rank)
+		setHalves(num.Floats(wide[k].Data), num.Floats(p.Modes[b.Mode(k)].Data), rows[k])
 	}
 	kernels.Gradient(ws, gradient, gather(ws, pull, b, along, members), wide)
 	for k := range b.Shape {
-		entries, samples := d.byEntry[group].Modes[b.Mode(k)], d.bySample[group].Modes[b.Mode(k)]
-		each(k, func(row, index int, byEntry, bySample T) {
-			from, first, second := gradient[k].Row(row), entries.Row(index), samples.Row(index)
-			for r := range first {
-				first[r] += byEntry * from[r]
-				second[r] += bySample * from[p.Rank+r]
-			}
-		})
+		addHalves(num.Floats(d.byEntry[group].Modes[b.Mode(k)].Data), num.Floats(d.bySample[group].Modes[b.Mode(k)].Data), num.Floats(gradient[k].Data), rows[k])
+	}
+}
+
+// drawnRow is a row of a factor, with its multipliers in a group's two draws.
+type drawnRow struct {
+	index             int
+	byEntry, bySample float64
+}
+
+// drawnRows takes a group's rows in a mode of a box. Along the samples those are its members.
+func (d *draws[T]) drawnRows(group int, b data.Box[T], k int, members []member) []drawnRow {
+	if b.Mode(k) == d.SampleMode {
+		rows := work.Objects[drawnRow](d.ws, len(members))
+		for i, m := range members {
+			rows[i] = drawnRow{m.index, m.scale, m.scale * m.sway}
+		}
+		return rows
+	}
+	rows, first := work.Objects[drawnRow](d.ws, b.Shape[k]), b.First[k]
+	for i, sign := range d.signs.Row(group)[num.Sum(d.point.Shape[:b.Mode(k)])+first:][:len(rows)] {
+		rows[i] = drawnRow{first + i, sign, 1}
+	}
+	return rows
+}
+
+// setHalves sets each row of wide to a row of a factor times its first multiplier, and then times its second.
+func setHalves(wide, factor []float64, rows []drawnRow) {
+	n := len(wide) / len(rows) / 2
+	for i, row := range rows {
+		first, second := wide[2*i*n:][:n], wide[(2*i+1)*n:][:n]
+		for r, v := range factor[row.index*n:][:n] {
+			first[r], second[r] = row.byEntry*v, row.bySample*v
+		}
+	}
+}
+
+// addHalves is the transpose of [setHalves], with a sum for each half.
+func addHalves(byEntry, bySample, wide []float64, rows []drawnRow) {
+	n := len(wide) / len(rows) / 2
+	for i, row := range rows {
+		first, second := wide[2*i*n:][:n], wide[(2*i+1)*n:][:n]
+		entries, samples := byEntry[row.index*n:][:n], bySample[row.index*n:][:n]
+		for r := range entries {
+			entries[r] += row.byEntry * first[r]
+			samples[r] += row.bySample * second[r]
+		}
 	}
 }
 
