@@ -7,6 +7,7 @@
 package centroid
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -50,13 +51,9 @@ func (a Analysis[T]) Slices(mode int) (tensor.Matrix[T], []int, error) {
 // capture. The best fit has a squared relative error of at most 1 − captured
 // (Theorem 4.3).
 func (a Analysis[T]) Project(mode, rank int) (factors []tensor.Matrix[T], captured float64, err error) {
-	rows, shape, err := a.Slices(mode)
-	if err != nil {
+	centroid, shape := a.centroid(mode), slices.Delete(a.tucker.Ranks(), mode, mode+1)
+	if err := work.Err(a.ws); err != nil {
 		return nil, 0, err
-	}
-	centroid := make([]T, rows.Cols)
-	for i := range rows.Rows {
-		kernels.Combine(centroid, 1, centroid, num.From[T](kernels.Norm(rows.Row(i))), rows.Row(i))
 	}
 	vectors, err := a.leadingTerms(centroid, shape, min(rank, slices.Min(shape)))
 	if err != nil {
@@ -74,6 +71,21 @@ func (a Analysis[T]) Project(mode, rank int) (factors []tensor.Matrix[T], captur
 		}
 	}
 	return factors, kernels.SumSquares(overlaps.Data), nil
+}
+
+// centroid returns Σ λ_i V_i: the sum of the core's slices, each times its norm.
+func (a Analysis[T]) centroid(mode int) []T {
+	defer work.Scope(a.ws).End()
+	core, shape := a.tucker.Core.Data(), a.tucker.Ranks()
+	n := shape[mode]
+	gram, norms := work.Matrix[T](a.ws, n, n), work.Matrix[T](a.ws, 1, n)
+	kernels.ModeGram(a.ws, gram, core, shape, mode)
+	for i := range n {
+		norms.Data[i] = num.From[T](math.Sqrt(num.Real(gram.At(i, i))))
+	}
+	sum := make([]T, len(core)/n)
+	kernels.ModeProduct(a.ws, sum, core, shape, mode, blas.NoTrans, norms)
+	return sum
 }
 
 // leadingTerms returns orthonormal rank-one terms that approximate a centroid:
