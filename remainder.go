@@ -39,7 +39,11 @@ func Remainder[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tens
 	}
 	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
 	defer call.End()
-	rest, err := online.Remainder(ws, residualOf(ws, x, m), m, mode, o.Keep)
+	residual, err := residualOf(ws, x, m)
+	if err != nil {
+		return nil, err
+	}
+	rest, err := online.Remainder(ws, residual, m, mode, o.Keep)
 	if err != nil {
 		return nil, err
 	}

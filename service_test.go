@@ -1,6 +1,7 @@
 package cpd_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -103,6 +104,57 @@ func TestCancellationAtAnyMoment(t *testing.T) {
 				}
 				if res != nil && math.Abs(res.RelError-observedError(x, res.Model)) > 1e-7 {
 					t.Fatalf("%+v after %d polls: reported %g, and truly %g", o, polls, res.RelError, observedError(x, res.Model))
+				}
+			}
+		}
+	}
+}
+
+// Passes over a tensor end early with the context, and what they leave must never pass for a result.
+func TestCancellationWithinAPassIsAnError(t *testing.T) {
+	planted := bench.Random[float64]([]int{42, 41, 40}, 2, 0.05, 1) // more than one run of entries
+	x, weights := planted.Tensor, planted.Tensor.Clone()
+	for i := range weights.Data() {
+		weights.Data()[i] = 0.05 + float64(i%7)
+	}
+	fit := func(o cpd.Options) func(context.Context) (float64, error) {
+		o.Threads, o.Starts = 1, 1
+		return func(ctx context.Context) (float64, error) {
+			res, err := cpd.Decompose(ctx, x, 2, &o)
+			if res == nil {
+				return 0, err
+			}
+			return res.RelError + res.NoiseScale + res.Downweighted, cmp.Or(res.Model.Validate(), err)
+		}
+	}
+	for name, call := range map[string]func(context.Context) (float64, error){
+		"weights":  fit(cpd.Options{Weights: weights, CoreShape: []int{4, 4, 4}, NoVerdict: true}),
+		"Huber":    fit(cpd.Options{Loss: cpd.Huber}),
+		"centroid": fit(cpd.Options{Init: solvers.Centroid, NoCompress: true}),
+		"remainder": func(ctx context.Context) (float64, error) {
+			rest, err := cpd.Remainder(ctx, x, planted.Truth, 0, &cpd.UpdateOptions{Keep: 2, Threads: 1})
+			if err != nil {
+				return 0, err
+			}
+			return rest.Factors[0].At(41, 3), nil
+		},
+	} {
+		run := func(polls int64) (figure float64, asked int64, err error) {
+			ctx := new(countdown)
+			ctx.Context, ctx.cancel = context.WithCancel(t.Context())
+			defer ctx.cancel()
+			ctx.left.Store(polls)
+			figure, err = call(ctx)
+			return figure, polls - ctx.left.Load(), err
+		}
+		want, all, err := run(math.MaxInt32)
+		if err != nil {
+			t.Fatal(name, err)
+		}
+		for step := int64(0); step < all; step += 1 + step/4 {
+			for _, polls := range []int64{step, all - 1 - step} {
+				if got, _, err := run(polls); math.IsNaN(got) || err == nil && got != want || err != nil && !errors.Is(err, context.Canceled) {
+					t.Fatalf("%s after %d of %d polls: %g with error %v, and uncancelled %g", name, polls, all, got, err, want)
 				}
 			}
 		}

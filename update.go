@@ -134,7 +134,10 @@ func Update[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.
 	res.Model, res.Stop, res.Iterations = fit.Model, fit.Stop, fit.Iterations
 	res.RelErrors, res.PriorRelErrors, res.Warnings = scores.RelErrors, prior.RelErrors, append(res.Warnings, scores.Warnings...)
 	res.Model.Factors[mode] = scores.Factor
-	step := online.Step[T]{Model: res.Model, Residual: residualOf(ws, x, res.Model), Constraints: models.Constraints, Keep: o.Keep}
+	step := online.Step[T]{Model: res.Model, Constraints: models.Constraints, Keep: o.Keep}
+	if step.Residual, err = residualOf(ws, x, res.Model); err != nil {
+		return nil, err
+	}
 	if err := res.judge(ctx, x, step.Residual, &fit.Report, &options); err != nil {
 		return nil, err
 	}

@@ -9,23 +9,29 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
 
-// residualOf returns a tensor less its model. A gap is NaN in both of its parts.
-func residualOf[T tensor.Scalar](ws *Workspace, x *tensor.Dense[T], m *tensor.CP[T]) *tensor.Dense[T] {
-	residual := x.Clone()
-	entries := residual.Data()
-	kernels.Expand(ws, entries, m.Weights, m.Factors)
-	kernels.Combine(num.Floats(entries), -1, num.Floats(entries), 1, num.Floats(x.Data()))
-	for i := 0; num.IsComplex[T]() && i < len(entries); i++ {
-		if num.IsNaN(entries[i]) {
-			entries[i] = num.FromComplex[T](complex(math.NaN(), math.NaN()))
+// residualOf takes a tensor less its model. A gap is NaN in both of its parts.
+func residualOf[T tensor.Scalar](ws *Workspace, x *tensor.Dense[T], m *tensor.CP[T]) (*tensor.Dense[T], error) {
+	residual := work.Slice[T](ws, len(x.Data()))
+	data.Whole(ws, x.Data(), nil, x.Shape()).Expand(ws, m.Weights, m.Factors, func(at int, fitted []T) {
+		entries := residual[at:][:len(fitted)]
+		kernels.Combine(num.Floats(entries), -1, num.Floats(fitted), 1, num.Floats(x.Data()[at:][:len(fitted)]))
+		for i := 0; num.IsComplex[T]() && i < len(entries); i++ {
+			if num.IsNaN(entries[i]) {
+				entries[i] = num.FromComplex[T](complex(math.NaN(), math.NaN()))
+			}
 		}
+	})
+	if err := work.Err(ws); err != nil {
+		return nil, err
 	}
-	return residual
+	return tensor.FromSlice(residual, x.Shape()...)
 }
 
 // judge adds the error and the warnings, while the model is that of the new slices alone.

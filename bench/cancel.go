@@ -78,12 +78,24 @@ func cancellables(c Config) []cancellable {
 	for range len(gaps.Data()) / 3 {
 		gaps.Data()[rng.IntN(len(gaps.Data()))] = math.NaN()
 	}
+	noisy := Random[float64]([]int{100, 200, 200}, 5, 0.1, c.Seed).Tensor
+	weights := noisy.Clone()
+	for i := range weights.Data() {
+		weights.Data()[i] = 0.5 + rng.Float64()
+	}
 	jobs := []cancellable{
 		fit("default", large, 30, cpd.Options{}),
 		fit("default", Random[float64]([]int{12, 1000, 1000}, 10, 0.01, c.Seed).Tensor, 10, cpd.Options{}),
 		fit("default", Random[float64]([]int{30, 30, 30}, 45, 0.01, c.Seed).Tensor, 45, cpd.Options{}),
 		fit("missing", gaps, 10, cpd.Options{}),
 		fit("non-negative", swamp, 10, cpd.Options{NonNeg: true}),
+		fit("weighted", noisy, 5, cpd.Options{Weights: weights}),
+		fit("Huber", noisy, 5, cpd.Options{Loss: cpd.Huber}),
+		fit("split-half", noisy, 5, cpd.Options{SplitHalf: true}),
+		{sizes(noisy.Shape()) + " rank", func(ctx context.Context) error {
+			_, err := cpd.ChooseRank(ctx, noisy, 6, &cpd.Options{Threads: c.threads(), Seed: c.Seed, Workspace: workspace})
+			return err
+		}},
 	}
 	for _, method := range solvers.Methods() {
 		jobs = append(jobs, fit(string(method), swamp, 10, cpd.Options{Method: method, Init: solvers.Random, NoCompress: true}))
@@ -92,7 +104,7 @@ func cancellables(c Config) []cancellable {
 		jobs = append(jobs, fit(string(init), swamp, 10, cpd.Options{Init: init, Starts: 1, NoCompress: true}))
 	}
 	jobs = append(jobs, familyJobs(cpd.Options{Threads: c.threads(), Seed: c.Seed, Workspace: workspace}, swamp, gaps)...)
-	jobs = slices.Concat(jobs, serveJobs(c), convertJobs(c))
+	jobs = slices.Concat(jobs, serveJobs(c, workspace), convertJobs(c))
 	polynomial := Example51(60)
 	return append(jobs, cancellable{sizes(large.Shape()) + " compress", func(ctx context.Context) error {
 		_, err := compress.Dense(ctx, large, &compress.Options{Tol: 0.02, Threads: c.threads()})

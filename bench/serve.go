@@ -172,12 +172,15 @@ func oddPercent(ctx context.Context, x *tensor.Dense[float64], rank int, o *cpd.
 }
 
 // serveJobs are the calls to cancel.
-func serveJobs(c Config) []cancellable {
+func serveJobs(c Config, workspace *cpd.Workspace) []cancellable {
 	p := Random[float64]([]int{100, 200, 200}, 10, 0.1, c.Seed)
 	m := Random[float64]([]int{1, 200, 200}, 10, 0, c.Seed+1).Truth
 	m.Factors[0] = normal[float64](num.NewRand(c.Seed, 2), 100000, 10)
 	return []cancellable{{"100x200x200 r=10 update", func(ctx context.Context) error {
-		_, err := cpd.Update(ctx, p.Tensor, m, 0, &cpd.UpdateOptions{Threads: c.threads()})
+		_, err := cpd.Update(ctx, p.Tensor, m, 0, &cpd.UpdateOptions{Threads: c.threads(), Workspace: workspace})
+		return err
+	}}, {"100x200x200 r=10 update with a remainder", func(ctx context.Context) error {
+		_, err := cpd.Update(ctx, p.Tensor, p.Truth, 0, &cpd.UpdateOptions{Keep: 20, Threads: c.threads(), Workspace: workspace})
 		return err
 	}}, {"100x200x200 r=10 scorer", func(ctx context.Context) error {
 		_, err := cpd.NewScorer(ctx, m, 0, &cpd.ScorerOptions[float64]{Reference: p.Tensor})

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -44,7 +45,7 @@ func (w weightsFile) load(o *cpd.Options) error {
 func withoutWeightless[T tensor.Scalar](file *tensorio.File, w *tensor.Dense[float64]) *tensorio.File {
 	masked := *file
 	if x, ok := file.Value.(*tensor.Dense[T]); ok {
-		masked.Value, _, _ = weighted.Spread(x, w) // the fit has checked the weights
+		masked.Value, _, _ = weighted.Spread(context.Background(), x, w) // the fit has checked the weights
 	}
 	return &masked
 }

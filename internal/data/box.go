@@ -79,6 +79,17 @@ func (b Box[T]) Ranges(ws *work.Space, most int, visit func(piece Box[T], at, n 
 	}
 }
 
+// Expand shows visit a model's entries in the box, a run at a time, until the call ends.
+// A run begins at an offset among the box's entries, fits in the cache, and is visit's to overwrite.
+func (b Box[T]) Expand(ws *work.Space, weights []float64, factors []blas.Matrix[T], visit func(at int, fitted []T)) {
+	const most = 1 << 16
+	b.Ranges(ws, most, func(piece Box[T], at, n int) {
+		fitted := work.Slice[T](ws, n)
+		kernels.Expand(ws, fitted, weights, piece.Rows(ws, factors))
+		visit(at, fitted)
+	})
+}
+
 // SumOverBoxes sums the gradients that kernel finds on each box of a tensor without weights, and its results.
 func SumOverBoxes[T num.Scalar](ws *work.Space, x Boxed[T], dst, factors []blas.Matrix[T], kernel func(dst []blas.Matrix[T], x []T, factors []blas.Matrix[T]) float64) (sum float64) {
 	for _, m := range dst {

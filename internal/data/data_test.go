@@ -52,7 +52,7 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 				x.Data()[i] = num.FromComplex[T](cmplx.NaN())
 			}
 		}
-		masked, spread, err := weighted.Spread(x, w)
+		masked, spread, err := weighted.Spread(context.Background(), x, w)
 		kernels.Scale(ref.Must(w, err).Data(), count/sum)
 		return kind[T]{ref.Must(weighted.With(ref.Must(screen.Inspect(masked.Data(), shape)), shape, spread)), entries, w.Data()}
 	}

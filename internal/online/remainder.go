@@ -94,8 +94,14 @@ func keptDirections[T num.Scalar](ws *work.Space, residual, loadings blas.Matrix
 	linalg.Orthonormalize(ws, loadings)
 	linalg.Inner(ws, seen, residual, loadings)
 	linalg.Orthonormalize(ws, seen)
+	if err := work.Err(ws); err != nil {
+		return blas.Matrix[T]{}, err
+	}
 	linalg.Product(ws, along, residual, seen)
 	kernels.Mul(ws, blas.NoTrans, blas.ConjTrans, -1, along, seen, 1, residual)
+	if err := work.Err(ws); err != nil {
+		return blas.Matrix[T]{}, err
+	}
 	others, err := leadingRows(ws, residual, keep, rank)
 	if err != nil {
 		return others, err

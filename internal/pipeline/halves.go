@@ -119,7 +119,7 @@ func (s sampled[T]) congruences(a, b *tensor.CP[T]) []float64 {
 // addHalves adds fresh fits of halves to a result, or a warning of why there are none.
 func addHalves[T num.Scalar](ctx context.Context, o Options, models cp.Family[T], x tensor.Tensor[T], res *Result[tensor.CP[T]]) error {
 	const splits = 5
-	s, err := newSampled(&o, x)
+	s, err := newSampled(ctx, &o, x)
 	if err != nil {
 		return err
 	}

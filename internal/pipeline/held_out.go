@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -21,7 +22,7 @@ type fold[T num.Scalar] struct {
 }
 
 // makeFolds hides a tenth of the entries in each fold. A small tensor gets more folds, so that enough entries are tested.
-func (s sampled[T]) makeFolds(o Options) ([]*fold[T], error) {
+func (s sampled[T]) makeFolds(ctx context.Context, o Options) ([]*fold[T], error) {
 	const parts, wanted, mostFolds = 10, 2e4, 6
 	if listed, ok := any(s.x).(*tensor.Sparse); ok {
 		f, err := s.listedFold(o, listed)
@@ -35,10 +36,15 @@ func (s sampled[T]) makeFolds(o Options) ([]*fold[T], error) {
 		return nil, nil
 	}
 	hidden, rng := make([][]int, min(int(wanted/float64(len(x.Data())))+1, mostFolds)), num.NewRand(o.Seed, 0xf01d)
-	for at, v := range x.Data() {
-		if part := rng.IntN(parts); part < len(hidden) && !num.IsNaN(v) {
-			hidden[part] = append(hidden[part], at)
+	for from, to := range work.Runs(ctx, len(x.Data())) {
+		for i, v := range x.Data()[from:to] {
+			if part := rng.IntN(parts); part < len(hidden) && !num.IsNaN(v) {
+				hidden[part] = append(hidden[part], from+i)
+			}
 		}
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	var folds []*fold[T]
 	for _, offsets := range hidden {

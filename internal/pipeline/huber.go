@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -8,6 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/trust"
@@ -35,7 +37,6 @@ type reweighting[T num.Scalar] struct {
 	x      *tensor.Dense[T]
 	given  []float64 // the caller's weights, or nil
 	model  []T       // zeros before the first fit
-	next   []T       // room for the next model
 	sizes  []float64 // room for the residuals' sizes
 	target *tensor.Dense[T]
 	weight *tensor.Dense[float64]
@@ -50,18 +51,22 @@ func decomposeHuber[T num.Scalar](ctx context.Context, o Options, models cp.Fami
 	if err != nil {
 		return nil, err
 	}
-	r := &reweighting[T]{x, given, make([]T, n), make([]T, n), make([]float64, n), x.Clone(), weight}
+	target, err := tensor.New[T](x.Shape()...)
+	if err := cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	r := &reweighting[T]{x, given, make([]T, n), make([]float64, n), target, weight}
 	if o.Workspace == nil {
 		o.Workspace = work.New(o.Threads)
 	}
 
 	// Even under Huber's loss, a gross outlier is worth a term of its own. So the
 	// starts are searched with weights under which no entry counts for more than a large ordinary one.
-	level := 3 * r.quantile(0.75)
+	level := 3 * r.quantile(ctx, 0.75)
 	if level == 0 { // every entry is zero or missing
 		return fitWeighted(ctx, o, models, x, given, start)
 	}
-	r.aim(level, 1e3*level, 2)
+	r.aim(ctx, level, 1e3*level, 2)
 	rough := o
 	rough.TargetError, rough.NoVerdict = 0, true
 	first, err := r.fit(ctx, rough, models, start)
@@ -79,15 +84,23 @@ func decomposeHuber[T num.Scalar](ctx context.Context, o Options, models cp.Fami
 			last, steps = res, steps+res.Steps
 		}
 	}
-	var scale, change float64
+	var robust Robust
+	var change float64
 	for round := 0; err == nil; round++ {
 		var peak float64
-		change, peak = r.moveTo(o.Workspace, last.Model)
-		scale = max(r.noiseScale(), 1e-14*peak, math.SmallestNonzeroFloat64)
-		if round == mostRounds || change <= max(settledChange*scale, 1e-15*peak) {
+		change, peak = r.moveTo(ctx, o.Workspace, last.Model)
+		scale := max(r.noiseScale(ctx), 1e-14*peak, math.SmallestNonzeroFloat64)
+		reach, settled := max(peak, 10*scale), round == mostRounds || change <= max(settledChange*scale, 1e-15*peak)
+		if settled {
+			reach = 0
+		}
+		share := r.aim(ctx, huberThreshold*scale, reach, 1)
+		if err = ctx.Err(); err != nil {
 			break
 		}
-		r.aim(huberThreshold*scale, max(peak, 10*scale), 1)
+		if robust = (Robust{scale, share}); settled {
+			break
+		}
 		var res *Result[tensor.CP[T]]
 		res, err = r.fit(ctx, rough, models, last.Model)
 		follow(res)
@@ -95,7 +108,6 @@ func decomposeHuber[T num.Scalar](ctx context.Context, o Options, models cp.Fami
 
 	// With residuals clipped at the threshold, the gradient is the same and no
 	// outlier is left. That tensor is the one to measure and to judge the model on.
-	share := r.aim(huberThreshold*scale, 0, 1)
 	if err == nil {
 		var res *Result[tensor.CP[T]]
 		res, err = fitWeighted(ctx, o, models, r.target, given, last.Model)
@@ -107,7 +119,7 @@ func decomposeHuber[T num.Scalar](ctx context.Context, o Options, models cp.Fami
 	if err != nil {
 		last.Cancel()
 		last.Verdict = judge(&job[tensor.CP[T]]{Options: o, family: models}, last, nil)
-	} else if change > unsettledChange*scale && last.RelError > 1e-10 {
+	} else if change > unsettledChange*robust.NoiseScale && last.RelError > 1e-10 {
 		last.Warnings = append(last.Warnings, "the robust weights did not settle, so a better fit may exist")
 	}
 	few, covered := min(5, last.Size.Entries/100), trust.Extents(nil, last.Model.Factors)
@@ -118,14 +130,17 @@ func decomposeHuber[T num.Scalar](ctx context.Context, o Options, models cp.Fami
 			last.Trusted[r] = last.Trusted[r] && covered[r] >= few
 		}
 	}
-	last.Robust, last.Steps = Robust{scale, share}, steps
+	last.Robust, last.Steps = robust, steps
 	last.Starts, last.Agreeing, last.CoreShape = first.Starts, first.Agreeing, first.CoreShape
 	return last, err
 }
 
 // fit solves the problem that aim has made.
 func (r *reweighting[T]) fit(ctx context.Context, o Options, models cp.Family[T], start *tensor.CP[T]) (*Result[tensor.CP[T]], error) {
-	x, weights, err := weighted.Spread(r.target, r.weight)
+	if err := ctx.Err(); err != nil { // aim may have been cut short
+		return nil, err
+	}
+	x, weights, err := weighted.Spread(ctx, r.target, r.weight)
 	if err != nil {
 		return nil, err
 	}
@@ -134,79 +149,93 @@ func (r *reweighting[T]) fit(ctx context.Context, o Options, models cp.Family[T]
 
 // moveTo takes a new model. It returns the root mean square of the change in the
 // observed entries, and the largest of them.
-func (r *reweighting[T]) moveTo(ws *work.Space, m *tensor.CP[T]) (change, peak float64) {
-	kernels.Expand(ws, r.next, m.Weights, m.Factors)
-	r.model, r.next = r.next, r.model
-	for i, v := range r.x.Data() {
-		r.next[i] -= r.model[i]
-		if num.IsNaN(v) {
-			r.next[i] = 0
-		} else if size := num.Abs(r.model[i]); size > peak {
-			peak = size
+func (r *reweighting[T]) moveTo(ctx context.Context, ws *work.Space, m *tensor.CP[T]) (change, peak float64) {
+	ws, call := work.Begin(ctx, ws, 0)
+	defer call.End()
+	data.Whole(ws, r.x.Data(), nil, r.x.Shape()).Expand(ws, m.Weights, m.Factors, func(at int, fitted []T) {
+		model := r.model[at:][:len(fitted)]
+		for i, v := range r.x.Data()[at:][:len(fitted)] {
+			model[i], fitted[i] = fitted[i], fitted[i]-model[i]
+			if num.IsNaN(v) {
+				fitted[i] = 0
+			} else if size := num.Abs(model[i]); size > peak {
+				peak = size
+			}
 		}
-	}
-	return kernels.Norm(r.next) / math.Sqrt(float64(len(r.next))), peak
+		change = math.Hypot(change, kernels.Norm(fitted))
+	})
+	return change / math.Sqrt(float64(len(r.model))), peak
 }
 
-func (r *reweighting[T]) givenAt(i int) float64 {
-	if r.given == nil {
-		return 1
+// measure fills sizes with those of the residuals in a run: each times the root of its given weight, or NaN in a gap.
+func (r *reweighting[T]) measure(sizes []float64, from, to int) []float64 {
+	sizes, model := sizes[:to-from], r.model[from:to]
+	for i, v := range r.x.Data()[from:to] {
+		sizes[i] = num.Abs(v - model[i])
 	}
-	return r.given[i]
-}
-
-// size is entry i's residual times the root of its given weight, or NaN in a gap.
-func (r *reweighting[T]) size(i int) float64 {
-	return num.Abs(r.x.Data()[i]-r.model[i]) * math.Sqrt(r.givenAt(i))
+	for i := 0; r.given != nil && i < len(sizes); i++ {
+		sizes[i] *= math.Sqrt(r.given[from+i])
+	}
+	return sizes
 }
 
 // quantile returns the size that a share of the residuals stay below. Entries
 // that are exactly zero are padding more often than measurements, and are left out.
-func (r *reweighting[T]) quantile(share float64) float64 {
-	sizes := r.sizes[:0]
-	for i, v := range r.x.Data() {
-		if v != 0 && !num.IsNaN(v) {
-			sizes = append(sizes, r.size(i))
+func (r *reweighting[T]) quantile(ctx context.Context, share float64) float64 {
+	kept := 0
+	for from, to := range work.Runs(ctx, len(r.model)) {
+		sizes := r.measure(r.sizes[kept:], from, to)
+		for i, v := range r.x.Data()[from:to] {
+			if v != 0 && !num.IsNaN(v) {
+				r.sizes[kept] = sizes[i]
+				kept++
+			}
 		}
 	}
-	if len(sizes) == 0 {
+	if kept == 0 || ctx.Err() != nil {
 		return 0
 	}
-	return num.NthSmallest(sizes, int(share*float64(len(sizes))))
+	return num.NthSmallest(r.sizes[:kept], int(share*float64(kept)))
 }
 
 // noiseScale is the standard deviation of Gaussian noise with the residuals' median size.
-func (r *reweighting[T]) noiseScale() float64 {
+func (r *reweighting[T]) noiseScale(ctx context.Context) float64 {
 	if num.IsComplex[T]() {
-		return r.quantile(0.5) / math.Sqrt(math.Ln2)
+		return r.quantile(ctx, 0.5) / math.Sqrt(math.Ln2)
 	}
-	return r.quantile(0.5) / (math.Sqrt2 * math.Erfinv(0.5))
+	return r.quantile(ctx, 0.5) / (math.Sqrt2 * math.Erfinv(0.5))
 }
 
 // aim makes the next least-squares problem, and returns the share of the
 // observed entries whose residual is beyond the threshold. Such a residual is cut to
 // the reach, but not below the threshold, so that no outlier swamps the sums of squares.
 // Its weight is then threshold/size, to a power of 1 or 2.
-func (r *reweighting[T]) aim(threshold, reach float64, power int) float64 {
+func (r *reweighting[T]) aim(ctx context.Context, threshold, reach float64, power int) float64 {
 	beyond, observed := 0, 0
-	target, weight := r.target.Data(), r.weight.Data()
 	reach = max(reach, threshold)
-	for i, v := range r.x.Data() {
-		target[i], weight[i] = v, r.givenAt(i)
-		if num.IsNaN(v) {
-			continue
+	for from, to := range work.Runs(ctx, len(r.model)) {
+		target, weight, model := r.target.Data()[from:to], r.weight.Data()[from:to], r.model[from:to]
+		copy(target, r.x.Data()[from:to])
+		if r.given == nil {
+			num.Fill(weight, 1)
+		} else {
+			copy(weight, r.given[from:to])
 		}
-		observed++
-		size := r.size(i)
-		if size <= threshold {
-			continue
-		}
-		beyond++
-		if size > reach {
-			target[i], size = r.model[i]+(v-r.model[i])*num.From[T](reach/size), reach
-		}
-		for range power {
-			weight[i] *= threshold / size
+		for i, size := range r.measure(r.sizes, from, to) {
+			if num.IsNaN(target[i]) {
+				continue
+			}
+			observed++
+			if size <= threshold {
+				continue
+			}
+			beyond++
+			if size > reach {
+				target[i], size = model[i]+(target[i]-model[i])*num.From[T](reach/size), reach
+			}
+			for range power {
+				weight[i] *= threshold / size
+			}
 		}
 	}
 	return float64(beyond) / float64(observed)

@@ -29,7 +29,7 @@ type input[M any] struct {
 	streamed bool // each contraction reads the working tensor again
 
 	// noiseGain is [Facts.NoiseGain] for a model of the working tensor, or nil without weights.
-	noiseGain func(*M) float64
+	noiseGain func(*work.Space, *M) float64
 	// whiten, which is nil without weights, returns a model plus its residuals times the weights' roots.
 	whiten func(*M) (family.Problem[M], error)
 

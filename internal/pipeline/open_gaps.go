@@ -32,6 +32,9 @@ func chooseImputedCore[T num.Scalar](o *Options, models cp.Family[T], x *tensor.
 	if reduced == nil || in.Norm == 0 {
 		return nil
 	}
+	if err := work.Err(o.Workspace); err != nil {
+		return err
+	}
 	if weights != nil {
 		guessed = 1 - weighted.MeanTrust(weights)
 	}
@@ -157,7 +160,10 @@ func compressImputed[T num.Scalar](o *Options, x *tensor.Dense[T], weights []flo
 		mostRounds = 20
 		changeTol  = 0.1 // the change in the gaps, relative to the approximation's error
 	)
-	filled, model := x.Clone(), make([]T, len(x.Data()))
+	if filled, err = tensor.New[T](x.Shape()...); err != nil {
+		return nil, nil, err
+	}
+	ctx, model := work.Context(o.Workspace), make([]T, len(x.Data()))
 	blend := func(i int) T {
 		if weights == nil || weights[i] == 0 {
 			return model[i]
@@ -165,17 +171,23 @@ func compressImputed[T num.Scalar](o *Options, x *tensor.Dense[T], weights []flo
 		return model[i] + (x.Data()[i]-model[i])*num.From[T](weighted.Trust(weights[i]))
 	}
 	var gaps []int
-	for i, v := range filled.Data() {
-		if num.IsNaN(v) || weights != nil && weighted.Trust(weights[i]) < 1 {
-			filled.Data()[i], gaps = blend(i), append(gaps, i)
+	for from, to := range work.Runs(ctx, len(model)) {
+		copy(filled.Data()[from:to], x.Data()[from:to])
+		for i := from; i < to; i++ {
+			if num.IsNaN(x.Data()[i]) || weights != nil && weighted.Trust(weights[i]) < 1 {
+				filled.Data()[i], gaps = blend(i), append(gaps, i)
+			}
 		}
 	}
 	for round, change := 0, math.Inf(1); round < mostRounds && (res == nil || change > changeTol*res.RelError); round++ {
-		res, err = compress.Dense(work.Context(o.Workspace), filled, o.compression(shape))
+		res, err = compress.Dense(ctx, filled, o.compression(shape))
 		if err != nil {
 			return nil, nil, err
 		}
 		expandTucker(o.Workspace, model, res.Tucker)
+		if err := ctx.Err(); err != nil {
+			return nil, nil, err
+		}
 		change = 0
 		for _, i := range gaps {
 			v := blend(i)

@@ -7,6 +7,8 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
@@ -38,7 +40,7 @@ func WeightsMemory[T num.Scalar](o *Options, shape []int, rank int) int64 {
 	copies := weightsCopies
 	switch {
 	case o.Huber:
-		copies += 7 // the given weights and their masked entries; two models; the residuals' sizes; each round's entries and weights
+		copies += 6 // the given weights and their masked entries; the model; the residuals' sizes; each round's entries and weights
 	case o.Weights == nil:
 		return 0
 	}
@@ -77,7 +79,7 @@ func openWeighted[T num.Scalar](o *Options, models cp.Family[T], x *tensor.Dense
 	if err != nil {
 		return nil, err
 	}
-	in.Weighted, in.noiseGain = true, func(m *tensor.CP[T]) float64 { return noiseGain(x, weights, m, in.Norm) }
+	in.Weighted, in.noiseGain = true, func(ws *work.Space, m *tensor.CP[T]) float64 { return noiseGain(ws, x, weights, m, in.Norm) }
 	in.whiten = func(m *tensor.CP[T]) (family.Problem[tensor.CP[T]], error) {
 		y, err := blend(x, weights, m, math.Sqrt)
 		if err != nil {
@@ -91,16 +93,17 @@ func openWeighted[T num.Scalar](o *Options, models cp.Family[T], x *tensor.Dense
 
 // noiseGain is [Facts.NoiseGain], from 1 up to what it is for noise of one size everywhere.
 // A residual that gathers at the heavy entries is then not taken for noise.
-func noiseGain[T num.Scalar](x *tensor.Dense[T], weights []float64, m *tensor.CP[T], norm float64) float64 {
-	residual := make([]T, len(weights))
-	kernels.Expand(nil, residual, m.Weights, m.Factors)
-	kernels.Subtract(residual, x.Data())
-	kernels.Scale(residual, num.From[T](1/norm))
+func noiseGain[T num.Scalar](ws *work.Space, x *tensor.Dense[T], weights []float64, m *tensor.CP[T], norm float64) float64 {
+	defer work.Scope(ws).End()
 	var loss, pull, sum float64
-	for i, w := range weights {
-		square := w * num.Abs2(residual[i])
-		loss, pull, sum = loss+square, pull+w*square, sum+w
-	}
+	data.Whole(ws, x.Data(), nil, x.Shape()).Expand(ws, m.Weights, m.Factors, func(at int, residual []T) {
+		kernels.Subtract(residual, x.Data()[at:][:len(residual)])
+		kernels.Scale(residual, num.From[T](1/norm))
+		for i, w := range weights[at:][:len(residual)] {
+			square := w * num.Abs2(residual[i])
+			loss, pull, sum = loss+square, pull+w*square, sum+w
+		}
+	})
 	if gain := pull / loss; gain > 1 {
 		return min(gain, kernels.SumSquares(weights)/sum)
 	}
@@ -133,7 +136,7 @@ func decomposeWeighted[T num.Scalar](ctx context.Context, o Options, models cp.F
 	if err := checkWeightsMemory(&o, x, models.Rank); err != nil {
 		return nil, err
 	}
-	x, weights, err := weighted.Spread(x, o.Weights)
+	x, weights, err := weighted.Spread(ctx, x, o.Weights)
 	if err != nil {
 		return nil, err
 	}

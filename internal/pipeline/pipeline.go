@@ -164,7 +164,8 @@ func decompose[M any](ctx context.Context, j *job[M], open func(o *Options) (*in
 		return nil, err
 	}
 	if err == nil && in.noiseGain != nil {
-		in.NoiseGain = in.noiseGain(best.Model)
+		in.NoiseGain = in.noiseGain(ws, best.Model)
+		err = work.Err(ws)
 	}
 	best.Model = j.family.Canonical(expand(in.coordinates, best.Model))
 	best.RelError = in.callerError(best.RelError)

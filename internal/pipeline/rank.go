@@ -28,7 +28,7 @@ type Survey[T num.Scalar] struct {
 // An odd sample can take a term for itself, or hide one. So if the fits near the
 // choice name some, the evidence is gathered again without them.
 func ChooseRank[T num.Scalar](ctx context.Context, x tensor.Tensor[T], maxRank int, setup Setup[T]) (*Survey[T], error) {
-	all, err := newSurveyor(x, setup)
+	all, err := newSurveyor(ctx, x, setup)
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +81,7 @@ type surveyor[T num.Scalar] struct {
 	mayLeaveOut bool
 }
 
-func newSurveyor[T num.Scalar](x tensor.Tensor[T], setup Setup[T]) (*surveyor[T], error) {
+func newSurveyor[T num.Scalar](ctx context.Context, x tensor.Tensor[T], setup Setup[T]) (*surveyor[T], error) {
 	o, _, err := setup(1)
 	if err != nil {
 		return nil, err
@@ -100,7 +100,7 @@ func newSurveyor[T num.Scalar](x tensor.Tensor[T], setup Setup[T]) (*surveyor[T]
 		s.visible, err = visibleRank(x), o.OnlyPlainLoss("a Tucker tensor or a model")
 	}
 	if err == nil {
-		s.sampled, err = newSampled(&o, x)
+		s.sampled, err = newSampled(ctx, &o, x)
 	}
 	return s, err
 }

@@ -63,7 +63,7 @@ func (s *surveyor[T]) refit(ctx context.Context, res *Result[tensor.CP[T]], seen
 	if o.Huber { // outliers would swamp a held-out error
 		samples, o.Huber = sampled[T]{x: seen, mode: s.mode}, false
 	} else if len(s.Fits) == 0 {
-		s.folds, err = s.makeFolds(o)
+		s.folds, err = s.makeFolds(ctx, o)
 	}
 	o.Ridge.Strength = res.Lambda
 	if err == nil && len(s.folds) > 0 {

@@ -23,7 +23,7 @@ type sampled[T num.Scalar] struct {
 	onlyListed bool // the absent entries of a sparse one are missing
 }
 
-func newSampled[T num.Scalar](o *Options, x tensor.Tensor[T]) (sampled[T], error) {
+func newSampled[T num.Scalar](ctx context.Context, o *Options, x tensor.Tensor[T]) (sampled[T], error) {
 	s := sampled[T]{x: x, mode: o.SampleMode}
 	own := *o
 	if listed, err := asListed(&own, x); listed != nil || err != nil {
@@ -35,7 +35,7 @@ func newSampled[T num.Scalar](o *Options, x tensor.Tensor[T]) (sampled[T], error
 	if !ok {
 		return s, nil
 	}
-	masked, weights, err := weighted.Spread(dense, o.Weights)
+	masked, weights, err := weighted.Spread(ctx, dense, o.Weights)
 	if weights != nil {
 		s.weights, err = tensor.FromSlice(weights, x.Shape()...)
 	}
@@ -114,7 +114,9 @@ func (s sampled[T]) each(ctx context.Context, o Options, jobs int, job func(o Op
 		own := o
 		own.Workspace, own.Threads = ws, 0
 		for i := int(next.Add(1)) - 1; i < jobs; i = int(next.Add(1)) - 1 {
-			errs[i] = job(own, i)
+			if errs[i] = ctx.Err(); errs[i] == nil { // a job may begin by copying the tensor
+				errs[i] = job(own, i)
+			}
 		}
 	})
 	return cmp.Or(errs...)

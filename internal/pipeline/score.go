@@ -29,7 +29,7 @@ func Score[T num.Scalar](ctx context.Context, o Options, models cp.Family[T], x 
 	if err := checkScorable(models, mode); err != nil {
 		return nil, err
 	}
-	x, weights, err := weighted.Spread(x, o.Weights)
+	x, weights, err := weighted.Spread(ctx, x, o.Weights)
 	if err != nil {
 		return nil, err
 	}

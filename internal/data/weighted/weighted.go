@@ -38,7 +38,7 @@ func With[T num.Scalar](entries screen.Data[T], shape []int, weights []float64) 
 	} else {
 		x.weights = num.View[T](weights)
 	}
-	x.Values = make([]T, len(weights))
+	x.Values = work.Allocate[T](len(weights))
 	squares := x.weighRemainder(x.Values)
 	if entries.Norm > 0 && squares < 1e-200 {
 		return nil, fmt.Errorf("%w: the weights leave less than 1e-25 of the tensor's norm; give the entries that should not count a weight of zero", tensor.ErrOption)

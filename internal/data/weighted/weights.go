@@ -1,10 +1,13 @@
 package weighted
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"math"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -56,15 +59,18 @@ func broadcast(dst []float64, shape []int, src []float64, sizes []int) {
 // Spread checks a caller's weights, which may be nil, and gives each entry of x its own.
 // Gaps and weights of 0 then go together: masked is x, or a copy with more NaN.
 // The other weights have a mean of 1. If they are all the same, weights is nil.
-func Spread[T num.Scalar](x *tensor.Dense[T], w *tensor.Dense[float64]) (masked *tensor.Dense[T], weights []float64, err error) {
+func Spread[T num.Scalar](ctx context.Context, x *tensor.Dense[T], w *tensor.Dense[float64]) (masked *tensor.Dense[T], weights []float64, err error) {
 	if w == nil {
 		return x, nil, nil
 	}
-	if err := Check(w, x.Shape()); err != nil {
+	if err := cmp.Or(Check(w, x.Shape()), ctx.Err()); err != nil {
 		return nil, nil, err
 	}
-	weights, masked = make([]float64, len(x.Data())), x
+	weights, masked = work.Allocate[float64](len(x.Data())), x
 	broadcast(weights, x.Shape(), w.Data(), w.Shape())
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
+	}
 	largest := 0.0
 	for i, v := range x.Data() {
 		if num.IsNaN(v) {
