@@ -110,6 +110,21 @@ func TestCancellationAtAnyMoment(t *testing.T) {
 	}
 }
 
+// pollSites is a context for one goroutine. It notes how often it had been asked when each place in the code last did.
+type pollSites struct {
+	context.Context
+	polls int64
+	last  map[[4]uintptr]int64
+}
+
+func (p *pollSites) Err() error {
+	var site [4]uintptr
+	runtime.Callers(2, site[:])
+	p.last[site] = p.polls
+	p.polls++
+	return p.Context.Err()
+}
+
 // Passes over a tensor end early with the context, and what they leave must never pass for a result.
 func TestCancellationWithinAPassIsAnError(t *testing.T) {
 	planted := bench.Random[float64]([]int{42, 41, 40}, 2, 0.05, 1) // more than one run of entries
@@ -139,23 +154,18 @@ func TestCancellationWithinAPassIsAnError(t *testing.T) {
 			return rest.Factors[0].At(41, 3), nil
 		},
 	} {
-		run := func(polls int64) (figure float64, asked int64, err error) {
-			ctx := new(countdown)
-			ctx.Context, ctx.cancel = context.WithCancel(t.Context())
-			defer ctx.cancel()
-			ctx.left.Store(polls)
-			figure, err = call(ctx)
-			return figure, polls - ctx.left.Load(), err
-		}
-		want, all, err := run(math.MaxInt32)
+		sites := &pollSites{Context: t.Context(), last: map[[4]uintptr]int64{}}
+		want, err := call(sites)
 		if err != nil {
 			t.Fatal(name, err)
 		}
-		for step := int64(0); step < all; step += 1 + step/4 {
-			for _, polls := range []int64{step, all - 1 - step} {
-				if got, _, err := run(polls); math.IsNaN(got) || err == nil && got != want || err != nil && !errors.Is(err, context.Canceled) {
-					t.Fatalf("%s after %d of %d polls: %g with error %v, and uncancelled %g", name, polls, all, got, err, want)
-				}
+		for _, polls := range sites.last {
+			ctx := new(countdown)
+			ctx.Context, ctx.cancel = context.WithCancel(t.Context())
+			ctx.left.Store(polls)
+			got, err := call(ctx)
+			if ctx.cancel(); math.IsNaN(got) || err == nil && got != want || err != nil && !errors.Is(err, context.Canceled) {
+				t.Fatalf("%s after %d of %d polls: %g with error %v, and uncancelled %g", name, polls, sites.polls, got, err, want)
 			}
 		}
 	}
