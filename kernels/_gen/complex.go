@@ -70,25 +70,7 @@ func (s isa) loadSigns(i int) {
 
 // complexOuterKernel is outerKernel with each part of an entry of A broadcast in turn.
 func (s isa) complexOuterKernel() {
-	w := s.beginWalk("complexOuter")
-	t := s.newTail(reg.K1)
-	MOVQ(field(fieldTail), reg.RAX)
-	t.set(reg.RAX, reg.RBX)
-	aStep := reg.R15
-	MOVQ(field(fieldAStep), aStep)
-
-	var variants []variant
-	for v, most := range s.complexOuterRows() {
-		for rows := 1; rows <= most; rows++ {
-			key := 2 * (16*(v+1) + rows)
-			variants = append(variants, variant{key, func() { w.complexOuterTile(t, aStep, rows, v+1, s.wide()) }})
-			if !s.wide() {
-				variants = append(variants, variant{key + 1, func() { w.complexOuterTile(t, aStep, rows, v+1, true) }})
-			}
-		}
-	}
-	MOVQ(field(fieldShape), reg.RAX)
-	choose(reg.RAX, variants)
+	s.outerVariants("complexOuter", s.complexOuterRows(), walk.complexOuterTile)
 }
 
 func (w walk) complexOuterTile(t tail, aStep reg.Register, rows, vectors int, partial bool) {

@@ -124,16 +124,7 @@ func (s isa) innerSingleKernel() {
 	MOVQ(field(fieldDepth), reg.RAX)
 	ANDQ(U8(2*s.lanes-1), reg.RAX)
 	along.setSingle(reg.RAX, reg.RBX)
-	bRow3 := reg.R15
-	LEAQ(Mem{Base: bRow, Index: bRow, Scale: 2}, bRow3)
-	var variants []variant
-	for cols := 1; cols <= 4; cols++ {
-		for rows := 1; rows <= s.innerRows; rows++ {
-			variants = append(variants, variant{16*cols + rows, func() { w.innerSingleTile(along, bRow3, rows, cols) }})
-		}
-	}
-	MOVQ(field(fieldShape), reg.RAX)
-	choose(reg.RAX, variants)
+	s.innerVariants(func(bRow3 reg.Register, rows, cols int) { w.innerSingleTile(along, bRow3, rows, cols) })
 }
 
 func (w walk) innerSingleTile(along tail, bRow3 reg.Register, rows, cols int) {

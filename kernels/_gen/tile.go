@@ -157,8 +157,11 @@ func (w walk) prefetch() {
 
 // outerKernel emits C = alpha A B (+ C) as a sum of outer products: an
 // entry of A is broadcast against vectors from a row of B.
-func (s isa) outerKernel() {
-	w := s.beginWalk("outer")
+func (s isa) outerKernel() { s.outerVariants("outer", s.outerRows, walk.outerTile) }
+
+// outerVariants emits a kernel that chooses among outer tiles, of at most so many rows for each width.
+func (s isa) outerVariants(name string, mostRows []int, tile func(w walk, t tail, aStep reg.Register, rows, vectors int, partial bool)) {
+	w := s.beginWalk(name)
 	t := s.newTail(reg.K1)
 	MOVQ(field(fieldTail), reg.RAX)
 	t.set(reg.RAX, reg.RBX)
@@ -166,13 +169,13 @@ func (s isa) outerKernel() {
 	MOVQ(field(fieldAStep), aStep)
 
 	var variants []variant
-	for v, most := range s.outerRows {
+	for v, most := range mostRows {
 		for rows := 1; rows <= most; rows++ {
 			key := 2 * (16*(v+1) + rows)
 			// A mask is free on AVX-512, so one variant serves both cases.
-			variants = append(variants, variant{key, func() { w.outerTile(t, aStep, rows, v+1, s.wide()) }})
+			variants = append(variants, variant{key, func() { tile(w, t, aStep, rows, v+1, s.wide()) }})
 			if !s.wide() {
-				variants = append(variants, variant{key + 1, func() { w.outerTile(t, aStep, rows, v+1, true) }})
+				variants = append(variants, variant{key + 1, func() { tile(w, t, aStep, rows, v+1, true) }})
 			}
 		}
 	}
@@ -231,13 +234,18 @@ func (s isa) innerKernel() {
 	along.set(reg.RAX, reg.RBX)
 	MOVQ(field(fieldTail), reg.RAX)
 	across.set(reg.RAX, reg.RBX)
+	s.innerVariants(func(bRow3 reg.Register, rows, cols int) { w.innerTile(along, across, bRow3, rows, cols) })
+}
+
+// innerVariants emits the choice among inner tiles. bRow3 is three times B's stride.
+func (s isa) innerVariants(tile func(bRow3 reg.Register, rows, cols int)) {
 	bRow3 := reg.R15
 	LEAQ(Mem{Base: bRow, Index: bRow, Scale: 2}, bRow3)
 
 	var variants []variant
 	for cols := 1; cols <= 4; cols++ {
 		for rows := 1; rows <= s.innerRows; rows++ {
-			variants = append(variants, variant{16*cols + rows, func() { w.innerTile(along, across, bRow3, rows, cols) }})
+			variants = append(variants, variant{16*cols + rows, func() { tile(bRow3, rows, cols) }})
 		}
 	}
 	MOVQ(field(fieldShape), reg.RAX)
