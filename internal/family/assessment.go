@@ -43,6 +43,8 @@ type Question struct {
 	Condition float64
 	// Noise is the standard deviation of an entry, for a tensor whose residuals cannot be seen.
 	Noise float64
+	// Spare is the bytes that it may take beyond the estimate, to save time.
+	Spare int64
 }
 
 // SurplusWeight is the fraction of the tensor's norm below which a term is nothing.

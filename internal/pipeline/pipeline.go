@@ -179,7 +179,7 @@ func decompose[M any](ctx context.Context, j *job[M], open func(o *Options) (*in
 	res.CallerShape, res.Shape = outlasting(res.CallerShape, res.Shape)
 	var seen *family.Assessment
 	if err == nil && in.assess != nil && !j.NoVerdict {
-		seen = in.assess(ws, best.Model, family.Question{SampleMode: j.SampleMode, Condition: best.ObservedCondition, Noise: in.noise(best.RelError)})
+		seen = in.assess(ws, best.Model, family.Question{SampleMode: j.SampleMode, Condition: best.ObservedCondition, Noise: in.noise(best.RelError), Spare: j.Limit() / 4})
 		err = work.Err(ws)
 	}
 	if err != nil && ctx.Err() == nil {

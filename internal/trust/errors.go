@@ -57,7 +57,7 @@ func (a *assessor[T]) errors(byEntry, bySample []segre.Stack[T], scales blas.Mat
 			num.Fill(out.StdErrors[k].Row(i), 1)
 		}
 	}
-	if v.plain.Free == nil || !a.constraints.Any() { // entries that are held keep terms from turning
+	if v.weighted.Free == nil || !a.constraints.Any() { // entries that are held keep terms from turning
 		a.allowForTwins(out, traces)
 	} else {
 		a.allowForSplits(out, alone)

@@ -15,12 +15,19 @@ import (
 
 // inverse turns a draw's gradient into the change that it makes in the terms.
 type inverse[T num.Scalar] struct {
-	// plain has the Hessian of even weights, whose products need no pass over the tensor.
-	plain, weighted segre.Operator[T]
-	direct          bool // plain's preconditioner is its inverse
+	even     segre.Solver[T] // for even weights, whose products need no pass over the tensor
+	weighted segre.Operator[T]
 	// rows has, for each entry, the inverse root of its slice's mean weight. It is nil for even weights.
 	rows []float64
 }
+
+// The tolerances and most steps of conjugate gradients. The largest changes are in the directions of least
+// curvature, which Jacobi's preconditioner resolves last: with it, 0.03 leaves angles up to five times too small.
+const (
+	factoredTol, factoredSteps = 0.03, 200
+	jacobiTol, jacobiSteps     = 1e-3, 1000
+	spansTol, spansSteps       = 3e-4, 2000 // with no entry held, the least curvature is lower still
+)
 
 // newInverse returns nil if the terms are not isolated.
 func (a *assessor[T]) newInverse() *inverse[T] {
@@ -30,17 +37,18 @@ func (a *assessor[T]) newInverse() *inverse[T] {
 	}
 	h := segre.NewHessian(p, data.Unweighted[T]{})
 	h.MoveTo(p)
-	v := work.Keep(a.ws, inverse[T]{plain: segre.Operator[T]{Hessian: h, Tangent: true}})
-	if segre.Unknowns(p.Shape, p.Rank) <= segre.MostUnknowns {
+	plain := segre.Operator[T]{Hessian: h, Tangent: true, Free: a.free(a.constraints.Hold)}
+	factored := false
+	if a.factoringPays(plain.Free) {
 		system := segre.NewSystem(h)
-		v.plain.Preconditioner, v.direct = system, system.Factor(0, 0) > 1e-7
+		plain.Preconditioner, factored = system, system.Factor(0, 0) > 1e-7
 	}
-	if !v.direct {
+	if !factored {
 		jacobi := segre.NewJacobi(h)
 		jacobi.Factor(0)
-		v.plain.Preconditioner = jacobi
+		plain.Preconditioner = jacobi
 	}
-	v.weighted = v.plain
+	v := work.Keep(a.ws, inverse[T]{weighted: plain})
 	if a.metric.Evenness() != data.Even {
 		v.weighted.Hessian = segre.NewHessian(p, a.metric)
 		v.weighted.Hessian.MoveTo(p)
@@ -49,9 +57,33 @@ func (a *assessor[T]) newInverse() *inverse[T] {
 	if math.IsInf(a.Condition, 1) && !a.isolated(v.weighted) {
 		return nil
 	}
-	v.plain.Free = a.free(a.constraints.Hold)
-	v.weighted.Free, v.weighted.Preconditioner = v.plain.Free, v
+	switch {
+	case factored && plain.Free == nil:
+		v.even = plain.Preconditioner
+	case factored:
+		v.even = work.Keep(a.ws, segre.Iterative[T]{Operator: plain, Tol: factoredTol, Steps: factoredSteps})
+	case plain.Free == nil:
+		v.even = segre.NewInSpans(p, spansTol, spansSteps)
+	default:
+		v.even = work.Keep(a.ws, segre.Iterative[T]{Operator: plain, Tol: jacobiTol, Steps: jacobiSteps})
+	}
+	v.weighted.Preconditioner = v
 	return v
+}
+
+// factoringPays reports whether to factor the system of all entries, as the preconditioner for the free ones.
+func (a *assessor[T]) factoringPays(free []float64) bool {
+	// Up to so many unknowns, factoring beats the iterations that all draws take at such a condition number.
+	const largest, slowCondition = 5000, 30
+	const manyHeld = 100
+	p := a.point
+	unknowns, entries := segre.Unknowns(p.Shape, p.Rank), segre.SystemEntries(p.Shape, p.Rank)
+	if unknowns > segre.MostUnknowns {
+		return free == nil && unknowns <= largest && a.Condition > slowCondition && num.Size[T](entries) <= a.Spare
+	}
+	// With many entries held it only halves Jacobi's steps, so it loses once its triangles are most of a step.
+	held := float64(len(free)) - kernels.SumSquares(free)
+	return held < manyHeld || math.IsInf(a.Condition, 1) || 2*entries < float64(len(free)*p.Rank)
 }
 
 // isolated reports whether a model of infinite condition number owes that to
@@ -107,11 +139,7 @@ func (v *inverse[T]) Solve(dst, rhs segre.Stack[T]) {
 		defer kernels.Hadamard(dst.Floats(), dst.Floats(), v.rows)
 		rhs = dst
 	}
-	if v.direct && v.plain.Free == nil {
-		v.plain.Preconditioner.Solve(dst, rhs)
-	} else {
-		v.plain.SolveWithin(dst, rhs, 0.03, 200)
-	}
+	v.even.Solve(dst, rhs)
 }
 
 // solveWeighted overwrites gradients with their changes under the tensor's own weights, given those
@@ -125,7 +153,7 @@ func (v *inverse[T]) solveWeighted(gradients, even []segre.Stack[T]) {
 			continue
 		}
 		v.weighted.SolveWithin(draw, draw, tol, steps)
-		needed = needed || differ(v.plain.Hessian.At.Space(), draw, even[g])
+		needed = needed || differ(v.weighted.Hessian.At.Space(), draw, even[g])
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -28,7 +29,8 @@ func Condition[T num.Scalar](p *Point[T], factored Solver[T]) float64 {
 	case p.Rank == 1:
 		return 1
 	case (factored == nil || reducingPays(p.Shape, p.Rank)) && Identifiable(p.Shape, p.Rank):
-		p, factored = p.reduced(), nil
+		p, _ = p.reduced()
+		factored = nil
 	}
 	return condition(p, factored, data.Unweighted[T]{})
 }
@@ -96,7 +98,7 @@ func preconditioner[T num.Scalar](h *Hessian[T], floor float64) Solver[T] {
 // that column's block of the inverse Hessian, over the squared weight.
 func AngularVariances[T num.Scalar](p *Point[T]) [][]float64 {
 	defer work.Scope(p.ws).End()
-	q := p.reduced()
+	q, _ := p.reduced()
 	h := NewHessian(q, data.Unweighted[T]{})
 	h.MoveTo(q)
 	system, column, inverse := NewSystem(h), q.Direction(), q.Square()
@@ -132,24 +134,26 @@ func AngularVariances[T num.Scalar](p *Point[T]) [][]float64 {
 	return variances
 }
 
-// reduced takes the point whose long factors are the R of their QR. It has the
-// same condition number.
-func (p *Point[T]) reduced() *Point[T] {
+// reduced takes the point whose long factors are the R of their QR, and each mode's
+// Q, which is empty for the others. It has the same condition number and lead mode.
+func (p *Point[T]) reduced() (q *Point[T], spans []blas.Matrix[T]) {
 	shape := work.Objects[int](p.ws, len(p.Shape))
 	for k, n := range p.Shape {
 		shape[k] = min(n, p.Rank)
 	}
-	q := NewPoint[T](p.ws, shape, p.Rank)
+	q, spans = NewPoint[T](p.ws, shape, p.Rank), work.Matrices[T](p.ws, len(shape))
+	q.Lead = p.Lead
+	clear(spans)
 	copy(q.Weights, p.Weights)
 	for k, a := range p.Modes {
 		if a.Rows <= p.Rank {
 			q.Modes[k].CopyFrom(a)
 			continue
 		}
-		span := work.Clone(p.ws, a)
-		linalg.Orthonormalize(p.ws, span)
-		linalg.Inner(p.ws, q.Modes[k], span, a)
+		spans[k] = work.Clone(p.ws, a)
+		linalg.Orthonormalize(p.ws, spans[k])
+		linalg.Inner(p.ws, q.Modes[k], spans[k], a)
 	}
 	q.Refresh()
-	return q
+	return q, spans
 }

@@ -33,7 +33,7 @@ type Point[T num.Scalar] struct {
 	Stack[T]
 	Shape   []int
 	Rank    int
-	Lead    int // the longest mode
+	Lead    int // a longest mode
 	Weights []float64
 	Grams   []blas.Matrix[T] // C_k = A_kᴴA_k
 	ws      *work.Space
@@ -77,8 +77,12 @@ func (p *Point[T]) Model(scale float64) *tensor.CP[T] {
 	return m
 }
 
-// Similar takes a point of the same sizes.
-func (p *Point[T]) Similar() *Point[T] { return NewPoint[T](p.ws, p.Shape, p.Rank) }
+// Similar takes a point of the same sizes and lead mode.
+func (p *Point[T]) Similar() *Point[T] {
+	q := NewPoint[T](p.ws, p.Shape, p.Rank)
+	q.Lead = p.Lead
+	return q
+}
 
 // Direction takes a stack of the point's sizes.
 func (p *Point[T]) Direction() Stack[T] { return data.NewStack[T](p.ws, p.Shape, p.Rank) }

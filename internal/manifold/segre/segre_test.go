@@ -81,7 +81,11 @@ func testSystem[T num.Scalar](t *testing.T) {
 		h.Apply(x, b)
 		ref.Close(t, "Hessian product", x.Data, product(b).Data, 1e-13)
 
-		s := NewSystem(h)
+		s, iterated := NewSystem(h), p.Direction()
+		s.Factor(0, 0)
+		s.Solve(x, b)
+		NewInSpans(p, 1e-13, 1000).Solve(iterated, b)
+		ref.Close(t, "solution by iterating in the spans", iterated.Data, x.Data, 1e-9)
 		for _, damping := range [][2]float64{{0, 0}, {0.1, 0.7}} {
 			if s.Factor(damping[0], damping[1]) == 0 {
 				t.Fatal("no factorisation")

@@ -1,0 +1,71 @@
+package trust
+
+import (
+	"math"
+	"testing"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/constraint"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	sets "github.com/cpd/cpd/internal/constraint"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/tensor"
+)
+
+// overlappingPeaks has terms whose neighbours are alike in two modes, as those of measured data are.
+func overlappingPeaks(shape []int, rank int) *tensor.CP[float64] {
+	rng, factors := num.NewRand(3, 0), make([]blas.Matrix[float64], len(shape))
+	for k, n := range shape {
+		factors[k] = blas.NewMatrix[float64](n, rank, nil)
+		for i := range n {
+			for r := range rank {
+				off := 3 * (float64(i)/float64(n) - float64(r)/float64(rank))
+				factors[k].Set(i, r, max(math.Exp(-off*off*float64(k*k))+0.05*rng.NormFloat64()-0.1, 0))
+			}
+		}
+	}
+	m := ref.Must(tensor.NewCP(factors...))
+	m.Normalize()
+	return m
+}
+
+// Where the system is not factored, the errors must still be those of an exact solve.
+func TestIterationsReachTheWeakDirections(t *testing.T) {
+	shape := []int{40, 50, 45}
+	for name, c := range map[string]struct {
+		rank  int
+		rules []constraint.Rule
+	}{
+		"too large to factor": {33, nil},
+		"many entries held":   {16, []constraint.Rule{constraint.On(constraint.NonNeg{}, 0, 1, 2)}},
+	} {
+		set := ref.Must(sets.FromRules[float64](shape, c.rank, c.rules))
+		a := &assessor[float64]{ws: work.New(1), constraints: set, metric: data.Unweighted[float64]{}, rank: c.rank}
+		a.setPoint(overlappingPeaks(shape, c.rank), 1)
+		v := a.newInverse()
+		if a.factoringPays(v.weighted.Free) {
+			t.Fatalf("%s: the system is factored", name)
+		}
+		a.Condition, a.Spare = 100, 1<<30
+		if a.factoringPays(v.weighted.Free) != (c.rules == nil) {
+			t.Errorf("%s: with memory to spare, the wrong solver is chosen", name)
+		}
+		system, exact := segre.NewSystem(v.weighted.Hessian), v.weighted
+		system.Factor(0, 0)
+		exact.Preconditioner = system
+		got, want := a.whiteDraws(nil, 1), a.zeroStacks()
+		for g := range groups {
+			exact.SolveWithin(want[g], got[g], 1e-6, 2000)
+			v.Solve(got[g], got[g])
+		}
+		right := a.traces(a.variances(want)).Data
+		for i, trace := range a.traces(a.variances(got)).Data {
+			if ratio := math.Sqrt(trace / right[i]); !(ratio > 0.8 && ratio < 1.2) {
+				t.Errorf("%s: angle %d is %.2f times the exact one", name, i, ratio)
+			}
+		}
+	}
+}
