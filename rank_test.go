@@ -80,6 +80,14 @@ func testScore[T tensor.Scalar](t *testing.T) {
 	if _, err := cpd.Score(t.Context(), one, model, 1, nil); !errors.Is(err, tensor.ErrShape) {
 		t.Errorf("the wrong mode: %v", err)
 	}
+	if _, err := cpd.Score(t.Context(), one, model, 0, &cpd.Options{Loss: cpd.Huber}); !errors.Is(err, tensor.ErrOption) {
+		t.Errorf("Huber's loss: %v", err)
+	}
+	model.Weights[2] = 0
+	scores = ref.Must(cpd.Score(t.Context(), one, model, 0, nil))
+	placed.Factors[0] = scores.Factor
+	ref.Near(t, "the error with a term of no weight", scores.RelErrors[0], observedError(one, placed), 1e-13)
+	checkScorer(t, one, model, 0, cpd.ScorerOptions[T]{})
 }
 
 func TestNonNegativeScoresAreThoseOfTheFit(t *testing.T) {

@@ -27,6 +27,7 @@ type Scores[T tensor.Scalar] struct {
 // lack if it is one sample. NaN entries are missing.
 //
 // Of the options it uses the constraints on that mode, Weights (for x), a Loss for counts, Threads, MaxMemory and Workspace.
+// It refuses the loss [Huber].
 func Score[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.CP[T], mode int, o *Options) (*Scores[T], error) {
 	if err := cmp.Or(x.Validate(), m.Validate()); err != nil {
 		return nil, err

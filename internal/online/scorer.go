@@ -57,6 +57,11 @@ func ScorerMemory[T num.Scalar](raw, shape []int, rank int) int64 {
 func NewScorer[T num.Scalar](ctx context.Context, m *tensor.CP[T], mode int, r *prepare.Record, nonNeg bool) (s *Scorer[T], err error) {
 	s = &Scorer[T]{Shape: SampleShape(m.Shape(), mode), leverageLimit: trust.LeverageLimit(m.Factors[mode].Rows, m.Rank())}
 	sizes, factors := unitTerms(m, mode)
+	for r, size := range sizes {
+		if size == 0 { // so that it fits nothing
+			factors[0].Block(0, r, factors[0].Rows, 1).Zero()
+		}
+	}
 	s.sizes, s.basis = sizes, newBasis(ctx, factors, s.Shape, nonNeg)
 	if r != nil {
 		s.Shape = SampleShape(r.Shape, mode)

@@ -26,7 +26,7 @@ func Score[T num.Scalar](ctx context.Context, o Options, models cp.Family[T], x 
 		scores, err := ScoreSparse(ctx, o, any(models).(cp.Family[float64]), listed, any(m).(*realModel), mode) // then T is real
 		return any(scores).(*cp.Scores[T]), err
 	}
-	if err := checkScorable(models, mode); err != nil {
+	if err := checkScorable(&o, models, mode); err != nil {
 		return nil, err
 	}
 	x, weights, err := weighted.Spread(ctx, x, o.Weights)
@@ -46,7 +46,10 @@ func Score[T num.Scalar](ctx context.Context, o Options, models cp.Family[T], x 
 	return models.Score(ws, samples, weights, shape, m, mode)
 }
 
-func checkScorable[T num.Scalar](models cp.Family[T], mode int) error {
+func checkScorable[T num.Scalar](o *Options, models cp.Family[T], mode int) error {
+	if o.Huber {
+		return fmt.Errorf("%w: samples are not scored under Huber's loss; score them without it, and give known outliers a weight of 0", tensor.ErrOption)
+	}
 	if !models.Constraints.Rowwise(mode) {
 		return fmt.Errorf("%w: samples are scored each on its own, so their mode, %d, can be non-negative and nothing else", tensor.ErrOption, mode)
 	}

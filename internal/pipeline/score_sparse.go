@@ -14,7 +14,7 @@ import (
 
 // ScoreSparse is [Score] for sparse samples, whose shape has their mode in it.
 func ScoreSparse(ctx context.Context, o Options, models cp.Family[float64], x *tensor.Sparse, m *realModel, mode int) (*cp.Scores[float64], error) {
-	if err := cmp.Or(checkScorable(models, mode), o.refuseEntryWeights("sparse, or has a loss for counts"), checkSparseMemory(&o, x, m.Rank())); err != nil {
+	if err := cmp.Or(checkScorable(&o, models, mode), o.refuseEntryWeights("sparse, or has a loss for counts"), checkSparseMemory(&o, x, m.Rank())); err != nil {
 		return nil, err
 	}
 	ws, call := work.Begin(ctx, o.Workspace, o.Threads)

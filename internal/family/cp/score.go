@@ -72,7 +72,7 @@ func newScores[T num.Scalar](p *segre.Point[T], mode, exponent int) (*Scores[T],
 }
 
 // withoutMode takes a model with zeros in one mode. The other factors get unit
-// columns, and the signs of the weights.
+// columns, and the signs of the weights; a term of no size gets zeros, so that it fits nothing.
 func withoutMode[T num.Scalar](ws *work.Space, m *tensor.CP[T], shape []int, mode int) *segre.Point[T] {
 	p, signs := segre.NewPoint[T](ws, shape, m.Rank()), work.Slice[T](ws, m.Rank())
 	for i, w := range m.Weights {
@@ -84,6 +84,13 @@ func withoutMode[T num.Scalar](ws *work.Space, m *tensor.CP[T], shape []int, mod
 			kernels.ScaleColumns(p.Modes[k], f, signs, nil)
 			p.NormalizeMode(k)
 			num.Fill(signs, 1)
+		}
+	}
+	other := (mode + 1) % len(shape)
+	for r, w := range p.Weights {
+		if w == 0 {
+			p.Modes[other].Block(0, r, shape[other], 1).Zero()
+			kernels.Gram(ws, p.Grams[other], p.Modes[other])
 		}
 	}
 	return p
