@@ -28,7 +28,7 @@ func Append[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 		return Data[T]{}, nil, nil, err
 	}
 	x := prepared.Tensor
-	if err := cmp.Or(r.checkWhole(prepared.Axes, x.Shape(), mode), noInfinity(x.Data(), "the data")); err != nil {
+	if err := cmp.Or(r.checkWhole(prepared.Axes, x.Shape(), mode), noInfinity(x, nil, "the prepared data")); err != nil {
 		return Data[T]{}, nil, nil, err
 	}
 	own := &Record{Means: make([]tensor.Any, order), Scales: make([][]float64, order)}

@@ -35,7 +35,7 @@ func takeBlank[T tensor.Scalar](r *Record, x *tensor.Dense[T], b *Blank) (drops 
 		return nil, err
 	}
 	r.Blank, r.BlankName = meanAcross(scans, 0), b.Name
-	return drops, noInfinity(scans.Data(), "the blank")
+	return drops, noInfinity(scans, nil, "the blank")
 }
 
 func samplesNamed[T tensor.Scalar](r *Record, x *tensor.Dense[T], name string) (*tensor.Dense[T], error) {

@@ -77,7 +77,7 @@ func Apply[T tensor.Scalar](raw Data[T], s Steps) (Data[T], *Record, error) {
 	if k := slices.IndexFunc(s.Center, func(mode int) bool { return len(r.Kept[mode]) == 1 }); k >= 0 {
 		return Data[T]{}, nil, fmt.Errorf("%w: mode %d has one slice, so centering across it leaves only zeros", tensor.ErrOption, s.Center[k])
 	}
-	if err := noInfinity(x.Data(), "the data"); err != nil {
+	if err := noInfinity(x, r.Kept, "the data"); err != nil {
 		return Data[T]{}, nil, err
 	}
 	center(r, x, slices.Sorted(slices.Values(s.Center)))
@@ -100,10 +100,16 @@ func checkModes(step string, modes, shape []int) error {
 	return nil
 }
 
-// noInfinity keeps an infinite entry from turning its neighbours into gaps.
-func noInfinity[T tensor.Scalar](entries []T, where string) error {
-	if slices.ContainsFunc(num.Floats(entries), func(v float64) bool { return math.IsInf(v, 0) }) {
-		return fmt.Errorf("%w: %s has an infinite entry", tensor.ErrNotFinite, where)
+// noInfinity keeps an infinite entry from turning its neighbours into gaps. If x is
+// a part of the raw data, kept has its raw indices, by which the entry is then named.
+func noInfinity[T tensor.Scalar](x *tensor.Dense[T], kept [][]int, where string) error {
+	at := slices.IndexFunc(num.Floats(x.Data()), func(v float64) bool { return math.IsInf(v, 0) })
+	if at < 0 {
+		return nil
 	}
-	return nil
+	index := num.Unravel(at/num.Words[T](), x.Shape())
+	for k, raw := range kept {
+		index[k] = raw[index[k]]
+	}
+	return fmt.Errorf("%w: %s has an infinite entry at index %v", tensor.ErrNotFinite, where, index)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -107,9 +109,9 @@ func (p *preparing) apply(raw *tensorio.File, read *tensorio.Options, o *cpd.Opt
 	var err error
 	switch x := raw.Value.(type) {
 	case *tensor.Dense[float64]:
-		err = prepareFile(&file, x, steps)
+		err = prepareFile(&file, x, o.Weights, steps)
 	case *tensor.Dense[complex128]:
-		err = prepareFile(&file, x, steps)
+		err = prepareFile(&file, x, o.Weights, steps)
 	default:
 		err = errors.New("preparing needs the raw entries, and the input is a model; 'cpd convert' expands it to a tensor")
 	}
@@ -129,7 +131,12 @@ func (p *preparing) apply(raw *tensorio.File, read *tensorio.Options, o *cpd.Opt
 	return &file, nil
 }
 
-func prepareFile[T tensor.Scalar](file *tensorio.File, x *tensor.Dense[T], steps prepare.Steps) error {
+// prepareFile first makes the entries of weight 0 missing, so that they count in no mean or scale.
+func prepareFile[T tensor.Scalar](file *tensorio.File, x *tensor.Dense[T], weights *tensor.Dense[float64], steps prepare.Steps) error {
+	x, _, err := weighted.Spread(context.Background(), x, weights)
+	if err != nil {
+		return fmt.Errorf("--weights: %w", err)
+	}
 	data, record, err := prepare.Apply(prepare.Data[T]{Tensor: x, Axes: toPrepare(file.Axes)}, steps)
 	file.Value, file.Axes, file.Preparation = data.Tensor, fromPrepare(data.Axes), record
 	return err

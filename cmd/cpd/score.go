@@ -94,6 +94,10 @@ func score[T tensor.Scalar](ctx context.Context, s *scoreFlags, model, samples *
 		if err != nil {
 			return nil, err
 		}
+		s.options.Weights, err = weightsOfPrepared(model.Preparation, s.options.Weights, x.Shape(), axes, s.mode)
+		if err != nil {
+			return nil, fmt.Errorf("--weights: %w", err)
+		}
 		x, axes, warnings = data.Tensor, fromPrepare(data.Axes), warningsOf(warnings, skipped)
 	}
 	m, err = aligned(m, model.Axes, axes, s.mode)

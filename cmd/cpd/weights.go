@@ -13,6 +13,7 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -48,6 +49,20 @@ func withoutWeightless[T tensor.Scalar](file *tensorio.File, w *tensor.Dense[flo
 		masked.Value, _, _ = weighted.Spread(context.Background(), x, w) // the fit has checked the weights
 	}
 	return &masked
+}
+
+// weightsOfPrepared takes the weights of raw samples, which may be nil, to the entries that [prepare.Repeat] keeps.
+func weightsOfPrepared(r *prepare.Record, w *tensor.Dense[float64], shape []int, axes []tensorio.Axis, mode int) (*tensor.Dense[float64], error) {
+	if w == nil {
+		return nil, nil
+	}
+	each, err := weighted.Broadcast(w, shape)
+	if err != nil {
+		return nil, err
+	}
+	drops := &prepare.Record{Shape: r.Shape, Axes: r.Axes, Kept: r.Kept, Means: make([]tensor.Any, len(r.Shape)), Scales: make([][]float64, len(r.Shape))}
+	kept, _, err := prepare.Repeat(drops, prepare.Data[float64]{Tensor: each, Axes: toPrepare(axes)}, mode)
+	return kept.Tensor, err
 }
 
 func lossFlag(flags *pflag.FlagSet, o *cpd.Options) {

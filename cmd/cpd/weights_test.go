@@ -51,3 +51,26 @@ func TestWeightsAndLossFlags(t *testing.T) {
 		}
 	}
 }
+
+func TestWeightsGoThroughThePreparation(t *testing.T) {
+	x := bench.Random[float64]([]int{9, 10, 8}, 2, 0.01, 1).Tensor
+	w := ref.Must(tensor.FromSlice(slices.Repeat([]float64{1}, 720), 9, 10, 8))
+	w.Set(0, 4, 3, 5)
+	x.Set(math.NaN(), 4, 3, 5)
+	inScratch(t, x)
+	ref.Must(0, tensorio.Write(t.Context(), "w.npy", w))
+	const steps = " --rank 3 --drop 1:@2 --center=0 --scale=2"
+	gap := succeed(t, "fit x.npy --out m.npz"+steps)["rel_error"].(float64)
+	sample := func(line string) float64 {
+		return succeed(t, line)["samples"].([]any)[4].(map[string]any)["rel_error"].(float64)
+	}
+	for _, spoilt := range []float64{1e6, math.Inf(1)} {
+		x.Set(spoilt, 4, 3, 5)
+		ref.Must(0, tensorio.Write(t.Context(), "spoilt.npy", x))
+		ref.Near(t, "error with a weight of 0", succeed(t, "fit spoilt.npy --weights w.npy"+steps)["rel_error"].(float64), gap, 1e-9)
+		ref.Near(t, "that sample's error", sample("score m.npz spoilt.npy --weights w.npy"), sample("score m.npz x.npy"), 1e-12)
+	}
+	if _, _, stderr := invoke(t, "fit spoilt.npy"+steps); !strings.Contains(stderr, "index [4 3 5]") {
+		t.Errorf("the infinite entry is not named by its raw index: %s", stderr)
+	}
+}

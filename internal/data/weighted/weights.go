@@ -56,6 +56,16 @@ func broadcast(dst []float64, shape []int, src []float64, sizes []int) {
 	}
 }
 
+// Broadcast checks a caller's weights, and returns one for each entry of a shape.
+func Broadcast(w *tensor.Dense[float64], shape []int) (*tensor.Dense[float64], error) {
+	if err := Check(w, shape); err != nil {
+		return nil, err
+	}
+	each := work.Allocate[float64](num.Product(shape))
+	broadcast(each, shape, w.Data(), w.Shape())
+	return tensor.FromSlice(each, shape...)
+}
+
 // Spread checks a caller's weights, which may be nil, and gives each entry of x its own.
 // Gaps and weights of 0 then go together: masked is x, or a copy with more NaN.
 // The other weights have a mean of 1. If they are all the same, weights is nil.
