@@ -46,14 +46,16 @@ func squaredShare[T tensor.Scalar](part, whole *tensor.Dense[T]) (float64, error
 func (o Options) continuing(start tensor.Any, mode, signed int) *Options {
 	laterRows := constraint.Proximal{Name: constraint.NonNeg{}.String(), Step: func(v []float64, _ float64) { linalg.ClipNegative(v[signed:]) }}
 	var rules []constraint.Rule
+	constrained := false
 	for _, rule := range o.rules(len(start.Shape())) {
-		if slices.Contains(rule.Modes, mode) {
-			rules = append(rules, constraint.On(laterRows, mode))
-			if rule.Modes = slices.DeleteFunc(slices.Clone(rule.Modes), func(k int) bool { return k == mode }); len(rule.Modes) == 0 {
-				continue
-			}
+		constrained = constrained || slices.Contains(rule.Modes, mode)
+		rule.Modes = slices.DeleteFunc(slices.Clone(rule.Modes), func(k int) bool { return k == mode })
+		if len(rule.Modes) > 0 {
+			rules = append(rules, rule)
 		}
-		rules = append(rules, rule)
+	}
+	if constrained {
+		rules = append(rules, constraint.On(laterRows, mode))
 	}
 	o.NonNeg, o.NonNegModes, o.Constraints = false, nil, rules
 	o.Start, o.NoVerdict, o.NoCompress = start, true, true

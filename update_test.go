@@ -63,9 +63,11 @@ func testUpdateMatchesRefit[T tensor.Scalar](t *testing.T) {
 
 func TestUpdateKeepsNonNeg(t *testing.T) {
 	x := noisy(sparseModel([]int{60, 14, 11}, 3, 0, 1, 2), 0.1)
-	for k, f := range grownTenfold(t, x, 3, 0, 2, cpd.UpdateOptions{NonNeg: true}).Model.Factors {
+	m := grownTenfold(t, x, 3, 0, 2, cpd.UpdateOptions{NonNeg: true}).Model
+	twice := &cpd.UpdateOptions{NonNeg: true, Constraints: []constraint.Rule{constraint.On(constraint.Simplex{}, 0)}}
+	for k, f := range slices.Concat(m.Factors, ref.Must(cpd.Update(t.Context(), slicesAlong(x, 0, 0, 2), m, 0, twice)).Model.Factors) {
 		if !isNonNeg(f) {
-			t.Errorf("mode %d has a negative entry", k)
+			t.Errorf("mode %d has a negative entry", k%3)
 		}
 	}
 }
