@@ -199,6 +199,17 @@ func TestCoupledAbsentTerms(t *testing.T) {
 	}
 }
 
+func TestCoupledAbsentTermsStayOrthogonal(t *testing.T) {
+	c := newCoupledCase[float64](3, 3, 15, 10, 9, 8)
+	linalg.Orthonormalize(nil, c.factors['d'])
+	res := c.with("abc", 0.02).with("ad", 0.02, 1, 1, 0).fit(t, &cpd.Options{Constraints: []constraint.Rule{constraint.On(constraint.Orthogonal{}, 4)}})
+	if !slices.Contains(res.Parts[1].Present, false) {
+		t.Fatalf("no term is absent: %+v", res.Parts[1])
+	}
+	own := res.Model.Parts[1].Factors[1]
+	ref.Close(t, "Gram matrix", ref.Mul(ref.Adjoint(own), own).Data, []float64{1, 0, 0, 0, 1, 0, 0, 0, 1}, 1e-13)
+}
+
 func TestCoupledConstraints(t *testing.T) {
 	c := newCoupledCase[float64](8, 3, 14, 12, 10, 9)
 	for _, f := range c.factors {

@@ -74,11 +74,27 @@ func (r *run[T]) model(p *point[T]) *tensor.Coupled[T] {
 				part.Weights[t] = num.Real(w) * set.X.Describe().CallerNorm()
 			}
 		}
-		toUnit(carrier, weights)
+		toUnit(carrier, r.fillAbsent(carrier, r.carrierOf(i), weights))
 		part.Factors = part.Factors[:r.Orders[i]]
 		m.Parts[i] = part
 	}
 	return m
+}
+
+// fillAbsent gives the zero columns of a factor a direction that its constraint allows beside
+// the others, if it has one for them. It returns the columns' norms, which it is given, as they are then.
+func (r *run[T]) fillAbsent(a blas.Matrix[T], factor int, norms []T) []T {
+	if r.isFree(factor) || !slices.Contains(norms, 0) {
+		return norms
+	}
+	allowed := work.Clone(r.ws, a)
+	r.Constraints.Of(factor).Project(r.ws, allowed)
+	for t, norm := range norms {
+		if norm == 0 {
+			column(a, t).CopyFrom(column(allowed, t))
+		}
+	}
+	return columnNorms(r.ws, a)
 }
 
 // Given returns a caller's valid start with unit columns, and with every term in every part, as the data is to decide on those.
