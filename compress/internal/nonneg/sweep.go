@@ -15,36 +15,41 @@ import (
 const pull = 1e-12
 
 // Fit improves a model until the monitor stops it, and returns its value, which is infinite if no sweep was finished.
-// Each sweep starts ahead of the last one's result. One that gains nothing is dropped, and with it the momentum.
 // Gaps are filled with the model before each sweep, so that the sweep lowers a bound on the error.
 func Fit(monitor *optim.Monitor, t *Target, m *Model) optim.Value {
 	ws := monitor.Space
 	defer work.Scope(ws).End()
-	previous, trial := NewModel(ws, m.shape(), m.ranks), NewModel(ws, m.shape(), m.ranks)
-	value, run := optim.Value{F: math.Inf(1)}, 0.0
-	for running := monitor.Alive(); running; {
-		momentum := run / (run + 3)
-		kernels.Combine(trial.all, 1+momentum, m.all, -momentum, previous.all)
-		linalg.ClipNegative(trial.all)
-		next := sweep(ws, t, trial)
-		if !monitor.Alive() {
-			break
-		}
-		first, gain := math.IsInf(value.F, 1), value.F-next.F
-		if gain > 0 {
-			previous.CopyFrom(m)
-			m.CopyFrom(trial)
-			value, run = next, run+1
-		} else if run > 0 {
-			gain, run = math.Inf(1), 0
-		}
-		if first {
-			running, run = monitor.Begin(value), 0
-		} else {
-			running = monitor.Step(value, gain, math.Inf(1))
-		}
+	s := &sweeps{ws: ws, target: t, best: m, previous: NewModel(ws, m.shape(), m.ranks), trial: NewModel(ws, m.shape(), m.ranks), value: optim.Value{F: math.Inf(1)}}
+	var momentum optim.Momentum
+	if momentum.Step(s); monitor.Alive() { // only a sweep gives a value
+		momentum.Run(monitor, s)
 	}
-	return value
+	return s.value
+}
+
+// sweeps implements [optim.SweepModel].
+type sweeps struct {
+	ws                    *work.Space
+	target                *Target
+	best, previous, trial *Model
+	value, swept          optim.Value // at best, and at trial
+}
+
+func (s *sweeps) Value() optim.Value { return s.value }
+
+func (s *sweeps) Sweep(reach float64) optim.Value {
+	kernels.Combine(s.trial.all, 1+reach, s.best.all, -reach, s.previous.all)
+	linalg.ClipNegative(s.trial.all)
+	if s.swept = sweep(s.ws, s.target, s.trial); work.Err(s.ws) != nil {
+		s.swept.F = math.NaN()
+	}
+	return s.swept
+}
+
+func (s *sweeps) Accept() {
+	s.previous.CopyFrom(s.best)
+	s.best.CopyFrom(s.trial)
+	s.value = s.swept
 }
 
 // sweep makes each factor, and then the core, the best for the rest. It reads the target twice.

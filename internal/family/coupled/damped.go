@@ -10,7 +10,7 @@ import (
 
 // walk is Levenberg-Marquardt with variable projection: free carriers are left undamped, and
 // are refitted after a step. A non-negative entry stays at zero while the gradient presses
-// against it. It implements [optim.DampedModel].
+// against it. It implements [optim.DampedModel] and [optim.BoundedModel].
 type walk[T num.Scalar] struct {
 	*hessian[T]
 	point, next      *point[T]
@@ -24,7 +24,6 @@ const (
 	// Up to so many unknowns, a factorisation takes no longer than conjugate gradients on the diagonal blocks.
 	fewUnknowns        = 200
 	stepTol, stepLimit = 0.02, 100 // of conjugate gradients
-	projectedRounds    = 4
 )
 
 func (r *run[T]) newWalk(p *point[T]) *walk[T] {
@@ -66,36 +65,37 @@ func (w *walk[T]) Damped(step []float64, damping float64) bool {
 	if !w.factor(damping) {
 		return false
 	}
-	p, total, slope, change := w.point, w.point.view(step), w.point.direction(), w.point.direction()
 	w.release()
 	for f := range w.Constraints.All {
-		for j, v := range p.Modes[f].Data {
+		for j, v := range w.point.Modes[f].Data {
 			if v == 0 && num.Real(w.grad.Modes[f].Data[j]) >= 0 {
 				w.free.Modes[f].Data[j] = 0
 			}
 		}
 	}
-	clear(step)
-	for round := 1; ; round++ {
-		kernels.Combine(slope.Data, 1, slope.Data, 1, w.grad.Data)
-		w.project(slope)
-		if !w.direct && w.system != nil && !w.solve(change.Floats(), slope.Floats(), stepTol, w.unknowns(w.Rank)/12) {
-			w.direct = true // for good, as the diagonal blocks have lost
-			return w.Damped(step, damping)
-		}
-		if w.direct || w.system == nil {
-			w.solve(change.Floats(), slope.Floats(), stepTol, stepLimit)
-		}
-		kernels.Combine(step, 1, step, 1, change.Floats())
-		if !w.stopAtZero(total) || round == projectedRounds {
-			return true
-		}
-		w.product(slope, total, damping)
+	if optim.ActiveSetStep(w.ws, w, step, w.Gradient(), damping) {
+		return true
 	}
+	w.direct = true // from now on, as conjugate gradients on the diagonal blocks were too slow
+	return w.Damped(step, damping)
 }
 
-// stopAtZero holds at zero the entries that a step would make negative, and reports whether there were any.
-func (w *walk[T]) stopAtZero(step data.Stack[T]) (stopped bool) {
+// SolveFree gives up once conjugate gradients have cost as much as factoring the system would.
+func (w *walk[T]) SolveFree(change, slope []float64, _ float64) bool {
+	w.project(w.point.view(slope))
+	if !w.direct && w.system != nil {
+		return w.solve(change, slope, stepTol, w.unknowns(w.Rank)/12)
+	}
+	w.solve(change, slope, stepTol, stepLimit)
+	return true
+}
+
+func (w *walk[T]) ApplyDamped(dst, step []float64, damping float64) {
+	w.product(w.point.view(dst), w.point.view(step), damping)
+}
+
+func (w *walk[T]) HoldAtBounds(entries []float64) (stopped bool) {
+	step := w.point.view(entries)
 	for f := range w.Constraints.All {
 		for j, v := range w.point.Modes[f].Data {
 			if num.Real(v+step.Modes[f].Data[j]) < 0 {

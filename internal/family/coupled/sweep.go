@@ -179,30 +179,38 @@ func (r *run[T]) sweep(p *point[T], pull, shrink float64) {
 	}
 }
 
-// alternate is alternating least squares that starts each sweep ahead of the last one's result,
-// by Nesterov's sequence. A sweep that ends uphill is undone, and the momentum is lost.
-func (r *run[T]) alternate(monitor *optim.Monitor, best *point[T]) optim.Value {
+// sweeps is alternating least squares from a point. It implements [optim.SweepModel].
+type sweeps[T num.Scalar] struct {
+	run          *run[T]
+	best, trial  *point[T]
+	before       data.Stack[T] // the factors before the last accepted sweep
+	value, swept optim.Value   // at best, and at trial
+}
+
+func (r *run[T]) alternate(monitor *optim.Monitor, p *point[T]) optim.Value {
 	defer work.Scope(r.ws).End()
-	value, p, before, streak := r.sum(best, (*segre.Objective[T]).Value), best.clone(), best.direction(), 0
-	for running := monitor.Begin(value); running; {
-		p.copyFrom(best)
-		if streak >= 2 {
-			reach := float64(streak-1) / float64(streak+2)
-			kernels.Combine(p.Floats(), 1+reach, best.Floats(), -reach, before.Floats())
-			r.Constraints.Project(r.ws, p.Modes)
-			p.normalize()
-		}
-		r.sweep(p, 0, 0)
-		v := r.sum(p, (*segre.Objective[T]).Quick)
-		gain := value.F - v.F
-		if math.IsNaN(gain) || gain < 0 && streak >= 2 {
-			gain, streak = math.Inf(1), 0
-		} else {
-			copy(before.Data, best.Data)
-			best.copyFrom(p)
-			value, streak = v, streak+1
-		}
-		running = monitor.Step(value, gain, math.Inf(1))
+	s := &sweeps[T]{run: r, best: p, value: r.sum(p, (*segre.Objective[T]).Value), trial: p.clone(), before: p.direction()}
+	new(optim.Momentum).Run(monitor, s)
+	return s.value
+}
+
+func (s *sweeps[T]) Value() optim.Value { return s.value }
+
+func (s *sweeps[T]) Sweep(reach float64) optim.Value {
+	r, p := s.run, s.trial
+	p.copyFrom(s.best)
+	if reach > 0 {
+		kernels.Combine(p.Floats(), 1+reach, s.best.Floats(), -reach, s.before.Floats())
+		r.Constraints.Project(r.ws, p.Modes)
+		p.normalize()
 	}
-	return value
+	r.sweep(p, 0, 0)
+	s.swept = r.sum(p, (*segre.Objective[T]).Quick)
+	return s.swept
+}
+
+func (s *sweeps[T]) Accept() {
+	copy(s.before.Data, s.best.Data)
+	s.best.copyFrom(s.trial)
+	s.value = s.swept
 }

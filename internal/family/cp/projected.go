@@ -11,10 +11,8 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// projectedWalk is Levenberg-Marquardt in the entries of constrained factors. An
-// entry at a limit stays there while the gradient presses against it. Those that
-// a step would take beyond one are put at it, and the step of the others is
-// solved again.
+// projectedWalk is Levenberg-Marquardt in the entries of constrained factors. An entry at a
+// bound stays there while the gradient presses against it. It implements [optim.BoundedModel].
 type projectedWalk[T tensor.Scalar] struct {
 	factorWalk[T]
 	constraints constraint.Set[T]
@@ -25,9 +23,8 @@ type projectedWalk[T tensor.Scalar] struct {
 }
 
 const (
-	projectedRounds = 4
-	projectedTol    = 0.03 // of conjugate gradients
-	projectedSteps  = 100
+	projectedTol   = 0.03 // of conjugate gradients
+	projectedSteps = 100
 
 	nestedTol, nestedSteps = 0.15, 20 // where each step is itself such a solve
 )
@@ -83,26 +80,25 @@ func (w *projectedWalk[T]) Damped(step []float64, damping float64) bool {
 			free[i] = 0
 		}
 	})
-	slope, change := work.Slice[float64](ws, len(g)), work.Slice[float64](ws, len(g))
-	kernels.Hadamard(slope, g, free)
-	clear(step)
-	for round := 1; ; round++ {
-		if w.even == nil {
-			optim.ConjugateGradients(ws, &w.operator, change, slope, projectedTol, projectedSteps)
-		} else {
-			optim.ConjugateGradients(ws, &w.operator, change, slope, nestedTol, nestedSteps)
-		}
-		kernels.Combine(step, 1, step, 1, change)
-		crossed := false
-		w.eachStopped(1, step, func(i int, reach float64) { step[i], free[i], crossed = reach, 0, true })
-		if !crossed || round == projectedRounds {
-			return true
-		}
-		w.operator.Apply(slope, step)
-		kernels.Combine(slope, 1, slope, 1, g)
-		kernels.Hadamard(slope, slope, free)
-	}
+	return optim.ActiveSetStep(ws, w, step, g, damping)
 }
+
+func (w *projectedWalk[T]) SolveFree(change, slope []float64, _ float64) bool {
+	tol, steps := projectedTol, projectedSteps
+	if w.even != nil {
+		tol, steps = nestedTol, nestedSteps
+	}
+	kernels.Hadamard(slope, slope, w.operator.Free)
+	optim.ConjugateGradients(w.Point.Space(), &w.operator, change, slope, tol, steps)
+	return true
+}
+
+func (w *projectedWalk[T]) HoldAtBounds(step []float64) (held bool) {
+	w.eachStopped(1, step, func(i int, reach float64) { step[i], w.operator.Free[i], held = reach, 0, true })
+	return held
+}
+
+func (w *projectedWalk[T]) ApplyDamped(dst, step []float64, _ float64) { w.operator.Apply(dst, step) }
 
 // makeFeasible takes a point with unit columns to one that keeps the
 // constraints. It reports whether that took more than a change of signs.

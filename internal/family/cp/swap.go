@@ -63,7 +63,7 @@ func (r *run[T]) withExtraTerms(p *segre.Point[T], extra int) *segre.Point[T] {
 // below a rival's, and returns it.
 func (m *momentum[T]) race(rival float64) float64 {
 	monitor := optim.Monitor{Space: m.best.Space(), Rule: optim.Rule{MaxIterations: 96, LapSteps: 12, NoiseTol: 3e-4, Rival: rival}}
-	m.runUntilDone(&monitor)
+	m.Run(&monitor, m)
 	return m.value.Error()
 }
 

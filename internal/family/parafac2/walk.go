@@ -10,7 +10,7 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// walk is a run's current point. It implements [optim.DampedModel] and [optim.SmoothModel].
+// walk is a run's current point. It implements [optim.DampedModel], [optim.BoundedModel] and [optim.SmoothModel].
 // A non-negative entry at zero is held there while the gradient presses against that limit.
 type walk[T num.Scalar] struct {
 	*Problem[T]
@@ -121,26 +121,28 @@ func (w *walk[T]) linearize() {
 	})
 }
 
-// Damped puts the entries that a step would take beyond a limit at it, and solves for the others again.
 func (w *walk[T]) Damped(step []float64, damping float64) bool {
-	const rounds = 4
-	defer work.Scope(w.ws).End()
 	w.linearize()
-	slope := work.Copy(w.ws, w.Gradient())
-	clear(step)
-	for round := 1; w.system.factor(max(damping, w.leastDamping), w.free); round++ {
-		w.system.solve(slope)
-		kernels.Combine(step, 1, step, -1, slope)
-		crossed := false
-		w.stopAtLimits(step, func(j int) { w.free[j], crossed = 0, true })
-		if !crossed || round == rounds {
-			return true
-		}
-		w.system.apply(slope, step)
-		kernels.Combine(slope, 1, slope, damping, step)
-		kernels.Combine(slope, 1, slope, 1, w.Gradient())
+	return optim.ActiveSetStep(w.ws, w, step, w.Gradient(), damping)
+}
+
+func (w *walk[T]) SolveFree(change, slope []float64, damping float64) bool {
+	if !w.system.factor(max(damping, w.leastDamping), w.free) {
+		return false
 	}
-	return false
+	w.system.solve(slope)
+	kernels.Combine(change, -1, slope, 0, slope)
+	return true
+}
+
+func (w *walk[T]) HoldAtBounds(step []float64) (held bool) {
+	w.stopAtLimits(step, func(j int) { w.free[j], held = 0, true })
+	return held
+}
+
+func (w *walk[T]) ApplyDamped(dst, step []float64, damping float64) {
+	w.system.apply(dst, step)
+	kernels.Combine(dst, 1, dst, damping, step)
 }
 
 // Precondition solves with a damping that vanishes with the gradient.
