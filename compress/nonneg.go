@@ -12,13 +12,14 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/multistart"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
 const (
-	nonNegStarts = 3
+	mostNonNegStarts = 3
 	// A run ends once a lap of sweeps gains less than lapGain of the squared error. Starts that come so close agree.
 	lapGain                = 1e-4
 	searchLap, refiningLap = 10, 2
@@ -137,28 +138,42 @@ func (j nonNegJob) monitor(lap int) *optim.Monitor {
 // search leaves the best start's fit in best, and returns its squared relative error.
 func (j nonNegJob) search(best *nonneg.Model, target *nonneg.Target, compression *tensor.Tucker[float64]) (lowest float64, stop optim.Stop) {
 	defer work.Scope(j.ws).End()
-	model := nonneg.NewModel(j.ws, j.shape, j.ranks)
-	lowest = math.Inf(1)
-	var rng *rand.Rand
-	for start := 0; start < nonNegStarts && work.Err(j.ws) == nil; start++ {
-		model.Start(j.ws, compression, rng)
-		monitor := j.monitor(searchLap)
-		if start > 0 {
-			monitor.Rival = lowest
-		}
-		v := nonneg.Fit(monitor, target, model)
-		agrees := math.Abs(v.F-lowest) <= lapGain*v.F
-		if v.F < lowest {
-			lowest, stop = v.F, monitor.Stop
-			best.CopyFrom(model)
-		}
-		if agrees || v.F <= 4*v.Noise {
-			break
-		}
-		rng = num.NewRand(j.Seed, uint64(start))
-	}
-	return lowest, stop
+	s := &nonNegStarts{job: j, target: target, compression: compression, best: best, model: nonneg.NewModel(j.ws, j.shape, j.ranks), lowest: math.Inf(1)}
+	s.search = multistart.Search{Starts: s, Most: mostNonNegStarts}
+	_, _, _ = s.search.Run(work.Context(j.ws), j.ws) // no start fails, and the caller looks at the context
+	return s.lowest, s.stop
 }
+
+// nonNegStarts implements [multistart.Starts] for one worker.
+type nonNegStarts struct {
+	search      multistart.Search
+	job         nonNegJob
+	target      *nonneg.Target
+	compression *tensor.Tucker[float64]
+	best, model *nonneg.Model
+	lowest      float64 // the squared error of best
+	stop        optim.Stop
+	confirmed   bool // the last start was exact, or agreed with the best before it
+}
+
+func (s *nonNegStarts) Make(_ context.Context, ws *work.Space, i int) multistart.Outcome {
+	var rng *rand.Rand // the first start leaves nothing to chance
+	if i > 0 {
+		rng = num.NewRand(s.job.Seed, uint64(i-1))
+	}
+	s.model.Start(ws, s.compression, rng)
+	monitor := s.job.monitor(searchLap)
+	monitor.Rival = s.search.Rival(i)
+	v := nonneg.Fit(monitor, s.target, s.model)
+	s.confirmed = math.Abs(v.F-s.lowest) <= lapGain*v.F || v.F <= 4*v.Noise
+	if v.F < s.lowest {
+		s.lowest, s.stop = v.F, monitor.Stop
+		s.best.CopyFrom(s.model)
+	}
+	return multistart.Outcome{Made: true, Merit: v.F, SquaredError: v.F}
+}
+
+func (s *nonNegStarts) Enough(int) bool { return s.confirmed || work.Err(s.job.ws) != nil }
 
 // report copies a model out of scratch memory, in the caller's scale. It also returns the context's error.
 func (j nonNegJob) report(x screen.Data[float64], m *nonneg.Model, squares float64, stop optim.Stop) (*Result[float64], error) {

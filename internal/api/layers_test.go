@@ -22,7 +22,7 @@ var layers = [][]string{
 	{"internal/base/jsonnum", "internal/base/team"},
 	{"blas"},
 	{"internal/base/work", "internal/base/wire", "constraint"},
-	{"lapack"},
+	{"lapack", "internal/multistart"},
 	{"kernels/..."},
 	{"internal/base/linalg", "internal/base/screen", "internal/optim"},
 	{"internal/manifold/monomial"},
