@@ -1,15 +1,10 @@
 package cpd
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"slices"
 
-	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/internal/family/coupled"
-	"github.com/cpd/cpd/internal/pipeline"
-	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/internal/engine"
+	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -56,35 +51,14 @@ type PartReport struct {
 // and a constraint on a shared mode holds for the shared factor. Options.Start
 // is a *tensor.Coupled. Errors and cancellation are as for [Decompose].
 func DecomposeCoupled[T tensor.Scalar](ctx context.Context, data []Dataset[T], rank int, o *Options) (*CoupledResult[T], error) {
-	o = cmp.Or(o, new(Options))
-	models, shapes, err := coupledFamily(data, rank, o)
-	if err != nil {
-		return nil, err
-	}
-	shape := slices.Concat(shapes...)
-	options, err := o.resolve(shape, 1, models.Choices(shape)) // the family has checked the rank
-	if err := cmp.Or(err, checkBackEnd[T](), o.checkCoupled()); err != nil {
-		return nil, err
-	}
-	start, err := givenStart[*tensor.Coupled[T]](o, shape, rank)
-	if err != nil {
-		return nil, err
-	}
-	if start != nil && !slices.EqualFunc(start.Parts, shapes, func(part *tensor.CP[T], shape []int) bool { return len(part.Factors) == len(shape) }) {
-		return nil, fmt.Errorf("%w: the parts of the start do not have the shapes %v", tensor.ErrShape, shapes)
-	}
-	inputs, err := expandSets(ctx, data, &options)
-	if err != nil {
-		return nil, err
-	}
-	res, parts, err := pipeline.DecomposeCoupled(ctx, options, models, inputs, start)
+	res, err := engine.For[T]().Fit(ctx, o.request(engine.Coupled, untyped(data), rank))
 	if res == nil {
 		return nil, err
 	}
-	out := &CoupledResult[T]{Model: res.Model, Report: newReport(res)}
-	for i, part := range parts {
+	out := &CoupledResult[T]{Model: res.Model.(*tensor.Coupled[T]), Report: newReport(res)}
+	for i, part := range res.Parts {
 		present := make([]bool, rank)
-		for r, w := range res.Model.Parts[i].Weights {
+		for r, w := range out.Model.Parts[i].Weights {
 			present[r] = w != 0
 		}
 		out.Parts = append(out.Parts, PartReport{part.RelError, part.Weight, present, part.Missing})
@@ -92,65 +66,9 @@ func DecomposeCoupled[T tensor.Scalar](ctx context.Context, data []Dataset[T], r
 	return out, err
 }
 
-// coupledFamily checks the data sets, and returns their shapes too.
-func coupledFamily[T tensor.Scalar](data []Dataset[T], rank int, o *Options) (models *coupled.Family[T], shapes [][]int, err error) {
-	if len(data) == 0 {
-		return nil, nil, fmt.Errorf("%w: there is no data set", tensor.ErrShape)
+func untyped[T tensor.Scalar](data []Dataset[T]) (sets []input.Dataset) {
+	for _, set := range data {
+		sets = append(sets, input.Dataset{Tensor: set.Tensor, Factors: set.Factors, Weight: set.Weight, AllTerms: set.AllTerms})
 	}
-	var names [][]string
-	for i, set := range data {
-		switch err := checkTensor(set.Tensor); {
-		case err != nil:
-			return nil, nil, fmt.Errorf("data set %d: %w", i, err)
-		case len(set.Tensor.Shape()) < 2:
-			return nil, nil, fmt.Errorf("%w: data set %d has fewer than two modes; pass a vector as a matrix of one column", tensor.ErrShape, i)
-		case set.Weight < 0 || !num.Finite(set.Weight):
-			return nil, nil, fmt.Errorf("%w: data set %d has the weight %v, which must be finite and not negative", tensor.ErrOption, i, set.Weight)
-		}
-		shapes, names = append(shapes, set.Tensor.Shape()), append(names, set.Factors)
-	}
-	models, err = coupled.New[T](shapes, names, rank, o.rules(len(slices.Concat(shapes...))))
-	return models, shapes, err
-}
-
-// checkCoupled refuses the options that a coupled fit has no use for.
-func (o *Options) checkCoupled() error {
-	var name string
-	switch {
-	case o.Weights != nil:
-		name = "Weights for single entries; each data set has a Weight"
-	case o.Loss == Huber || o.Loss == Poisson || o.Loss == Bernoulli:
-		name = fmt.Sprintf("Loss %q", o.Loss)
-	case o.Absent == AbsentMissing:
-		name = "Absent entries as missing; pass a dense tensor with NaN there"
-	case o.SplitHalf:
-		name = "SplitHalf"
-	case o.Retraction == solvers.RetractHOSVD:
-		name = "Retraction"
-	default:
-		return nil
-	}
-	return fmt.Errorf("%w: a coupled fit takes no %s", tensor.ErrOption, name)
-}
-
-// expandSets makes every data set dense, and takes the copies from the memory limit.
-func expandSets[T tensor.Scalar](ctx context.Context, data []Dataset[T], o *pipeline.Options) (inputs []pipeline.Dataset[T], err error) {
-	left := o.Limit()
-	for i, set := range data {
-		x, dense := set.Tensor.(*tensor.Dense[T])
-		if !dense {
-			need := num.Size[T](num.Entries(set.Tensor.Shape()))
-			if need >= left {
-				return nil, fmt.Errorf("%w: data set %d needs %s as a dense tensor, and %s are left", tensor.ErrMemory, i, num.FormatBytes(need), num.FormatBytes(left))
-			}
-			left -= need
-			x, err = set.Tensor.Full()
-		}
-		if err := cmp.Or(ctx.Err(), err); err != nil {
-			return nil, err
-		}
-		inputs = append(inputs, pipeline.Dataset[T]{Tensor: x, Weight: set.Weight, AllTerms: set.AllTerms})
-	}
-	o.MaxMemory = min(o.MaxMemory, left)
-	return inputs, nil
+	return sets
 }

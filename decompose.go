@@ -14,12 +14,8 @@ package cpd
 
 import (
 	"context"
-	"errors"
-	"fmt"
 
-	"github.com/cpd/cpd/internal/base/team"
-	"github.com/cpd/cpd/internal/data/slabs"
-	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -30,22 +26,8 @@ import (
 // If ctx ends first, it returns the context's error, together with the best
 // model so far if there is one. With any other error the result is nil.
 func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank int, o *Options) (*Result[T], error) {
-	if err := checkTensor(x); err != nil {
-		return nil, err
-	}
-	options, models, start, err := cpFit[T](o, x.Shape(), rank)
-	if err != nil {
-		return nil, err
-	}
-	res, err := pipeline.Decompose(ctx, options, models, x, start)
-	return newResult(res), err
-}
-
-func checkTensor[T tensor.Scalar](x tensor.Tensor[T]) error {
-	if x == nil {
-		return fmt.Errorf("%w: the tensor is nil", tensor.ErrShape)
-	}
-	return x.Validate()
+	res, err := engine.For[T]().Fit(ctx, o.request(engine.CP, x, rank))
+	return newResult[T](res), err
 }
 
 // DecomposeSource is [Decompose] for a tensor that does not fit in memory. It
@@ -57,31 +39,6 @@ func checkTensor[T tensor.Scalar](x tensor.Tensor[T]) error {
 // too, if there was one, and then comes with the best model that the process has seen.
 // A process that cannot get its data calls with a nil source.
 func DecomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T], rank int, o *Options) (*Result[T], error) {
-	if o == nil || o.Group == nil || o.Group.Size() == 1 {
-		return decomposeSource(ctx, src, rank, o, nil)
-	}
-	own := *o
-	own.Group = nil
-	var res *Result[T]
-	err := team.Run(ctx, o.Group, func(ctx context.Context, t *team.Team) (err error) {
-		res, err = decomposeSource(ctx, src, rank, &own, t)
-		return err
-	})
-	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, context.DeadlineExceeded) {
-		return nil, err
-	}
-	return res, err
-}
-
-func decomposeSource[T tensor.Scalar](ctx context.Context, src tensor.Source[T], rank int, o *Options, t *team.Team) (*Result[T], error) {
-	if _, err := slabs.Shape(src); err != nil {
-		return nil, err
-	}
-	options, models, start, err := cpFit[T](o, src.Shape(), rank)
-	if err != nil {
-		return nil, err
-	}
-	options.Team = t
-	res, err := pipeline.DecomposeSource(ctx, options, models, src, start)
-	return newResult(res), err
+	res, err := engine.For[T]().Fit(ctx, o.request(engine.Streamed, src, rank))
+	return newResult[T](res), err
 }

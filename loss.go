@@ -1,11 +1,6 @@
 package cpd
 
-import (
-	"fmt"
-	"slices"
-
-	"github.com/cpd/cpd/tensor"
-)
+import "github.com/cpd/cpd/internal/loss"
 
 // Loss is what a fit minimises, summed over the residuals r of the entries.
 // Each residual is first multiplied by the root of its weight in [Options.Weights].
@@ -27,13 +22,12 @@ const (
 )
 
 // Losses lists the losses.
-func Losses() []Loss { return []Loss{Gaussian, Huber, Poisson, Bernoulli} }
-
-func (l Loss) check() error {
-	if l != "" && !slices.Contains(Losses(), l) {
-		return fmt.Errorf("%w: no loss %q; there are %q", tensor.ErrOption, l, Losses())
+func Losses() []Loss {
+	var losses []Loss
+	for _, l := range loss.All {
+		losses = append(losses, Loss(l.Name))
 	}
-	return nil
+	return losses
 }
 
 // Absent says what the entries are that a [tensor.Sparse] does not list.

@@ -2,11 +2,8 @@ package cpd
 
 import (
 	"context"
-	"fmt"
 
-	"github.com/cpd/cpd/internal/family/cp"
-	"github.com/cpd/cpd/internal/pipeline"
-	"github.com/cpd/cpd/solvers"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -47,28 +44,13 @@ type RankFit[T tensor.Scalar] struct {
 // If ctx ends first, it returns the context's error, together with the choice
 // among the ranks that were finished, if there are any.
 func ChooseRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], maxRank int, o *Options) (*RankChoice[T], error) {
-	if maxRank < 0 {
-		return nil, fmt.Errorf("%w: the highest rank to try is %d", tensor.ErrRank, maxRank)
-	}
-	if o != nil && !isNil(o.Start) {
-		return nil, fmt.Errorf("%w: one start cannot serve several ranks", tensor.ErrOption)
-	}
-	if err := checkTensor(x); err != nil {
-		return nil, err
-	}
-	if err := solvers.CheckRank(x.Shape(), max(maxRank, 1)); err != nil {
-		return nil, err
-	}
-	survey, err := pipeline.ChooseRank(ctx, x, maxRank, func(rank int) (pipeline.Options, cp.Family[T], error) {
-		options, models, _, err := cpFit[T](o, x.Shape(), rank)
-		return options, models, err
-	})
+	survey, err := engine.For[T]().ChooseRank(ctx, o.request(engine.CP, x, maxRank))
 	if survey == nil {
 		return nil, err
 	}
 	choice := &RankChoice[T]{Rank: survey.Rank, Reason: survey.Reason, Plausible: survey.Plausible, Outliers: newOutliers(survey.Outliers)}
 	for i, fit := range survey.Fits {
-		choice.Fits = append(choice.Fits, RankFit[T]{newResult(survey.Results[i]), fit.CoreConsistency, fit.HeldOutError, fit.Stability})
+		choice.Fits = append(choice.Fits, RankFit[T]{newResult[T](survey.Results[i]), fit.CoreConsistency, fit.HeldOutError, fit.Stability})
 	}
 	return choice, err
 }

@@ -3,7 +3,9 @@ package cpd
 import (
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -89,8 +91,13 @@ type Report struct {
 	ObservedCondition float64
 	// TermConditions is each term's relative condition number, from ObservedCondition.
 	TermConditions []float64
-	// Warnings says in plain words why the terms or the fit should be doubted.
+	// Warnings says in plain words why the terms or the fit should be doubted. Each is
+	// made from the one of Findings at its place, whose code a program can switch on.
 	Warnings []string
+	Findings []finding.Finding
+
+	// Plan says what was chosen, and why.
+	Plan []Decision
 
 	Stop   solvers.Stop
 	Method solvers.Method
@@ -104,22 +111,27 @@ type Report struct {
 	History []Iteration
 }
 
-func newResult[T tensor.Scalar](res *pipeline.Result[tensor.CP[T]]) *Result[T] {
+func newResult[T tensor.Scalar](res *pipeline.Result) *Result[T] {
 	if res == nil {
 		return nil
 	}
-	return &Result[T]{Model: res.Model, Report: newReport(res), Halves: res.Typical}
+	out := &Result[T]{Model: res.Model.(*tensor.CP[T]), Report: newReport(res)}
+	for _, half := range res.Halves {
+		out.Halves = append(out.Halves, half.(*tensor.CP[T]))
+	}
+	return out
 }
 
-func newReport[M any](res *pipeline.Result[M]) Report {
+func newReport(res *pipeline.Result) Report {
 	r := Report{
 		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Missing: res.Missing + res.Omitted,
 		Deviance: res.Deviance, NoiseScale: res.NoiseScale, Downweighted: res.Downweighted,
-		TermMass: res.TermMass, Ridge: res.Lambda, RidgeCost: res.RidgeCost,
-		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions, Warnings: res.Warnings,
+		TermMass: res.Verdict.TermMass, Ridge: res.Lambda, RidgeCost: res.RidgeCost,
+		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions,
+		Warnings: finding.Sentences(res.Findings()), Findings: res.Findings(), Plan: newPlan(&res.Decisions),
 		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
 		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
-		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted, Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
+		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted(), Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
 	}
 	r.Influence = slices.Grow(r.Influence, len(res.Influence))
 	for _, figures := range res.Influence {
@@ -132,7 +144,7 @@ func newReport[M any](res *pipeline.Result[M]) Report {
 	return r
 }
 
-func newIteration(step pipeline.Iteration) Iteration {
+func newIteration(step plan.Iteration) Iteration {
 	phase := Solving
 	if step.Refining {
 		phase = Refining

@@ -3,14 +3,11 @@ package cpd
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
-	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/online"
-	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 )
@@ -37,7 +34,14 @@ type ScorerOptions[T tensor.Scalar] struct {
 
 // Scorer places one new sample at a time in a model, as [Score] does. Any number of
 // goroutines may share it. It does not change, and keeps no reference to its model.
-type Scorer[T tensor.Scalar] struct{ scorer *online.Scorer[T] }
+type Scorer[T tensor.Scalar] struct {
+	scorer scorer[T]
+	shape  []int
+}
+
+type scorer[T tensor.Scalar] interface {
+	Score(loadings, sample []T) (online.Score, error)
+}
 
 // SampleScore says how well a model describes a sample.
 type SampleScore struct {
@@ -58,83 +62,29 @@ type SampleScore struct {
 // NewScorer prepares to score samples that would lie along a mode of the model.
 func NewScorer[T tensor.Scalar](ctx context.Context, m *tensor.CP[T], mode int, o *ScorerOptions[T]) (*Scorer[T], error) {
 	o = cmp.Or(o, new(ScorerOptions[T]))
-	raw, err := rawShape(m, mode, o.Preparation)
+	s, shape, err := engine.For[T]().NewScorer(ctx, m, mode, &engine.ScorerOptions{
+		Preparation: o.Preparation, NonNeg: o.NonNeg, MaxMemory: o.MaxMemory, Training: trainingOf(o.Report), Reference: o.Reference,
+	})
 	if err != nil {
 		return nil, err
 	}
-	if _, _, err := cpOptions[T](&Options{NonNeg: o.NonNeg, MaxMemory: o.MaxMemory}, m.Shape(), m.Rank()); err != nil {
-		return nil, err
-	}
-	need := online.ScorerMemory[T](online.SampleShape(raw, mode), online.SampleShape(m.Shape(), mode), m.Rank())
-	if err := cmp.Or(ctx.Err(), checkNeed("the scorer", need, cmp.Or(o.MaxMemory, family.DefaultMemory))); err != nil {
-		return nil, err
-	}
-	s, err := online.NewScorer(ctx, m, mode, o.Preparation, o.NonNeg)
-	switch {
-	case err != nil:
-	case o.Report != nil && o.Reference != nil:
-		err = fmt.Errorf("%w: both a report and reference samples", tensor.ErrOption)
-	case o.Report != nil:
-		err = limitByReport(s, m, mode, o.Report)
-	case o.Reference != nil:
-		err = limitByReference(ctx, s, raw, mode, o.Reference)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return &Scorer[T]{s}, nil
+	return &Scorer[T]{s.(scorer[T]), shape}, nil
 }
 
-// rawShape checks a model, a mode of it and its record, which may be nil. It returns the shape before any preparation.
-func rawShape[T tensor.Scalar](m *tensor.CP[T], mode int, r *prepare.Record) ([]int, error) {
-	if err := m.Validate(); err != nil {
-		return nil, err
+// trainingOf returns nil for a report that is nil.
+func trainingOf(r *Report) *engine.Training {
+	if r == nil {
+		return nil
 	}
-	shape, err := samplesShape(m.Shape(), m.Shape(), mode)
-	if err != nil || r == nil {
-		return shape, err
+	t := &engine.Training{RelError: r.RelError, TermMass: r.TermMass, Missing: r.Missing}
+	for k := 0; k < len(r.Influence) && !(r.NoiseScale > 0 || r.Deviance > 0); k++ {
+		t.Residuals = append(t.Residuals, r.Influence[k].Residual)
 	}
-	if err := r.Validate(); err != nil {
-		return nil, err
-	}
-	if !slices.Equal(shape, r.PreparedShape()) {
-		return nil, fmt.Errorf("%w: the model has shape %v, and the prepared data %v", tensor.ErrShape, shape, r.PreparedShape())
-	}
-	return r.Shape, nil
-}
-
-func checkNeed(task string, need, limit int64) error {
-	if need > limit {
-		return fmt.Errorf("%w: %s needs %s, and the limit is %s", tensor.ErrMemory, task, num.FormatBytes(need), num.FormatBytes(limit))
-	}
-	return nil
-}
-
-func limitByReport[T tensor.Scalar](s *online.Scorer[T], m *tensor.CP[T], mode int, r *Report) error {
-	if len(r.Influence) != len(m.Factors) || len(r.Influence[mode].Residual) != m.Factors[mode].Rows || r.NoiseScale > 0 || r.Deviance > 0 {
-		return fmt.Errorf("%w: the report lacks the least-squares residuals of this model's %d samples; give reference samples", tensor.ErrOption, m.Factors[mode].Rows)
-	}
-	entries := num.Entries(m.Shape())
-	observed := entries - float64(r.Missing)
-	// TermMass takes the tensor's norm as if the missing entries were like the others.
-	norm := kernels.Norm(m.Weights) * math.Sqrt(observed/entries/r.TermMass)
-	s.LimitByTraining(m, mode, online.Training{RelError: r.RelError, Norm: norm, Observed: observed, Relative: r.Influence[mode].Residual})
-	return nil
-}
-
-func limitByReference[T tensor.Scalar](ctx context.Context, s *online.Scorer[T], raw []int, mode int, x *tensor.Dense[T]) error {
-	if err := x.Validate(); err != nil {
-		return fmt.Errorf("the reference: %w", err)
-	}
-	shape, err := samplesShape(x.Shape(), raw, mode)
-	if err != nil {
-		return fmt.Errorf("the reference: %w", err)
-	}
-	return s.LimitByReference(ctx, x.Data(), shape, mode)
+	return t
 }
 
 // Shape returns that of a raw sample, which lacks the samples' mode.
-func (s *Scorer[T]) Shape() []int { return slices.Clone(s.scorer.Shape) }
+func (s *Scorer[T]) Shape() []int { return slices.Clone(s.shape) }
 
 // Score fits a sample, given as its raw entries in row-major order, with NaN for missing ones. It
 // sets loadings, which has the model's rank for its length, as [Scores.Factor] has them.

@@ -3,15 +3,10 @@ package cpd
 import (
 	"cmp"
 	"context"
-	"fmt"
 
 	"github.com/cpd/cpd/constraint"
-	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/internal/base/work"
-	sets "github.com/cpd/cpd/internal/constraint"
-	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/online"
-	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -63,8 +58,9 @@ type UpdateResult[T tensor.Scalar] struct {
 	PriorRelErrors []float64
 	// Change is the share of the old model's norm that the new terms cannot give, with its slices weighed by their age.
 	Change float64
-	// Warnings says in plain words why the model should be fitted anew.
+	// Warnings says in plain words why the model should be fitted anew, and Findings has a code for each.
 	Warnings []string
+	Findings []finding.Finding
 
 	Stop       solvers.Stop
 	Iterations int
@@ -78,123 +74,23 @@ type UpdateResult[T tensor.Scalar] struct {
 //
 // The fit costs the same however many slices the model has. m is left as it is, and if ctx ends there is no result.
 func Update[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.CP[T], mode int, o *UpdateOptions) (*UpdateResult[T], error) {
+	res, err := engine.For[T]().Update(ctx, x, m, mode, o.forEngine())
+	if err != nil {
+		return nil, err
+	}
+	return &UpdateResult[T]{
+		Model: res.Model.(*tensor.CP[T]), Remainder: res.Remainder.(*tensor.CP[T]), Preparation: res.Preparation,
+		RelError: res.RelError, RelErrors: res.RelErrors, PriorRelErrors: res.PriorRelErrors, Change: res.Change,
+		Warnings: finding.Sentences(res.Findings), Findings: res.Findings, Stop: solvers.Stop(res.Stop), Iterations: res.Iterations,
+	}, nil
+}
+
+// forEngine takes options that may be nil.
+func (o *UpdateOptions) forEngine() *engine.UpdateOptions {
 	o = cmp.Or(o, new(UpdateOptions))
-	options := Options{
+	fit := Options{
 		NonNeg: o.NonNeg, NonNegModes: o.NonNegModes, Constraints: o.Constraints,
-		MaxIter: o.MaxIter, Tol: cmp.Or(o.Tol, 1e-8), Threads: o.Threads, MaxMemory: o.MaxMemory,
+		MaxIter: o.MaxIter, Tol: o.Tol, Threads: o.Threads, MaxMemory: o.MaxMemory, Workspace: o.Workspace,
 	}
-	x, res, err := newSlices(x, m, mode, o, &options)
-	if err != nil {
-		return nil, err
-	}
-	_, models, err := cpOptions[T](&options, m.Shape(), m.Rank())
-	if err != nil {
-		return nil, err
-	}
-	if !models.Constraints.Rowwise(mode) {
-		return nil, fmt.Errorf("%w: the mode that grows, %d, can be non-negative and nothing else", tensor.ErrOption, mode)
-	}
-	rest, err := givenRemainder[T](o.Remainder, m.Shape(), mode)
-	if err != nil {
-		return nil, err
-	}
-	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
-	defer call.End()
-	options.Workspace = ws
-
-	_, nonNeg := models.Constraints.Of(mode).(sets.NonNeg[T])
-	history, err := online.NewHistory(ws, m, rest, mode, o.Forget, nonNeg, o.Preparation)
-	if err != nil {
-		return nil, err
-	}
-	prior, err := Score(ctx, x, history.Model(), mode, &options)
-	if err != nil {
-		return nil, err
-	}
-	joined, start, err := history.Join(ws, x, prior.Factor)
-	if err != nil {
-		return nil, err
-	}
-	moving := options
-	if rest == nil && o.Constraints != nil { // the old model has paid the old slices' share of the penalties
-		share, err := squaredShare(x, joined)
-		if err != nil {
-			return nil, err
-		}
-		moving = options.withPenalties(share)
-	}
-	fit, err := Decompose(ctx, joined, m.Rank(), moving.continuing(start, mode, history.Signed))
-	if err != nil {
-		return nil, err
-	}
-	scores, err := Score(ctx, x, fit.Model, mode, &options)
-	if err != nil {
-		return nil, err
-	}
-	res.Model, res.Stop, res.Iterations = fit.Model, fit.Stop, fit.Iterations
-	res.RelErrors, res.PriorRelErrors, res.Warnings = scores.RelErrors, prior.RelErrors, append(res.Warnings, scores.Warnings...)
-	res.Model.Factors[mode] = scores.Factor
-	step := online.Step[T]{Model: res.Model, Constraints: models.Constraints, Keep: o.Keep}
-	if step.Residual, err = residualOf(ws, x, res.Model); err != nil {
-		return nil, err
-	}
-	if err := res.judge(ctx, x, step.Residual, &fit.Report, &options); err != nil {
-		return nil, err
-	}
-	if res.Remainder, res.Change, err = history.Carry(ws, step); err != nil {
-		return nil, err
-	}
-	return res, nil
-}
-
-// newSlices checks an update's input, and takes what it holds beside the fit off the fit's memory.
-// It returns the slices, prepared and with their mode, and a result with their record and its warnings.
-func newSlices[T tensor.Scalar](x *tensor.Dense[T], m *tensor.CP[T], mode int, o *UpdateOptions, fit *Options) (*tensor.Dense[T], *UpdateResult[T], error) {
-	raw, err := rawShape(m, mode, o.Preparation)
-	if err := cmp.Or(err, x.Validate(), checkBackEnd[T](), (&solvers.Settings{MaxMemory: o.MaxMemory}).Validate()); err != nil {
-		return nil, nil, err
-	}
-	if !(o.Forget >= 0 && o.Forget < 1) {
-		return nil, nil, fmt.Errorf("%w: the share to forget is %g, and must be from 0 to below 1", tensor.ErrOption, o.Forget)
-	}
-	if o.Keep < 0 {
-		return nil, nil, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
-	}
-	shape, err := samplesShape(x.Shape(), raw, mode)
-	if err != nil {
-		return nil, nil, err
-	}
-	own, fitting, err := updateMemory(shape, m, mode, o)
-	limit := updateLimit[T](o, shape)
-	if err := cmp.Or(err, checkNeed("the update", own+fitting, limit)); err != nil {
-		return nil, nil, err
-	}
-	fit.MaxMemory = limit - own
-	res := new(UpdateResult[T])
-	x, err = tensor.FromSlice(x.Data(), shape...)
-	if err != nil || o.Preparation == nil {
-		return x, res, err
-	}
-	axes := make([]prepare.Axis, len(shape))
-	axes[mode] = o.Axis
-	prepared, record, warnings, err := prepare.Append(o.Preparation, prepare.Data[T]{Tensor: x, Axes: axes}, mode)
-	res.Preparation, res.Warnings = record, warnings
-	return prepared.Tensor, res, err
-}
-
-// updateMemory returns the bytes that an update holds, and those of its fit if that has gaps, for new slices of a raw shape.
-func updateMemory[T tensor.Scalar](raw []int, m *tensor.CP[T], mode int, o *UpdateOptions) (own, fitting int64, err error) {
-	rank, joined := m.Rank(), m.Shape()
-	kept := min(o.Keep, num.Product(raw)/raw[mode])
-	if kept > 0 {
-		kept += 2*rank + 1
-	}
-	if rest, ok := o.Remainder.(*tensor.CP[T]); ok && rest != nil {
-		kept = max(kept, rest.Rank())
-	}
-	joined[mode] = raw[mode] + min(joined[mode], 3*rank+kept)
-	fit := &Options{Threads: o.Threads, Workspace: o.Workspace, NoCompress: true}
-	fitting, err = Memory[T](joined, rank, fit)
-	gaps := pipeline.GapsEntries(&pipeline.Options{Settings: family.Settings{Threads: o.Threads, Workspace: o.Workspace}}, joined, rank)
-	return online.UpdateMemory[T](raw, m.Shape(), mode, rank, kept), fitting + num.Size[T](gaps), err
+	return &engine.UpdateOptions{Fit: fit.forPlan(), Forget: o.Forget, Keep: o.Keep, Remainder: o.Remainder, Preparation: o.Preparation, Axis: o.Axis}
 }

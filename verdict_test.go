@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
@@ -102,6 +103,35 @@ func testCalibration[T tensor.Scalar](t *testing.T) {
 	}
 }
 
+func TestErrorsOfAListMatchThoseOfRepeatedFits(t *testing.T) {
+	truth := bench.Swamp[float64]([]int{44, 37, 40}, 3, 0.7, 40, 1).Truth
+	ratios := calibration(truth, func(seed uint64) *cpd.Result[float64] {
+		x := listed(withGaps(addNoiseOf(truth, seed, func(int, float64) float64 { return 1e-4 }), 0.9, 1))
+		res := ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{Absent: cpd.AbsentMissing}))
+		if choice := decided(&res.Report, "data").Choice; choice != "sparse" {
+			t.Fatalf("the list was fitted as %s", choice)
+		}
+		return res
+	})
+	if slices.Min(ratios) < 0.7 || slices.Max(ratios) > 1.4 {
+		t.Errorf("true over predicted errors are %.2f", ratios)
+	}
+}
+
+// A term that is one entry fits it exactly, so no residual shows that it may be noise with a heavy tail.
+func TestATermOfOneNoisyEntryIsDoubted(t *testing.T) {
+	const noise = 1e-3
+	truth := bench.Random[float64]([]int{12, 12, 12}, 2, 0, 1).Truth
+	for size, trusted := range map[float64]bool{34: false, 300: true} {
+		x := addNoiseOf(truth, 1, func(int, float64) float64 { return noise })
+		x.Data()[777] += size * noise
+		res := ref.Must(cpd.Decompose(t.Context(), x, 3, nil))
+		if !slices.Equal(res.Trusted, []bool{true, true, trusted}) {
+			t.Errorf("with an entry of %g times the noise: trusted %v at %.1f, warnings %q", size, res.Trusted, res.AngleErrors, res.Warnings)
+		}
+	}
+}
+
 func TestErrorsOfLargeAndOfNonNegativeFits(t *testing.T) {
 	large, sparse := bench.Random[float64]([]int{120, 40, 30, 2}, 2, 0, 1).Truth, sparseModel([]int{20, 22, 18}, 3, 0, 1, 2)
 	sparse.Normalize()
@@ -181,15 +211,19 @@ func TestEachDoubtHasItsAdvice(t *testing.T) {
 		o       cpd.Options
 		trusted int
 		advice  string
+		code    finding.Code
 	}{
-		"a term of noise": {bench.Random[float64](shape, 2, 0.3, 1).Tensor, 3, cpd.Options{}, 2, "clear of the noise; try --rank 2"},
-		"alike and noisy": {addNoiseOf(alike, 1, func(int, float64) float64 { return 3e-3 }), 2, cpd.Options{}, 0, "too like other terms"},
-		"negative":        {negative, 2, cpd.Options{NonNeg: true}, 0, "no non-negative model fits"},
-		"cut short":       {bench.Swamp[float64](shape, 1, 0.2, 0, 1).Tensor, 1, cpd.Options{Method: solvers.ALS, MaxIter: 1}, 1, "--max-iter 1000"},
+		"a term of noise": {bench.Random[float64](shape, 2, 0.3, 1).Tensor, 3, cpd.Options{}, 2, "clear of the noise; try rank 2", finding.WeakTerms},
+		"alike and noisy": {addNoiseOf(alike, 1, func(int, float64) float64 { return 3e-3 }), 2, cpd.Options{}, 0, "too like other terms", finding.SimilarTerms},
+		"negative":        {negative, 2, cpd.Options{NonNeg: true}, 0, "no non-negative model fits", finding.NoFeasibleModel},
+		"cut short":       {bench.Swamp[float64](shape, 1, 0.2, 0, 1).Tensor, 1, cpd.Options{Method: solvers.ALS, MaxIter: 1}, 1, "Options.MaxIter 1000", finding.NotConverged},
 	} {
 		res := ref.Must(cpd.Decompose(t.Context(), c.x, c.rank, &c.o))
 		if !warns(&res.Report, c.advice) || slices.Index(append(res.Trusted, false), false) != c.trusted {
 			t.Errorf("%s: trusted %v at %.1f, warnings %q", name, res.Trusted, res.AngleErrors, res.Warnings)
+		}
+		if !slices.Equal(finding.Sentences(res.Findings), res.Warnings) || !slices.ContainsFunc(res.Findings, func(f finding.Finding) bool { return f.Code == c.code }) {
+			t.Errorf("%s: findings %#v", name, res.Findings)
 		}
 	}
 }

@@ -3,55 +3,14 @@ package bench
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensor"
 )
-
-// PlantedBlocks returns a sum of blocks of unit norm with noise of a relative size, and the sum's terms.
-// The columns of different blocks are correlated by 0 ≤ c < 1 in every mode.
-func PlantedBlocks[T tensor.Scalar](shape []int, ranks [][]int, c, noise float64, seed uint64) (*tensor.Dense[T], *tensor.Blocks[T]) {
-	rng, truth := num.NewRand(seed, 0xb1), new(tensor.Blocks[T])
-	var common []tensor.Matrix[T]
-	for _, n := range shape {
-		common = append(common, normal[T](rng, n, n))
-	}
-	for _, r := range ranks {
-		t := &tensor.Tucker[T]{Core: must(tensor.New[T](r...))}
-		num.FillNormal(rng, t.Core.Data())
-		for k, n := range shape {
-			u := normal[T](rng, n, r[k])
-			kernels.Combine(u.Data, num.From[T](math.Sqrt(1-c)), u.Data, num.From[T](math.Sqrt(c)), common[k].Block(0, 0, n, r[k]).Clone().Data)
-			t.Factors = append(t.Factors, u)
-		}
-		kernels.Scale(num.Floats(t.Core.Data()), 1/t.Norm())
-		truth.Terms = append(truth.Terms, t)
-	}
-	x, clean := must(tensor.New[T](shape...)), must(truth.Full())
-	addNoise(rng, x.Data(), noise*clean.Norm())
-	kernels.Combine(x.Data(), 1, x.Data(), 1, clean.Data())
-	return x, truth
-}
-
-// BlockDistance returns the largest distance from a true block to the nearest fitted one, relative to its norm.
-func BlockDistance[T tensor.Scalar](truth, m *tensor.Blocks[T]) (largest float64) {
-	for _, want := range truth.Terms {
-		entries, nearest := must(want.Full()).Data(), math.Inf(1)
-		for _, got := range m.Terms {
-			difference := must(got.Full()).Data()
-			kernels.Combine(difference, 1, difference, -1, entries)
-			nearest = min(nearest, kernels.Norm(difference)/kernels.Norm(entries))
-		}
-		largest = max(largest, nearest)
-	}
-	return largest
-}
 
 var blockCases = []struct {
 	shape []int
@@ -68,14 +27,14 @@ var blockCases = []struct {
 // problem is recovered if the default fit is as good as the truth, and each block is within 10% of a true one.
 func Blocks(ctx context.Context, c Config) (*Report, error) {
 	const noise = 1e-3
-	report, count := newReport(c), 5
+	report, count := NewReport(c), 5
 	if c.Quick {
 		count = 1
 	}
 	for i, p := range blockCases {
 		for j, trial := range [...]blockTrial{tryBlocks[float64], tryBlocks[float64], tryBlocks[complex128], tryBlocks[complex128]} {
 			correlation := 0.9 * float64(j%2)
-			row := Row{Name: "blocks", Case: fmt.Sprintf("%s %v c=%g %s", sizes(p.shape), p.ranks, correlation, [...]string{"real", "complex"}[j/2]), Figures: map[string]float64{"problems": float64(count), "recovered": 0}}
+			row := Row{Name: "blocks", Case: fmt.Sprintf("%s %v c=%g %s", planted.Sizes(p.shape), p.ranks, correlation, [...]string{"real", "complex"}[j/2]), Figures: map[string]float64{"problems": float64(count), "recovered": 0}}
 			if j >= 2 && !blas.Describe().Native || !c.begins(ctx, row.Name, row.Case) {
 				continue
 			}

@@ -11,6 +11,7 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -25,7 +26,7 @@ type cancellable struct {
 // spread over the whole call, and so over its phases. A row's seconds are the
 // longest of those delays. The calls reuse a workspace, as a service does.
 func Cancel(ctx context.Context, c Config) (*Report, error) {
-	report, deadlines, longest := newReport(c), 30, 2*time.Second
+	report, deadlines, longest := NewReport(c), 30, 2*time.Second
 	if c.Quick {
 		deadlines, longest = 8, 300*time.Millisecond
 	}
@@ -68,7 +69,7 @@ func cancellables(c Config) []cancellable {
 	workspace := new(cpd.Workspace)
 	fit := func(name string, x *tensor.Dense[float64], rank int, o cpd.Options) cancellable {
 		o.Threads, o.Seed, o.Workspace = c.threads(), c.Seed, workspace
-		return cancellable{fmt.Sprintf("%s r=%d %s", sizes(x.Shape()), rank, name), func(ctx context.Context) error {
+		return cancellable{fmt.Sprintf("%s r=%d %s", planted.Sizes(x.Shape()), rank, name), func(ctx context.Context) error {
 			_, err := cpd.Decompose(ctx, x, rank, &o)
 			return err
 		}}
@@ -92,7 +93,7 @@ func cancellables(c Config) []cancellable {
 		fit("weighted", noisy, 5, cpd.Options{Weights: weights}),
 		fit("Huber", noisy, 5, cpd.Options{Loss: cpd.Huber}),
 		fit("split-half", noisy, 5, cpd.Options{SplitHalf: true}),
-		{sizes(noisy.Shape()) + " rank", func(ctx context.Context) error {
+		{planted.Sizes(noisy.Shape()) + " rank", func(ctx context.Context) error {
 			_, err := cpd.ChooseRank(ctx, noisy, 6, &cpd.Options{Threads: c.threads(), Seed: c.Seed, Workspace: workspace})
 			return err
 		}},
@@ -106,10 +107,10 @@ func cancellables(c Config) []cancellable {
 	jobs = append(jobs, familyJobs(cpd.Options{Threads: c.threads(), Seed: c.Seed, Workspace: workspace}, swamp, gaps)...)
 	jobs = slices.Concat(jobs, serveJobs(c, workspace), convertJobs(c))
 	polynomial := Example51(60)
-	return append(jobs, cancellable{sizes(large.Shape()) + " compress", func(ctx context.Context) error {
+	return append(jobs, cancellable{planted.Sizes(large.Shape()) + " compress", func(ctx context.Context) error {
 		_, err := compress.Dense(ctx, large, &compress.Options{Tol: 0.02, Threads: c.threads()})
 		return err
-	}}, cancellable{sizes(polynomial.Shape()) + " r=8 symmetric", func(ctx context.Context) error {
+	}}, cancellable{planted.Sizes(polynomial.Shape()) + " r=8 symmetric", func(ctx context.Context) error {
 		_, err := cpd.DecomposeSymmetric(ctx, polynomial, 8, &cpd.Options{Threads: c.threads(), Seed: c.Seed})
 		return err
 	}})
@@ -118,7 +119,7 @@ func cancellables(c Config) []cancellable {
 // familyJobs are the other families' fits of a tensor, complete and with gaps.
 func familyJobs(o cpd.Options, complete, gaps *tensor.Dense[float64]) (jobs []cancellable) {
 	add := func(name string, call func(context.Context) (any, error)) {
-		jobs = append(jobs, cancellable{sizes(complete.Shape()) + " " + name, func(ctx context.Context) error {
+		jobs = append(jobs, cancellable{planted.Sizes(complete.Shape()) + " " + name, func(ctx context.Context) error {
 			_, err := call(ctx)
 			return err
 		}})
@@ -131,7 +132,9 @@ func familyJobs(o cpd.Options, complete, gaps *tensor.Dense[float64]) (jobs []ca
 		add("coupled"+kind, func(ctx context.Context) (any, error) {
 			return cpd.DecomposeCoupled(ctx, []cpd.Dataset[float64]{set, set}, 10, &o)
 		})
-		add("parafac2"+kind, func(ctx context.Context) (any, error) { return cpd.DecomposeParafac2(ctx, must(x.Slices()), 6, &o) })
+		add("parafac2"+kind, func(ctx context.Context) (any, error) {
+			return cpd.DecomposeParafac2(ctx, planted.Must(x.Slices()), 6, &o)
+		})
 		add("non-negative Tucker"+kind, func(ctx context.Context) (any, error) {
 			return compress.Dense(ctx, x, &compress.Options{Ranks: []int{8, 8, 8}, NonNeg: true, Threads: o.Threads})
 		})

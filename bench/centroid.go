@@ -12,6 +12,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/centroid"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/solvers"
@@ -29,12 +30,12 @@ var centroidFamilies = []centroidFamily{
 	{"collinear", func(seed uint64) Problem[float64] { return Swamp[float64]([]int{7, 6, 5}, 3, 0.5, math.Inf(1), seed) }},
 	{"symmetric", func(seed uint64) Problem[float64] {
 		var shared matrix
-		return newProblem("symmetric", []int{5, 5, 5}, 0, seed, func(rng *rand.Rand, mode, n int) matrix {
+		return Problem[float64](planted.New("symmetric", []int{5, 5, 5}, 0, seed, func(rng *rand.Rand, mode, n int) matrix {
 			if mode == 0 {
-				shared = normal[float64](rng, n, 4)
+				shared = planted.Normal[float64](rng, n, 4)
 			}
 			return shared.Clone()
-		})
+		}))
 	}},
 }
 
@@ -49,7 +50,7 @@ var publishedPlaces = map[solvers.Method]map[solvers.Init]float64{
 // exact tensors of each family or 10 if Quick; a run that does not get there counts as the limit of 10,000.
 // "published_place" is 1 for the paper's fastest methods and 3 for its slowest. The rows "bounds" check its inequalities.
 func Centroid(ctx context.Context, c Config) (*Report, error) {
-	report, tensors := newReport(c), 50
+	report, tensors := NewReport(c), 50
 	if c.Quick {
 		tensors = 10
 	}
@@ -95,7 +96,7 @@ func (f centroidFamily) sweeps(ctx context.Context, c Config, method solvers.Met
 	for n := range uint64(tensors) {
 		p := f.draw(c.Seed<<32 + n)
 		s := &solvers.Settings{TargetError: 1e-6, MaxIter: limit, Seed: n, Threads: c.threads()}
-		problem := must(solvers.NewProblem(p.Tensor))
+		problem := planted.Must(solvers.NewProblem(p.Tensor))
 		start, err := problem.Start(ctx, p.Truth.Rank(), init, s)
 		if err != nil {
 			return nil, err

@@ -11,6 +11,7 @@ import (
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -20,10 +21,10 @@ import (
 // lecture slides' experiment.
 func randomTucker(shape, ranks []int, seed uint64) *tensor.Tucker[float64] {
 	rng := num.NewRand(seed, 2)
-	t := &tensor.Tucker[float64]{Core: must(tensor.New[float64](ranks...))}
+	t := &tensor.Tucker[float64]{Core: planted.Must(tensor.New[float64](ranks...))}
 	num.FillNormal(rng, t.Core.Data())
 	for k, n := range shape {
-		t.Factors = append(t.Factors, normal[float64](rng, n, ranks[k]))
+		t.Factors = append(t.Factors, planted.Normal[float64](rng, n, ranks[k]))
 		linalg.Orthonormalize(nil, t.Factors[k])
 	}
 	return t
@@ -48,18 +49,18 @@ func CompressBeside(ctx context.Context, c Config, peer CompressionPeer) (*Repor
 		{{80, 80, 80, 80}, {10, 10, 10, 10}},
 		{{12, 2000, 2000}, {10, 10, 10}},
 	}
-	report, budget := newReport(c), 4*time.Second
+	report, budget := NewReport(c), 4*time.Second
 	report.Notes = append(report.Notes, "but for the fields, these spectra have a gap, and the baseline does more work: whole Gram matrices and all their eigenvectors")
 	if c.Quick {
 		budget = 0
 	}
 	for _, sizesOf := range cases {
 		shape, ranks := sizesOf[0], sizesOf[1]
-		label := sizes(shape) + " to " + sizes(ranks)
+		label := planted.Sizes(shape) + " to " + planted.Sizes(ranks)
 		if !c.begins(ctx, "st-hosvd", label) {
 			continue
 		}
-		x, rng := must(randomTucker(shape, ranks, c.Seed).Full()), num.NewRand(c.Seed, 3)
+		x, rng := planted.Must(randomTucker(shape, ranks, c.Seed).Full()), num.NewRand(c.Seed, 3)
 		for i := range x.Data() {
 			x.Data()[i] += 1e-5 * rng.NormFloat64()
 		}
@@ -124,12 +125,12 @@ func plainSTHOSVD(ws *work.Space, x []float64, shape, ranks, order []int) float6
 			syrkWhole(ws, gram, blas.NoTrans, unfolding)
 		}
 		total = max(total, linalg.Trace(gram))
-		values, u := must(lapack.EigenHermitian(gram)), gram.Block(0, 0, gram.Rows, rank)
+		values, u := planted.Must(lapack.EigenHermitian(gram)), gram.Block(0, 0, gram.Rows, rank)
 		for _, v := range values[rank:] {
 			lost += v
 		}
 		if n > m {
-			right := scaleColumns(u, func(j float64) float64 { return 1 / math.Sqrt(values[int(j)]) })
+			right := planted.ScaleColumns(u, func(j float64) float64 { return 1 / math.Sqrt(values[int(j)]) })
 			u = work.Matrix[float64](ws, n, rank)
 			gemm(ws, op, blas.NoTrans, unfolding, right, 0, u)
 		}

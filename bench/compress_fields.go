@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -24,9 +25,9 @@ func compressFields(ctx context.Context, c Config, report *Report, budget time.D
 	var x *tensor.Dense[float64]
 	var narrow *tensor.Single
 	for _, o := range []compress.Options{{Ranks: []int{30, 30, 30}}, {Tol: 1e-2}} {
-		label := sizes(shape) + " to " + sizes(o.Ranks)
+		label := planted.Sizes(shape) + " to " + planted.Sizes(o.Ranks)
 		if o.Ranks == nil {
-			label = fmt.Sprintf("%s within %g", sizes(shape), o.Tol)
+			label = fmt.Sprintf("%s within %g", planted.Sizes(shape), o.Tol)
 		}
 		if !c.begins(ctx, "field", label) {
 			continue
@@ -93,5 +94,5 @@ func singleCopy(x *tensor.Dense[float64]) *tensor.Single {
 	n := len(x.Data())
 	values := num.Singles(work.Allocate[float64]((n + 1) / 2))[:n]
 	kernels.Narrow(values, x.Data())
-	return must(tensor.FromFloat32(values, x.Shape()...))
+	return planted.Must(tensor.FromFloat32(values, x.Shape()...))
 }

@@ -87,7 +87,7 @@ func (t conditionTally) figures() map[string]float64 {
 // that their terms mean nothing, and "published" is the paper's figure for it. "unwarned" is the
 // share of the ill-conditioned that have no warning. The summary has the default's over all noises.
 func IllConditioned(ctx context.Context, c IllConditionedConfig) (*Report, error) {
-	report := newReport(c.Config)
+	report := NewReport(c.Config)
 	if c.Quick {
 		report.Notes = append(report.Notes, "the published shares are of the whole grid, of which the quick size runs 8 cells at each noise")
 	}

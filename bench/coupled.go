@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -43,7 +44,7 @@ var coupledKinds = []coupledKind{
 // Coupled fits ten planted problems of each of ten kinds with the default options. One is recovered if each
 // set has just its planted terms, and their mean congruence with the fitted ones is at least 0.99.
 func Coupled(ctx context.Context, c Config) (*Report, error) {
-	report, count := newReport(c), 10
+	report, count := NewReport(c), 10
 	if c.Quick {
 		count = 2
 	}
@@ -87,7 +88,7 @@ func plantCoupled[T tensor.Scalar](kind coupledKind, rng *rand.Rand) (sets []cpd
 			if n := coupledSizes[letter]; factors[letter].Rows == 0 && kind.nu > 0 {
 				factors[letter] = Swamp[T]([]int{n, kind.rank}, kind.rank, kind.nu, 0, rng.Uint64()).Truth.Factors[0]
 			} else if factors[letter].Rows == 0 {
-				factors[letter] = normal[T](rng, n, kind.rank)
+				factors[letter] = planted.Normal[T](rng, n, kind.rank)
 			}
 			truth.Factors = append(truth.Factors, factors[letter])
 		}
@@ -98,9 +99,9 @@ func plantCoupled[T tensor.Scalar](kind coupledKind, rng *rand.Rand) (sets []cpd
 		if kind.absent && i == len(kind.modes)-1 {
 			truth.Weights[0] = 0
 		}
-		x := must(truth.Full())
+		x := planted.Must(truth.Full())
 		noise := make([]T, len(x.Data()))
-		addNoise(rng, noise, kind.noise[i]*truth.Norm())
+		planted.AddNoise(rng, noise, kind.noise[i]*truth.Norm())
 		for j := range noise {
 			x.Data()[j] += noise[j]
 			if rng.Float64() < kind.missing {

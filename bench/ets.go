@@ -102,7 +102,7 @@ func (t tally) record(figures map[string]float64, prefix string) {
 // ETS measures the expected time to success of [cpd.Decompose], which is given
 // only the tensor and the rank, against RGN-HR as published.
 func ETS(ctx context.Context, c ETSConfig) (*Report, error) {
-	report, ws := newReport(c.Config), kernels.NewWorkspace(c.threads())
+	report, ws := NewReport(c.Config), kernels.NewWorkspace(c.threads())
 	var all tally
 	for i, cell := range Cells(c.Quick) {
 		if !c.begins(ctx, "ets", cell.String()) {

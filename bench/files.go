@@ -12,6 +12,7 @@ import (
 
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -25,7 +26,7 @@ func CompressFiles(ctx context.Context, c Config, folder string) (*Report, error
 		return nil, err
 	}
 	defer os.RemoveAll(folder)
-	report := newReport(c)
+	report := NewReport(c)
 	for _, f := range []struct {
 		shape []int
 		limit int64
@@ -36,7 +37,7 @@ func CompressFiles(ctx context.Context, c Config, folder string) (*Report, error
 		{[]int{100, 100, 53700}, 256 << 20},
 	} {
 		size := num.Size[float64](num.Entries(f.shape))
-		label := fmt.Sprintf("%s (%s) in %s", sizes(f.shape), num.FormatBytes(size), num.FormatBytes(f.limit))
+		label := fmt.Sprintf("%s (%s) in %s", planted.Sizes(f.shape), num.FormatBytes(size), num.FormatBytes(f.limit))
 		if c.Quick && size > 1<<30 || !c.begins(ctx, "streamed", label) {
 			continue
 		}
@@ -61,7 +62,7 @@ func decaying(shape []int, seed uint64) *tensor.CP[float64] {
 		m.Weights[r] = math.Pow(10, -3*float64(r)/40)
 	}
 	for _, n := range shape {
-		m.Factors = append(m.Factors, normal[float64](rng, n, m.Rank()))
+		m.Factors = append(m.Factors, planted.Normal[float64](rng, n, m.Rank()))
 	}
 	return m
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
@@ -41,11 +42,11 @@ type kernelBench struct {
 func Kernels(ctx context.Context, c Config) (*Report, error) {
 	b := kernelBench{c, kernels.NewWorkspace(c.threads()), work.Allocate[float64](200 * 200 * 200)}
 	num.FillNormal(num.NewRand(c.Seed, 0), b.data)
-	report, cube := newReport(c), []int{200, 200, 200}
+	report, cube := NewReport(c), []int{200, 200, 200}
 	serial := kernelBench{Config{Seed: c.Seed}, kernels.NewWorkspace(1), b.data}
 	var failure error
 	run := func(name string, shape []int, rank int, build func(kernelBench, []int, int) kernelCase) {
-		if label := fmt.Sprintf("%s r=%d", sizes(shape), rank); failure == nil && c.begins(ctx, name, label) {
+		if label := fmt.Sprintf("%s r=%d", planted.Sizes(shape), rank); failure == nil && c.begins(ctx, name, label) {
 			failure = b.measure(ctx, report, Row{Name: name, Case: label}, build(b, shape, rank), build(serial, shape, rank).ours)
 		}
 	}
@@ -140,7 +141,7 @@ func (b kernelBench) split(n int, job func(from, to int)) {
 func (b kernelBench) model(shape []int, rank int) (x []float64, factors []matrix) {
 	rng := num.NewRand(b.Seed, 1)
 	for _, n := range shape {
-		factors = append(factors, normal[float64](rng, n, rank))
+		factors = append(factors, planted.Normal[float64](rng, n, rank))
 	}
 	return b.data[:num.Product(shape)], factors
 }
@@ -287,7 +288,7 @@ func (b kernelBench) cholesky(_ []int, n int) kernelCase {
 	return kernelCase{
 		float64(n*n*n) / 3, a.Data,
 		func() { ours.CopyFrom(a); kernels.Cholesky(b.ws, ours) },
-		[]func(){func() { theirs.CopyFrom(a); must(0, lapack.Cholesky(theirs)) }},
+		[]func(){func() { theirs.CopyFrom(a); planted.Must(0, lapack.Cholesky(theirs)) }},
 		func() [2][]float64 { return [2][]float64{upper(ours), upper(theirs)} },
 	}
 }

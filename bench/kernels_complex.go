@@ -4,6 +4,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -28,7 +29,7 @@ func complexKernels(run func(name string, shape []int, rank int, build func(kern
 func (b kernelBench) complexModel(shape []int, rank int) (x []complex128, factors []complexMatrix) {
 	rng := num.NewRand(b.Seed, 1)
 	for _, n := range shape {
-		factors = append(factors, normal[complex128](rng, n, rank))
+		factors = append(factors, planted.Normal[complex128](rng, n, rank))
 	}
 	return num.View[complex128](b.data)[:num.Product(shape)], factors
 }

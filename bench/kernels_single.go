@@ -5,15 +5,16 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
 // singleKernels adds the gradient of a float32 tensor, with our own in double precision as its baseline.
 func (b kernelBench) singleKernels(ctx context.Context, report *Report, shape []int) error {
-	narrow := singleCopy(must(tensor.FromSlice(b.data, shape...))).Data()
+	narrow := singleCopy(planted.Must(tensor.FromSlice(b.data, shape...))).Data()
 	for _, rank := range []int{3, 8, 16, 32, 64} {
-		row := Row{Name: "float32-gradient", Case: fmt.Sprintf("%s r=%d", sizes(shape), rank)}
+		row := Row{Name: "float32-gradient", Case: fmt.Sprintf("%s r=%d", planted.Sizes(shape), rank)}
 		if !b.begins(ctx, row.Name, row.Case) {
 			continue
 		}

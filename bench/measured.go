@@ -10,6 +10,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -56,9 +57,9 @@ func Measured(ctx context.Context, c MeasuredConfig) (*Report, error) {
 		if c.Quick {
 			shape = []int{40, 20, 20}
 		}
-		c.Datasets = []Dataset{{"field " + sizes(shape), func() (tensor.Any, error) { return GaussianField(shape, c.Seed), nil }}}
+		c.Datasets = []Dataset{{"field " + planted.Sizes(shape), func() (tensor.Any, error) { return GaussianField(shape, c.Seed), nil }}}
 	}
-	report := newReport(c.Config)
+	report := NewReport(c.Config)
 	for _, set := range c.Datasets {
 		var x tensor.Any
 		for _, rank := range c.Ranks {

@@ -3,6 +3,7 @@ package bench
 import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -25,7 +26,7 @@ func gemm[T blas.Scalar](ws *work.Space, opA, opB blas.Op, a, b blas.Matrix[T], 
 		} else {
 			left, right = work.Portion(c.Cols, parts, part)
 		}
-		must(0, blas.Gemm(opA, opB, 1, block(a, opA, top, 0, bottom-top, depth), block(b, opB, 0, left, depth, right-left), beta, c.Block(top, left, bottom-top, right-left)))
+		planted.Must(0, blas.Gemm(opA, opB, 1, block(a, opA, top, 0, bottom-top, depth), block(b, opB, 0, left, depth, right-left), beta, c.Block(top, left, bottom-top, right-left)))
 	})
 }
 
@@ -37,7 +38,7 @@ func syrk[T blas.Scalar](ws *work.Space, g blas.Matrix[T], op blas.Op, blocks in
 	sums := blas.NewMatrix(parts, len(g.Data), work.Zeros[T](ws, parts*len(g.Data)))
 	work.Parallel(ws, parts, func(_ *work.Space, part int) {
 		for i, end := work.Portion(blocks, parts, part); i < end; i++ {
-			must(0, blas.Herk(op, 1, block(i), 1, blas.NewMatrix(g.Rows, g.Rows, sums.Row(part))))
+			planted.Must(0, blas.Herk(op, 1, block(i), 1, blas.NewMatrix(g.Rows, g.Rows, sums.Row(part))))
 		}
 	})
 	g.Zero()

@@ -19,7 +19,7 @@ var parafac2Kinds = []string{"random", "signed", "collinear", "peaks", "gaps"}
 // Parafac2 counts the planted PARAFAC2 problems, of 100, that a default call recovers: every
 // term, as a tensor, to a congruence of 0.98. They have 1% of noise.
 func Parafac2(ctx context.Context, c Config) (*Report, error) {
-	report, trials, recovered, all := newReport(c), 20, 0.0, 0.0
+	report, trials, recovered, all := NewReport(c), 20, 0.0, 0.0
 	if c.Quick {
 		trials = 3
 	}

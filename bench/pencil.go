@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/solvers"
@@ -29,7 +30,7 @@ type decomposer func(ctx context.Context, x *tensor.Dense[float64], s *solvers.S
 // median distance between the true and the computed terms, in units of rounding ε and not relative to the tensor.
 // "excess" is that distance over κ ε ‖X‖, which is about 1 for a stable algorithm.
 func Pencil(ctx context.Context, c Config) (*Report, error) {
-	report, tensors := newReport(c), 100
+	report, tensors := NewReport(c), 100
 	if c.Quick {
 		tensors = 10
 	}
@@ -55,8 +56,8 @@ func Pencil(ctx context.Context, c Config) (*Report, error) {
 		var distances, conditions, excesses []float64
 		for n := range uint64(tensors) {
 			rng := num.NewRand(c.Seed<<32+n, 0x9e4c)
-			truth := must(tensor.NewCP(normal[float64](rng, pencilSize, pencilSize), normal[float64](rng, pencilSize, pencilSize), normal[float64](rng, pencilSize, pencilSize)))
-			x := must(truth.Full())
+			truth := planted.Must(tensor.NewCP(planted.Normal[float64](rng, pencilSize, pencilSize), planted.Normal[float64](rng, pencilSize, pencilSize), planted.Normal[float64](rng, pencilSize, pencilSize)))
+			x := planted.Must(truth.Full())
 			condition, err := diagnose.Condition(ctx, truth)
 			if err != nil {
 				return report, err
@@ -86,17 +87,17 @@ func forwardError(truth, m *tensor.CP[float64]) float64 {
 		for _, f := range m.Factors {
 			one.Factors = append(one.Factors, f.Block(0, r, f.Rows, 1).Clone())
 		}
-		return must(one.Full()).Data()
+		return planted.Must(one.Full()).Data()
 	}
 	squares := 0.0
-	for r, matched := range must(diagnose.Match(truth, m)).Terms {
+	for r, matched := range planted.Must(diagnose.Match(truth, m)).Terms {
 		squares += kernels.Subtract(term(truth, r), term(m, matched))
 	}
 	return math.Sqrt(squares)
 }
 
 func gevd(ctx context.Context, x *tensor.Dense[float64], s *solvers.Settings) (*tensor.CP[float64], error) {
-	return must(solvers.NewProblem(x)).Start(ctx, pencilSize, solvers.GEVD, s)
+	return planted.Must(solvers.NewProblem(x)).Start(ctx, pencilSize, solvers.GEVD, s)
 }
 
 func refined(first decomposer) decomposer {
@@ -105,7 +106,7 @@ func refined(first decomposer) decomposer {
 		if err != nil {
 			return nil, err
 		}
-		res, err := must(solvers.NewProblem(x)).Solve(ctx, start, solvers.RGNLM, s)
+		res, err := planted.Must(solvers.NewProblem(x)).Solve(ctx, start, solvers.RGNLM, s)
 		if err != nil {
 			return nil, err
 		}
@@ -118,9 +119,9 @@ func refined(first decomposer) decomposer {
 func standardPencil(_ context.Context, x *tensor.Dense[float64], s *solvers.Settings) (*tensor.CP[float64], error) {
 	const n = pencilSize
 	square := func() matrix { return blas.NewMatrix[float64](n, n, nil) }
-	q, pair := normal[float64](num.NewRand(s.Seed, 0), n, 2), blas.NewMatrix[float64](2, n*n, nil)
+	q, pair := planted.Normal[float64](num.NewRand(s.Seed, 0), n, 2), blas.NewMatrix[float64](2, n*n, nil)
 	linalg.Orthonormalize(nil, q)
-	kernels.Transpose(pair, blas.Trans, product(blas.NewMatrix(n*n, n, x.Data()), q))
+	kernels.Transpose(pair, blas.Trans, planted.Product(blas.NewMatrix(n*n, n, x.Data()), q))
 	first, second, ratio := square(), square(), square()
 	kernels.Transpose(first, blas.Trans, blas.NewMatrix(n, n, pair.Row(0)))
 	kernels.Transpose(second, blas.Trans, blas.NewMatrix(n, n, pair.Row(1)))
@@ -136,7 +137,7 @@ func standardPencil(_ context.Context, x *tensor.Dense[float64], s *solvers.Sett
 	if err := lapack.Solve(a.Clone(), rest); err != nil {
 		return nil, err
 	}
-	m := must(tensor.NewCP(a, square(), square()))
+	m := planted.Must(tensor.NewCP(a, square(), square()))
 	for r := range n {
 		u, values, vh, err := lapack.SVD(blas.NewMatrix(n, n, rest.Row(r)))
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -16,25 +17,25 @@ import (
 // for itself: plain loops that contract one mode after another, with their memory made beforehand.
 // A row's seconds are for one call, on one thread.
 func Queries(ctx context.Context, c Config) (*Report, error) {
-	report, budget, shape := newReport(c), 400*time.Millisecond, []int{10000, 2000, 500}
+	report, budget, shape := NewReport(c), 400*time.Millisecond, []int{10000, 2000, 500}
 	if c.Quick {
 		budget, shape = 20*time.Millisecond, []int{1000, 200, 50}
 	}
 	rng := num.NewRand(c.Seed, 0)
 	factors := func(rank int) (f []tensor.Matrix[float64]) {
 		for _, n := range shape {
-			f = append(f, normal[float64](rng, n, rank))
+			f = append(f, planted.Normal[float64](rng, n, rank))
 		}
 		return f
 	}
 	for _, rank := range []int{10, 64} {
-		m := must(tensor.NewCP(factors(rank)...))
-		timeQueries(ctx, c, report, budget, fmt.Sprintf("%s CP r=%d", sizes(shape), rank), m, plainCP(m))
+		m := planted.Must(tensor.NewCP(factors(rank)...))
+		timeQueries(ctx, c, report, budget, fmt.Sprintf("%s CP r=%d", planted.Sizes(shape), rank), m, plainCP(m))
 	}
 	for _, rank := range []int{10, 40} {
-		t := &tensor.Tucker[float64]{Core: must(tensor.New[float64](rank, rank, rank)), Factors: factors(rank)}
+		t := &tensor.Tucker[float64]{Core: planted.Must(tensor.New[float64](rank, rank, rank)), Factors: factors(rank)}
 		num.FillNormal(rng, t.Core.Data())
-		timeQueries(ctx, c, report, budget, fmt.Sprintf("%s Tucker r=%d", sizes(shape), rank), t, plainTucker(t))
+		timeQueries(ctx, c, report, budget, fmt.Sprintf("%s Tucker r=%d", planted.Sizes(shape), rank), t, plainTucker(t))
 	}
 	for _, name := range []string{"entry", "batch", "fibre", "region", "top"} {
 		report.summarize(name)
@@ -47,7 +48,7 @@ type plainFibre func(dst []float64, i, j, k int)
 
 func timeQueries(ctx context.Context, c Config, report *Report, budget time.Duration, model string, m tensor.Tensor[float64], plain plainFibre) {
 	const batch, side = 1000, 40
-	q, shape, rng := must(tensor.NewQuery(m)), m.Shape(), num.NewRand(c.Seed, 1)
+	q, shape, rng := planted.Must(tensor.NewQuery(m)), m.Shape(), num.NewRand(c.Seed, 1)
 	indices := make([]int, 3*batch)
 	for e := range indices {
 		indices[e] = rng.IntN(shape[e%3])
@@ -65,17 +66,17 @@ func timeQueries(ctx context.Context, c Config, report *Report, budget time.Dura
 	}{
 		{"entry", batch, func() {
 			for e := range batch {
-				dst[e] = must(q.At(indices[3*e], indices[3*e+1], indices[3*e+2]))
+				dst[e] = planted.Must(q.At(indices[3*e], indices[3*e+1], indices[3*e+2]))
 			}
 		}, plainBatch},
-		{"batch", 1, func() { must(0, q.Entries(dst[:batch], indices)) }, plainBatch},
-		{"fibre", 1, func() { must(0, q.Fibre(dst[:shape[0]], 0, 0, 7, 9)) }, func() { plain(dst[:shape[0]], 0, 7, 9) }},
-		{"region", 1, func() { must(0, q.Region(dst[:side*side*side], box, box, box)) }, func() {
+		{"batch", 1, func() { planted.Must(0, q.Entries(dst[:batch], indices)) }, plainBatch},
+		{"fibre", 1, func() { planted.Must(0, q.Fibre(dst[:shape[0]], 0, 0, 7, 9)) }, func() { plain(dst[:shape[0]], 0, 7, 9) }},
+		{"region", 1, func() { planted.Must(0, q.Region(dst[:side*side*side], box, box, box)) }, func() {
 			for e := range side * side {
 				plain(dst[e*side:][:side], box.From, box.At(e/side), box.At(e%side))
 			}
 		}},
-		{"top", 1, func() { must(q.Top(top, 0, 0, 7, 9)) }, func() {
+		{"top", 1, func() { planted.Must(q.Top(top, 0, 0, 7, 9)) }, func() {
 			plain(dst[:shape[0]], 0, 7, 9)
 			plainTop(top, dst[:shape[0]])
 		}},
@@ -137,9 +138,9 @@ func plainTop(top []tensor.Ranked[float64], x []float64) {
 // convertJobs write a model's entries, slab by slab.
 func convertJobs(c Config) (jobs []cancellable) {
 	rng := num.NewRand(c.Seed, 0)
-	m := must(tensor.NewCP(normal[float64](rng, 400, 30), normal[float64](rng, 400, 30), normal[float64](rng, 400, 30)))
+	m := planted.Must(tensor.NewCP(planted.Normal[float64](rng, 400, 30), planted.Normal[float64](rng, 400, 30), planted.Normal[float64](rng, 400, 30)))
 	for _, extension := range []string{".npy", ".nc"} {
-		jobs = append(jobs, cancellable{sizes(m.Shape()) + " r=30 expanded to " + extension, func(ctx context.Context) error {
+		jobs = append(jobs, cancellable{planted.Sizes(m.Shape()) + " r=30 expanded to " + extension, func(ctx context.Context) error {
 			return tensorio.Encode(ctx, io.Discard, extension, m)
 		}})
 	}

@@ -3,7 +3,6 @@ package bench
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"runtime"
 	"slices"
@@ -82,7 +81,8 @@ func (r Row) Speedup() float64 {
 	return r.BaselineSeconds / r.Seconds
 }
 
-func newReport(c Config) *Report {
+// NewReport returns a report without rows, which describes this machine.
+func NewReport(c Config) *Report {
 	backend := blas.Describe()
 	r := &Report{Summary: map[string]float64{}, Machine: Machine{
 		CPU: cpuid.CPU.BrandName, Kernels: string(kernels.CurrentLevel()),
@@ -137,8 +137,4 @@ func race(budget time.Duration, jobs ...func()) []float64 {
 		}
 	}
 	return best
-}
-
-func sizes(shape []int) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", "x")
 }

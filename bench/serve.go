@@ -9,6 +9,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -17,7 +18,7 @@ import (
 // length of the history, and for planted data and the given sets, with their samples in mode 0,
 // how far tenfold growth ends from a refit and how many unseen samples are called odd.
 func Serve(ctx context.Context, c Config, rank int, sets ...Dataset) (*Report, error) {
-	report := newReport(c)
+	report := NewReport(c)
 	if err := serveScores(ctx, c, report); err != nil {
 		return report, err
 	}
@@ -57,7 +58,7 @@ func samples(x *tensor.Dense[float64], from, n int) *tensor.Dense[float64] {
 	shape := x.Shape()
 	size := len(x.Data()) / shape[0]
 	shape[0] = n
-	return must(tensor.FromSlice(x.Data()[from*size:][:n*size], shape...))
+	return planted.Must(tensor.FromSlice(x.Data()[from*size:][:n*size], shape...))
 }
 
 func serveScores(ctx context.Context, c Config, report *Report) error {
@@ -76,8 +77,8 @@ func serveScores(ctx context.Context, c Config, report *Report) error {
 		}
 		o := &cpd.Options{NonNeg: nonNeg, Threads: c.threads()}
 		times := race(time.Second/2,
-			func() { must(scorer.Score(loadings, x.Data())) },
-			func() { must(cpd.Score(context.WithoutCancel(ctx), x, p.Truth, 0, o)) })
+			func() { planted.Must(scorer.Score(loadings, x.Data())) },
+			func() { planted.Must(cpd.Score(context.WithoutCancel(ctx), x, p.Truth, 0, o)) })
 		report.add(ctx, Row{Name: "score", Case: "201x61 r=3 " + kind, Seconds: times[0], BaselineSeconds: times[1]})
 	}
 	report.summarize("score")
@@ -92,7 +93,7 @@ func serveSteps(ctx context.Context, c Config, report *Report) error {
 		}
 		p := Random[float64]([]int{1, 201, 61}, 3, 0.025, c.Seed)
 		m, o := p.Truth, &cpd.UpdateOptions{Threads: c.threads()}
-		m.Factors[0] = normal[float64](num.NewRand(c.Seed, 2), history, 3)
+		m.Factors[0] = planted.Normal[float64](num.NewRand(c.Seed, 2), history, 3)
 		var res *cpd.UpdateResult[float64]
 		var err error
 		times := race(time.Second/2, func() { res, err = cpd.Update(ctx, p.Tensor, m, 0, o) }, func() { m.Clone() })
@@ -150,7 +151,7 @@ func oddPercent(ctx context.Context, x *tensor.Dense[float64], rank int, o *cpd.
 		for i := half; i < n; i += 2 {
 			entries = append(entries, samples(x, i, 1).Data()...)
 		}
-		fit, err := cpd.Decompose(ctx, must(tensor.FromSlice(entries, slices.Replace(x.Shape(), 0, 1, (n+1-half)/2)...)), rank, o)
+		fit, err := cpd.Decompose(ctx, planted.Must(tensor.FromSlice(entries, slices.Replace(x.Shape(), 0, 1, (n+1-half)/2)...)), rank, o)
 		if err != nil {
 			return 0, err
 		}
@@ -175,7 +176,7 @@ func oddPercent(ctx context.Context, x *tensor.Dense[float64], rank int, o *cpd.
 func serveJobs(c Config, workspace *cpd.Workspace) []cancellable {
 	p := Random[float64]([]int{100, 200, 200}, 10, 0.1, c.Seed)
 	m := Random[float64]([]int{1, 200, 200}, 10, 0, c.Seed+1).Truth
-	m.Factors[0] = normal[float64](num.NewRand(c.Seed, 2), 100000, 10)
+	m.Factors[0] = planted.Normal[float64](num.NewRand(c.Seed, 2), 100000, 10)
 	return []cancellable{{"100x200x200 r=10 update", func(ctx context.Context) error {
 		_, err := cpd.Update(ctx, p.Tensor, m, 0, &cpd.UpdateOptions{Threads: c.threads(), Workspace: workspace})
 		return err

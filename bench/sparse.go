@@ -4,66 +4,15 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
-
-// Events returns a heavy-tailed tensor of counts: so many events from a mixture of terms, in each of
-// which an index's chance falls as a power of its place in an order of the term's own.
-func Events(shape []int, terms, events int, seed uint64) *tensor.Sparse {
-	rng, indices := num.NewRand(seed, 0xe7), make([][]int32, len(shape))
-	starts := make([][]int, len(shape))
-	for k, n := range shape {
-		indices[k] = make([]int32, events)
-		for range terms {
-			starts[k] = append(starts[k], rng.IntN(n))
-		}
-	}
-	for e := range events {
-		term := int(math.Pow(float64(terms+1), rng.Float64())) - 1
-		for k, n := range shape {
-			const scramble = 1000003 // a prime, so that neighbours in the order lie far apart
-			place := int(math.Pow(float64(n+1), math.Pow(rng.Float64(), 1.2))) - 1
-			indices[k][e] = int32((starts[k][term] + place) * scramble % n)
-		}
-	}
-	return must(tensor.NewSparse(shape, indices, slices.Repeat([]float64{1}, events)))
-}
-
-// PlantedCounts returns Poisson counts of a mean, and the model that made them. Its factors' entries are exponential, to the power 1.5.
-func PlantedCounts(shape []int, rank int, mean float64, seed uint64) (*tensor.Sparse, *tensor.CP[float64]) {
-	rng, factors := num.NewRand(seed, 0xc0), make([]tensor.Matrix[float64], len(shape))
-	for k, n := range shape {
-		factors[k] = blas.NewMatrix[float64](n, rank, nil)
-		for i := range factors[k].Data {
-			factors[k].Data[i] = math.Pow(rng.ExpFloat64(), 1.5)
-		}
-	}
-	truth := must(tensor.NewCP(factors...))
-	means := must(truth.Full()).Data()
-	scale := mean * float64(len(means)) / floats.Sum(means)
-	kernels.Scale(truth.Weights, scale)
-	indices, values := make([][]int32, len(shape)), []float64(nil)
-	for at, m := range means {
-		if count := (distuv.Poisson{Lambda: scale * m, Src: rng}).Rand(); count > 0 {
-			values = append(values, count)
-			for k, i := range num.Unravel(at, shape) {
-				indices[k] = append(indices[k], int32(i))
-			}
-		}
-	}
-	return must(tensor.NewSparse(shape, indices, values)), truth
-}
 
 // SparseConfig is what [Sparse] takes.
 type SparseConfig struct {
@@ -76,7 +25,7 @@ type SparseConfig struct {
 // Sparse has three rows for each tensor. "contractions" is the MTTKRP of every mode, beside the seconds that
 // sorting takes; with several threads, its baseline is one. "squares" and "poisson" are default fits, with their curves.
 func Sparse(ctx context.Context, c SparseConfig) (*Report, error) {
-	report, rank, sets := newReport(c.Config), cmp.Or(c.Rank, 16), c.Datasets
+	report, rank, sets := NewReport(c.Config), cmp.Or(c.Rank, 16), c.Datasets
 	for _, events := range []int{4e5, 4e6} {
 		if c.Datasets == nil && (!c.Quick || events < 1e6) {
 			sets = append(sets, Dataset{fmt.Sprint(events, " events"), func() (tensor.Any, error) { return Events([]int{40000, 16000, 1600}, 24, events, c.Seed), nil }})
@@ -89,7 +38,7 @@ func Sparse(ctx context.Context, c SparseConfig) (*Report, error) {
 		if err != nil || !ok {
 			return report, cmp.Or(err, fmt.Errorf("%w: %s is not a sparse tensor", tensor.ErrShape, set.Name))
 		}
-		label, loading := fmt.Sprintf("%s %s r=%d", set.Name, sizes(x.Shape()), rank), time.Since(began).Seconds()
+		label, loading := fmt.Sprintf("%s %s r=%d", set.Name, planted.Sizes(x.Shape()), rank), time.Since(began).Seconds()
 		if c.begins(ctx, "contractions", label) {
 			row := c.contractions(x, rank)
 			row.Case, row.Figures["loading_seconds"] = label, loading
@@ -114,7 +63,7 @@ func (c SparseConfig) contractions(x *tensor.Sparse, rank int) Row {
 	var indices [][]int32
 	var factors, products []matrix
 	for k, n := range shape {
-		indices, factors, products = append(indices, x.Indices(k)), append(factors, normal[float64](rng, n, rank)), append(products, normal[float64](rng, n, rank))
+		indices, factors, products = append(indices, x.Indices(k)), append(factors, planted.Normal[float64](rng, n, rank)), append(products, planted.Normal[float64](rng, n, rank))
 	}
 	var list *kernels.List
 	var values []float64

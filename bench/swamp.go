@@ -54,7 +54,7 @@ func swampCases(quick bool) []swampCase {
 // against dGN and against ALS with line search, from the same HOSVD start to
 // the same error; and its angular errors against the Cramér-Rao induced bound.
 func SwampTimes(ctx context.Context, c Config) (*Report, error) {
-	report, ws := newReport(c), kernels.NewWorkspace(c.threads())
+	report, ws := NewReport(c), kernels.NewWorkspace(c.threads())
 	for _, s := range swampCases(c.Quick) {
 		name, run := "flm-vs-"+string(s.baseline), raceMethods[float64]
 		if s.complex {

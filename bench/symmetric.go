@@ -8,6 +8,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/solvers/symmetric"
@@ -25,7 +26,7 @@ type symmetricBench struct {
 // Symmetric reruns Tables 1 to 6 of Khouja, Khalil and Mourrain. Its baselines
 // are not measured: they are the paper's times, on a 2.3 GHz Core i5 laptop.
 func Symmetric(ctx context.Context, c Config) (*Report, error) {
-	b := &symmetricBench{Config: c, ctx: ctx, report: newReport(c)}
+	b := &symmetricBench{Config: c, ctx: ctx, report: NewReport(c)}
 	b.report.Notes = []string{"baselines are the paper's times, from another machine", "rgn-v-tr has hot restarts here, and none in the paper"}
 	b.rankOne()
 	b.sparse()
@@ -118,7 +119,7 @@ func perturbedRow[T tensor.Scalar](b *symmetricBench, table string, sizes [3]int
 	b.row(table, fmt.Sprintf("d=%d n=%d r=%d eps=%g", sizes[0], sizes[1], sizes[2], noise), paper[1], func() (float64, map[string]float64) {
 		rng, figures := num.NewRand(b.Seed, uint64(sizes[2])), map[string]float64{"paper_factor": paper[0], "rgn_factor": 1, "rne_factor": 1}
 		for range instances {
-			exact := must(gaussianTerms[T](rng, sizes[1], sizes[0], sizes[2]).Symmetric())
+			exact := planted.Must(gaussianTerms[T](rng, sizes[1], sizes[0], sizes[2]).Symmetric())
 			x := perturbed(rng, exact, noise)
 			for _, method := range symmetric.Methods() {
 				res, seconds := fitSymmetric(b, x, sizes[2], cpd.Options{Method: method, MaxIter: 200})
@@ -147,7 +148,7 @@ func (b *symmetricBench) scaledWeights() {
 				truth.Weights[r] = math.Pow(10, float64(r+1)*decades/float64(rank))
 			}
 			kernels.Scale(truth.Weights, 1/truth.Norm())
-			exact := must(truth.Symmetric())
+			exact := planted.Must(truth.Symmetric())
 			x := perturbed(rng, exact, 1e-5)
 			figures = map[string]float64{"paper_rgn_solved": paper[0], "rgn_solved": 0, "rne_solved": 0}
 			for start := range uint64(20) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/manifold/monomial"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -16,7 +17,7 @@ import (
 
 // sumOfIndices has the entries f(i₁) + … + f(i_d).
 func sumOfIndices(n, order int, f func(i float64) float64) *tensor.Symmetric[float64] {
-	x := must(tensor.NewSymmetric[float64](n, order))
+	x := planted.Must(tensor.NewSymmetric[float64](n, order))
 	monomial.Each(n, order, func(position int, index []int) {
 		for _, i := range index {
 			x.Data()[position] += f(float64(i + 1))
@@ -50,7 +51,7 @@ func sparseCubic[T tensor.Scalar](cube, square func(i float64) T) *tensor.Symmet
 			add(square(float64(i+1)), i, j)
 		}
 	}
-	return must(tensor.FromPolynomial(terms...))
+	return planted.Must(tensor.FromPolynomial(terms...))
 }
 
 // Example53 is the polynomial Σ i² x_i³ + (Σ x_i²)(Σ x_i).
@@ -65,7 +66,7 @@ func Example54() *tensor.Symmetric[complex128] {
 
 // gaussianTerms is a sum of the powers of standard normal vectors.
 func gaussianTerms[T tensor.Scalar](rng *rand.Rand, n, order, rank int) *tensor.SymmetricCP[T] {
-	return &tensor.SymmetricCP[T]{Weights: slices.Repeat([]float64{1}, rank), Vectors: normal[T](rng, n, rank), Order: order}
+	return &tensor.SymmetricCP[T]{Weights: slices.Repeat([]float64{1}, rank), Vectors: planted.Normal[T](rng, n, rank), Order: order}
 }
 
 // perturbed adds a polynomial with normal coefficients and the given apolar norm.
@@ -80,7 +81,7 @@ func perturbed[T tensor.Scalar](rng *rand.Rand, x *tensor.Symmetric[T], norm flo
 }
 
 func distance[T tensor.Scalar](m *tensor.SymmetricCP[T], x *tensor.Symmetric[T]) float64 {
-	difference := must(m.Symmetric())
+	difference := planted.Must(m.Symmetric())
 	kernels.Combine(difference.Data(), 1, difference.Data(), -1, x.Data())
 	return difference.Norm()
 }

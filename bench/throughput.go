@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -29,11 +30,11 @@ func Throughput(ctx context.Context, c ThroughputConfig) (*Report, error) {
 		mixture := Mixture(c.Seed)
 		c.Tensor, c.Rank = mixture.Tensor, mixture.Truth.Rank()
 	}
-	report, cores := newReport(c.Config), runtime.GOMAXPROCS(0)
+	report, cores := NewReport(c.Config), runtime.GOMAXPROCS(0)
 	counts := slices.Compact(slices.Sorted(slices.Values([]int{1, cores, 4, 16, 64, 256})))
 	perCore := 0.0
 	for _, callers := range counts {
-		label := fmt.Sprintf("callers=%d %s r=%d", callers, sizes(c.Tensor.Shape()), c.Rank)
+		label := fmt.Sprintf("callers=%d %s r=%d", callers, planted.Sizes(c.Tensor.Shape()), c.Rank)
 		if !c.begins(ctx, "throughput", label) {
 			continue
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -25,7 +26,7 @@ import (
 //
 // A row's seconds are those of its default fits, and its baseline's are those without the verdict.
 func Trust(ctx context.Context, c Config) (*Report, error) {
-	report, kinds, total := newReport(c), UncertainKinds(), shares{}
+	report, kinds, total := NewReport(c), UncertainKinds(), shares{}
 	tensors := 500
 	if c.Quick {
 		tensors = 2 * len(kinds)
@@ -117,7 +118,7 @@ func degrees(radians float64) float64 { return radians * 180 / math.Pi }
 
 // calibrate compares the errors that a fit at the planted rank predicts with those that it has.
 func (s shares) calibrate(truth *tensor.CP[float64], fit *cpd.Result[float64]) {
-	match := must(diagnose.Match(truth, fit.Model))
+	match := planted.Must(diagnose.Match(truth, fit.Model))
 	for k, angles := range match.Angles {
 		for r, term := range match.Terms {
 			ratio := degrees(angles[r]) / fit.AngleErrors[term][k]
@@ -147,7 +148,7 @@ func nearestAngle(truth, model *tensor.CP[float64], term int) float64 {
 // standsAboveNoise reports whether the signal is further from any model with a term less than twice
 // the norm of the strongest term in white noise of its level, which is about σ Σ√nₖ.
 func standsAboveNoise(ctx context.Context, p Problem[float64], o cpd.Options) (bool, error) {
-	signal := must(p.Truth.Full())
+	signal := planted.Must(p.Truth.Full())
 	fewer, err := cpd.Decompose(ctx, signal, p.Truth.Rank()-1, &o)
 	if err != nil {
 		return false, err

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
 )
@@ -42,7 +43,7 @@ func (c TrustRegionConfig) cells() []Cell {
 // the expected iterations; with no success they are what was spent. "hr_speedup" is a method's time over that of RGN-HR,
 // where both succeeded, and "published" is the paper's. The summary has geometric means of the speed-ups.
 func TrustRegion(ctx context.Context, c TrustRegionConfig) (*Report, error) {
-	report := newReport(c.Config)
+	report := NewReport(c.Config)
 	if c.Starts < 0 {
 		return report, fmt.Errorf("%w: %d starts", tensor.ErrOption, c.Starts)
 	}
@@ -94,7 +95,7 @@ func (c TrustRegionConfig) run(ctx context.Context, cell Cell, method solvers.Me
 	if cell.Model == 2 {
 		s.StepTol, s.MaxIter = 1e-15, 7500
 	}
-	problem, starts := must(solvers.NewProblem(p.Tensor)), 10
+	problem, starts := planted.Must(solvers.NewProblem(p.Tensor)), 10
 	if c.Quick {
 		starts = 4
 	}

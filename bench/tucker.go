@@ -9,6 +9,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -49,7 +50,7 @@ var tuckerKinds = []tuckerKind{
 // take four kinds of factor in turn, which it names: uniform, sparse, collinear, and overlapping peaks.
 func PlantedTucker(shape, ranks []int, noise float64, seed uint64) (x *tensor.Dense[float64], kind string) {
 	rng, draw := num.NewRand(seed, 0x70c4), tuckerKinds[seed%uint64(len(tuckerKinds))]
-	model := &tensor.Tucker[float64]{Core: must(tensor.New[float64](ranks...))}
+	model := &tensor.Tucker[float64]{Core: planted.Must(tensor.New[float64](ranks...))}
 	for i := range model.Core.Data() {
 		if i == 0 || rng.Float64() >= draw.zeros {
 			model.Core.Data()[i] = rng.Float64()
@@ -62,8 +63,8 @@ func PlantedTucker(shape, ranks []int, noise float64, seed uint64) (x *tensor.De
 		}
 		model.Factors = append(model.Factors, f)
 	}
-	x, clean := must(tensor.New[float64](shape...)), must(model.Full())
-	addNoise(rng, x.Data(), noise)
+	x, clean := planted.Must(tensor.New[float64](shape...)), planted.Must(model.Full())
+	planted.AddNoise(rng, x.Data(), noise)
 	kernels.Combine(x.Data(), 1, x.Data(), 1/clean.Norm(), clean.Data())
 	return x, draw.name
 }
@@ -71,7 +72,7 @@ func PlantedTucker(shape, ranks []int, noise float64, seed uint64) (x *tensor.De
 // NonNegTucker fits 100 planted non-negative Tucker models, or 20 if Quick, with a row for each kind of factor. They have
 // ranks of 2 to 6, and noise of 10% to 0.1%. A fit is "solved" if it is at least as near to the tensor as the planted model is.
 func NonNegTucker(ctx context.Context, c Config) (*Report, error) {
-	report, each := newReport(c), 25
+	report, each := NewReport(c), 25
 	if c.Quick {
 		each = 5
 	}
@@ -109,7 +110,7 @@ func NonNegTucker(ctx context.Context, c Config) (*Report, error) {
 // Cross approximates functions on a grid of 2000³, or 100⁴. Beside the "estimate" of the error that the method
 // gives, "checked" is the error on 20,000 other entries, or 2,000 if Quick, which are drawn evenly.
 func Cross(ctx context.Context, c Config) (*Report, error) {
-	report, cube, checks := newReport(c), []int{2000, 2000, 2000}, 20000
+	report, cube, checks := NewReport(c), []int{2000, 2000, 2000}, 20000
 	if c.Quick {
 		checks = 2000
 	}
@@ -125,7 +126,7 @@ func Cross(ctx context.Context, c Config) (*Report, error) {
 		{"log(i+j+k+l)", []int{100, 100, 100, 100}, func(i []int) float64 { return math.Log(float64(num.Sum(i) + 4)) }},
 	} {
 		for _, tol := range []float64{1e-4, 1e-8, 1e-12} {
-			row := Row{Name: "cross", Case: fmt.Sprintf("%s %s tol=%g", f.name, sizes(f.shape), tol)}
+			row := Row{Name: "cross", Case: fmt.Sprintf("%s %s tol=%g", f.name, planted.Sizes(f.shape), tol)}
 			if !c.begins(ctx, row.Name, row.Case) {
 				continue
 			}

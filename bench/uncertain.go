@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -50,7 +51,7 @@ func (u Uncertain) Problem(seed uint64) Problem[float64] {
 	between := func(low, high float64) float64 { return low * math.Pow(high/low, rng.Float64()) }
 	rank, factors := 2+rng.IntN(4), make([]tensor.Matrix[float64], 3)
 	for k := range factors {
-		factors[k] = normal[float64](rng, 12+rng.IntN(29), rank)
+		factors[k] = planted.Normal[float64](rng, 12+rng.IntN(29), rank)
 		for i := 0; u.Factors != "normal" && i < factors[k].Rows; i++ {
 			common := rng.Float64()
 			for r := range rank {
@@ -62,12 +63,12 @@ func (u Uncertain) Problem(seed uint64) Problem[float64] {
 			}
 		}
 	}
-	truth := must(tensor.NewCP(factors...))
+	truth := planted.Must(tensor.NewCP(factors...))
 	truth.Normalize()
 	for r := range truth.Weights {
 		truth.Weights[r] = between(1, 5)
 	}
-	level, x := between(0.01, 0.5), must(truth.Full())
+	level, x := between(0.01, 0.5), planted.Must(truth.Full())
 	entries := x.Data()
 	rms := x.Norm() / math.Sqrt(float64(len(entries)))
 	if u.Noise == "poisson" {

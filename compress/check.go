@@ -25,7 +25,7 @@ func (j *job[T]) passes(u fibres[T], t trial[T], rng *rand.Rand) bool {
 		return weakest >= gramSeparates*t.total || j.ranks == nil || j.Method == Randomized
 	}
 	defer work.Scope(j.ws).End()
-	byLoss := newLottery(j.ws, t.losses, 1./3)
+	byLoss := newImportanceSampler(j.ws, t.losses, 1./3)
 	first, second := t.probe(j.ws, u, byLoss.draw(rng, probeSize)), t.probe(j.ws, u, byLoss.draw(rng, probeSize))
 
 	// Turning a vector along its pull saves the pull's square over its energy, to first order.

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data/slabs"
@@ -32,6 +33,12 @@ func (d Difference) RelError() float64 {
 // Compare measures a model against x in one pass, without expanding it whole. x is a *tensor.Dense,
 // a *tensor.Single or a tensor.Source. Of the options, which may be nil, it follows MaxMemory, Progress, Threads and Workspace.
 func Compare[T tensor.Scalar](ctx context.Context, x tensor.Any, t *tensor.Tucker[T], o *Options) (Difference, error) {
+	return compiled.For[T](Compare[T], compareInstances)(ctx, x, t, o)
+}
+
+var compareInstances = compiled.Pair{compareEntries[float64], compareEntries[complex128]}
+
+func compareEntries[T tensor.Scalar](ctx context.Context, x tensor.Any, t *tensor.Tucker[T], o *Options) (Difference, error) {
 	var err error
 	switch held := x.(type) {
 	case *tensor.Dense[T]:

@@ -9,6 +9,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
@@ -95,11 +97,23 @@ type Result[T tensor.Scalar] struct {
 	SingularValues [][]float64
 	Order          []int // in which the modes were truncated
 	Passes         int   // that Stream made over its source
-	Warnings       []string
+	// Warnings says in plain words what to know of the model, and Findings has a code for each.
+	Warnings []string
+	Findings []finding.Finding
+}
+
+func (r *Result[T]) warn(findings ...finding.Finding) {
+	r.Findings, r.Warnings = append(r.Findings, findings...), append(r.Warnings, finding.Sentences(findings)...)
 }
 
 // Dense compresses a tensor in memory. It refuses a NaN, which [DenseWithGaps] takes for a missing entry.
 func Dense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
+	return compiled.For[T](Dense[T], denseInstances)(ctx, x, o)
+}
+
+var denseInstances = compiled.Pair{compressDense[float64], compressDense[complex128]}
+
+func compressDense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
@@ -187,16 +201,16 @@ func (j *job[T]) result(core []T) (*Result[T], error) {
 	for _, values := range j.values {
 		restore(values)
 	}
-	res.Warnings = j.loweredRanks(j.shape)
+	res.warn(j.loweredRanks(j.shape)...)
 	return res, nil
 }
 
 // loweredRanks warns of each rank that is below the one that was asked for.
-func (j *job[T]) loweredRanks(ranks []int) (warnings []string) {
+func (j *job[T]) loweredRanks(ranks []int) (findings []finding.Finding) {
 	for k, rank := range ranks {
 		if j.Ranks != nil && rank < j.Ranks[k] {
-			warnings = append(warnings, fmt.Sprintf("the rank of mode %d was lowered from %d to %d, the most that it can have", k, j.Ranks[k], rank))
+			findings = append(findings, finding.New(finding.LoweredRank, "the rank of mode %d was lowered from %d to %d, the most that it can have", k, j.Ranks[k], rank).In(k))
 		}
 	}
-	return warnings
+	return findings
 }

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -32,6 +34,12 @@ const (
 // entries can be missed altogether. A tolerance that was not reached gets a warning. If ctx ends, or the model
 // outgrows Options.MaxMemory, the error comes with the best model so far, if there is one.
 func Cross[T tensor.Scalar](ctx context.Context, shape []int, entry func(index []int) T, o *Options) (*Result[T], error) {
+	return compiled.For[T](Cross[T], crossInstances)(ctx, shape, entry, o)
+}
+
+var crossInstances = compiled.Pair{crossApproximate[float64], crossApproximate[complex128]}
+
+func crossApproximate[T tensor.Scalar](ctx context.Context, shape []int, entry func(index []int) T, o *Options) (*Result[T], error) {
 	if entry == nil {
 		return nil, fmt.Errorf("%w: the function of the indices is nil", tensor.ErrOption)
 	}
@@ -83,11 +91,11 @@ func crossOf[T tensor.Scalar](ctx context.Context, shape []int, read entryReader
 	res.Estimated, res.EntriesRead = true, c.count
 	switch {
 	case err != nil:
-		res.Warnings = append(res.Warnings, "cross approximation ended early; this is the best model so far")
+		res.warn(finding.New(finding.StoppedEarly, "cross approximation ended early; this is the best model so far"))
 	case res.RelError > o.Tol:
-		res.Warnings = append(res.Warnings, fmt.Sprintf("the tolerance %.3g was not reached: it is below the tensor's noise or rounding, or the ranks are not low; st-hosvd reads every entry, and meets it", o.Tol))
+		res.warn(finding.New(finding.ToleranceMissed, "the tolerance %.3g was not reached: it is below the tensor's noise or rounding, or the ranks are not low; st-hosvd reads every entry, and meets it", o.Tol))
 	case res.Tucker.SourceNorm == 0:
-		res.Warnings = append(res.Warnings, "every entry that was read is zero")
+		res.warn(finding.New(finding.ZeroTensor, "every entry that was read is zero"))
 	}
 	return res, err
 }
@@ -150,7 +158,7 @@ func (c *cross[T]) run() error {
 
 // finish drops what a model can spare within a tolerance, and judges the rest on new entries.
 func (c *cross[T]) finish(model *tensor.Tucker[T], tol float64) (*Result[T], *errorSample, error) {
-	res, err := Dense(work.Context(c.ws), model.Core, &Options{Tol: tol, Method: STHOSVD, Workspace: c.ws})
+	res, err := compressDense(work.Context(c.ws), model.Core, &Options{Tol: tol, Method: STHOSVD, Workspace: c.ws})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data/slabs"
@@ -22,7 +24,13 @@ import (
 // If there are gaps, it works on a copy, and Method and Order have no effect.
 // A non-negative model has no mask, and a cross approximation allows no gaps.
 func DenseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
-	res, err := Dense(ctx, x, o)
+	return compiled.For[T](DenseWithGaps[T], denseWithGapsInstances)(ctx, x, o)
+}
+
+var denseWithGapsInstances = compiled.Pair{denseWithGaps[float64], denseWithGaps[complex128]}
+
+func denseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
+	res, err := compressDense(ctx, x, o)
 	if !errors.Is(err, tensor.ErrNotFinite) || o.NonNeg || o.Method == CrossApproximation {
 		return res, err
 	}
@@ -43,11 +51,17 @@ func DenseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *
 // limit is compressed as by [DenseWithGaps]. In a larger one, the gaps must be the same all along some
 // mode; that takes four more passes, and a single process.
 func StreamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
+	return compiled.For[T](StreamWithGaps[T], streamWithGapsInstances)(ctx, src, o)
+}
+
+var streamWithGapsInstances = compiled.Pair{streamWithGaps[float64], streamWithGaps[complex128]}
+
+func streamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
 	if checkStream(src, o) != nil || o.Method == CrossApproximation {
-		return Stream(ctx, src, o)
+		return compressStream(ctx, src, o)
 	}
 	if o.Group != nil && o.Group.Size() > 1 {
-		res, err := Stream(ctx, src, o)
+		res, err := compressStream(ctx, src, o)
 		if errors.Is(err, tensor.ErrNotFinite) {
 			err = fmt.Errorf("%w; only a single process can compress a tensor with missing entries", err)
 		}
@@ -59,7 +73,7 @@ func StreamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 	if gaps, err := p.startsWithGaps(ctx); err != nil {
 		return nil, err
 	} else if !gaps {
-		if res, err := Stream(ctx, src, o); !errors.Is(err, tensor.ErrNotFinite) {
+		if res, err := compressStream(ctx, src, o); !errors.Is(err, tensor.ErrNotFinite) {
 			return res, err
 		}
 	}
@@ -105,7 +119,7 @@ func (p *passes[T]) storedOptions() Options {
 // completionNeed is the memory of complete. Under a tolerance, it is enough for ranks of half the sizes.
 func (p *passes[T]) completionNeed(s survey) int64 {
 	o := p.storedOptions()
-	need, _ := Memory[T](p.shape, &o) // the options have been checked
+	need, _ := estimateMemory[T](p.shape, &o) // the options have been checked
 	return need + completionBytes[T](num.Product(p.shape), s.missing) + 2*int64(len(s.mask.seen))
 }
 
@@ -148,7 +162,8 @@ func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) 
 		return nil, err
 	}
 	res.SingularValues, res.Order = slabs.Stored(p.src.ColumnMajor(), res.SingularValues), nil
-	res.Warnings = (&job[T]{Options: *p.o}).loweredRanks(res.Tucker.Ranks())
+	res.Warnings, res.Findings = nil, nil
+	res.warn((&job[T]{Options: *p.o}).loweredRanks(res.Tucker.Ranks())...)
 	p.describe(res, s, math.Ldexp(c.distance, exponent))
 	return res, nil
 }
@@ -157,14 +172,14 @@ func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) 
 func (p *passes[T]) describe(res *Result[T], s survey, distance float64) {
 	res.Tucker.Mask, res.Tucker.SourceNorm, res.Tucker.Discarded = s.mask.asMask(p.src.ColumnMajor()), s.norm, distance
 	res.RelError, res.Missing, res.Masked = Difference{Norm: s.norm, Distance: distance}.RelError(), s.missing, s.masked
-	res.Warnings = append(res.Warnings, s.warnings...)
+	res.warn(s.findings...)
 	shape, ranks := res.Tucker.Shape(), res.Tucker.Ranks()
 	parameters := num.Product(ranks)
 	for k, r := range ranks {
 		parameters += r * (shape[k] - r)
 	}
 	if observed := num.Product(shape) - s.missing; s.missing > s.masked && 2*parameters > observed {
-		res.Warnings = append(res.Warnings, fmt.Sprintf("the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters, observed))
+		res.warn(finding.New(finding.TooFewEntries, "the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters, observed))
 	}
 }
 

@@ -91,7 +91,7 @@ func (c *completion[T]) grow(ranks, most []int) error {
 		}
 		wider[k] = min(wider[k]+max(r, 1), most[k])
 	}
-	res, err := Dense(work.Context(c.ws), c.filled, &Options{Ranks: wider, Seed: c.o.Seed, MaxMemory: c.o.MaxMemory, Workspace: c.ws})
+	res, err := compressDense(work.Context(c.ws), c.filled, &Options{Ranks: wider, Seed: c.o.Seed, MaxMemory: c.o.MaxMemory, Workspace: c.ws})
 	if err == nil && c.o.Ranks == nil && c.model != nil {
 		res, err = c.strongest(res, ranks)
 	}
@@ -129,7 +129,7 @@ func (c *completion[T]) strongest(wide *Result[T], ranks []int) (*Result[T], err
 // recompress compresses a model's core, and returns that in the model's coordinates.
 func (c *completion[T]) recompress(t *tensor.Tucker[T], o Options) (*Result[T], error) {
 	o.Workspace = c.ws
-	res, err := Dense(work.Context(c.ws), t.Core, &o)
+	res, err := compressDense(work.Context(c.ws), t.Core, &o)
 	for k := 0; err == nil && k < len(t.Factors); k++ {
 		factor := blas.NewMatrix[T](t.Factors[k].Rows, res.Tucker.Factors[k].Cols, nil)
 		linalg.Product(c.ws, factor, t.Factors[k], res.Tucker.Factors[k])

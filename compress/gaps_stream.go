@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
@@ -32,7 +33,7 @@ func (p *passes[T]) streamMasked(ctx context.Context, s survey) (*Result[T], err
 	}
 	kept := filled.bytes(o.MaxMemory) + int64(len(s.mask.seen))
 	o.MaxMemory = max(o.MaxMemory-kept, 1)
-	res, err := Stream(ctx, filled, &o)
+	res, err := compressStream(ctx, filled, &o)
 	if errors.Is(err, tensor.ErrMemory) {
 		return nil, fmt.Errorf("%w: with its mask, the tensor cannot be compressed so finely in slabs under this limit; compressing it in memory needs %s, and the limit is %s",
 			tensor.ErrMemory, num.FormatBytes(max(p.completionNeed(s), 2*p.o.MaxMemory)), num.FormatBytes(p.o.MaxMemory))
@@ -45,7 +46,7 @@ func (p *passes[T]) streamMasked(ctx context.Context, s survey) (*Result[T], err
 		return nil, err
 	}
 	if filled.model == nil {
-		res.Warnings = append(res.Warnings, "the memory limit holds too few slices to continue the data under its mask, so zeros stood there; the error is exact, but a higher limit would give a better model")
+		res.warn(finding.New(finding.LowMemory, "the memory limit holds too few slices to continue the data under its mask, so zeros stood there; the error is exact, but a higher limit would give a better model"))
 	}
 	p.describe(res, s, d.Distance)
 	return res, nil
@@ -69,7 +70,7 @@ func (p *passes[T]) sketchShape(s survey) (mode int, shape []int) {
 		o.Ranks, o.Tol = slices.Repeat([]int{likelyRank}, len(shape)), 0
 	}
 	for ; shape[mode] > 0; shape[mode]-- {
-		need, _ := Memory[T](shape, &o) // the options have been checked
+		need, _ := estimateMemory[T](shape, &o) // the options have been checked
 		if need+completionBytes[T](num.Product(shape), s.missing/n*shape[mode]) <= p.o.MaxMemory {
 			break
 		}

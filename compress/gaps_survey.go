@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
@@ -28,7 +29,7 @@ type survey struct {
 	norm            float64 // of the observed entries
 	missing, masked int
 	mask            pattern // of the gaps that are the same along some modes; it has no shape if there are none
-	warnings        []string
+	findings        []finding.Finding
 }
 
 // survey makes a pass. It refuses an Inf by its index, and a tensor with no entries.
@@ -165,7 +166,7 @@ func (s *survey) warnOfEmptySlices(shape []int, fibres []pattern, columnMajor bo
 		}
 		masked := s.mask.emptySlices(k)
 		if empty := slices.DeleteFunc(fibres[along].emptySlices(k), func(i int) bool { return slices.Contains(masked, i) }); len(empty) > 0 {
-			s.warnings = append(s.warnings, fmt.Sprintf("every entry is missing in %s of mode %d (counting from 0), so the model's entries there mean nothing", num.List("slice", empty), modes[k]))
+			s.findings = append(s.findings, finding.New(finding.EmptySlices, "every entry is missing in %s of mode %d (counting from 0), so the model's entries there mean nothing", num.List("slice", empty), modes[k]).In(modes[k]))
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/tensor"
@@ -18,6 +19,12 @@ import (
 // Memory returns about how many bytes [Dense] needs beyond its input. A non-negative model of a tensor with gaps needs
 // two copies of it more. For a cross approximation this is the need to begin, which grows with the ranks.
 func Memory[T tensor.Scalar](shape []int, o *Options) (int64, error) {
+	return compiled.For[T](Memory[T], memoryInstances)(shape, o)
+}
+
+var memoryInstances = compiled.Pair{estimateMemory[float64], estimateMemory[complex128]}
+
+func estimateMemory[T tensor.Scalar](shape []int, o *Options) (int64, error) {
 	if n, ok := num.CheckedProduct(shape...); !ok || n == 0 {
 		return 0, fmt.Errorf("%w: %v", tensor.ErrShape, shape)
 	}

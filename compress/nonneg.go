@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/compress/internal/nonneg"
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
@@ -100,7 +101,7 @@ func (j nonNegJob) fit(x screen.Data[float64]) (*Result[float64], error) {
 	if err != nil {
 		return nil, err
 	}
-	small, err := Dense(work.Context(j.ws), filled, &j.compression.Options)
+	small, err := compressDense(work.Context(j.ws), filled, &j.compression.Options)
 	if err != nil {
 		return nil, err
 	}
@@ -184,7 +185,8 @@ func (j nonNegJob) report(x screen.Data[float64], m *nonneg.Model, squares float
 	for i, v := range m.Core {
 		core.Data()[i] = x.Restore(v)
 	}
-	res := &Result[float64]{RelError: math.Sqrt(squares), Tucker: &tensor.Tucker[float64]{Core: core, SourceNorm: x.Restore(x.Norm)}, Warnings: j.loweredRanks(j.ranks)}
+	res := &Result[float64]{RelError: math.Sqrt(squares), Tucker: &tensor.Tucker[float64]{Core: core, SourceNorm: x.Restore(x.Norm)}}
+	res.warn(j.loweredRanks(j.ranks)...)
 	res.Tucker.Discarded = res.RelError * res.Tucker.SourceNorm
 	for _, f := range m.Factors {
 		res.Tucker.Factors = append(res.Tucker.Factors, f.Clone())
@@ -192,9 +194,9 @@ func (j nonNegJob) report(x screen.Data[float64], m *nonneg.Model, squares float
 	switch stop {
 	case optim.Cancelled:
 		res.Estimated, err = true, work.Err(j.ws)
-		res.Warnings = append(res.Warnings, "the fit ended early, and has not converged; this is the best model so far")
+		res.warn(finding.New(finding.StoppedEarly, "the fit ended early, and has not converged; this is the best model so far"))
 	case optim.MaxIterations:
-		res.Warnings = append(res.Warnings, "the fit reached its iteration limit, and has not converged")
+		res.warn(finding.New(finding.NotConverged, "the fit reached its iteration limit, and has not converged"))
 	}
 	if x.Missing > 0 {
 		for k, empty := range emptySlices(x.Entries, j.shape) {
@@ -202,14 +204,14 @@ func (j nonNegJob) report(x screen.Data[float64], m *nonneg.Model, squares float
 				clear(res.Tucker.Factors[k].Row(i))
 			}
 			if empty != nil {
-				res.Warnings = append(res.Warnings, fmt.Sprintf("mode %d has no observed entry in %s, where its factor is zero", k, num.List("slice", empty)))
+				res.warn(finding.New(finding.EmptySlices, "mode %d has no observed entry in %s, where its factor is zero", k, num.List("slice", empty)).In(k))
 			}
 		}
 	}
 	if slices.Max(m.Core) == 0 && x.Norm > 0 {
-		res.Warnings = append(res.Warnings, "the model is zero: the data is negative, or nearly all of it")
+		res.warn(finding.New(finding.NoFeasibleModel, "the model is zero: the data is negative, or nearly all of it"))
 	} else if len(m.Core) > 1 {
-		res.Warnings = append(res.Warnings, notUnique)
+		res.warn(finding.New(finding.NotUnique, notUnique))
 	}
 	return res, err
 }

@@ -29,40 +29,40 @@ func evenPicks(rng *rand.Rand, fibres, size, run int) []pick {
 	return picks
 }
 
-// lottery draws fibres. Their chances are a mix of even ones and of a figure of each.
-type lottery struct {
-	figures     []float64
-	blocks      []float64 // the figures' sums, so that a draw passes over most fibres
-	flat, steep float64   // a fibre's chance in one draw is flat + steep·figure
+// importanceSampler draws fibres at random. A fibre's probability is a constant plus a multiple of its score, such as its squared norm.
+type importanceSampler struct {
+	scores      []float64
+	blocks      []float64 // the scores' sums, so that a draw passes over most fibres
+	flat, steep float64   // a fibre's chance in one draw is flat + steep·score
 }
 
-const lotteryBlock = 128
+const samplerBlock = 128
 
-// newLottery gives even chances the given share.
-func newLottery(ws *work.Space, figures []float64, flat float64) lottery {
-	l, ones := lottery{figures: figures, blocks: work.Slice[float64](ws, num.CeilDiv(len(figures), lotteryBlock))[:0]}, work.Slice[float64](ws, lotteryBlock)
+// newImportanceSampler gives even chances the given share.
+func newImportanceSampler(ws *work.Space, scores []float64, flat float64) importanceSampler {
+	l, ones := importanceSampler{scores: scores, blocks: work.Slice[float64](ws, num.CeilDiv(len(scores), samplerBlock))[:0]}, work.Slice[float64](ws, samplerBlock)
 	num.Fill(ones, 1)
-	for block := range slices.Chunk(figures, lotteryBlock) {
+	for block := range slices.Chunk(scores, samplerBlock) {
 		l.blocks = append(l.blocks, kernels.Dot(block, ones[:len(block)]))
 	}
-	l.flat, l.steep = flat/float64(len(figures)), (1-flat)/(sum(l.blocks)+1e-300)
+	l.flat, l.steep = flat/float64(len(scores)), (1-flat)/(sum(l.blocks)+1e-300)
 	return l
 }
 
 // draw takes about so many fibres, systematically.
-func (l lottery) draw(rng *rand.Rand, size int) []pick {
+func (l importanceSampler) draw(rng *rand.Rand, size int) []pick {
 	picks, due, draws := make([]pick, 0, size+1), rng.Float64(), float64(size)
 	for b, total := range l.blocks {
-		block := l.figures[b*lotteryBlock : min((b+1)*lotteryBlock, len(l.figures))]
+		block := l.scores[b*samplerBlock : min((b+1)*samplerBlock, len(l.scores))]
 		if after := due + draws*(l.flat*float64(len(block))+l.steep*total); after < 1 {
 			due = after
 			continue
 		}
-		for i, figure := range block {
-			chance := min(draws*(l.flat+l.steep*figure), 1)
+		for i, score := range block {
+			chance := min(draws*(l.flat+l.steep*score), 1)
 			due += chance
 			if due >= 1 {
-				picks, due = append(picks, pick{b*lotteryBlock + i, 1 / math.Sqrt(chance)}), due-1
+				picks, due = append(picks, pick{b*samplerBlock + i, 1 / math.Sqrt(chance)}), due-1
 			}
 		}
 	}

@@ -77,7 +77,7 @@ func (j *job[T]) sampledBasis(u fibres[T], mode int) (basis[T], []T, error) {
 		}
 		// The next sample follows both what each fibre holds, and what it has lost.
 		kernels.Combine(t.losses, 1/(sum(t.losses)+1e-300), t.losses, 1/sum(t.squares), t.squares)
-		picks = newLottery(j.ws, t.losses, 1./3).draw(rng, 2*size)
+		picks = newImportanceSampler(j.ws, t.losses, 1./3).draw(rng, 2*size)
 		frame.End()
 	}
 	return basis[T]{}, nil, nil

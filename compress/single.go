@@ -28,7 +28,7 @@ func Single(ctx context.Context, x *tensor.Single, o *Options) (*Result[float64]
 		if err != nil {
 			return nil, err
 		}
-		return Dense(ctx, wide, o)
+		return compressDense(ctx, wide, o)
 	}
 	res, err := sampledSingle(ctx, x, o)
 	if res != nil || err != nil && !errors.Is(err, errRange) {
@@ -36,10 +36,10 @@ func Single(ctx context.Context, x *tensor.Single, o *Options) (*Result[float64]
 	}
 	inSlabs := *o
 	inSlabs.Group, inSlabs.Progress, inSlabs.MaxMemory = nil, nil, cmp.Or(o.MaxMemory, max(4*int64(len(x.Data())), 1<<28))
-	res, err = Stream(ctx, widening{x}, &inSlabs)
+	res, err = compressStream(ctx, widening{x}, &inSlabs)
 	if o.MaxMemory == 0 && errors.Is(err, tensor.ErrMemory) {
 		inSlabs.MaxMemory = 1 << 56
-		res, err = Stream(ctx, widening{x}, &inSlabs)
+		res, err = compressStream(ctx, widening{x}, &inSlabs)
 	}
 	if res != nil {
 		res.Passes = 0

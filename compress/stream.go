@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data/slabs"
@@ -26,6 +28,12 @@ const defaultMemory = 1 << 30
 // iteration, with a warning, in a mode whose Gram matrix does not fit. With ranks, such a mode takes three
 // passes if it is stored fastest, and Auto then has no cause to warn. CrossApproximation makes no pass: see [Cross].
 func Stream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
+	return compiled.For[T](Stream[T], streamInstances)(ctx, src, o)
+}
+
+var streamInstances = compiled.Pair{compressStream[float64], compressStream[complex128]}
+
+func compressStream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
 	var group Group = alone{}
 	if o != nil && o.Group != nil {
 		group = o.Group
@@ -80,7 +88,7 @@ func Stream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Optio
 	}
 	res.Passes = s.passes
 	if s.forcedSketch {
-		res.Warnings = append(res.Warnings, "a Gram matrix did not fit in the memory limit, so subspace iteration took its place; the error is exact, but may be slightly above that of ST-HOSVD")
+		res.warn(finding.New(finding.LowMemory, "a Gram matrix did not fit in the memory limit, so subspace iteration took its place; the error is exact, but may be slightly above that of ST-HOSVD"))
 	}
 	return res, nil
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/internal/base/compiled"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/tensor"
@@ -24,6 +25,12 @@ type SymmetricResult[T tensor.Scalar] struct {
 // Symmetric is the truncated HOSVD of a symmetric tensor, which it never
 // expands. Options.Ranks holds the one dimension of the core.
 func Symmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric[T], o *Options) (*SymmetricResult[T], error) {
+	return compiled.For[T](Symmetric[T], symmetricInstances)(ctx, x, o)
+}
+
+var symmetricInstances = compiled.Pair{compressSymmetric[float64], compressSymmetric[complex128]}
+
+func compressSymmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric[T], o *Options) (*SymmetricResult[T], error) {
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
@@ -43,7 +50,7 @@ func Symmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric[T], o *
 	if o.Ranks == nil {
 		matrix.Ranks = nil
 	}
-	res, err := Dense(ctx, unfolding, &matrix)
+	res, err := compressDense(ctx, unfolding, &matrix)
 	if err != nil {
 		return nil, err
 	}

@@ -6,10 +6,10 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
@@ -29,7 +29,7 @@ func TestConditionOfOrthogonalTerms(t *testing.T) {
 }
 
 func TestMatchIgnoresOrderSignAndScale(t *testing.T) {
-	a := bench.Random[complex128]([]int{5, 6, 7}, 4, 0, 1).Truth
+	a := planted.Random[complex128]([]int{5, 6, 7}, 4, 0, 1).Truth
 	a.Factors[1].Block(0, 2, 6, 1).Zero()
 	b := a.Clone()
 	for k, f := range b.Factors {
@@ -47,7 +47,7 @@ func TestMatchIgnoresOrderSignAndScale(t *testing.T) {
 
 func TestMatchIsOptimal(t *testing.T) {
 	for seed := range uint64(30) {
-		a, b := bench.Random[float64]([]int{3, 3}, 4, 0, seed).Truth, bench.Random[float64]([]int{3, 3}, 5, 0, seed+100).Truth
+		a, b := planted.Random[float64]([]int{3, 3}, 4, 0, seed).Truth, planted.Random[float64]([]int{3, 3}, 5, 0, seed+100).Truth
 		best := 0.0
 		ref.Each([]int{5, 5, 5, 5}, func(_ int, terms []int) {
 			score := 0.0
@@ -101,7 +101,7 @@ func testErrorBounds[T tensor.Scalar](t *testing.T) {
 		for k := range shape {
 			shape[k] = 2 + rng.IntN(6)
 		}
-		x, rank := bench.Random[T](shape, 1+rng.IntN(6), []float64{0, 0.01, 1}[seed%3], seed).Tensor, 1+rng.IntN(3)
+		x, rank := planted.Random[T](shape, 1+rng.IntN(6), []float64{0, 0.01, 1}[seed%3], seed).Tensor, 1+rng.IntN(3)
 		b, reached := ref.Must(diagnose.ErrorBounds(t.Context(), x, rank)), ref.Must(cpd.Decompose(t.Context(), x, rank, nil)).RelError
 		if max(b.Lower, b.Unfolding) > reached || reached > b.Upper {
 			t.Errorf("%v at rank %d: error %g, bounds %+v", shape, rank, reached, b)

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -24,7 +24,7 @@ func testBoundsByDefinition[T tensor.Scalar](t *testing.T) {
 		return ref.Norm(values[min(rank, len(values)):])
 	}
 	for seed, shape := range [][]int{{7, 4, 5}, {4, 7, 5}, {5, 3, 7}} {
-		x := bench.Random[T](shape, 4, 0.5, uint64(seed)).Tensor
+		x := planted.Random[T](shape, 4, 0.5, uint64(seed)).Tensor
 		norm := ref.Norm(x.Data())
 		for rank := 1; rank <= 4; rank++ {
 			want := diagnose.Bounds{Upper: 1}

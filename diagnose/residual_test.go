@@ -4,9 +4,9 @@ import (
 	"math"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -16,7 +16,7 @@ func TestSliceErrors(t *testing.T) {
 }
 
 func testSliceErrors[T tensor.Scalar](t *testing.T) {
-	p := bench.Random[T]([]int{50, 41, 43}, 2, 0.1, 1) // more than one slab
+	p := planted.Random[T]([]int{50, 41, 43}, 2, 0.1, 1) // more than one slab
 	x, model := p.Tensor, ref.Expand(p.Truth.Weights, p.Truth.Factors)
 	x.Data()[77] = num.From[T](math.NaN())
 	want, total := [][]float64{make([]float64, 50), make([]float64, 41), make([]float64, 43)}, 0.0

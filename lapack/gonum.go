@@ -25,10 +25,10 @@ type routines[T blas.Scalar] interface {
 }
 
 // inGo is Gonum's implementation, for real matrices only.
-type inGo[T blas.Scalar] struct{ gonum.Implementation }
+type inGo[T blas.Scalar] struct{ l gonum.Implementation } // embedded, it would give each instance hundreds of methods to compile
 
 func (g inGo[T]) Potrf(a blas.Matrix[T]) bool {
-	return g.Dpotrf(gonumblas.Upper, a.Rows, reals(a), a.Stride)
+	return g.l.Dpotrf(gonumblas.Upper, a.Rows, reals(a), a.Stride)
 }
 
 func (g inGo[T]) Gesv(a, b blas.Matrix[T]) bool {
@@ -36,7 +36,7 @@ func (g inGo[T]) Gesv(a, b blas.Matrix[T]) bool {
 	defer scratch.End()
 	work.Hold(ws)
 	defer work.Release(ws)
-	return g.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, work.Objects[int](ws, a.Rows), reals(b), b.Stride)
+	return g.l.Dgesv(a.Rows, b.Cols, reals(a), a.Stride, work.Objects[int](ws, a.Rows), reals(b), b.Stride)
 }
 
 // Gonum has no symmetric indefinite solver.
@@ -51,22 +51,22 @@ func (g inGo[T]) Hesv(a, b blas.Matrix[T]) bool {
 
 func (g inGo[T]) Heev(a blas.Matrix[T], values []float64) bool {
 	return withWork(func(work []float64, size int) bool {
-		return g.Dsyev(gonumlapack.EVCompute, gonumblas.Upper, a.Rows, reals(a), a.Stride, values, work, size)
+		return g.l.Dsyev(gonumlapack.EVCompute, gonumblas.Upper, a.Rows, reals(a), a.Stride, values, work, size)
 	})
 }
 
 func (g inGo[T]) Geev(a blas.Matrix[T], values []complex128, vectors blas.Matrix[T]) bool {
-	return realGeev(g, a, values, vectors)
+	return realGeev(g.l, a, values, vectors)
 }
 
 func (g inGo[T]) Gesvd(a blas.Matrix[T], s []float64, u, vh blas.Matrix[T]) bool {
-	return realGesvd(g, a, s, u, vh)
+	return realGesvd(g.l, a, s, u, vh)
 }
 
 func (g inGo[T]) Geqrf(a blas.Matrix[T]) {
 	tau := make([]float64, min(a.Rows, a.Cols))
 	withWork(func(work []float64, size int) bool {
-		g.Dgeqrf(a.Rows, a.Cols, reals(a), a.Stride, tau, work, size)
+		g.l.Dgeqrf(a.Rows, a.Cols, reals(a), a.Stride, tau, work, size)
 		return true
 	})
 }

@@ -6,13 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	public "github.com/cpd/cpd/constraint"
-	"github.com/cpd/cpd/internal/base/work"
-	"github.com/cpd/cpd/internal/constraint"
-	"github.com/cpd/cpd/internal/data"
-	"github.com/cpd/cpd/internal/data/slabs"
-	"github.com/cpd/cpd/internal/data/tucker"
-	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/solvers/internal/convert"
@@ -24,9 +18,9 @@ var ErrStart = family.ErrStart
 
 // Problem is a tensor that has been checked for fitting. It keeps the tensor's
 // entries without a copy, never changes them, and is safe for concurrent use.
-type Problem[T tensor.Scalar] struct{ x data.Tensor[T] }
+type Problem[T tensor.Scalar] struct{ x engine.Opened }
 
-func newProblem[T tensor.Scalar](x data.Tensor[T], err error) (*Problem[T], error) {
+func newProblem[T tensor.Scalar](x engine.Opened, err error) (*Problem[T], error) {
 	if err != nil {
 		return nil, err
 	}
@@ -36,21 +30,14 @@ func newProblem[T tensor.Scalar](x data.Tensor[T], err error) (*Problem[T], erro
 // NewProblem reads the tensor once, and refuses an infinite entry. An entry
 // that is NaN is missing.
 func NewProblem[T tensor.Scalar](x *tensor.Dense[T]) (*Problem[T], error) {
-	if err := x.Validate(); err != nil {
-		return nil, err
-	}
-	return newProblem(weighted.Open(x))
+	return newProblem[T](engine.For[T]().Open(x))
 }
 
 // NewTuckerProblem is [NewProblem] for a Tucker tensor, which is not expanded.
 // It is for non-negative factors, which may leave the tensor's bases. Without
 // bounds, it is faster to fit the core of [tensor.Tucker.Orthonormal].
 func NewTuckerProblem[T tensor.Scalar](x *tensor.Tucker[T]) (*Problem[T], error) {
-	t, err := tucker.Orthonormal(x)
-	if err != nil {
-		return nil, err
-	}
-	return newProblem[T](tucker.New(t))
+	return newProblem[T](engine.For[T]().Open(x))
 }
 
 // NewSourceProblem is [NewProblem] for a tensor that stays in its source, which
@@ -61,17 +48,14 @@ func NewSourceProblem[T tensor.Scalar](ctx context.Context, src tensor.Source[T]
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	settings := s.forFamily()
-	ws, call := work.Begin(ctx, settings.Workspace, settings.Threads)
-	defer call.End()
-	return newProblem[T](slabs.NewTensor(ws, src, settings.Limit()))
+	return newProblem[T](engine.For[T]().OpenSource(ctx, src, s.forFamily()))
 }
 
 // Norm returns the norm of the observed entries.
-func (p *Problem[T]) Norm() float64 { return p.x.Describe().CallerNorm() }
+func (p *Problem[T]) Norm() float64 { return p.x.Norm() }
 
 // Missing returns the number of missing entries.
-func (p *Problem[T]) Missing() int { return p.x.Describe().Missing }
+func (p *Problem[T]) Missing() int { return p.x.Missing() }
 
 // Start returns a model to start from. Of the settings, it uses the seed, the
 // bounds and the resources.
@@ -80,7 +64,9 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init Init, s *Settings
 	if err != nil {
 		return nil, err
 	}
-	return problem.Start(ctx, string(init), s.forFamily())
+	start, err := problem.Start(ctx, string(init), s.forFamily())
+	m, _ := start.(*tensor.CP[T]) // nil after an error
+	return m, err
 }
 
 // Solve runs a method from a start. If ctx ends first, it returns the context's
@@ -94,7 +80,7 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method Meth
 	if res == nil {
 		return nil, err
 	}
-	return &Result[T]{res.Model, Outcome{
+	return &Result[T]{res.Model.(*tensor.CP[T]), Outcome{
 		RelError: res.RelError, Condition: res.Condition, ObservedCondition: res.ObservedCondition,
 		Iterations: res.Iterations, Restarts: res.Restarts, Stop: Stop(res.Stop),
 	}}, err
@@ -112,22 +98,19 @@ func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.CP[T], s *Settings)
 }
 
 // at checks a call, and binds the tensor to the models of a rank.
-func (p *Problem[T]) at(rank int, s *Settings) (*cp.Problem[T], error) {
-	shape := p.x.Describe().Shape
-	if err := cmp.Or(s.Validate(), CheckRank(shape, rank)); err != nil {
+func (p *Problem[T]) at(rank int, s *Settings) (family.Problem, error) {
+	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	s = cmp.Or(s, new(Settings))
-	constraints, err := constraint.FromRules[T](shape, rank, []public.Rule{public.On(public.NonNeg{}, s.NonNegModes...)})
-	return cp.Family[T]{Rank: rank, Constraints: constraints}.On(p.x), err
+	return p.x.Problem(rank, cmp.Or(s, new(Settings)).NonNegModes)
 }
 
 // around is at for a call on a model.
-func (p *Problem[T]) around(m *tensor.CP[T], s *Settings) (*cp.Problem[T], error) {
+func (p *Problem[T]) around(m *tensor.CP[T], s *Settings) (family.Problem, error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}
-	if shape := p.x.Describe().Shape; !slices.Equal(m.Shape(), shape) {
+	if shape := p.x.Shape(); !slices.Equal(m.Shape(), shape) {
 		return nil, fmt.Errorf("%w: the model is for shape %v, and the tensor has %v", tensor.ErrShape, m.Shape(), shape)
 	}
 	return p.at(m.Rank(), s)

@@ -8,9 +8,6 @@
 package solvers
 
 import (
-	"fmt"
-	"slices"
-
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/kernels"
@@ -193,22 +190,7 @@ func (s *Settings) Validate() error {
 	if s == nil {
 		return nil
 	}
-	for _, tol := range [...]float64{s.Tol, s.InitialTol, s.StepTol, s.TargetError, s.StallTol} {
-		if !(tol >= 0 && tol < 1) {
-			return fmt.Errorf("%w: a tolerance is %v, and must be at least 0 and below 1", tensor.ErrOption, tol)
-		}
-	}
-	const mostRidge = 1e3 // far beyond where every weight is zero
-	if !(s.Ridge >= 0 && s.Ridge <= mostRidge) {
-		return fmt.Errorf("%w: the ridge is %v, and must be at most %g and not negative", tensor.ErrOption, s.Ridge, mostRidge)
-	}
-	if least := min(int64(min(s.MaxIter, s.MaxRestarts, s.Patience, s.Threads)), s.MaxMemory); least < 0 {
-		return fmt.Errorf("%w: a count or limit is %d, and must not be negative", tensor.ErrOption, least)
-	}
-	if !slices.Contains([]Retraction{"", RetractSTHOSVD, RetractHOSVD}, s.Retraction) {
-		return fmt.Errorf("%w: no retraction %q", tensor.ErrOption, s.Retraction)
-	}
-	return nil
+	return s.forFamily().Check(s.TargetError)
 }
 
 // Result is the end of a run.

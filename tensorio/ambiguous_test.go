@@ -28,24 +28,24 @@ func TestAmbiguousTextsAndUnusedOptions(t *testing.T) {
 		want    []float64
 		warning string
 	}{
-		{"m.tns", listed, Options{}, byRows, "--column-major"},
+		{"m.tns", listed, Options{}, byRows, "Options.ColumnMajor"},
 		{"m.tns", listed, Options{ColumnMajor: true}, byColumns, ""},
 		{"m.tns", listed, turned, byColumns, ""},
 		{"m.tns", inRows, Options{}, byRows, ""},
 		{"m.tns", inRows, Options{ColumnMajor: true}, byColumns, "lines are as long"},
 		{"m.tns", "matrix\n2\n2 1\n1\n2\n", Options{}, []float64{1, 2}, ""},
 		{"m.tns", model, Options{ColumnMajor: true}, []float64{1, 2, 3, 4}, ""},
-		{"m.tns", model, Options{Shape: []int{4}}, []float64{1, 2, 3, 4}, "--shape was not applied"},
+		{"m.tns", model, Options{Shape: []int{4}}, []float64{1, 2, 3, 4}, "Options.Shape was not applied"},
 		{"m.tns", "tensor\n2\n2 3\n1 2 3 4 5 6\n", turned, byColumns, ""},
-		{"m.tns", "1 1 1.234\n", Options{Decimal: ","}, []float64{1.234}, "--decimal was not applied"},
-		{"m.txt", integers, Options{}, []float64{5, 0, 0, 7}, "--shape 2,3"},
+		{"m.tns", "1 1 1.234\n", Options{Decimal: ","}, []float64{1.234}, "Options.Decimal was not applied"},
+		{"m.txt", integers, Options{}, []float64{5, 0, 0, 7}, "Options.Shape 2,3"},
 		{"m.txt", integers, Options{Shape: []int{2, 3}}, []float64{1, 1, 5, 2, 2, 7}, ""},
 		{"m.txt", "1 1 5\n2 2 7.5\n", Options{}, []float64{5, 0, 0, 7.5}, ""},
 		{"m.tns", integers, Options{}, []float64{5, 0, 0, 7}, ""},
 		{"m.tns", integers, Options{Shape: []int{2, 3}}, []float64{1, 1, 5, 2, 2, 7}, "plain matrix"},
-		{"m.npy", string(npyFile("<f8", "False", "6,", binary.LittleEndian, byRows)), turned, byRows, "--column-major was not applied"},
+		{"m.npy", string(npyFile("<f8", "False", "6,", binary.LittleEndian, byRows)), turned, byRows, "Options.ColumnMajor was not applied"},
 		{"m.npy", string(npyFile("<f8", "True", "3, 2", binary.LittleEndian, byRows)), turned, byColumns, ""},
-		{"m.csv", "a,b,v\n1,1,1\n1,2,2\n2,1,3\n2,2,4\n", Options{Modes: []string{"a", "b"}, Shape: []int{4}, ColumnMajor: true}, byRows[:4], "--column-major was not applied"},
+		{"m.csv", "a,b,v\n1,1,1\n1,2,2\n2,1,3\n2,2,4\n", Options{Modes: []string{"a", "b"}, Shape: []int{4}, ColumnMajor: true}, byRows[:4], "Options.ColumnMajor was not applied"},
 	} {
 		path := saved(t, c.name, []byte(c.content))
 		f := ref.Must(Read(path, &c.Options))
@@ -60,7 +60,7 @@ func TestAmbiguousTextsAndUnusedOptions(t *testing.T) {
 		}
 	}
 	refused(t, []byte("mode;name;index;label;value;term_1\nweight;;;;;2\n"), nil, ErrFormat, "a model that was edited")
-	refused(t, []byte("1 1 5\n1 1 7\n"), nil, ErrFormat, "duplicate", "--shape 2,3")
+	refused(t, []byte("1 1 5\n1 1 7\n"), nil, ErrFormat, "duplicate", "Options.Shape 2,3")
 }
 
 func TestLongDoubles(t *testing.T) {

@@ -53,7 +53,7 @@ func TestAminoInEveryForm(t *testing.T) {
 	if bread := ref.Must(Read(ref.Shared(t, "data", "brod.mat"), nil)); bread.Axes[1].Label(3) != "Colour" {
 		t.Errorf("axes %v", bread.Axes)
 	}
-	refused(t, ref.Must(os.ReadFile(ref.Shared(t, "data", "amino_v4_unfolded.mat"))), nil, ErrVariable, `"X" [5 12261]`, "--var")
+	refused(t, ref.Must(os.ReadFile(ref.Shared(t, "data", "amino_v4_unfolded.mat"))), nil, ErrVariable, `"X" [5 12261]`, "Options.Var")
 	if !ReadsHDF5() {
 		refused(t, ref.Must(os.ReadFile(ref.Shared(t, "formats", "mat73", "array.mat"))), nil, ErrFormat, "v7.3", "-tags hdf5")
 	}

@@ -69,7 +69,7 @@ func TestFolderAxesAreNotInvented(t *testing.T) {
 
 func TestFolderEdgesThatMayBeData(t *testing.T) {
 	smooth := []string{"1,2,3,4\n2,4,6,8\n3,6,9,12\n", "2,3,4,5\n4,6,8,10\n6,9,12,15\n"}
-	if _, err := Read(folderOf(t, smooth...), nil); !errors.Is(err, ErrFormat) || !strings.Contains(err.Error(), "--shape") {
+	if _, err := Read(folderOf(t, smooth...), nil); !errors.Is(err, ErrFormat) || !strings.Contains(err.Error(), "Options.Shape") {
 		t.Errorf("edges in order that differ: %v", err)
 	}
 	f := ref.Must(Read(folderOf(t, smooth...), &Options{Shape: []int{2, 3, 4}}))

@@ -45,7 +45,7 @@ func pick(variables []codec.Variable, o *codec.Options) (codec.Variable, error) 
 				if len(found) == 1 {
 					return found[0], nil
 				} else if len(found) > 1 {
-					return codec.Variable{}, fmt.Errorf("%w: more than one array could be meant, so name one (--var) of %s", ErrVariable, describe(variables))
+					return codec.Variable{}, fmt.Errorf("%w: more than one array could be meant, so name one (Options.Var) of %s", ErrVariable, describe(variables))
 				}
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -36,8 +37,8 @@ func withFile[R any](path string, o *Options, use func(codec.Source) (R, error))
 
 func readFile(s codec.Source) (*File, error) {
 	c, err := listContents(s)
-	if err != nil && len(s.Warnings) > 0 { // what was assumed may be the cause
-		return nil, fmt.Errorf("%w; also, %s", err, s.Warnings[0])
+	if err != nil && len(s.Findings) > 0 { // what was assumed may be the cause
+		return nil, fmt.Errorf("%w; also, %s", err, s.Findings[0])
 	} else if err != nil {
 		return nil, err
 	}
@@ -48,10 +49,10 @@ func readFile(s codec.Source) (*File, error) {
 // that the memory that the whole needs is known before the large part is taken.
 func readContents(s codec.Source, c codec.Contents) (f *File, err error) {
 	if (s.Modes != nil || s.Value != "" || s.Count) && c.Format != "table" {
-		return nil, fmt.Errorf("%w: columns (--modes, --value, --count) are named for a long table only, and the format is %s", tensor.ErrOption, c.Format)
+		return nil, fmt.Errorf("%w: columns (Options.Modes, Options.Value, Options.Count) are named for a long table only, and the format is %s", tensor.ErrOption, c.Format)
 	}
 	if s.Absent != "" && s.Absent != codec.AbsentZero && s.Absent != codec.AbsentMissing {
-		return nil, fmt.Errorf("%w: absent entries (--absent) are %q, and must be zero or missing", tensor.ErrOption, s.Absent)
+		return nil, fmt.Errorf("%w: absent entries (Options.Absent) are %q, and must be zero or missing", tensor.ErrOption, s.Absent)
 	}
 	f = &File{Format: c.Format, Axes: publicAxes(c.Axes)}
 	if s.Var == "" {
@@ -64,8 +65,8 @@ func readContents(s codec.Source, c codec.Contents) (f *File, err error) {
 	if err := cmp.Or(err, s.Budget.Check()); err != nil {
 		return nil, err
 	}
-	f.Warnings = s.Warnings
-	f.Warnings = append(f.Warnings, unusedOptions(s.Options, f, c.Variables)...)
+	warnOfUnusedOptions(&s, f, c.Variables)
+	f.Findings, f.Warnings = s.Findings, finding.Sentences(s.Findings)
 	return f, nil
 }
 
@@ -82,7 +83,7 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 			f.Axes = nil
 		}
 		if modelfile.Estimated(variables) {
-			s.Warn("the Tucker model's distance from its source is an estimate, and so is the error of any model that is fitted to it")
+			s.Warn(finding.EstimatedError, "the Tucker model's distance from its source is an estimate, and so is the error of any model that is fitted to it")
 		}
 		f.Preparation, err = modelfile.ReadPreparation(variables, f.Value, internalAxes(f.Axes))
 	}

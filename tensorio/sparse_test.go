@@ -163,7 +163,7 @@ func TestEventLog(t *testing.T) {
 		if x, f := sparseOf(t, log, Options{Modes: modes, Value: "n"}); !f.AbsentMissing || ref.Must(x.Full()).At(0, 1) != 8*times {
 			t.Errorf("%+v", f)
 		}
-		refused(t, log, &Options{Modes: modes}, ErrVariable, "--count")
+		refused(t, log, &Options{Modes: modes}, ErrVariable, "Options.Count")
 		refused(t, log, &Options{Modes: modes, Value: "n", Count: true}, tensor.ErrOption, "either")
 		refused(t, log, &Options{Modes: modes, Value: "n", KeepSparse: true, DenseTables: true}, tensor.ErrShape, "lines 2 and 4")
 		refused(t, append(log, "al,1,-1,0\n"...), &Options{Modes: modes, Value: "n", Absent: "zero", NonNegative: true}, ErrFormat, fmt.Sprint("line ", 4*times+2), "negative")

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -123,7 +124,7 @@ func optionsOfEach(s codec.Source, count int) (Options, error) {
 	each.KeepSparse, each.KeepSingle = false, false
 	if each.Shape != nil {
 		if len(each.Shape) < 2 || each.Shape[0] != count {
-			return each, fmt.Errorf("%w: the shape (--shape) is that of the whole stack, so it must start with the %d inputs, and is %v", tensor.ErrShape, count, each.Shape)
+			return each, fmt.Errorf("%w: the shape (Options.Shape) is that of the whole stack, so it must start with the %d inputs, and is %v", tensor.ErrShape, count, each.Shape)
 		}
 		each.Shape = each.Shape[1:]
 	}
@@ -189,9 +190,7 @@ func stackOn[T tensor.Scalar](s codec.Source, first *File, paths, names []string
 		if err := axes.add(s, i, f.Axes, len(shape)); err != nil {
 			return nil, err
 		}
-		for _, warning := range f.Warnings {
-			s.Warn("%s", warning)
-		}
+		s.Add(f.Findings...)
 		if s.Ragged {
 			if err := ragged.Add(s, x.Data(), x.Shape()[0], codec.Axis(axesOrBlanks(f)[0])); err != nil {
 				return nil, err
@@ -216,7 +215,7 @@ func stackOn[T tensor.Scalar](s codec.Source, first *File, paths, names []string
 	if err != nil {
 		return nil, err
 	}
-	stack.Value, stack.Warnings = x, s.Warnings
+	stack.Value, stack.Findings, stack.Warnings = x, s.Findings, finding.Sentences(s.Findings)
 	return stack, nil
 }
 

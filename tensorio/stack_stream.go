@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/chunks"
@@ -40,14 +41,13 @@ func OpenStack(paths []string, o *Options) (*Stream, error) {
 		if err := axes.add(s, i, part.Axes, len(first.Shape())); err != nil {
 			return nil, err
 		}
-		for _, warning := range part.Warnings {
-			s.Warn("%s", warning)
-		}
+		s.Add(part.Findings...)
 		stream.Memory = max(stream.Memory, part.Memory)
 	}
 	all := series{paths: slices.Clone(paths), each: each, first: first}
 	all.shape, stream.Axes = axes.stacked(s, first.Shape())
-	stream.Source, stream.close, stream.Warnings = seriesSource[float64]{&all}, all.close, s.Warnings
+	stream.Source, stream.close = seriesSource[float64]{&all}, all.close
+	stream.Findings, stream.Warnings = s.Findings, finding.Sentences(s.Findings)
 	if isComplexSource(first) {
 		stream.Source = seriesSource[complex128]{&all}
 	}
@@ -103,7 +103,7 @@ func openPart(path string, o Options) (*Stream, error) {
 	if err != nil {
 		return nil, fmt.Errorf("a file of a stack has a third of the memory: %w", err)
 	}
-	stream = &Stream{Axes: f.Axes, Warnings: f.Warnings, close: func() error { return nil }}
+	stream = &Stream{Axes: f.Axes, Warnings: f.Warnings, Findings: f.Findings, close: func() error { return nil }}
 	switch array := (storedArray{path: path, shape: f.Value.Shape()}); x := f.Value.(type) {
 	case *tensor.Dense[float64]:
 		stream.Source, stream.Memory = heldSource[float64]{array, x.Data()}, 8*int64(len(x.Data()))

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/chunks"
@@ -33,8 +34,9 @@ type Stream struct {
 	// Memory is the bytes that Source keeps for chunks or for one file of a stack: at most a third
 	// of [Options.MaxMemory]. Take them from the limit of the call that reads it.
 	Memory int64
-	// Warnings says in plain words what had to be assumed.
+	// Warnings says in plain words what had to be assumed, and Findings has a code for each.
 	Warnings []string
+	Findings []finding.Finding
 	close    func() error
 }
 
@@ -71,7 +73,7 @@ func Open(path string, o *Options) (*Stream, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), stream.Close())
 	}
-	stream.Warnings = s.Warnings
+	stream.Findings, stream.Warnings = s.Findings, finding.Sentences(s.Findings)
 	return stream, nil
 }
 
@@ -120,7 +122,7 @@ func locateVariable(stream *Stream, s codec.Source) (p codec.Pieces, err error) 
 	stream.Format, stream.Axes = c.Format, f.Axes
 	p, err = v.Open()
 	if s.ColumnMajor && !p.ColumnMajor {
-		s.Warn(codec.UnusedColumnMajor)
+		s.Warn(finding.NotApplied, codec.UnusedColumnMajor)
 	}
 	return p, err
 }
@@ -141,7 +143,7 @@ func attach[T tensor.Scalar](stream *Stream, s codec.Source, p codec.Pieces) err
 		return err
 	}
 	if warning := reader.Warning(); warning != "" {
-		s.Warn("%s", warning)
+		s.Warn(finding.LowMemory, "%s", warning)
 	}
 	source := &chunkSource[T]{array, reader}
 	stream.Source, stream.Memory = source, reader.Memory()

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -92,8 +93,9 @@ type File struct {
 	Axes []Axis
 	// Preparation is what was done to the data that a stored model was fitted to, or nil.
 	Preparation *prepare.Record
-	// Warnings says in plain words what had to be assumed.
+	// Warnings says in plain words what had to be assumed, and Findings has a code for each.
 	Warnings []string
+	Findings []finding.Finding
 }
 
 // Variable describes an entry of a file.

@@ -82,18 +82,18 @@ func TestLongTableRefusals(t *testing.T) {
 		"b,250.5":           {"line 7", "2 cells"},
 		",250.5,1":          {"line 7", "no label", "Probe"},
 		`b,250.5,"1,5"`:     {"line 7", "decimal marks"},
-		`b,250.5,"1,500"`:   {"line 7", "--decimal ."},
+		`b,250.5,"1,500"`:   {"line 7", "Options.Decimal ."},
 		"\"b,250.5,1\nd,1,": {"line 7", "quote"},
 	} {
 		refused(t, []byte(cleanTable+line), &tableOptions, ErrFormat, words...)
 	}
 	refused(t, []byte(cleanTable+"b,300,7"), &tableOptions, tensor.ErrShape, "lines 4 and 7", "duplicates", `Probe "b"`)
-	refused(t, []byte(cleanTable), nil, ErrVariable, "--modes", "Intensity")
+	refused(t, []byte(cleanTable), nil, ErrVariable, "Options.Modes", "Intensity")
 	refused(t, []byte(cleanTable), &Options{Modes: []string{"Probe", "µm"}}, ErrVariable, "µm", "Intensity")
 	refused(t, []byte(cleanTable), &Options{Modes: tableOptions.Modes, MaxMemory: 300}, tensor.ErrMemory)
 
 	ambiguous, o := []byte("a\tb\nx\t1,500\n"), &Options{Modes: []string{"a"}}
-	refused(t, ambiguous, o, ErrFormat, "1,500", "--decimal")
+	refused(t, ambiguous, o, ErrFormat, "1,500", "Options.Decimal")
 	for mark, want := range map[string]float64{",": 1.5, ".": 1500} {
 		o.Decimal = mark
 		ref.Close(t, mark, entriesOf[float64](t, ambiguous, o, 1), []float64{want}, 0)

@@ -1,31 +1,30 @@
 package tensorio
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
-// unusedOptions warns of each option that f's format does not follow, and that
+// warnOfUnusedOptions warns of each option that f's format does not follow, and that
 // would have changed the entries. It is no error, since a caller may give one
 // set of options for files of all kinds.
-func unusedOptions(o *codec.Options, f *File, variables []codec.Variable) (warnings []string) {
-	shape, isModel := f.Value.Shape(), f.Type == ""
+func warnOfUnusedOptions(s *codec.Source, f *File, variables []codec.Variable) {
+	o, shape, isModel := s.Options, f.Value.Shape(), f.Type == ""
 	if isModel && o.Shape != nil && !slices.Equal(o.Shape, shape) {
-		warnings = append(warnings, fmt.Sprintf("--shape was not applied: the file holds a model of shape %v, which cannot be refolded", shape))
+		s.Warn(finding.NotApplied, "Options.Shape was not applied: the file holds a model of shape %v, which cannot be refolded", shape)
 	}
 	v, _ := codec.Find(variables, f.Var)
 	byColumns := v.ColumnMajor || strings.HasPrefix(f.Format, "mat ") || f.Format == "mat"
 	if o.ColumnMajor && !isModel && !byColumns && max(codec.LongModes(shape), codec.LongModes(v.Shape)) > 1 {
-		warnings = append(warnings, codec.UnusedColumnMajor)
+		s.Warn(finding.NotApplied, codec.UnusedColumnMajor)
 	}
 	if o.Decimal != "" && o.Decimal != "." && (f.Format == "tns" || f.Format == "csv") {
-		warnings = append(warnings, "--decimal was not applied: the decimal mark of this format is always a point")
+		s.Warn(finding.NotApplied, "Options.Decimal was not applied: the decimal mark of this format is always a point")
 	}
 	if o.Absent != "" && !v.Listed {
-		warnings = append(warnings, "--absent was not applied: it is for a .tns list, an sptensor or a long table")
+		s.Warn(finding.NotApplied, "Options.Absent was not applied: it is for a .tns list, an sptensor or a long table")
 	}
-	return warnings
 }

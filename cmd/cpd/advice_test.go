@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -29,14 +29,14 @@ func TestCommandsRunWithTheMemoryThatTheyAdvise(t *testing.T) {
 		}
 	}
 	shape := []int{70, 80, 90}
-	x := bench.Random[float64](shape, 2, 0, 1).Tensor
+	x := planted.Random[float64](shape, 2, 0, 1).Tensor
 	write(x, "real.npz")
-	ref.Must(0, tensorio.Write(t.Context(), "complex.mat", bench.Random[complex128](shape, 2, 0, 1).Tensor, axesOf(shape)...))
+	ref.Must(0, tensorio.Write(t.Context(), "complex.mat", planted.Random[complex128](shape, 2, 0, 1).Tensor, axesOf(shape)...))
 	for i := 0; i < len(x.Data()); i += 97 {
 		x.Data()[i] = math.NaN()
 	}
 	write(x, "gaps.npz", "gaps.npy")
-	write(bench.Random[float64]([]int{9, 10, 11}, 2, 0, 1).Tensor, "small.npz", "small.csv", "small.npy")
+	write(planted.Random[float64]([]int{9, 10, 11}, 2, 0, 1).Tensor, "small.npz", "small.csv", "small.npy")
 	write(ref.Must(tensor.FromSlice(slices.Repeat([]float64{1}, 30*30*30), 30, 30, 30)), "cube.npz")
 
 	for _, c := range [][2]string{

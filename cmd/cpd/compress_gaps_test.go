@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -15,7 +15,7 @@ import (
 
 func TestCompressMaskedSeries(t *testing.T) {
 	const days, size = 60, 30 * 32
-	x := bench.Random[float64]([]int{days, 30, 32}, 3, 0.01, 1).Tensor.Data()
+	x := planted.Random[float64]([]int{days, 30, 32}, 3, 0.01, 1).Tensor.Data()
 	t.Chdir(t.TempDir())
 	inputs, bytes := "", int64(0)
 	for day := range days {
@@ -48,7 +48,7 @@ func TestCompressMaskedSeries(t *testing.T) {
 }
 
 func TestCompressKeepsDoubleForAFineTolerance(t *testing.T) {
-	inScratch(t, bench.Random[float64]([]int{12, 10, 8}, 2, 0, 1).Tensor)
+	inScratch(t, planted.Random[float64]([]int{12, 10, 8}, 2, 0, 1).Tensor)
 	if got := succeed(t, "compress x.npy --tol 1e-10 --store single --out t.npz"); got["precision"] != "double" || len(got["warnings"].([]any)) != 1 {
 		t.Error(got)
 	}

@@ -5,11 +5,12 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
 func TestCompressByCross(t *testing.T) {
-	inScratch(t, bench.Random[float64]([]int{60, 50, 40}, 3, 0, 1).Tensor)
+	inScratch(t, planted.Random[float64]([]int{60, 50, 40}, 3, 0, 1).Tensor)
 	got := succeed(t, "compress x.npy --method cross --tol 1e-9 --out t.npz")
 	if got["error_is_estimate"] != true || got["entries_read"].(float64) > 20000 {
 		t.Error(got)
@@ -23,7 +24,7 @@ func TestCompressByCross(t *testing.T) {
 }
 
 func TestCrossThatMissesASpikeSaysSo(t *testing.T) {
-	x := bench.Random[float64]([]int{60, 50, 40}, 3, 0, 1).Tensor
+	x := planted.Random[float64]([]int{60, 50, 40}, 3, 0, 1).Tensor
 	x.Set(x.Norm(), 31, 17, 23)
 	inScratch(t, x)
 	if _, text, errs := invoke(t, "compress x.npy --method cross --tol 1e-6 --max-error"); !strings.Contains(text+errs, "was missed") {

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -14,8 +14,8 @@ import (
 
 func TestConstraintFlags(t *testing.T) {
 	t.Chdir(t.TempDir())
-	ref.Must(0, tensorio.Write(t.Context(), "x.npy", bench.Random[float64]([]int{6, 9, 9}, 2, 0.3, 1).Tensor))
-	ref.Must(0, tensorio.Write(t.Context(), "y.npy", bench.Random[float64]([]int{4, 9, 9}, 2, 0.3, 2).Tensor))
+	ref.Must(0, tensorio.Write(t.Context(), "x.npy", planted.Random[float64]([]int{6, 9, 9}, 2, 0.3, 1).Tensor))
+	ref.Must(0, tensorio.Write(t.Context(), "y.npy", planted.Random[float64]([]int{4, 9, 9}, 2, 0.3, 2).Tensor))
 	fit := func(arguments string) []tensor.Matrix[float64] {
 		succeed(t, "fit --rank 2 --out out.npz "+arguments)
 		return ref.Must(tensorio.Read("out.npz", nil)).Value.(*tensor.CP[float64]).Factors

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/cmd/internal/clitest"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -61,7 +61,7 @@ func TestReportsOfOddResults(t *testing.T) {
 	for _, x := range []*tensor.Dense[float64]{
 		ref.Must(tensor.New[float64](2, 1, 3)),
 		ref.Must(tensor.FromSlice([]float64{1e200, 1e200, 1e200, 1e200}, 2, 2)),
-		bench.Random[float64]([]int{4000, 3, 2}, 2, 0, 1).Tensor,
+		planted.Random[float64]([]int{4000, 3, 2}, 2, 0, 1).Tensor,
 	} {
 		inScratch(t, x)
 		succeed(t, "fit x.npy --rank 14 --max-iter 3 --report r.html")
@@ -75,7 +75,7 @@ func TestReportsOfOddResults(t *testing.T) {
 
 func TestModelsFollowTheLabels(t *testing.T) {
 	t.Chdir(t.TempDir())
-	x := bench.Random[float64]([]int{4, 5, 3}, 2, 0, 1).Tensor
+	x := planted.Random[float64]([]int{4, 5, 3}, 2, 0, 1).Tensor
 	var rows []string
 	ref.Each(x.Shape(), func(offset int, i []int) {
 		rows = append(rows, fmt.Sprintf("s%d,gene%d,%d,%v\n", i[0], i[1], i[2], x.Data()[offset]))

@@ -7,14 +7,15 @@ import (
 	"io"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/jobflags"
 	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/internal/job"
+	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -25,16 +26,15 @@ var demoCommand = cli.Command{
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		save := flags.String("save", "", "also write the generated tensor to this `FILE`, to try other commands on")
 		scans := flags.String("scans", "", "instead write raw scans, with scatter, a blank and a spoilt sample, into this new `FOLDER`")
-		var page string
-		reportFlag(flags, &page)
-		c := computeFlags(flags)
+		page, f := reportFlag(flags), new(job.Fit)
+		jobflags.Compute(flags, &f.Common)
 		return func(ctx context.Context, _ []string, _ io.Writer) (cli.Output, error) {
-			if *scans != "" && *save+page != "" {
+			if *scans != "" && *save+string(*page) != "" {
 				return nil, cli.Usagef("--scans fits nothing, so it goes without --save and --report")
 			} else if *scans != "" {
-				return writeScans(*scans, c.seed)
+				return writeScans(*scans, f.Seed)
 			}
-			return runDemo(ctx, c, *save, page)
+			return runDemo(ctx, f, *save, *page)
 		}
 	},
 }
@@ -42,7 +42,7 @@ var demoCommand = cli.Command{
 var demoModes = []string{"concentration", "emission", "excitation"}
 
 type demoOutput struct {
-	*fitOutput
+	fitOutput
 	Noise      float64 `json:"noise"`
 	MatchScore float64 `json:"factor_match_score"`
 
@@ -54,36 +54,35 @@ type curvePair struct {
 	degrees      float64
 }
 
-func runDemo(ctx context.Context, c *computing, save, page string) (cli.Output, error) {
-	if err := cmp.Or(cli.CheckOutput(save, tensorExtensions...), checkReport(page)); err != nil {
+func runDemo(ctx context.Context, f *job.Fit, save string, page reportFile) (cli.Output, error) {
+	if err := cmp.Or(job.CheckOutput(save, job.TensorExtensions), page.check()); err != nil {
 		return nil, err
 	}
-	mixture := bench.Mixture(c.seed)
-	limited, cancel := c.limit(ctx)
-	defer cancel()
-	began := time.Now()
-	res, err := keepPartial(cpd.Decompose(limited, mixture.Tensor, mixture.Truth.Rank(), &cpd.Options{Seed: c.seed, Threads: c.threads}))
+	mixture := planted.Mixture(f.Seed)
+	file := &tensorio.File{Value: mixture.Tensor, Axes: demoAxes(mixture.Tensor.Shape())}
+	f.Rank = mixture.Truth.Rank()
+	res, err := f.RunOn(ctx, "Generated mixture", file)
 	if err != nil {
 		return nil, err
 	}
-	out := &demoOutput{fitOutput: newFitOutput(res.Model.Shape(), res.Model.Weights, &res.Report, time.Since(began)), Noise: mixture.Noise}
-	match, err := diagnose.Match(res.Model, mixture.Truth)
+	out := &demoOutput{fitOutput: fitOutput{FitResult: res}, Noise: mixture.Noise}
+	model := res.Source.Result.(*cpd.Result[float64]).Model
+	match, err := diagnose.Match(model, mixture.Truth)
 	if err != nil {
 		return nil, err
 	}
 	out.MatchScore = match.Score
 	for r, s := range match.Terms {
 		var curves []curvePair
-		for k, f := range res.Model.Factors {
-			curves = append(curves, curvePair{mixture.Truth.Factors[k].Col(s), f.Col(r), match.Angles[k][r] * 180 / math.Pi})
+		for k, factor := range model.Factors {
+			curves = append(curves, curvePair{mixture.Truth.Factors[k].Col(s), factor.Col(r), match.Angles[k][r] * 180 / math.Pi})
 		}
 		out.curves = append(out.curves, curves)
 	}
-	file := &tensorio.File{Value: mixture.Tensor, Axes: demoAxes(mixture.Tensor.Shape())}
 	if save != "" {
 		err = tensorio.Write(ctx, save, mixture.Tensor, file.Axes...)
 	}
-	return out, cmp.Or(err, writeReport(page, "Generated mixture", file, 0, fittedCP(ctx, nil, file, res, res.Model).page))
+	return out, cmp.Or(err, page.writeFit(ctx, f.Inputs[0], res, 0))
 }
 
 // demoAxes gives the mixture the wavelengths of a typical instrument.

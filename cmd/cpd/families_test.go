@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -53,7 +53,7 @@ func checkStored(t *testing.T, line, kind, arrays string) (result map[string]any
 }
 
 func TestBlocksCommand(t *testing.T) {
-	x, _ := bench.PlantedBlocks[float64]([]int{12, 11, 10}, [][]int{{2, 2, 1}, {3, 3, 1}}, 0, 0.01, 1)
+	x, _ := planted.Blocks[float64]([]int{12, 11, 10}, [][]int{{2, 2, 1}, {3, 3, 1}}, 0, 0.01, 1)
 	inScratch(t, x)
 	result := checkStored(t, "blocks x.npy --terms 2x2x1,3x3x1", "blocks",
 		"core_0[2 2 1] core_1[3 3 1] factor_0_0[12 2] factor_0_1[11 2] factor_0_2[10 1] factor_1_0[12 3] factor_1_1[11 3] factor_1_2[10 1]")
@@ -67,7 +67,7 @@ func TestBlocksCommand(t *testing.T) {
 }
 
 func TestCoupleCommand(t *testing.T) {
-	p, rng := bench.Random[float64]([]int{12, 11, 10}, 2, 0.01, 1), num.NewRand(1, 1)
+	p, rng := planted.Random[float64]([]int{12, 11, 10}, 2, 0.01, 1), num.NewRand(1, 1)
 	inScratch(t, p.Tensor)
 	matrix := ref.Mul(ref.Matrix[float64](rng, 8, 2), ref.Adjoint(p.Truth.Factors[1]))
 	kernels.Combine(matrix.Data, 1, matrix.Data, 0.003, ref.Normal[float64](rng, 88))

@@ -6,12 +6,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
 func TestCommandsThatWouldRunTwiceSaySoOnce(t *testing.T) {
-	inScratch(t, bench.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor)
+	inScratch(t, planted.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor)
 	fit := "built without MPI"
 	if withMPI {
 		fit = "another launcher"

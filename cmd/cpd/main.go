@@ -6,12 +6,13 @@ import (
 	"os"
 
 	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/jobflags"
 )
 
 var program = cli.Program{
 	Name:          "cpd",
 	Summary:       "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
-	CommandGroups: commandGroups, FlagGroups: flagGroups,
+	CommandGroups: commandGroups, FlagGroups: flagGroups, Explain: jobflags.Explain,
 	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, scoreCommand, updateCommand, compressCommand, symCommand, blocksCommand, coupleCommand, parafac2Command, infoCommand, convertCommand, versionCommand},
 }
 

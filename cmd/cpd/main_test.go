@@ -12,6 +12,7 @@ import (
 
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -61,7 +62,7 @@ func TestDemo(t *testing.T) {
 }
 
 func TestFitAndConvert(t *testing.T) {
-	p := bench.Random[float64]([]int{30, 20, 25}, 3, 0.01, 1)
+	p := planted.Random[float64]([]int{30, 20, 25}, 3, 0.01, 1)
 	inScratch(t, p.Tensor)
 	result := succeed(t, "fit x.npy --rank 3 --out m.npz")
 	for _, key := range strings.Fields("shape rank method rel_error condition_number stop_reason iterations seconds warnings") {
@@ -80,7 +81,7 @@ func TestFitAndConvert(t *testing.T) {
 }
 
 func TestLargeData(t *testing.T) {
-	p := bench.Random[float64]([]int{130, 120, 110}, 3, 0.01, 1)
+	p := planted.Random[float64]([]int{130, 120, 110}, 3, 0.01, 1)
 	inScratch(t, p.Tensor)
 	want := succeed(t, "fit x.npy --rank 3")["rel_error"].(float64)
 	ref.Near(t, "error of a fit in slabs", succeed(t, "fit x.npy --rank 3 --memory 6MiB --out m.npz")["rel_error"].(float64), want, 1e-11)
@@ -104,7 +105,7 @@ func TestLargeData(t *testing.T) {
 }
 
 func TestFailuresLeaveNothing(t *testing.T) {
-	x := bench.Random[float64]([]int{6, 7, 8}, 2, 0, 1).Tensor
+	x := planted.Random[float64]([]int{6, 7, 8}, 2, 0, 1).Tensor
 	inScratch(t, x)
 	ref.Must(0, os.WriteFile("cut.npy", ref.Must(os.ReadFile("x.npy"))[:999], 0o600))
 	ref.Must(0, os.WriteFile("x.raw", num.Bytes(x.Data()), 0o600))
@@ -150,7 +151,7 @@ func TestFailuresLeaveNothing(t *testing.T) {
 }
 
 func TestFlagsThatWouldBeIgnoredAreRefused(t *testing.T) {
-	inScratch(t, bench.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor)
+	inScratch(t, planted.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor)
 	for args, cause := range map[string]string{
 		"couple x.npy x.npy --rank 1 --set-weights 1,0": "must be positive",
 		"fit x.npy --rank 1 --ridge 1e300":              "at most 1000",
@@ -159,7 +160,7 @@ func TestFlagsThatWouldBeIgnoredAreRefused(t *testing.T) {
 			t.Errorf("%s: %s", args, errs)
 		}
 	}
-	counts, _ := bench.PlantedCounts([]int{6, 5, 4}, 2, 2, 1)
+	counts, _ := planted.Counts([]int{6, 5, 4}, 2, 2, 1)
 	inScratch(t, ref.Must(counts.Full()))
 	if _, _, errs := invoke(t, "fit x.npy --rank 1 --loss poisson --scale=0"); !strings.Contains(errs, "counts as they are") {
 		t.Error(errs)

@@ -12,13 +12,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensorio"
 )
 
 func TestMPIFitIsOneJob(t *testing.T) {
-	inScratch(t, bench.Random[float64]([]int{31, 23, 19}, 3, 0.05, 1).Tensor)
+	inScratch(t, planted.Random[float64]([]int{31, 23, 19}, 3, 0.05, 1).Tensor)
 	const line = "fit x.npy --rank 3 --starts 4 --threads 1"
 	want := succeed(t, line+" --out serial.npz")
 	for _, processes := range []int{1, 2, 3} {
@@ -37,7 +37,7 @@ func TestMPIFitIsOneJob(t *testing.T) {
 }
 
 func TestMPIFitFailsOnce(t *testing.T) {
-	x := bench.Random[float64]([]int{30, 20, 20}, 2, 0.01, 1).Tensor
+	x := planted.Random[float64]([]int{30, 20, 20}, 2, 0.01, 1).Tensor
 	inScratch(t, x)
 	ref.Must(0, tensorio.Write(t.Context(), "x.mat", x))
 	x.Set(math.Inf(1), 29, 0, 0) // which only the last process reads

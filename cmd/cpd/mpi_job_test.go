@@ -10,19 +10,19 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/compress/mpi"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensorio"
 )
 
 func TestMPINeedsOneJob(t *testing.T) {
-	x := bench.Random[float64]([]int{30, 20, 20}, 4, 0.01, 1).Tensor
+	x := planted.Random[float64]([]int{30, 20, 20}, 4, 0.01, 1).Tensor
 	inScratch(t, x)
 	ref.Must(0, tensorio.Write(t.Context(), "copy.npy", x))
 	x.Set(7, 3, 4, 5)
 	ref.Must(0, tensorio.Write(t.Context(), "edited.npy", x))
-	ref.Must(0, tensorio.Write(t.Context(), "wider.npy", bench.Random[float64]([]int{30, 40, 20}, 4, 0, 1).Tensor))
+	ref.Must(0, tensorio.Write(t.Context(), "wider.npy", planted.Random[float64]([]int{30, 40, 20}, 4, 0, 1).Tensor))
 	const line = "compress --ranks 3,3,3 --out t.npz "
 	for other, cause := range map[string]string{
 		"edited.npy":          "fingerprint",

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
@@ -51,7 +51,7 @@ func TestMPIGivesTheSerialResult(t *testing.T) {
 		{[]int{23, 40, 90}, "--tol 1e-9"},
 		{[]int{4, 4, 4}, "--ranks 2,3,2"}, // fewer slabs than processes
 	} {
-		inScratch(t, bench.Random[float64](c.shape, 8, 1e-11, 1).Tensor)
+		inScratch(t, planted.Random[float64](c.shape, 8, 1e-11, 1).Tensor)
 		line := "compress x.npy --threads 1 " + c.flags
 		succeed(t, line+" --out serial.npz")
 		for _, processes := range []int{1, 2, 3, 5} {
@@ -66,7 +66,7 @@ func TestMPIGivesTheSerialResult(t *testing.T) {
 }
 
 func TestMPIFailureEndsAll(t *testing.T) {
-	x := bench.Random[float64]([]int{30, 20, 20}, 2, 0, 1).Tensor
+	x := planted.Random[float64]([]int{30, 20, 20}, 2, 0, 1).Tensor
 	x.Set(math.Inf(1), 29, 0, 0) // which only the last process reads
 	inScratch(t, x)
 	for line, cause := range map[string]string{"--out t.npz": "[29 0 0]", "--out nowhere/t.npz": "nowhere"} {

@@ -9,8 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -68,7 +68,7 @@ func TestStoredSteps(t *testing.T) {
 
 // Centering across a mode and scaling keep the rank, so the model is exact.
 func testStoredSteps[T tensor.Scalar](t *testing.T) {
-	x := bench.Random[T]([]int{7, 6, 5}, 2, 0, 1).Tensor
+	x := planted.Random[T]([]int{7, 6, 5}, 2, 0, 1).Tensor
 	inScratch(t, x)
 	ref.Must(0, tensorio.Write(t.Context(), "one.npy", ref.Must(tensor.FromSlice(x.Data()[60:90], 6, 5))))
 	ref.Must(0, tensorio.Write(t.Context(), "w.npy", ref.Must(tensor.FromSlice([]float64{1, 2, 3, 4, 5}, 5))))

@@ -6,29 +6,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
-// The indices are what Python gives for list(range(5))[…].
-func TestRegionsAsPython(t *testing.T) {
-	for text, want := range map[string]string{
-		":": "[0 1 2 3 4]", "1:3": "[1 2]", "-2:": "[3 4]", ":-3": "[0 1]", "::2": "[0 2 4]", "::-1": "[4 3 2 1 0]", "3:0:-2": "[3 1]", "-1": "[4]", "-5": "[0]",
-		"-9:9:3": "[0 3]", "9:-9:-3": "[4 1]", ":2:-1": "[4 3]", "1::-1": "[1 0]", "...": "[0 1 2 3 4]", "..., 2": "[2]", "2,": "[2]", "::-9223372036854775808": "[4]",
-	} {
-		ranges, _, err := ref.Must(parseRegion(text)).resolve([]int{5})
-		if err != nil || fmt.Sprint(pickRange(num.Range(5), ranges[0])) != want {
-			t.Errorf("%s gave %v, %v, want %s", text, ranges, err, want)
-		}
-	}
-}
-
 func TestConvertRegion(t *testing.T) {
-	x := bench.Random[float64]([]int{6, 6, 6}, 2, 0.1, 1).Tensor
+	x := planted.Random[float64]([]int{6, 6, 6}, 2, 0.1, 1).Tensor
 	inScratch(t, x)
 	rng, names := num.NewRand(1, 0), []string{"a", "b", "c", "d", "e", "f"}
 	axes := []tensorio.Axis{{Name: "sample", Labels: names}, {Name: "time", Values: []float64{0, 1, 2, 3, 4, 5}}, {Name: "depth", Labels: names, Values: []float64{0, 10, 20, 30, 40, 50}}}
@@ -68,7 +55,7 @@ func TestConvertRegion(t *testing.T) {
 }
 
 func TestRegionCostFollowsThePart(t *testing.T) {
-	inScratch(t, bench.Random[complex128]([]int{60, 60, 60}, 1, 0, 1).Tensor)
+	inScratch(t, planted.Random[complex128]([]int{60, 60, 60}, 1, 0, 1).Tensor)
 	succeed(t, "convert x.npy part.npz --region 3,:5 --memory 1MiB")
 	m := ref.Must(tensor.NewCP(ref.Factors[float64](num.NewRand(1, 0), []int{3e4, 3e4, 3e4, 3e4, 3e4}, 1)...)) // more entries than an int counts
 	ref.Must(0, tensorio.Write(t.Context(), "m.npz", m))
@@ -82,7 +69,7 @@ func TestRegionCostFollowsThePart(t *testing.T) {
 
 func TestRegionInOriginalUnits(t *testing.T) {
 	t.Chdir(t.TempDir())
-	raw := prepare.Data[float64]{Tensor: bench.Random[float64]([]int{6, 5, 4}, 2, 0.1, 1).Tensor}
+	raw := prepare.Data[float64]{Tensor: planted.Random[float64]([]int{6, 5, 4}, 2, 0.1, 1).Tensor}
 	data, record, err := prepare.Apply(raw, prepare.Steps{Drops: []prepare.Drop{{Mode: 1, Items: []string{"@1"}}}, Blank: &prepare.Blank{Name: "@2"}, Center: []int{0, 2}, Scale: []int{1}})
 	ref.Must(0, err)
 	m := ref.Must(tensor.NewCP(ref.Factors[float64](num.NewRand(1, 0), data.Tensor.Shape(), 2)...))

@@ -5,19 +5,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cpd/cpd/internal/job"
 	ref "github.com/cpd/cpd/internal/testutil"
 )
 
 func TestRidgeFlag(t *testing.T) {
-	fit := func(flags string) (out fitOutput) {
+	fit := func(flags string) (out job.FitResult) {
 		_, stdout, _ := invoke(t, "fit "+ref.Shared(t, "data", "IL2_Response_Tensor.npy")+" --rank 3 --json"+flags)
-		var fields struct {
-			RelError float64 `json:"rel_error"`
-			TermMass float64 `json:"term_mass"`
-			Ridge    float64 `json:"ridge"`
-		}
-		ref.Must(0, json.Unmarshal([]byte(stdout), &fields))
-		return fitOutput{RelError: fields.RelError, TermMass: fields.TermMass, Ridge: fields.Ridge}
+		ref.Must(0, json.Unmarshal([]byte(stdout), &out))
+		return out
 	}
 	auto, plain, fixed := fit(""), fit(" --ridge 0"), fit(" --ridge 1e-3")
 	if auto.TermMass > 10 || auto.Ridge == 0 || plain.TermMass < 10 || plain.Ridge != 0 || fixed.Ridge != 1e-3 ||

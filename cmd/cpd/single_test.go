@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -15,7 +15,7 @@ import (
 
 func TestFloat32Files(t *testing.T) {
 	t.Chdir(t.TempDir())
-	x := bench.Random[float64]([]int{140, 130, 120}, 2, 0.05, 1).Tensor
+	x := planted.Random[float64]([]int{140, 130, 120}, 2, 0.05, 1).Tensor
 	values := make([]float32, len(x.Data()))
 	kernels.Narrow(values, x.Data())
 	ref.Must(0, os.WriteFile("x.bin", ref.Must(binary.Append(nil, binary.LittleEndian, values)), 0o600))

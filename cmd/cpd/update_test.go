@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -42,7 +42,7 @@ func TestUpdateOfReleasedModels(t *testing.T) {
 }
 
 func TestUpdateWithRemainders(t *testing.T) {
-	x := bench.Random[float64]([]int{5, 12, 4}, 2, 0.4, 1).Tensor
+	x := planted.Random[float64]([]int{5, 12, 4}, 2, 0.4, 1).Tensor
 	for i := range 12 {
 		x.Set(math.NaN(), 1, i, 2)
 	}
@@ -69,7 +69,7 @@ func TestUpdateWithRemainders(t *testing.T) {
 }
 
 func TestUpdateFollowsAxes(t *testing.T) {
-	x := bench.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor
+	x := planted.Random[float64]([]int{6, 5, 4}, 2, 0, 1).Tensor
 	inScratch(t, x)
 	bands := tensorio.Axis{Name: "band", Values: []float64{1, 2, 3, 4}}
 	ref.Must(0, tensorio.Write(t.Context(), "old.npz", x, tensorio.Axis{Name: "day", Labels: strings.Fields("a b c d e f")}, tensorio.Axis{}, bands))
@@ -90,7 +90,7 @@ func TestUpdateFollowsAxes(t *testing.T) {
 }
 
 func TestUpdateChecksWhatItIsGiven(t *testing.T) {
-	x := bench.Random[float64]([]int{6, 6, 6}, 2, 0.1, 1).Tensor
+	x := planted.Random[float64]([]int{6, 6, 6}, 2, 0.1, 1).Tensor
 	inScratch(t, x)
 	ref.Must(0, tensorio.Write(t.Context(), "named.npz", x, tensorio.Axis{Labels: strings.Fields("a b c d e f")}, tensorio.Axis{}, tensorio.Axis{}))
 	succeed(t, "fit named.npz --rank 2 --out m.csv --remainder-out r.npz")
@@ -106,7 +106,7 @@ func TestUpdateChecksWhatItIsGiven(t *testing.T) {
 }
 
 func TestAdvisedMemoryServesAnUpdate(t *testing.T) {
-	x := bench.Random[float64]([]int{40, 50, 60}, 2, 0.1, 1).Tensor
+	x := planted.Random[float64]([]int{40, 50, 60}, 2, 0.1, 1).Tensor
 	x.Set(math.NaN(), 1, 2, 3)
 	inScratch(t, x)
 	for _, line := range []string{"fit x.npy --rank 2 --out m.npz --remainder-out r.npz", "update m.npz x.npy --out m2.npz --remainder r.npz --remainder-out r2.npz"} {

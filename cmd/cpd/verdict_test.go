@@ -6,15 +6,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensorio"
 )
 
 func TestAdviceOnAnOddSampleCanBePasted(t *testing.T) {
-	x := bench.Random[float64]([]int{20, 9, 8}, 2, 0.05, 1).Tensor
-	kernels.Combine(x.Data()[6*72:][:72], 1, x.Data()[6*72:][:72], 0.1, bench.Random[float64]([]int{9, 8}, 8, 0, 2).Tensor.Data())
+	x := planted.Random[float64]([]int{20, 9, 8}, 2, 0.05, 1).Tensor
+	kernels.Combine(x.Data()[6*72:][:72], 1, x.Data()[6*72:][:72], 0.1, planted.Random[float64]([]int{9, 8}, 8, 0, 2).Tensor.Data())
 	t.Chdir(t.TempDir())
 	axes := []tensorio.Axis{{Labels: strings.Split("abcdefghijklmnopqrst", "")}, {}, {}}
 	ref.Must(0, tensorio.Write(t.Context(), "x.npz", x, axes...))

@@ -7,14 +7,14 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/bench"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
 func TestWeightsAndLossFlags(t *testing.T) {
-	x := bench.Random[float64]([]int{9, 10, 8}, 2, 0.01, 1).Tensor
+	x := planted.Random[float64]([]int{9, 10, 8}, 2, 0.01, 1).Tensor
 	x.Set(100*x.Norm(), 0, 3, 5)
 	inScratch(t, x)
 	w := ref.Must(tensor.FromSlice(slices.Repeat([]float64{1, 2}, 40), 10, 8))
@@ -53,7 +53,7 @@ func TestWeightsAndLossFlags(t *testing.T) {
 }
 
 func TestWeightsGoThroughThePreparation(t *testing.T) {
-	x := bench.Random[float64]([]int{9, 10, 8}, 2, 0.01, 1).Tensor
+	x := planted.Random[float64]([]int{9, 10, 8}, 2, 0.01, 1).Tensor
 	w := ref.Must(tensor.FromSlice(slices.Repeat([]float64{1}, 720), 9, 10, 8))
 	w.Set(0, 4, 3, 5)
 	x.Set(math.NaN(), 4, 3, 5)

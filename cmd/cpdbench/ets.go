@@ -7,7 +7,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
-	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/job"
 )
 
 func etsFlags(flags *pflag.FlagSet) benchmark {
@@ -23,7 +23,7 @@ func etsFlags(flags *pflag.FlagSet) benchmark {
 		if c.Quick && !flags.Changed("tensors") {
 			c.Tensors = 5
 		}
-		if err := cli.CheckOutput(*heatMap, ".png", ".svg"); err != nil {
+		if err := job.CheckOutput(*heatMap, []string{".png", ".svg"}); err != nil {
 			return nil, err
 		}
 		report, err := bench.ETS(ctx, c)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/cmd/internal/jobflags"
 	"github.com/cpd/cpd/internal/base/wholefile"
 )
 
@@ -25,11 +26,13 @@ type benchmark func(context.Context, bench.Config) (*bench.Report, error)
 var program = cli.Program{
 	Name:    "cpdbench",
 	Summary: "cpdbench measures cpd against baselines, on this machine",
+	Explain: jobflags.Explain,
 	Commands: append([]cli.Command{
 		command("kernels", "Time the kernels against OpenBLAS and the roofline", plain(bench.Kernels)),
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
 		command("compress", "Time ST-HOSVD against plain OpenBLAS, or from files under a memory limit", compressFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
+		corpusCommand,
 		measuredCommand(),
 		sparseCommand(),
 		serveCommand,
@@ -52,14 +55,18 @@ func plain(b benchmark) func(*pflag.FlagSet) benchmark {
 	return func(*pflag.FlagSet) benchmark { return b }
 }
 
+func commonFlags(flags *pflag.FlagSet, c *bench.Config) {
+	flags.BoolVar(&c.Quick, "quick", false, "run fewer and smaller cases")
+	flags.IntVar(&c.Threads, "threads", 1, "the threads of the library and of its baseline")
+	flags.Uint64Var(&c.Seed, "seed", 0, "the seed of the problems and starts")
+	flags.StringVar(&c.Only, "only", "", "run only the cases with this `TEXT` in their name")
+}
+
 // command adds the common flags to those that setup declares.
 func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Command {
 	return cli.Command{Name: name, Summary: summary, Example: "cpdbench " + name + " --quick", Setup: func(flags *pflag.FlagSet) cli.Action {
 		var c bench.Config
-		flags.BoolVar(&c.Quick, "quick", false, "run fewer and smaller cases")
-		flags.IntVar(&c.Threads, "threads", 1, "the threads of the library and of its baseline")
-		flags.Uint64Var(&c.Seed, "seed", 0, "the seed of the problems and starts")
-		flags.StringVar(&c.Only, "only", "", "run only the cases with this `TEXT` in their name")
+		commonFlags(flags, &c)
 		profile := flags.String("profile", "", "write a CPU profile to this `FILE`")
 		run := setup(flags)
 		var timeout time.Duration
@@ -117,8 +124,7 @@ func startProfile(path string) (finish func() error, err error) {
 type table struct{ *bench.Report }
 
 func (t table) Print(w io.Writer) {
-	m := t.Machine
-	fmt.Fprintf(w, "%s; %s kernels; %s %s; threads: %d\n", m.CPU, m.Kernels, m.BLAS, m.BLASCore, m.Threads)
+	t.printMachine(w)
 	previous := ""
 	for _, row := range t.Rows {
 		header, line := "name\tcase\tseconds", fmt.Sprintf("%s\t%s\t%.3g", row.Name, row.Case, row.Seconds)
@@ -137,6 +143,15 @@ func (t table) Print(w io.Writer) {
 		}
 		fmt.Fprintln(w, line)
 	}
+	t.printSummary(w)
+}
+
+func (t table) printMachine(w io.Writer) {
+	m := t.Machine
+	fmt.Fprintf(w, "%s; %s kernels; %s %s; threads: %d\n", m.CPU, m.Kernels, m.BLAS, m.BLASCore, m.Threads)
+}
+
+func (t table) printSummary(w io.Writer) {
 	fmt.Fprintln(w)
 	for _, name := range slices.Sorted(maps.Keys(t.Summary)) {
 		fmt.Fprintf(w, "%s\t%.4g\n", name, t.Summary[name])

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -34,7 +35,7 @@ func written[T tensor.Scalar](t *testing.T, name string, x tensor.Tensor[T]) str
 
 func TestMeasuredFitsEveryKindOfFileAtEveryRank(t *testing.T) {
 	shape := []int{6, 5, 4}
-	p := bench.Random[float64](shape, 2, 0, 1)
+	p := planted.Random[float64](shape, 2, 0, 1)
 	gaps := p.Tensor.Clone()
 	gaps.Set(math.NaN(), 1, 2, 3)
 	tucker := &tensor.Tucker[float64]{Core: p.Tensor, Factors: []tensor.Matrix[float64]{ref.Identity[float64](6), ref.Identity[float64](5), ref.Identity[float64](4)}}
@@ -42,7 +43,7 @@ func TestMeasuredFitsEveryKindOfFileAtEveryRank(t *testing.T) {
 		written(t, "dense.npy", p.Tensor), written(t, "gaps.npy", gaps), written(t, "tucker.npz", tucker),
 	}
 	if blas.Describe().Native { // complex data needs it
-		files = append(files, written(t, "complex.npy", bench.Random[complex128](shape, 2, 0, 1).Tensor))
+		files = append(files, written(t, "complex.npy", planted.Random[complex128](shape, 2, 0, 1).Tensor))
 	}
 	rows, _, messages := runMeasured(t, append(files, "--ranks", "1,2")...)
 	if len(rows) != 2*len(files) {
@@ -72,7 +73,7 @@ func TestMeasuredNamesWhatItRefuses(t *testing.T) {
 	for cause, args := range map[string][]string{
 		"--ranks":    {"--ranks=0"},
 		"absent.npy": {filepath.Join(t.TempDir(), "absent.npy")},
-		"Tucker":     {written(t, "model.npz", bench.Mixture(0).Truth)},
+		"Tucker":     {written(t, "model.npz", planted.Mixture(0).Truth)},
 		"guess":      {"--quick", "--method=guess"},
 	} {
 		if _, status, messages := runMeasured(t, args...); status == 0 || !strings.Contains(messages, cause) {

@@ -8,9 +8,8 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/cpd/cpd/compress/mpi"
-
 	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/compress/mpi"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"go/ast"
 	"go/parser"
 	"go/token"
 	"io/fs"
@@ -18,8 +19,8 @@ const module = "github.com/cpd/cpd"
 // layers lists the packages from the bottom up. One may import those of lower
 // layers only. A name that ends in /... covers a tree, which is in one layer.
 var layers = [][]string{
-	{"internal/base/num", "internal/base/gate", "internal/base/wholefile"},
-	{"internal/base/jsonnum", "internal/base/team"},
+	{"internal/base/num", "internal/base/gate", "internal/base/wholefile", "finding", "internal/loss"},
+	{"internal/base/jsonnum", "internal/base/team", "internal/base/compiled"},
 	{"blas"},
 	{"internal/base/work", "internal/base/wire", "constraint"},
 	{"lapack", "internal/multistart"},
@@ -27,18 +28,22 @@ var layers = [][]string{
 	{"internal/base/linalg", "internal/base/screen", "internal/optim"},
 	{"internal/manifold/monomial"},
 	{"tensor"},
-	{"prepare"},
+	{"prepare", "internal/planted"},
 	{"internal/data", "internal/constraint", "internal/testutil", "tensorio/..."},
 	{"internal/family", "internal/data/dense", "internal/data/slabs"},
-	{"internal/data/*", "compress/..."},
+	{"internal/data/*", "compress/...", "internal/plan", "internal/verdict"},
 	{"internal/manifold/segre", "internal/centroid"},
 	{"internal/manifold/*"},
-	{"diagnose", "internal/trust"},
+	{"diagnose", "internal/trust", "internal/pipeline"},
 	{"internal/family/cp"},
 	{"internal/family/*", "internal/online"},
-	{"internal/pipeline", "solvers/..."},
+	{"internal/input"},
+	{"internal/fit"},
+	{"internal/survey"},
+	{"internal/engine"},
+	{"solvers/..."},
 	{"."},
-	{"bench", "examples/...", "internal/api"},
+	{"bench", "examples/...", "internal/api", "internal/job/..."},
 	{"cmd/..."},
 }
 
@@ -47,6 +52,8 @@ var layers = [][]string{
 var blind = map[string]string{
 	"internal/manifold/*": "internal/data/*",
 	"internal/optim":      "tensor",
+	"internal/pipeline":   "internal/data/*",
+	"internal/plan":       "internal/data/*",
 	".":                   "internal/manifold/*",
 }
 
@@ -68,19 +75,25 @@ func layerOf(t *testing.T, pkg string) (int, string) {
 	return 0, ""
 }
 
-// eachImport visits the imports of every file that is not a test, under every build tag.
-func eachImport(visit func(file, imported string)) {
+// eachFile visits every Go file that is not a test, under every build tag.
+func eachFile(mode parser.Mode, visit func(file string, syntax *ast.File)) {
 	ref.Must(0, filepath.WalkDir(root, func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && name != root && strings.ContainsAny(entry.Name()[:1], "._") {
 			return filepath.SkipDir
 		}
 		if err == nil && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
-			for _, spec := range ref.Must(parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)).Imports {
-				visit(filepath.ToSlash(ref.Must(filepath.Rel(root, name))), strings.Trim(spec.Path.Value, `"`))
-			}
+			visit(filepath.ToSlash(ref.Must(filepath.Rel(root, name))), ref.Must(parser.ParseFile(token.NewFileSet(), name, nil, mode)))
 		}
 		return err
 	}))
+}
+
+func eachImport(visit func(file, imported string)) {
+	eachFile(parser.ImportsOnly, func(file string, syntax *ast.File) {
+		for _, spec := range syntax.Imports {
+			visit(file, strings.Trim(spec.Path.Value, `"`))
+		}
+	})
 }
 
 func TestImportsPointDown(t *testing.T) {
@@ -108,12 +121,18 @@ func TestImportsPointDown(t *testing.T) {
 	}
 }
 
+// isFrontEnd reports whether a package serves the commands, and is no part of the library.
+func isFrontEnd(pkg string) bool { return covers("cmd/...", pkg) || covers("internal/job/...", pkg) }
+
 // A service that links the library gets no plotting, spreadsheet or terminal package with it.
 func TestLibraryImportsLittle(t *testing.T) {
 	allowed := []string{module, "gonum.org/v1/gonum", "gonum.org/v1/netlib", "github.com/klauspost/cpuid", "golang.org/x/"}
 	eachImport(func(file, imported string) {
 		host, _, _ := strings.Cut(imported, "/")
-		if strings.Contains(host, ".") && !strings.HasPrefix(file, "cmd/") && !strings.HasPrefix(file, "internal/testutil/") &&
+		if rest, ours := strings.CutPrefix(imported, module); ours && isFrontEnd(path.Join(".", rest)) && !isFrontEnd(path.Dir(file)) {
+			t.Errorf("%s imports %s", file, imported)
+		}
+		if strings.Contains(host, ".") && !isFrontEnd(path.Dir(file)) && !strings.HasPrefix(file, "internal/testutil/") &&
 			!slices.ContainsFunc(allowed, func(prefix string) bool { return strings.HasPrefix(imported, prefix) }) {
 			t.Errorf("%s imports %s", file, imported)
 		}

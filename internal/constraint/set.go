@@ -47,6 +47,9 @@ func isNonNeg[T num.Scalar](c Constraint[T]) bool { _, ok := c.(NonNeg[T]); retu
 // Entrywise reports whether every constraint is a limit on single entries, or ties modes.
 func (s Set[T]) Entrywise() bool { return !s.has(func(c Constraint[T]) bool { return !isNonNeg(c) }) }
 
+// OnlyNonNeg reports whether there is no constraint but non-negativity.
+func (s Set[T]) OnlyNonNeg() bool { return s.Entrywise() && s.tied == nil }
+
 // Rowwise reports whether the rows of a mode's factor are constrained each on
 // its own, so that some can be left out, or new ones added.
 func (s Set[T]) Rowwise(mode int) bool {

@@ -12,7 +12,9 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/dense"
+	"github.com/cpd/cpd/internal/data/single"
 	"github.com/cpd/cpd/internal/data/slabs"
+	"github.com/cpd/cpd/internal/data/sparse"
 	"github.com/cpd/cpd/internal/data/tucker"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/manifold/segre"
@@ -28,6 +30,8 @@ type kind[T num.Scalar] struct {
 	x       data.Tensor[T]
 	entries []T
 	weights []float64
+	// single marks a kind whose products are summed in float32.
+	single bool
 }
 
 // kinds makes one tensor of each kind.
@@ -39,7 +43,7 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 		for i := 0; i < len(entries); i += every {
 			x.Data()[i], weights[i] = num.FromComplex[T](cmplx.NaN()), 0
 		}
-		return kind[T]{ref.Must(weighted.Open(x)), entries, weights}
+		return kind[T]{x: ref.Must(weighted.Open(x)), entries: entries, weights: weights}
 	}
 	uneven := func(k kind[T]) kind[T] {
 		x, w := ref.Must(tensor.FromSlice(slices.Clone(entries), shape...)), ref.Must(tensor.New[float64](shape...))
@@ -54,13 +58,13 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 		}
 		masked, spread, err := weighted.Spread(context.Background(), x, w)
 		kernels.Scale(ref.Must(w, err).Data(), count/sum)
-		return kind[T]{ref.Must(weighted.With(ref.Must(screen.Inspect(masked.Data(), shape)), shape, spread)), entries, w.Data()}
+		return kind[T]{x: ref.Must(weighted.With(ref.Must(screen.Inspect(masked.Data(), shape)), shape, spread)), entries: entries, weights: w.Data()}
 	}
 	small := &tensor.Tucker[T]{Core: ref.Must(tensor.FromSlice(ref.Normal[T](rng, 27), 3, 3, 3))}
 	for _, n := range shape {
 		small.Factors = append(small.Factors, blas.NewMatrix(n, 3, ref.Normal[T](rng, 3*n)))
 	}
-	return map[string]kind[T]{
+	all := map[string]kind[T]{
 		"dense":            {x: dense.Of(entries, shape), entries: entries},
 		"few gaps":         gapped(17),
 		"many gaps":        gapped(4),
@@ -69,6 +73,32 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 		"tucker":           {x: ref.Must(tucker.New(small.Orthonormal())), entries: ref.Must(small.Full()).Data()},
 		"slabs":            {x: ref.Must(slabs.NewTensor(ws, source[T](entries), 2000)), entries: entries},
 	}
+	if ofReals, ok := any(all).(map[string]kind[float64]); ok {
+		addRealKinds(ws, ofReals, num.Floats(entries))
+	}
+	return all
+}
+
+// addRealKinds adds those that have no complex form.
+func addRealKinds(ws *work.Space, all map[string]kind[float64], entries []float64) {
+	indices, values := make([][]int32, len(shape)), []float64(nil)
+	zeroed, isListed := make([]float64, len(entries)), make([]float64, len(entries))
+	narrow, rounded := make([]float32, len(entries)), make([]float64, len(entries))
+	for at, v := range entries {
+		narrow[at] = float32(v)
+		rounded[at] = float64(narrow[at])
+		if at%4 != 1 && at%11 != 0 {
+			values, zeroed[at], isListed[at] = append(values, v), v, 1
+			for k, i := range num.Unravel(at, shape) {
+				indices[k] = append(indices[k], int32(i))
+			}
+		}
+	}
+	listed := ref.Must(sparse.New(ws, ref.Must(tensor.NewSparse(shape, indices, values))))
+	x, _ := single.New(narrow, shape, single.Norm(narrow))
+	all["sparse"] = kind[float64]{x: listed, entries: zeroed}
+	all["observed"] = kind[float64]{x: listed.OnlyListed(), entries: entries, weights: isListed}
+	all["single"] = kind[float64]{x: x, entries: rounded, single: true}
 }
 
 type source[T num.Scalar] []T
@@ -103,7 +133,11 @@ func testKinds[T num.Scalar](t *testing.T) {
 			adjoint := func(x []T) []T { return ref.Mul(ref.Adjoint(jacobian), ref.Column(k.weigh(x))).Data }
 			check := func(what string, want []T) {
 				t.Helper()
-				ref.Close(t, what, got.Data, want, 1e-11)
+				tolerance := 1e-11
+				if k.single && what != "metric" && what != "ResidualGradient" {
+					tolerance = 1e-6 // eight roundings of a float32
+				}
+				ref.Close(t, what, got.Data, want, tolerance)
 				clear(got.Data)
 			}
 			ref.Near(t, "squared norm", num.Abs2(k.x.Describe().Norm), num.Real(kernels.Dot(k.entries, k.weigh(k.entries))), 1e-9)

@@ -15,8 +15,8 @@ type Assessment struct {
 	Undetermined bool
 	// Correlated reports that the errors were widened much, as whole samples depart from the model.
 	Correlated bool
-	// Blurred is, for each term, how many times its errors are those that it would have alone.
-	Blurred []float64
+	// Inflation is, for each term, how many times its errors are those that it would have alone.
+	Inflation []float64
 }
 
 // Outlier is a slice that is unlike the others of its mode.

@@ -2,26 +2,33 @@ package family
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/constraint"
 	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/tensor"
 )
 
 // DefaultMemory is the limit in bytes where the caller sets none.
 const DefaultMemory = 4 << 30
 
-// Settings tunes one run. They have been checked, and zero means the default.
+// The retractions; package solvers documents them.
+const (
+	RetractSTHOSVD = "st-hosvd"
+	RetractHOSVD   = "t-hosvd"
+)
+
+// Settings tunes one run. Zero means the default.
 type Settings struct {
 	optim.Rule
 	// Progress, which may be nil, is told the squared relative error after every step.
 	Progress func(iteration, restarts int, f float64)
 	Ridge    constraint.Ridge
 	// Condition asks for the condition numbers of the result.
-	Condition bool
-	// RetractHOSVD retracts by T-HOSVD, and not by ST-HOSVD.
-	RetractHOSVD bool
+	Condition  bool
+	Retraction string // empty for RetractSTHOSVD
 
 	Seed      uint64
 	Threads   int
@@ -34,12 +41,32 @@ func (s *Settings) Monitor(ws *work.Space) optim.Monitor {
 	return optim.Monitor{Space: ws, Rule: s.WithDefaults(), Progress: s.Progress}
 }
 
+// Check reports a setting that is out of range. targetError is the root of the Target, with its sign.
+func (s *Settings) Check(targetError float64) error {
+	for _, tol := range [...]float64{s.Tol, s.InitialTol, s.StepTol, targetError, s.StallTol} {
+		if !(tol >= 0 && tol < 1) {
+			return fmt.Errorf("%w: a tolerance is %v, and must be at least 0 and below 1", tensor.ErrOption, tol)
+		}
+	}
+	const mostRidge = 1e3 // far beyond where every weight is zero
+	if !(s.Ridge.Strength >= 0 && s.Ridge.Strength <= mostRidge) {
+		return fmt.Errorf("%w: the ridge is %v, and must be at most %g and not negative", tensor.ErrOption, s.Ridge.Strength, mostRidge)
+	}
+	if least := min(int64(min(s.MaxIterations, s.MaxRestarts, s.Patience, s.Threads)), s.MaxMemory); least < 0 {
+		return fmt.Errorf("%w: a count or limit is %d, and must not be negative", tensor.ErrOption, least)
+	}
+	if s.Retraction != "" && s.Retraction != RetractSTHOSVD && s.Retraction != RetractHOSVD {
+		return fmt.Errorf("%w: no retraction %q", tensor.ErrOption, s.Retraction)
+	}
+	return nil
+}
+
 // Limit is the bytes that a method's linear system may take.
 func (s *Settings) Limit() int64 { return cmp.Or(s.MaxMemory, DefaultMemory) }
 
 // Result is the end of a run. Package solvers documents the fields.
-type Result[M any] struct {
-	Model                        *M
+type Result struct {
+	Model                        Model
 	RelError                     float64
 	Condition, ObservedCondition float64
 	Iterations, Restarts         int
@@ -53,9 +80,9 @@ type Result[M any] struct {
 }
 
 // NewResult describes a run that a monitor ended at the value v.
-func NewResult[M any](model *M, v optim.Value, m *optim.Monitor) *Result[M] {
-	return work.Keep(m.Space, Result[M]{Model: model, RelError: math.Sqrt(v.Error()), Iterations: m.Iterations, Restarts: m.Restarts, Stop: m.Stop, Mass: v.Mass, Penalty: v.Penalty})
+func NewResult(model Model, v optim.Value, m *optim.Monitor) *Result {
+	return work.Keep(m.Space, Result{Model: model, RelError: math.Sqrt(v.Error()), Iterations: m.Iterations, Restarts: m.Restarts, Stop: m.Stop, Mass: v.Mass, Penalty: v.Penalty})
 }
 
 // Cancel marks the result of a call that ended early, whose condition numbers are then unfinished.
-func (r *Result[M]) Cancel() { r.Stop, r.Condition, r.ObservedCondition = optim.Cancelled, 0, 0 }
+func (r *Result) Cancel() { r.Stop, r.Condition, r.ObservedCondition = optim.Cancelled, 0, 0 }

@@ -1,150 +1,101 @@
 package pipeline
 
 import (
-	"context"
 	"math"
 
-	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/team"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/plan"
 )
 
-// input is a caller's tensor, opened and compressed. There are up to three
+// Input is a caller's tensor, opened and compressed. There are up to three
 // tensors: the caller's; the working one, which is what is left of that after
 // reductions that change no fit; and the core, which approximates the working one.
-type input[M any] struct {
-	Facts
-	core core[M]
-	// full opens the working tensor for the refinement. It is nil if the core is that tensor.
-	full func() (family.Problem[M], error)
-	// coordinates relate the caller's models to the working tensor's, or are nil if they are the same.
-	coordinates family.Coordinates[M]
-	// energy is what the working tensor keeps of the one that errors are reported for.
-	energy energy
-	// errorIsBound is set if energy is not known to come from a projection.
-	errorIsBound bool
+type Input struct {
+	family.Facts
+	Kind   plan.Kind
+	Family family.Family
+	Core   Core
+	// Full opens the working tensor for the refinement. It is nil if the core is that tensor.
+	Full func() (family.Problem, error)
+	// Coordinates relate the caller's models to the working tensor's, or are nil if they are the same.
+	Coordinates family.Coordinates
+	// Energy is what the working tensor keeps of the one that errors are reported for.
+	Energy Energy
+	// ErrorIsBound is set if Energy is not known to come from a projection.
+	ErrorIsBound bool
+	Streamed     bool // each contraction reads the working tensor again
 
-	// measured marks a large tensor whose residual is large, and is not noise.
-	measured bool
-	streamed bool // each contraction reads the working tensor again
+	// MeasureNoiseGain returns the NoiseGain for a model of the working tensor. It is nil without weights.
+	MeasureNoiseGain func(*work.Space, family.Model) float64
+	// Whiten, which is nil without weights, returns a model plus its residuals times the weights' roots.
+	Whiten func(family.Model) (family.Problem, error)
+	// Assess judges a canonical model of the caller's tensor by its residuals. It is nil if the family cannot.
+	Assess func(*work.Space, family.Model, family.Question) *family.Assessment
+	// Finish, which may be nil, adds to a result what only the data can tell. complete is false if the call was cancelled.
+	Finish func(ws *work.Space, res *Result, complete bool) error
 
-	// noiseGain is [Facts.NoiseGain] for a model of the working tensor, or nil without weights.
-	noiseGain func(*work.Space, *M) float64
-	// whiten, which is nil without weights, returns a model plus its residuals times the weights' roots.
-	whiten func(*M) (family.Problem[M], error)
+	// Shared is nil unless a team of processes makes the starts.
+	Shared *Shared
 
-	// assess judges a canonical model of the caller's tensor by its residuals. It is nil if the family cannot.
-	assess func(*work.Space, *M, family.Question) *family.Assessment
-
-	// runStarts, unless it is nil, takes the place of [search.run].
-	runStarts func(context.Context, *search[M])
-
-	coreShape []int // to report; nil without compression
-	warnings  []string
+	CoreShape []int // to report; nil without compression
+	Findings  []finding.Finding
 }
 
-// core is the tensor that starts are solved on.
-type core[M any] struct {
-	problem     family.Problem[M]
-	shape       []int
-	energy      energy                // of the working tensor
-	coordinates family.Coordinates[M] // from the working tensor, or nil if they are the same
+// Core is the tensor that starts are solved on.
+type Core struct {
+	Problem     family.Problem
+	Shape       []int
+	Energy      Energy             // of the working tensor
+	Coordinates family.Coordinates // from the working tensor, or nil if they are the same
 }
 
-// Facts are what the judging knows of the data.
-type Facts struct {
-	CallerShape []int
-	// Shape is that of the measurements: the caller's without its empty
-	// slices, or a Tucker core's if nothing else was ever measured.
-	Shape []int
-	Size  family.Size // for Shape
-	Norm  float64     // that errors are relative to
-	// Missing counts the gaps within Shape, and Omitted the caller's entries beyond it.
-	Missing, Omitted int
-	Weighted         bool // the observed entries do not all count the same
-	// NoiseGain is Σ w²|r|² over Σ w|r|² for the final residuals r, or 0 without weights. A term takes that
-	// many times its usual share of noise. It is 1 where the weights are the inverse variances.
-	NoiseGain float64
-	// Listed counts the entries of a sparse tensor. If the others are missing, Size counts only those, and Density is their share.
-	Listed  int
-	Density float64
+// Shared is what a team needs to deal starts to its processes.
+type Shared struct {
+	Team *team.Team
+	// Problem is the core, for runs that one process makes alone.
+	Problem family.Problem
+	// Fields lists the end of a run for [team.Share].
+	Fields func(m *team.Message, run **family.Result)
 }
 
-// effort returns a size with the entries of a dense tensor whose iterations would take as long.
-func (f Facts) effort(s family.Size) family.Size {
-	const perEntry, perRow = 4, 8
-	if f.Listed > 0 {
-		s.Entries = perEntry*float64(f.Listed) + perRow*s.Parameters()
-	}
-	return s
-}
-
-// even reports whether every entry counts the same.
-func (f Facts) even() bool { return f.Missing == 0 && !f.Weighted }
-
-// Observed is the number of entries that were measured.
-func (f Facts) Observed() float64 { return f.Size.Entries - float64(f.Missing) }
-
-// uncompressed returns the input whose core is the caller's tensor itself.
-func uncompressed[M any](o *Options, models family.Family[M], p family.Problem[M], shape []int) *input[M] {
-	return work.Keep(o.Workspace, input[M]{
-		Facts: Facts{CallerShape: shape, Shape: shape, Size: models.Size(shape), Norm: p.Norm()},
-		core:  core[M]{problem: p, shape: shape, energy: whole}, energy: whole,
+// Uncompressed returns the input whose core is the caller's tensor itself.
+func Uncompressed(ws *work.Space, kind plan.Kind, models family.Family, p family.Problem, shape []int) *Input {
+	return work.Keep(ws, Input{
+		Facts: family.Facts{CallerShape: shape, Shape: shape, Size: models.Size(shape), Norm: p.Norm()},
+		Kind:  kind, Family: models, Core: Core{Problem: p, Shape: shape, Energy: Whole}, Energy: Whole,
 	})
 }
 
-// compressTo makes c the core, and the present core the tensor to refine on.
-func (in *input[M]) compressTo(c core[M]) {
-	full := in.core.problem
-	in.core, in.coreShape, in.full = c, c.shape, func() (family.Problem[M], error) { return full, nil }
+// CompressTo makes c the core, and the present core the tensor to refine on.
+func (in *Input) CompressTo(c Core) {
+	full := in.Core.Problem
+	in.Core, in.CoreShape, in.Full = c, c.Shape, func() (family.Problem, error) { return full, nil }
 }
 
 // coreEnergy is what the core keeps of the tensor that errors are reported for.
-func (in *input[M]) coreEnergy() energy { return in.energy.then(in.core.energy) }
+func (in *Input) coreEnergy() Energy { return in.Energy.then(in.Core.Energy) }
 
 // callerError converts a relative error on the working tensor to the one to report.
-func (in *input[M]) callerError(relError float64) float64 {
-	if in.errorIsBound { // the triangle inequality needs nothing but the distance
-		return math.Sqrt(in.energy.lost) + math.Sqrt(in.energy.kept)*relError
+func (in *Input) callerError(relError float64) float64 {
+	if in.ErrorIsBound { // the triangle inequality needs nothing but the distance
+		return math.Sqrt(in.Energy.Lost) + math.Sqrt(in.Energy.Kept)*relError
 	}
-	return in.energy.outer(relError)
+	return in.Energy.Outer(relError)
 }
 
-func project[M any](c family.Coordinates[M], m *M) *M {
+func project(c family.Coordinates, m family.Model) family.Model {
 	if c == nil || m == nil {
 		return m
 	}
 	return c.Project(m)
 }
 
-func expand[M any](c family.Coordinates[M], m *M) *M {
+func expand(c family.Coordinates, m family.Model) family.Model {
 	if c == nil {
 		return m
 	}
 	return c.Expand(m)
-}
-
-// energy splits a tensor's squared norm, taken as 1, into what a projection of
-// it keeps and what it loses.
-type energy struct{ kept, lost float64 }
-
-var whole = energy{kept: 1}
-
-// energyAt is the energy of a projection with the given relative error.
-func energyAt(relError float64) energy { return energy{1 - relError*relError, relError * relError} }
-
-// outer converts a model's relative error on the projection to that on the tensor.
-func (e energy) outer(relError float64) float64 { return math.Sqrt(e.lost + e.kept*relError*relError) }
-
-// inner undoes outer, with zero for an error that the projection cannot reach.
-func (e energy) inner(relError float64) float64 {
-	if e.kept == 0 {
-		return 0
-	}
-	return min(math.Sqrt(max(relError*relError-e.lost, 0)/e.kept), 1-num.Eps)
-}
-
-// then returns the energy after a further projection.
-func (e energy) then(next energy) energy {
-	return energy{e.kept * next.kept, e.lost + e.kept*next.lost}
 }

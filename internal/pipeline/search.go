@@ -5,242 +5,156 @@ import (
 	"context"
 	"errors"
 	"math"
-	"math/bits"
 	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/team"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/multistart"
 	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/plan"
 )
 
-// search is the starts on one core. Each depends on its number alone, and they
-// are judged in the order of their numbers. So the outcome is the same however
-// many of them run side by side, and whichever finishes first.
-type search[M any] struct {
-	*job[M]
-	stage[M]
-	choices family.Choices
-	given   *M // the first start, or nil
-	// automatic starts are rough, and end once the answer is confirmed.
-	automatic bool
+// starts is the starts on one core. It implements [multistart.Shared].
+type starts struct {
+	on      *stage
+	policy  plan.Search
+	search  multistart.Search
+	problem family.Problem
+	given   family.Model // the first start, or nil
+	threads int          // of each start; 0 for all
 
-	mu       sync.Mutex
-	progress sync.Cond     // tells of a start that was judged
-	attempts []*attempt[M] // nil until finished
-	sifted   []*attempt[M] // room for what within returns
-	begun    int
-	judged   int
-	over     context.CancelFunc
+	outcomes  []plan.Outcome
+	histories [][]plan.Iteration
+	best      int // of those that were judged
 }
 
-// attempt is the outcome of one start.
-type attempt[M any] struct {
-	*family.Result[M] // nil if it failed before it had a model
-	init              string
-	history           []Iteration
-	convincing        bool // it needs no other start to confirm it
-	err               error
-}
+// search returns the best fit of the core, to full accuracy.
+func (on *stage) search(ctx context.Context, given family.Model) (fitted, error) {
+	p, ws := on.Plan, on.Plan.Workspace
+	s := &work.Objects[starts](ws, 1)[0]
+	s.on, s.policy, s.problem, s.given = on, on.Search(given != nil), on.problem, given
+	s.search.Starts, s.search.Most, s.search.Batched = s, s.policy.MostStarts(), s.policy.Automatic && s.policy.SideBySide()
+	s.outcomes, s.histories = work.Objects[plan.Outcome](ws, s.search.Most), work.Objects[[]plan.Iteration](ws, s.search.Most)
+	s.chooseWorkers()
+	winner, judged, err := s.run(ctx)
 
-// searchCore returns the best fit of the core, to full accuracy.
-func searchCore[M any](ctx context.Context, j *job[M], in *input[M]) (fitted[M], error) {
-	s := work.Keep(j.Workspace, search[M]{
-		job: j, choices: j.family.Choices(in.core.shape),
-		stage:     in.coreStage(),
-		given:     project(in.core.coordinates, project(in.coordinates, j.start)),
-		automatic: j.Method == "" && j.Starts == 0 && (j.start == nil || j.Survey),
-	})
-	s.attempts = work.Objects[*attempt[M]](j.Workspace, s.mostStarts())
-	s.sifted = work.Objects[*attempt[M]](j.Workspace, len(s.attempts))
-	s.progress.L = &s.mu
-	if in.runStarts != nil {
-		in.runStarts(ctx, s)
-	} else {
-		s.run(ctx)
-	}
-
-	best := fitted[M]{winner: s.best()}
-	var err error
-	for _, a := range s.attempts[:s.judged] {
-		err = cmp.Or(err, a.err)
-		if a.Result != nil {
-			best.Starts++
-			best.Steps += a.Iterations
+	best := fitted{winner: winner}
+	for _, o := range s.outcomes[:judged] {
+		if o.Result != nil {
+			best.Starts, best.Steps = best.Starts+1, best.Steps+o.Iterations
 		}
 	}
-	if best.winner < 0 {
+	if winner < 0 {
 		return best, err
 	}
-	winner := s.attempts[best.winner]
-	best.Result, best.History, best.Agreeing = winner.Result, winner.history, len(s.agreeing(winner))
+	s.policy.Record(s.outcomes[0].Init, err == nil)
+	best.Result, best.History, best.Agreeing = s.outcomes[winner].Result, s.histories[winner], s.policy.Agreeing(s.outcomes[:judged], &s.outcomes[winner])
 	// Iterations are cheaper here than in the refinement, so finish here first.
-	unfinished := s.automatic && best.Stop != optim.Converged && j.MaxIterations == 0 && !s.measured
-	if err != nil || !unfinished && (!s.last || !s.automatic && (best.Condition > 0 || j.rough)) {
+	unfinished := s.policy.Automatic && best.Stop != optim.Converged && p.MaxIterations == 0 && !on.Facts.Structured
+	lacksCondition := on.last && (s.policy.Automatic || !(best.Condition > 0) && !p.NoCondition)
+	if err != nil || !unfinished && !lacksCondition {
 		return best, err
 	}
-	return finish(ctx, j, s.stage, best)
+	return on.finish(ctx, best)
 }
 
-// run works through the starts: side by side if they are too small to use
-// several threads each.
-func (s *search[M]) run(ctx context.Context) {
-	workers, threads := 1, 0
-	if len(s.attempts) > 1 && s.sideBySide() {
-		idle := runtime.GOMAXPROCS(0) - int(occupied.Load())
-		workers, threads = max(1, min(work.Threads(s.Workspace), len(s.attempts), 1+idle)), 1
-	}
-	if workers == 1 { // no start is under way when the search ends
-		s.work(ctx, s.Workspace, threads)
-		return
-	}
-	shared, cancel := context.WithCancel(ctx)
-	defer cancel()
-	s.over = cancel
-	occupied.Add(int64(workers - 1))
-	defer occupied.Add(int64(1 - workers))
-	work.Parallel(s.Workspace, workers, func(ws *work.Space, _ int) { s.work(shared, ws, 1) })
+func (s *starts) run(ctx context.Context) (best, judged int, err error) {
+	occupied.Add(int64(s.search.Workers - 1))
+	defer occupied.Add(int64(1 - s.search.Workers))
+	return s.search.Run(ctx, s.on.Plan.Workspace)
 }
 
-// work makes starts until none is left.
-func (s *search[M]) work(ctx context.Context, ws *work.Space, threads int) {
-	i := s.next(-1, nil)
-	defer func() {
-		if i >= 0 { // a panic, which should not wait for the other starts
-			s.abandon()
-		}
-	}()
-	for i >= 0 {
-		i = s.next(i, s.try(ctx, ws, threads, i))
+// chooseWorkers lets starts run side by side if they are too small to use several threads each.
+func (s *starts) chooseWorkers() {
+	allowed := work.Threads(s.on.Plan.Workspace)
+	if shared := s.on.in.Shared; shared != nil {
+		s.search.Team, s.problem = shared.Team, shared.Problem
+		each, _ := team.Gather(shared.Team, float64(allowed)) // a team that has ended says so again at its next exchange
+		allowed = int(slices.Min(each))
+	} else {
+		allowed = min(allowed, 1+runtime.GOMAXPROCS(0)-int(occupied.Load()))
+	}
+	s.search.Workers = 1
+	if s.search.Most > 1 && s.policy.SideBySide() {
+		s.search.Workers, s.threads = max(1, min(allowed, s.search.Most)), 1
 	}
 }
 
-// end cancels the starts that are under way.
-func (s *search[M]) end() {
-	if s.over != nil {
-		s.over()
+// Make makes start i and iterates from it.
+func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Outcome {
+	settings, o := work.Keep(ws, s.on.settings(i, &s.histories[i])), &s.outcomes[i]
+	settings.Workspace, settings.Threads, settings.Seed = ws, s.threads, s.on.Plan.Seed*0x9e3779b97f4a7c15+uint64(i)
+	start, err := s.start(ctx, i, settings)
+	if err != nil {
+		return multistart.Outcome{Err: err}
 	}
+	if s.policy.Trial(settings, i, o.Init) {
+		settings.Rival = s.search.Rival(i)
+	}
+	if o.Result, err = s.problem.Solve(ctx, start, s.on.Method(), settings); o.Result == nil {
+		return multistart.Outcome{Err: err}
+	}
+	s.measure(o)
+	if level, worthwhile := s.policy.NoiseLevel(o, i); err == nil && worthwhile {
+		var leftover float64
+		leftover, err = s.leftover(ctx, o.Model, settings)
+		o.OnlyNoise = leftover <= level
+	}
+	return multistart.Outcome{Made: true, Merit: o.Merit(), SquaredError: num.Abs2(o.RelError), Err: err}
 }
 
-// abandon ends a search whose starts will not all be judged.
-func (s *search[M]) abandon() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.attempts = s.attempts[:s.judged]
-	s.end()
-	s.progress.Broadcast()
+func (s *starts) start(ctx context.Context, i int, settings *family.Settings) (family.Model, error) {
+	if i == 0 && s.given != nil {
+		return s.given, nil
+	}
+	init, fallback := s.policy.Init(i)
+	start, err := s.problem.Start(ctx, init, settings)
+	if fallback != "" && errors.Is(err, family.ErrStart) {
+		init = fallback
+		start, err = s.problem.Start(ctx, init, settings)
+	}
+	s.outcomes[i].Init = init
+	return start, err
 }
 
-// rival returns the least squared error among the starts of earlier rounds than
-// that of start i, once they are judged, or 0. Rounds double in length where
-// starts run side by side, and are single starts otherwise.
-func (s *search[M]) rival(i int) float64 {
-	earlier := i
-	if s.sideBySide() {
-		earlier = 1 << bits.Len(uint(i)) / 2 &^ 1
+// measure adds the figures of a run that depend on the stage.
+func (s *starts) measure(o *plan.Outcome) {
+	weights, norm, weakest := s.on.in.Family.Weights(o.Model), cmp.Or(s.problem.Norm(), 1), math.Inf(1)
+	for _, w := range weights {
+		weakest = min(weakest, math.Abs(w))
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for s.judged < min(earlier, len(s.attempts)) {
-		s.progress.Wait()
-	}
-	if best := bestOf(s.attempts[:min(earlier, s.judged)]); best >= 0 {
-		return num.Abs2(s.attempts[best].RelError)
-	}
-	return 0
+	o.Error, o.WeakestTerm, o.TermMass = s.on.energy.Outer(o.RelError), weakest/norm*math.Sqrt(s.on.energy.Kept), s.on.Facts.TermMass(weights, norm)
 }
 
-// next records an attempt, if there is one, and returns the number of the next
-// to make, or -1.
-func (s *search[M]) next(i int, a *attempt[M]) int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if a != nil && i < len(s.attempts) {
-		s.attempts[i] = a
-	}
-	for s.judged < len(s.attempts) && s.attempts[s.judged] != nil {
-		s.judged++
-		if s.attempts[s.judged-1].err != nil || s.confirmed() || s.exhausted() {
-			s.attempts = s.attempts[:s.judged]
-			s.end()
-		}
-		s.progress.Broadcast()
-	}
-	if s.begun >= len(s.attempts) || a != nil && a.err != nil {
-		return -1
-	}
-	s.begun++
-	return s.begun - 1
-}
-
-// try makes start i and iterates from it.
-func (s *search[M]) try(ctx context.Context, ws *work.Space, threads, i int) *attempt[M] {
-	a := work.Keep(ws, attempt[M]{})
-	settings := work.Keep(ws, s.settings(&s.Options, i, &a.history))
-	settings.Workspace, settings.Threads = ws, threads
-	settings.Seed, settings.Condition = s.Seed*0x9e3779b97f4a7c15+uint64(i), s.last && !s.automatic && !s.rough
-
-	start := s.given
-	if i > 0 || start == nil {
-		var fallback string
-		a.init, fallback = s.startsFor(i)
-		start, a.err = s.problem.Start(ctx, a.init, settings)
-		if fallback != "" && errors.Is(a.err, family.ErrStart) {
-			a.init = fallback
-			start, a.err = s.problem.Start(ctx, a.init, settings)
-		}
-		if a.err != nil {
-			return a
+// leftover returns the norm of the strongest term in a model's residual, relative to the caller's tensor.
+func (s *starts) leftover(ctx context.Context, m family.Model, settings *family.Settings) (_ float64, err error) {
+	problem := s.problem
+	if s.on.last && s.on.in.Whiten != nil { // or the noise in one heavy entry would pass for a term
+		if problem, err = s.on.in.Whiten(m); err != nil {
+			return 0, err
 		}
 	}
-	if s.Bound {
-		settings.Ridge = s.trialRidge(a.init)
-	}
-	if s.automatic {
-		s.limitTrial(&settings.Rule, i, a.init)
-		settings.Condition = i == 0 && s.mayStandAlone()
-	}
-	if s.automatic && s.Ridge.Strength == 0 && !s.choices.Penalized {
-		settings.Rival = s.rival(i)
-	}
-	a.Result, a.err = s.problem.Solve(ctx, start, s.stage.method(s.job), settings)
-	if a.err == nil && s.automatic && !s.Survey {
-		a.convincing, a.err = s.convincing(ctx, i, a.Result, settings)
-	}
-	return a
+	leftover, err := problem.Leftover(ctx, m, settings)
+	return math.Sqrt(s.on.energy.Kept) * leftover * problem.Norm() / s.problem.Norm(), err
 }
 
-// merit is what starts are compared by: the error, with the penalties that the caller asked for.
-func (a *attempt[M]) merit() float64 { return math.Sqrt(a.RelError*a.RelError + a.Penalty) }
-
-// bestOf returns the number of the best of some attempts, or -1.
-func bestOf[M any](attempts []*attempt[M]) int {
-	best := -1
-	for i, a := range attempts {
-		if a.Result != nil && (best < 0 || a.merit() < attempts[best].merit()) {
-			best = i
-		}
+// Enough reports whether the first n starts end the search.
+func (s *starts) Enough(n int) bool {
+	if s.outcomes[n-1].Merit() < s.outcomes[s.best].Merit() {
+		s.best = n - 1
 	}
-	return best
+	return s.policy.Ends(s.outcomes[:n], &s.outcomes[s.best])
 }
 
-// best returns the number of the best judged attempt, or -1.
-func (s *search[M]) best() int { return bestOf(s.attempts[:s.judged]) }
-
-// agreeing returns the judged attempts that reached the same error as best.
-func (s *search[M]) agreeing(best *attempt[M]) []*attempt[M] {
-	margin := sameError
-	if best.Ridge.Held || s.measured { // the error is then not at a minimum, and so is less exact
-		margin = nearError
-	}
-	return s.within(best, margin)
-}
-
-// within returns the judged attempts that are at most a share worse than best, until its next call.
-func (s *search[M]) within(best *attempt[M], margin float64) []*attempt[M] {
-	return slices.DeleteFunc(append(s.sifted[:0], s.attempts[:s.judged]...), func(a *attempt[M]) bool {
-		return a.Result == nil || a.merit() > best.merit()*(1+margin)+exactError
-	})
+// Fields lists start i for [team.Share].
+func (s *starts) Fields(m *team.Message, i int) {
+	o := &s.outcomes[i]
+	s.on.in.Shared.Fields(m, &o.Result)
+	m.Text(&o.Init)
+	m.Floats(&o.Error, &o.WeakestTerm, &o.TermMass)
+	m.Bool(&o.OnlyNoise)
+	team.List(m, &s.histories[i], func(step *plan.Iteration) { m.Ints(&step.Start, &step.Number); m.Floats(&step.RelError) })
 }

@@ -8,58 +8,61 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/plan"
 )
 
-// stage is a tensor that runs are made on.
-type stage[M any] struct {
-	problem family.Problem[M]
-	shape   []int
-	energy  energy // of the caller's tensor
-	facts   Facts
-	whiten  func(*M) (family.Problem[M], error) // the input's, if the stage's entries have weights
-	// measured marks a large tensor whose residual is large, and is not noise.
-	measured bool
-	// cheapSweeps marks a tensor on which a sweep costs no more than a gradient.
-	cheapSweeps bool
-	refining    bool
-	last        bool // no run on a larger tensor follows
+// stage is a tensor that runs are made on: the core, or the working tensor.
+type stage struct {
+	plan.Stage
+	in      *Input
+	problem family.Problem
+	energy  Energy // of the caller's tensor
+	last    bool   // no run on a larger tensor follows
 }
 
-func (in *input[M]) coreStage() stage[M] {
-	on := stage[M]{problem: in.core.problem, shape: in.core.shape, energy: in.coreEnergy(), facts: in.Facts, measured: in.measured, last: in.full == nil}
-	if on.last {
-		on.whiten = in.whiten
-	}
+func (in *Input) stage(p *plan.Plan, problem family.Problem, shape []int, energy Energy) *stage {
+	return work.Keep(p.Workspace, stage{
+		Stage: plan.Stage{Plan: p, Facts: &in.Facts, Shape: shape, Choices: in.Family.Choices(shape), Size: in.Family.Size(shape)},
+		in:    in, problem: problem, energy: energy, last: true,
+	})
+}
+
+func (in *Input) coreStage(p *plan.Plan) *stage {
+	on := in.stage(p, in.Core.Problem, in.Core.Shape, in.coreEnergy())
+	on.last = in.Full == nil
 	return on
 }
 
-func (in *input[M]) fullStage() (stage[M], error) {
-	full, err := in.full()
-	return stage[M]{problem: full, shape: in.Shape, energy: in.energy, facts: in.Facts, measured: in.measured, cheapSweeps: in.even() && !in.streamed, refining: true, last: true}, err
+func (in *Input) fullStage(p *plan.Plan) (*stage, error) {
+	full, err := in.Full()
+	on := in.stage(p, full, in.Shape, in.Energy)
+	on.Refining, on.CheapSweeps = true, in.Even() && !in.Streamed
+	return on, err
 }
 
 // ridgeScale converts λ from the caller's tensor to the stage's, as each is scaled to unit norm.
-func (on stage[M]) ridgeScale() float64 {
-	return math.Pow(cmp.Or(on.energy.kept, 1), 1/float64(len(on.shape))-1)
+func (on *stage) ridgeScale() float64 {
+	return math.Pow(cmp.Or(on.energy.Kept, 1), 1/float64(len(on.Shape))-1)
 }
 
 // settings returns those of a run from a numbered start. Its steps are added to history.
-func (on stage[M]) settings(o *Options, start int, history *[]Iteration) family.Settings {
-	s := o.Settings
-	s.Target = num.Abs2(on.energy.inner(o.TargetError))
+func (on *stage) settings(start int, history *[]plan.Iteration) family.Settings {
+	s := on.Plan.Settings
+	s.Target = num.Abs2(on.energy.inner(on.Plan.TargetError))
 	s.Ridge.Strength *= on.ridgeScale()
-	energy, refining, before := on.energy, on.refining, 0
-	if n := len(*history); n > 0 && (*history)[n-1].Refining == refining {
+	s.Condition = on.last && !on.Plan.NoCondition
+	before := 0
+	if n := len(*history); n > 0 && (*history)[n-1].Refining == on.Refining {
 		before = (*history)[n-1].Number
 	}
 	s.Progress = func(number, _ int, f float64) {
-		step := Iteration{refining, start, before + number, energy.outer(math.Sqrt(f))}
+		step := plan.Iteration{Refining: on.Refining, Start: start, Number: before + number, RelError: on.energy.Outer(math.Sqrt(f))}
 		if *history == nil {
-			*history = make([]Iteration, 0, 32)
+			*history = make([]plan.Iteration, 0, 32)
 		}
 		*history = append(*history, step)
-		if o.Report != nil {
-			o.Report(step)
+		if on.Plan.Report != nil {
+			on.Plan.Report(step)
 		}
 	}
 	return s
@@ -67,13 +70,13 @@ func (on stage[M]) settings(o *Options, start int, history *[]Iteration) family.
 
 // finish iterates from the best model to full accuracy, under the ridge that
 // has held it so far, if one has.
-func finish[M any](ctx context.Context, j *job[M], on stage[M], best fitted[M]) (fitted[M], error) {
-	return resume(ctx, j, on, best, func(s *family.Settings) {
+func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
+	return on.resume(ctx, best, func(s *family.Settings) {
 		switch {
 		case best.Ridge.Held:
 			s.Ridge = best.Ridge
-		case j.Bound && !best.released:
-			s.Ridge = on.watchfulRidge()
+		case on.Plan.Bounds() && !best.released:
+			s.Ridge = on.BoundingRidge()
 		}
 	})
 }
@@ -81,13 +84,12 @@ func finish[M any](ctx context.Context, j *job[M], on stage[M], best fitted[M]) 
 // resume makes one more run from the best model, with settings that adjust may
 // change. On the last stage, it also finds the condition number. If it fails,
 // the model stays as it was.
-func resume[M any](ctx context.Context, j *job[M], on stage[M], best fitted[M], adjust func(*family.Settings)) (fitted[M], error) {
-	history := work.Keep(j.Workspace, best.History)
-	s := work.Keep(j.Workspace, on.settings(&j.Options, best.winner, history))
-	s.Condition = on.last && !j.rough
-	on.limitFinish(&s.Rule, &j.Options)
+func (on *stage) resume(ctx context.Context, best fitted, adjust func(*family.Settings)) (fitted, error) {
+	history := work.Keep(on.Plan.Workspace, best.History)
+	s := work.Keep(on.Plan.Workspace, on.settings(best.winner, history))
+	on.LimitLastRun(&s.Rule)
 	adjust(s)
-	res, err := on.problem.Solve(ctx, best.Model, on.method(j), s)
+	res, err := on.problem.Solve(ctx, best.Model, on.Method(), s)
 	best.History = *history
 	if res != nil {
 		best.Result, best.Steps = res, best.Steps+res.Iterations

@@ -47,7 +47,7 @@ func (a *assessor[T]) errors(byEntry, bySample []segre.Stack[T], scales blas.Mat
 			}
 			out.AngleErrors[r][k] = math.Sqrt(trace*wider) / w * 180 / math.Pi
 			out.Correlated = out.Correlated || wider > 4
-			out.Blurred[r] = max(out.Blurred[r], a.metric.Mean()*math.Sqrt(trace/(alone.At(k, r)+1e-300)))
+			out.Inflation[r] = max(out.Inflation[r], a.metric.Mean()*math.Sqrt(trace/(alone.At(k, r)+1e-300)))
 			for i, share := range shares {
 				variance := a.blend(k, variances.Modes[k].At(i, r), share*trace)
 				out.StdErrors[k].Set(i, r, min(math.Sqrt(variance*wider)/w*scales.At(k, r), 1))

@@ -129,7 +129,7 @@ func (a *assessor[T]) unknown(shape []int) *family.Assessment {
 		num.Fill(x, value)
 		return x
 	}
-	out := work.Keep(a.ws, family.Assessment{AngleErrors: make([][]float64, a.rank), StdErrors: make([]tensor.Matrix[float64], len(shape)), Blurred: take(a.rank, 0)})
+	out := work.Keep(a.ws, family.Assessment{AngleErrors: make([][]float64, a.rank), StdErrors: make([]tensor.Matrix[float64], len(shape)), Inflation: take(a.rank, 0)})
 	for r := range out.AngleErrors {
 		out.AngleErrors[r] = take(len(shape), 90)
 	}

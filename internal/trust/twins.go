@@ -91,7 +91,7 @@ func widen(out *family.Assessment, term, mode int, angle float64) {
 		return
 	}
 	out.AngleErrors[term][mode] *= times
-	out.Blurred[term] *= times
+	out.Inflation[term] *= times
 	for errors, i := out.StdErrors[mode], 0; i < errors.Rows; i++ {
 		errors.Set(i, term, min(times*errors.At(i, term), 1))
 	}

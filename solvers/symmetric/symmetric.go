@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/symmetric"
 	"github.com/cpd/cpd/solvers"
@@ -49,11 +50,11 @@ type Result[T tensor.Scalar] struct {
 
 // Problem is a tensor that has been checked and prepared for fitting, in about
 // as many times its memory as it has modes. It is safe for concurrent use.
-type Problem[T tensor.Scalar] struct{ x *symmetric.Tensor[T] }
+type Problem[T tensor.Scalar] struct{ x engine.Opened }
 
 // NewProblem refuses an entry that is not finite.
 func NewProblem[T tensor.Scalar](x *tensor.Symmetric[T]) (*Problem[T], error) {
-	prepared, err := symmetric.NewTensor(x)
+	prepared, err := engine.For[T]().Open(x)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +76,9 @@ func (p *Problem[T]) Start(ctx context.Context, rank int, init solvers.Init, s *
 	if err != nil {
 		return nil, err
 	}
-	return problem.Start(ctx, string(init), forFamily(s))
+	start, err := problem.Start(ctx, string(init), forFamily(s))
+	m, _ := start.(*tensor.SymmetricCP[T]) // nil after an error
+	return m, err
 }
 
 // Solve runs a method from a start. If ctx ends first, it returns the model so
@@ -89,7 +92,7 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.SymmetricCP[T], me
 	if res == nil {
 		return nil, err
 	}
-	return &Result[T]{res.Model, solvers.Outcome{
+	return &Result[T]{res.Model.(*tensor.SymmetricCP[T]), solvers.Outcome{
 		RelError: res.RelError, Condition: res.Condition, ObservedCondition: res.ObservedCondition,
 		Iterations: res.Iterations, Restarts: res.Restarts, Stop: solvers.Stop(res.Stop),
 	}}, err
@@ -105,18 +108,19 @@ func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.SymmetricCP[T], s *
 }
 
 // at checks a call, and binds the tensor to the models of a rank.
-func (p *Problem[T]) at(rank int, s *solvers.Settings) (*symmetric.Problem[T], error) {
-	if err := cmp.Or(s.Validate(), solvers.CheckRank(p.x.Shape(), rank)); err != nil {
+func (p *Problem[T]) at(rank int, s *solvers.Settings) (family.Problem, error) {
+	s = cmp.Or(s, new(solvers.Settings))
+	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	if s != nil && (len(s.NonNegModes) > 0 || s.Ridge > 0) {
-		return nil, fmt.Errorf("%w: a symmetric model cannot be kept non-negative, and takes no ridge", tensor.ErrOption)
+	if s.Ridge > 0 {
+		return nil, fmt.Errorf("%w: a symmetric model takes no ridge", tensor.ErrOption)
 	}
-	return symmetric.Family[T]{Rank: rank}.On(p.x), nil
+	return p.x.Problem(rank, s.NonNegModes)
 }
 
 // around is at for a call on a model.
-func (p *Problem[T]) around(m *tensor.SymmetricCP[T], s *solvers.Settings) (*symmetric.Problem[T], error) {
+func (p *Problem[T]) around(m *tensor.SymmetricCP[T], s *solvers.Settings) (family.Problem, error) {
 	if err := m.Validate(); err != nil {
 		return nil, err
 	}

@@ -57,6 +57,8 @@ type Program struct {
 	Commands      []Command
 	// CommandGroups and FlagGroups arrange the help. What no group names comes last.
 	CommandGroups, FlagGroups []Group
+	// Explain, which may be nil, puts a command's error in the program's own words.
+	Explain func(error) error
 }
 
 // ErrUsage marks an error in the command line.
@@ -125,6 +127,9 @@ func (p Program) run(ctx context.Context, c Command, args []string, stdout, stde
 		return Usagef("got the arguments %q, and needs %q", flags.Args(), strings.Fields(c.usage()))
 	}
 	output, err := action(ctx, flags.Args(), stderr)
+	if err != nil && p.Explain != nil {
+		return p.Explain(err)
+	}
 	if err != nil || output == nil {
 		return err
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -31,7 +31,7 @@ func Blocks[T tensor.Scalar](w io.Writer, in Input, res *cpd.BlocksResult[T]) er
 		if b >= mostDrawn {
 			continue
 		}
-		figures := row{Title: fmt.Sprintf("%s, of ranks %s", capitalized(termName(&res.Report, b)), cli.Shape(t.Ranks()))}
+		figures := row{Title: fmt.Sprintf("%s, of ranks %s", capitalized(termName(&res.Report, b)), num.FormatShape(t.Ranks()))}
 		for k := range t.Factors {
 			figures.Figures = append(figures.Figures, p.draw(loadings(in, &tensor.CP[T]{Factors: t.Factors}, k, pagePoints/len(t.Factors)/min(m.Rank(), mostDrawn))))
 		}

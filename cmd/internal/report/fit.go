@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
@@ -193,7 +192,7 @@ func figureText(v float64) string {
 func convergence(p *page, r *cpd.Report, shape []int) section {
 	s := section{Title: "Convergence", Table: [][]string{
 		{"Tensor", "Method", "Stop", "Iterations in all", "Starts", "Starts that reached this fit"},
-		{cli.Shape(shape), string(r.Method), string(r.Stop), fmt.Sprint(r.Iterations), fmt.Sprint(r.Starts), fmt.Sprint(r.Agreeing)},
+		{num.FormatShape(shape), string(r.Method), string(r.Stop), fmt.Sprint(r.Iterations), fmt.Sprint(r.Starts), fmt.Sprint(r.Agreeing)},
 	}}
 	var errors []float64
 	for _, it := range r.History {

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/examples/service/handler"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -43,7 +43,7 @@ func TestRequestsShareWorkers(t *testing.T) {
 	var all sync.WaitGroup
 	for seed := range uint64(12) {
 		all.Go(func() {
-			x := bench.Random[float64]([]int{10 + int(seed), 12, 9}, 3, 0.01, seed).Tensor
+			x := planted.Random[float64]([]int{10 + int(seed), 12, 9}, 3, 0.01, seed).Tensor
 			code, body := post("rank=3", upload(t, x))
 			var answer handler.Answer
 			if err := json.Unmarshal([]byte(body), &answer); code != http.StatusOK || err != nil {
@@ -84,7 +84,7 @@ func TestLimits(t *testing.T) {
 // Noise at a high rank would be fitted for far longer than any test may take.
 func TestDeadline(t *testing.T) {
 	post := serve(t, handler.Limits{Workers: 1, Deadline: 200 * time.Millisecond, Memory: 1 << 30})
-	code, body := post("rank=150", upload(t, bench.Random[float64]([]int{40, 40, 40}, 1, 100, 1).Tensor))
+	code, body := post("rank=150", upload(t, planted.Random[float64]([]int{40, 40, 40}, 1, 100, 1).Tensor))
 	if code != http.StatusServiceUnavailable && (code != http.StatusOK || !strings.Contains(body, `"stop_reason":"cancelled"`)) {
 		t.Errorf("%d: %.300s", code, body)
 	}

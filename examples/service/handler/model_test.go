@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/examples/service/handler"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -31,7 +31,7 @@ func TestFitScoreUpdate(t *testing.T) {
 			t.Errorf("%s: %d %s, want %d", path, response.StatusCode, body, want)
 		}
 	}
-	entries := bench.Random[float64]([]int{32, 12, 9}, 2, 0.01, 1).Tensor.Data()
+	entries := planted.Random[float64]([]int{32, 12, 9}, 2, 0.01, 1).Tensor.Data()
 	sample := func(i int) *tensor.Dense[float64] { return ref.Must(tensor.FromSlice(entries[i*108:][:108], 12, 9)) }
 	send("POST", "/model/score", sample(0), http.StatusNotFound, nil)
 	send("POST", "/model/update", sample(0), http.StatusNotFound, nil)
@@ -59,7 +59,7 @@ func TestFitScoreUpdate(t *testing.T) {
 	if slices.Sort(counts); counts[0] != 21 || len(slices.Compact(slices.Clone(counts))) != 12 {
 		t.Errorf("an update was lost: %v", counts)
 	}
-	if send("POST", "/model/score", bench.Random[float64]([]int{12, 9}, 2, 0, 5).Tensor, http.StatusOK, &scored); scored.Odd != cpd.LargeResidual {
+	if send("POST", "/model/score", planted.Random[float64]([]int{12, 9}, 2, 0, 5).Tensor, http.StatusOK, &scored); scored.Odd != cpd.LargeResidual {
 		t.Errorf("a foreign sample: %+v", scored)
 	}
 	turned := ref.Must(sample(0).Permute(1, 0))

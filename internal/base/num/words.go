@@ -29,3 +29,25 @@ func FormatBytes(n int64) string {
 	}
 	return strconv.FormatInt(n/unit+min(n%unit, 1), 10) + units[0]
 }
+
+// ParseBytes reads a size such as 256MiB or 1.5g.
+func ParseBytes(text string) (bytes int64, ok bool) {
+	digits := strings.TrimRight(text, "KMGTiBkmgtIb ")
+	unit, known := map[string]float64{
+		"": 1, "b": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40,
+		"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
+	}[strings.ToLower(strings.TrimSpace(text[len(digits):]))]
+	n, err := strconv.ParseFloat(digits, 64)
+	if err != nil || !known || !(n*unit >= 1 && n*unit < 1<<62) {
+		return 0, false
+	}
+	return int64(n * unit), true
+}
+
+// FormatShape spells sizes as 5×201×61.
+func FormatShape(sizes []int) string {
+	if len(sizes) == 0 {
+		return "scalar"
+	}
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(sizes), "[]"), " ", "×")
+}

@@ -15,8 +15,8 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// faintest is the share of the tensor's norm below which a direction of a core is rounding.
-const faintest = 1e-9
+// smallestCore is the share of the tensor's norm below which a direction of a core is rounding.
+const smallestCore = 1e-9
 
 // conditions returns the inverse of the smallest singular value of the blocks' tangent spaces side by side,
 // for a complete tensor and under a metric. It is infinite where the blocks can change without changing
@@ -24,12 +24,12 @@ const faintest = 1e-9
 func conditions[T num.Scalar](p *point[T], metric data.Metric[T]) (plain, observed float64) {
 	defer work.Scope(p.ws).End()
 	const floor = 1e-13
-	inverse := newSystem(p, faintest)
+	inverse := newSystem(p, smallestCore)
 	if p.deficient() || p.regroups() || inverse != nil && !inverse.factor(0) {
 		return math.Inf(1), math.Inf(1)
 	}
 	under := func(metric data.Metric[T]) float64 {
-		h, start := newHessian(p, metric, faintest), p.direction()
+		h, start := newHessian(p, metric, smallestCore), p.direction()
 		h.inverse = inverse
 		num.FillNoise(start.all)
 		return max(1/math.Sqrt(optim.SmallestEigenvalue(p.ws, h, num.Floats(start.all), floor)), 1)
@@ -78,7 +78,7 @@ func (p *point[T]) deficient() bool {
 		for k, rank := range ranks {
 			gram := work.Matrix[T](p.ws, rank, rank)
 			kernels.ModeGram(p.ws, gram, p.core(b), ranks, k)
-			linalg.AddDiagonal(gram, -faintest*faintest-64*num.Eps*linalg.Trace(gram))
+			linalg.AddDiagonal(gram, -smallestCore*smallestCore-64*num.Eps*linalg.Trace(gram))
 			if kernels.Cholesky(nil, gram) == 0 {
 				return true
 			}
@@ -89,14 +89,15 @@ func (p *point[T]) deficient() bool {
 
 // Assess returns the expected errors of a canonical model, under even noise on a share of the entries. A block's angle in
 // a mode is that between the fitted and the true span, with its core's relative error. It returns nil for very large blocks.
-func (f Family[T]) Assess(ws *work.Space, m *tensor.Blocks[T], q family.Question, norm, share float64) *family.Assessment {
+func (f Family[T]) Assess(ws *work.Space, model family.Model, q family.Question, norm, share float64) *family.Assessment {
+	m := model.(*tensor.Blocks[T])
 	defer work.Scope(ws).End()
 	p := newPoint[T](ws, newLayout(f.Ranks), m.Shape())
 	for b, t := range m.Terms {
 		p.setBlock(b, t, norm)
 	}
 	p.lift()
-	s := newSystem(p, faintest)
+	s := newSystem(p, smallestCore)
 	if s == nil || math.IsInf(q.Condition, 1) || !s.factor(0) {
 		return nil
 	}
@@ -105,13 +106,13 @@ func (f Family[T]) Assess(ws *work.Space, m *tensor.Blocks[T], q family.Question
 		plain, _ := conditions(p, data.Unweighted[T]{})
 		noise *= max(num.Abs2(q.Condition/plain), 1)
 	}
-	a := &family.Assessment{AngleErrors: make([][]float64, len(p.ranks)), Blurred: make([]float64, len(p.ranks))}
+	a := &family.Assessment{AngleErrors: make([][]float64, len(p.ranks)), Inflation: make([]float64, len(p.ranks))}
 	for b, ranks := range p.ranks {
 		ofCore := kernels.Dot(num.Floats(variances.core(b)), num.Floats(segre.Ones[T](ws, len(p.core(b))))) / kernels.SumSquares(p.core(b))
 		for k := range ranks {
 			a.AngleErrors[b] = append(a.AngleErrors[b], math.Atan(math.Sqrt(noise*(ofCore+s.spanVariance(variances, b, k, p.shape[k]))))*180/math.Pi)
 		}
-		a.Blurred[b] = math.Sqrt(ofCore * kernels.SumSquares(p.core(b)) / float64(len(p.core(b))))
+		a.Inflation[b] = math.Sqrt(ofCore * kernels.SumSquares(p.core(b)) / float64(len(p.core(b))))
 	}
 	return a
 }

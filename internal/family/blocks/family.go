@@ -8,11 +8,13 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/tensor"
 )
@@ -29,7 +31,7 @@ type Family[T num.Scalar] struct {
 }
 
 // New checks the ranks for a shape. It lowers those that no block can have, and says so.
-func New[T num.Scalar](shape []int, ranks [][]int) (f Family[T], warnings []string, err error) {
+func New[T num.Scalar](shape []int, ranks [][]int) (f Family[T], findings []finding.Finding, err error) {
 	if len(ranks) == 0 {
 		return f, nil, fmt.Errorf("%w: there is no block", tensor.ErrRank)
 	}
@@ -45,11 +47,11 @@ func New[T num.Scalar](shape []int, ranks [][]int) (f Family[T], warnings []stri
 			r[k] = int(min(float64(r[k]), num.Entries(r)/float64(r[k])))
 		}
 		if !slices.Equal(r, asked) {
-			warnings = append(warnings, fmt.Sprintf("block %d has the ranks %v, and not %v, as none can be above its mode's size or the product of the others", b+1, r, asked))
+			findings = append(findings, verdict.LoweredBlock(b, r, asked))
 		}
 		f.Ranks = append(f.Ranks, r)
 	}
-	return f, warnings, nil
+	return f, findings, nil
 }
 
 // Widths returns the sum of the blocks' ranks in each mode.
@@ -64,8 +66,12 @@ func (f Family[T]) Widths() []int {
 }
 
 // Choices implements [family.Family].
-func (f Family[T]) Choices([]int) family.Choices {
+func (Family[T]) Choices([]int) family.Choices { return Choices() }
+
+// Choices are the same for all ranks and shapes.
+func Choices() family.Choices {
 	return family.Choices{
+		Name: "a fit of block terms", Lacks: family.Weights | family.RobustLoss | family.LikelihoodLoss | family.NonNeg | family.Constraints | family.Ridge | family.SplitHalf,
 		Methods: []string{GaussNewton}, Method: GaussNewton, Inits: []string{GEVD, family.Grow, family.Random}, Algebraic: GEVD,
 		Smaller: "fewer or smaller blocks",
 	}
@@ -99,7 +105,8 @@ func (f Family[T]) RunMemory(shape []int) int64 {
 }
 
 // Weights implements [family.Family].
-func (Family[T]) Weights(m *tensor.Blocks[T]) []float64 {
+func (Family[T]) Weights(model family.Model) []float64 {
+	m := model.(*tensor.Blocks[T])
 	weights := make([]float64, len(m.Terms))
 	for b, t := range m.Terms {
 		weights[b] = t.Core.Norm()
@@ -108,7 +115,8 @@ func (Family[T]) Weights(m *tensor.Blocks[T]) []float64 {
 }
 
 // Canonical implements [family.Family]. Each block is its own HOSVD, and blocks of equal ranks descend by norm.
-func (f Family[T]) Canonical(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+func (f Family[T]) Canonical(model family.Model) family.Model {
+	m := model.(*tensor.Blocks[T])
 	m = m.Clone()
 	for b, t := range m.Terms {
 		t = t.Orthonormal()
@@ -142,7 +150,8 @@ func turnToSingular[T num.Scalar](t *tensor.Tucker[T], mode int) {
 }
 
 // TermConditions implements [family.Family].
-func (f Family[T]) TermConditions(m *tensor.Blocks[T], condition float64) []float64 {
+func (f Family[T]) TermConditions(model family.Model, condition float64) []float64 {
+	m := model.(*tensor.Blocks[T])
 	conditions := f.Weights(m)
 	largest := cmp.Or(slices.Max(conditions), 1)
 	ws := work.New(1)
@@ -163,23 +172,25 @@ func (f Family[T]) TermConditions(m *tensor.Blocks[T], condition float64) []floa
 
 // Coordinates are the [family.Coordinates] that change each block's factors as they would a CP model's.
 type Coordinates[T num.Scalar] struct {
-	Factors family.Coordinates[tensor.CP[T]]
+	Factors family.Coordinates
 }
 
 // Project implements [family.Coordinates].
-func (c Coordinates[T]) Project(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+func (c Coordinates[T]) Project(model family.Model) family.Model {
+	m := model.(*tensor.Blocks[T])
 	return changeFactors(m, c.Factors.Project)
 }
 
 // Expand implements [family.Coordinates].
-func (c Coordinates[T]) Expand(m *tensor.Blocks[T]) *tensor.Blocks[T] {
+func (c Coordinates[T]) Expand(model family.Model) family.Model {
+	m := model.(*tensor.Blocks[T])
 	return changeFactors(m, c.Factors.Expand)
 }
 
-func changeFactors[T num.Scalar](m *tensor.Blocks[T], change func(*tensor.CP[T]) *tensor.CP[T]) *tensor.Blocks[T] {
+func changeFactors[T num.Scalar](m *tensor.Blocks[T], change func(family.Model) family.Model) *tensor.Blocks[T] {
 	changed := new(tensor.Blocks[T])
 	for _, t := range m.Terms {
-		changed.Terms = append(changed.Terms, &tensor.Tucker[T]{Core: t.Core, Factors: change(&tensor.CP[T]{Factors: t.Factors}).Factors})
+		changed.Terms = append(changed.Terms, &tensor.Tucker[T]{Core: t.Core, Factors: change(&tensor.CP[T]{Factors: t.Factors}).(*tensor.CP[T]).Factors})
 	}
 	return changed
 }

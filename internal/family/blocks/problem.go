@@ -44,7 +44,8 @@ func (p *Problem[T]) pointOf(ws *work.Space, m *tensor.Blocks[T]) *point[T] {
 }
 
 // Solve implements [family.Problem].
-func (p *Problem[T]) Solve(ctx context.Context, start *tensor.Blocks[T], _ string, s *family.Settings) (*family.Result[tensor.Blocks[T]], error) {
+func (p *Problem[T]) Solve(ctx context.Context, given family.Model, _ string, s *family.Settings) (*family.Result, error) {
+	start := given.(*tensor.Blocks[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	at, monitor := p.pointOf(ws, start), s.Monitor(ws)
@@ -69,7 +70,8 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.Blocks[T], _ strin
 }
 
 // Leftover implements [family.Problem].
-func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.Blocks[T], s *family.Settings) (float64, error) {
+func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (float64, error) {
+	m := model.(*tensor.Blocks[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	form := &tensor.CP[T]{Weights: slices.Repeat([]float64{p.Norm()}, p.terms), Factors: p.pointOf(ws, m).lifted.Modes}

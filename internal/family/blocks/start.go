@@ -12,7 +12,6 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/kernels"
-	"github.com/cpd/cpd/tensor"
 )
 
 // starter makes one start on a problem.
@@ -24,7 +23,7 @@ type starter[T num.Scalar] struct {
 }
 
 // Start implements [family.Problem].
-func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (*tensor.Blocks[T], error) {
+func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (family.Model, error) {
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	r := starter[T]{p, ws, p.x.Describe().Shape, num.NewRand(s.Seed, 0)}

@@ -18,7 +18,7 @@ const (
 	// Noise passes that less than once in a thousand times.
 	chance     = 2.5
 	refitSteps = 15
-	// mostFailures is how often the refit may speak for a part's doubtful term, before the others are believed too.
+	// mostFailures bounds the refits in vain: once so many terms of a part have proved to be needed, no more of its terms are tried.
 	mostFailures = 2
 	// FewestResiduals are needed to estimate noise from.
 	FewestResiduals = 8
@@ -69,7 +69,7 @@ func (r *run[T]) allowance(p *point[T], part, term int, variance float64) float6
 }
 
 // weakest returns the term that stands least above the noise of its part, if it may not stand above it.
-// Taking a term's column c out of a carrier costs at least (cᴴc)²/cᴴH⁻¹c, to second order.
+// Taking a term's column c out of a weight factor costs at least (cᴴc)²/cᴴH⁻¹c, to second order.
 func (r *run[T]) weakest(p *point[T], kept [][]int) (part, term int, allowed float64) {
 	const singular = 1e-11 // a relative cost that may be all due to the damping
 	defer work.Scope(r.ws).End()
@@ -84,7 +84,7 @@ func (r *run[T]) weakest(p *point[T], kept [][]int) (part, term int, allowed flo
 		if len(kept[i]) >= mostFailures || set.AllTerms {
 			continue
 		}
-		variance, f := r.variance(p, i), r.carrierOf(i)
+		variance, f := r.variance(p, i), r.weightFactor(i)
 		for t := 0; t < r.Rank && work.Err(r.ws) == nil; t++ {
 			squares := p.squaredWeight(i, t)
 			if squares == 0 || slices.Contains(kept[i], t) {
@@ -114,7 +114,7 @@ func (r *run[T]) dropAbsent(p *point[T], value *optim.Value, iterate iteration[T
 		without.copyFrom(p)
 		without.present.Set(part, term, 0)
 		without.normalize()
-		r.fitCarriers(without)
+		r.fitWeightFactors(without)
 		limit := value.F + allowed + 4*value.Noise
 		v := iterate(&optim.Monitor{Space: r.ws, Rule: optim.Rule{Target: limit - value.Penalty, Tol: 1e-6, MaxIterations: refitSteps}}, without)
 		if !(v.F <= limit) {

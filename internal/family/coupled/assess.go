@@ -97,7 +97,8 @@ const draws = 12
 
 // Assess finds the expected errors of a canonical model. To first order, noise e moves it by H⁻¹Jᴴe.
 // The residuals with random signs stand for e, so the errors follow uneven noise, whatever the weights.
-func (p *Problem[T]) Assess(ws *work.Space, m *tensor.Coupled[T], q family.Question) *family.Assessment {
+func (p *Problem[T]) Assess(ws *work.Space, model family.Model, q family.Question) *family.Assessment {
+	m := model.(*tensor.Coupled[T])
 	defer work.Scope(ws).End()
 	r := p.newRun(ws, new(family.Settings), solveStream)
 	at := r.load(m)
@@ -115,7 +116,7 @@ func (p *Problem[T]) Assess(ws *work.Space, m *tensor.Coupled[T], q family.Quest
 		}
 		hold(h.free.Modes, unit.Modes)
 	}
-	out := &family.Assessment{Blurred: make([]float64, r.Rank)}
+	out := &family.Assessment{Inflation: make([]float64, r.Rank)}
 	out.Undetermined = !h.factorBarely() || math.IsInf(q.Condition, 1) && (!r.Constraints.Any() || math.IsInf(h.condition(), 1))
 	variances, alone := at.direction(), at.direction()
 	batch := min(num.CeilDiv(24, r.Rank), draws) // whose columns fill the vector registers in one pass
@@ -203,7 +204,7 @@ func (h *hessian[T]) describe(out *family.Assessment, variances, alone data.Stac
 				angle = 90
 			} else if used {
 				angle = math.Sqrt(trace) / norm * 180 / math.Pi
-				out.Blurred[t] = max(out.Blurred[t], h.diagonal(f, t)*math.Sqrt(trace/(own+1e-300)))
+				out.Inflation[t] = max(out.Inflation[t], h.diagonal(f, t)*math.Sqrt(trace/(own+1e-300)))
 			}
 			out.AngleErrors[t] = append(out.AngleErrors[t], angle)
 		}

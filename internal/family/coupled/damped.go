@@ -8,7 +8,7 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// walk is Levenberg-Marquardt with variable projection: free carriers are left undamped, and
+// walk is Levenberg-Marquardt with variable projection: free weight factors are left undamped, and
 // are refitted after a step. A non-negative entry stays at zero while the gradient presses
 // against it. It implements [optim.DampedModel] and [optim.BoundedModel].
 type walk[T num.Scalar] struct {
@@ -116,20 +116,20 @@ func (w *walk[T]) Try(step []float64) optim.Value {
 	return w.nextValue
 }
 
-// refit makes the free carriers of the trial point the best, if that gains enough to be worth a pass over the data.
+// refit makes the free weight factors of the trial point the best, if that gains enough to be worth a pass over the data.
 func (w *walk[T]) refit() bool {
 	const leastShare = 0.02 // of the step's own gain
 	defer work.Scope(w.ws).End()
 	p, change := w.next, w.next.direction()
 	for i, set := range w.sets {
-		f, metric := w.carrierOf(i), w.objectives[i].Metric
+		f, metric := w.weightFactor(i), w.objectives[i].Metric
 		if !w.isFree(f) || set.Share == 0 {
 			continue
 		}
 		if metric.Evenness() == data.NearlyEven {
 			metric = data.Unweighted[T]{}
 		}
-		p.parts[i].Normal(w.carrier[i], metric, 0).Solve(w.ws, change.Modes[f], w.nextGrad.Modes[f])
+		p.parts[i].Normal(w.weightMode[i], metric, 0).Solve(w.ws, change.Modes[f], w.nextGrad.Modes[f])
 		kernels.Scale(num.Floats(change.Modes[f].Data), 1/set.Share)
 	}
 	gain, stepGain := kernels.Dot(change.Floats(), w.nextGrad.Floats()), w.value.F-w.nextValue.F
@@ -138,7 +138,7 @@ func (w *walk[T]) refit() bool {
 	}
 	kernels.Combine(p.Data, 1, p.Data, -1, change.Data)
 	for i := range w.sets {
-		p.publish(w.carrierOf(i))
+		p.publish(w.weightFactor(i))
 	}
 	return true
 }

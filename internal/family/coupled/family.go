@@ -21,11 +21,13 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// The methods and the algebraic start go by the names of their kin for CP models.
-var (
-	methods = []string{cp.RGNLM, cp.ProjLM, cp.ALSMom}
-	inits   = []string{family.Random, cp.GEVD, family.Grow}
-)
+// Choices are those of the models without constraints. The methods and the algebraic start have the names of their counterparts for CP models.
+func Choices() family.Choices {
+	return family.Choices{
+		Name: "a coupled fit", Lacks: family.Weights | family.RobustLoss | family.LikelihoodLoss | family.AbsentMissing | family.Ridge | family.Retraction | family.SplitHalf,
+		Methods: []string{cp.RGNLM, cp.ProjLM, cp.ALSMom}, Inits: []string{family.Random, cp.GEVD, family.Grow}, Method: cp.RGNLM, Algebraic: cp.GEVD,
+	}
+}
 
 // Family is the coupled models of one layout and rank. It implements [family.Family].
 type Family[T num.Scalar] struct {
@@ -61,15 +63,15 @@ func New[T num.Scalar](shapes [][]int, names [][]string, rank int, rules []publi
 		}
 	}
 	for i := range shapes {
-		f.carrier = append(f.carrier, f.ownMode(i, constrained))
-		if f.carrier[i] >= 0 {
+		f.weightMode = append(f.weightMode, f.ownMode(i, constrained))
+		if f.weightMode[i] >= 0 {
 			continue
 		}
 		if num.IsComplex[T]() {
 			return nil, fmt.Errorf("%w: complex data set %d shares all of its modes, and needs one of its own to carry the terms' phases; add a mode of size 1", tensor.ErrShape, i)
 		}
 		signed, row := slices.ContainsFunc(f.of[i], func(g int) bool { return !constrained[g] }), f.addFactor(1)
-		f.carrier[i] = len(f.of[i])
+		f.weightMode[i] = len(f.of[i])
 		f.addMode(i, row)
 		if !signed {
 			byFactor = append(byFactor, public.On(public.NonNeg{}, row))
@@ -91,7 +93,7 @@ func (f *Family[T]) checkRank(shapes [][]int) (err error) {
 	return fmt.Errorf("%w: %d is not positive, or is far more than data sets of shapes %v can need", tensor.ErrRank, f.Rank, shapes)
 }
 
-// ownMode returns the best carrier among a part's own modes, or -1: a free one, as it can take signs, and then the longest.
+// ownMode returns the best weight factor among a part's own modes, or -1: a free one, as it can take signs, and then the longest.
 func (f *Family[T]) ownMode(part int, constrained map[int]bool) int {
 	best, most := -1, 0.0
 	for k, g := range f.of[part] {
@@ -113,13 +115,12 @@ func (f *Family[T]) isFree(factor int) bool {
 
 // Choices implements [family.Family].
 func (f *Family[T]) Choices([]int) family.Choices {
-	c := family.Choices{Methods: methods, Inits: inits, Method: cp.RGNLM, Algebraic: cp.GEVD}
-	c.Measured.Method = cp.ALSMom
+	c := Choices()
 	if f.Constraints.Any() {
-		c.Method, c.Keeps = cp.ProjLM, f.Constraints
+		c.Method, c.Constraints, c.OnlyNonNeg = cp.ProjLM, f.Constraints, f.Constraints.OnlyNonNeg()
 	}
 	if !f.Constraints.Entrywise() {
-		c.Method, c.Penalized = cp.ALSMom, f.Constraints.Penalizes()
+		c.Method, c.FirstOrder, c.Penalized = cp.ALSMom, true, f.Constraints.Penalizes()
 	}
 	return c
 }
@@ -139,7 +140,8 @@ func (f *Family[T]) Size(shape []int) family.Size {
 }
 
 // Weights implements [family.Family]. A term's norm is over all scaled parts.
-func (f *Family[T]) Weights(m *tensor.Coupled[T]) []float64 {
+func (f *Family[T]) Weights(model family.Model) []float64 {
+	m := model.(*tensor.Coupled[T])
 	weights := make([]float64, f.Rank)
 	for i, part := range m.Parts {
 		for r, w := range part.Weights {
@@ -150,7 +152,8 @@ func (f *Family[T]) Weights(m *tensor.Coupled[T]) []float64 {
 }
 
 // Canonical implements [family.Family]. A run has chosen the signs.
-func (f *Family[T]) Canonical(m *tensor.Coupled[T]) *tensor.Coupled[T] {
+func (f *Family[T]) Canonical(model family.Model) family.Model {
+	m := model.(*tensor.Coupled[T])
 	m = m.Clone()
 	weights, from := f.Weights(m), num.Range(f.Rank)
 	slices.SortStableFunc(from, func(a, b int) int { return cmp.Compare(weights[b], weights[a]) })
@@ -161,7 +164,8 @@ func (f *Family[T]) Canonical(m *tensor.Coupled[T]) *tensor.Coupled[T] {
 }
 
 // TermConditions implements [family.Family].
-func (f *Family[T]) TermConditions(m *tensor.Coupled[T], condition float64) []float64 {
+func (f *Family[T]) TermConditions(model family.Model, condition float64) []float64 {
+	m := model.(*tensor.Coupled[T])
 	conditions, norm := f.Weights(m), 0.0
 	for i, part := range m.Parts {
 		norm = math.Hypot(norm, f.Scales[i]*part.Norm())

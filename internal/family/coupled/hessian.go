@@ -33,8 +33,8 @@ type hessian[T num.Scalar] struct {
 	direct   bool
 }
 
-// carrierShare of the damping goes to a free carrier, in which the model is linear.
-const carrierShare = 1e-6
+// weight factorShare of the damping goes to a free weight factor, in which the model is linear.
+const weightFactorShare = 1e-6
 
 // newHessian takes room for the matrix at points like p.
 func (r *run[T]) newHessian(p *point[T]) *hessian[T] {
@@ -75,8 +75,8 @@ func (h *hessian[T]) moveTo(p *point[T]) {
 		for t := range h.Rank {
 			// A weak term is damped more than its own curvature asks, or it would swing about.
 			d := math.Sqrt(h.diagonal(f, t) * largest)
-			if h.carries(f) && h.isFree(f) {
-				d *= carrierShare
+			if h.holdsWeights(f) && h.isFree(f) {
+				d *= weightFactorShare
 			}
 			if h.idle(f, t) {
 				d = 1
@@ -111,13 +111,13 @@ func (h *hessian[T]) release() {
 	}
 }
 
-// project makes v free and tangent: at right angles to each column that is not a carrier's.
+// project makes v free and tangent: at right angles to each column that is not a weight factor's.
 func (h *hessian[T]) project(v data.Stack[T]) {
 	defer work.Scope(h.ws).End()
 	along, ones := work.Slice[T](h.ws, h.Rank), segre.Ones[T](h.ws, h.Rank)
 	kernels.Hadamard(v.Data, v.Data, h.free.Data)
 	for f, a := range h.at.Modes {
-		if !h.carries(f) {
+		if !h.holdsWeights(f) {
 			clear(along)
 			kernels.AddColumnDots(along, a, v.Modes[f])
 			kernels.Scale(along, -1)

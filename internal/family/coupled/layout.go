@@ -9,21 +9,21 @@ import (
 
 // Layout says which factor each mode of each part has.
 //
-// Columns have unit norm in all factors but one of each part's own, its carrier,
+// Columns have unit norm in all factors but one of each part's own, its weight factor,
 // whose columns carry the terms' weights. A part that shares all of its modes
 // gets a last mode of size 1 for that.
 type Layout struct {
-	Orders  []int   // of the parts, as the caller sees them
-	Sizes   []int   // by factor
-	of      [][]int // by part and mode, the factor
-	slots   [][]slot
-	carrier []int // by part, the mode
+	Orders     []int   // of the parts, as the caller sees them
+	Sizes      []int   // by factor
+	of         [][]int // by part and mode, the factor
+	slots      [][]slot
+	weightMode []int // by part, the mode
 }
 
 // slot is a mode of a part.
 type slot struct{ part, mode int }
 
-// newLayout gives modes with the same name one factor. It leaves the carriers open.
+// newLayout gives modes with the same name one factor. It leaves the weight factors open.
 func newLayout(shapes [][]int, names [][]string) (Layout, error) {
 	l, named := Layout{of: make([][]int, len(shapes))}, map[string]int{}
 	for i, shape := range shapes {
@@ -68,9 +68,11 @@ func (l *Layout) addMode(part, factor int) {
 
 func (l *Layout) shared(factor int) bool { return len(l.slots[factor]) > 1 }
 
-func (l *Layout) carrierOf(part int) int { return l.of[part][l.carrier[part]] }
+func (l *Layout) weightFactor(part int) int { return l.of[part][l.weightMode[part]] }
 
-func (l *Layout) carries(factor int) bool { return l.carrierOf(l.slots[factor][0].part) == factor }
+func (l *Layout) holdsWeights(factor int) bool {
+	return l.weightFactor(l.slots[factor][0].part) == factor
+}
 
 // FactorOf returns the factor of each of the caller's modes, counted through the parts.
 func (l *Layout) FactorOf() (factors []int) {

@@ -17,7 +17,7 @@ import (
 
 // load takes the point of a model. A shared factor is the first part's that has it.
 func (r *run[T]) load(m *tensor.Coupled[T]) *point[T] {
-	const mostWeight = 1e30 // the carriers are refitted, and must only be finite until then
+	const mostWeight = 1e30 // the weight factors are refitted, and must only be finite until then
 	p := newPoint[T](r.ws, &r.Layout, r.Rank)
 	for f, a := range p.Modes {
 		if s := r.slots[f][0]; s.mode < r.Orders[s.part] {
@@ -27,7 +27,7 @@ func (r *run[T]) load(m *tensor.Coupled[T]) *point[T] {
 		}
 	}
 	for i, part := range m.Parts {
-		weights, carrier := work.Zeros[T](r.ws, r.Rank), p.Modes[r.carrierOf(i)]
+		weights, weighted := work.Zeros[T](r.ws, r.Rank), p.Modes[r.weightFactor(i)]
 		for t, w := range part.Weights {
 			if r.sets[i].Share > 0 {
 				weights[t] = num.From[T](max(min(w/r.sets[i].X.Describe().CallerNorm(), mostWeight), -mostWeight))
@@ -36,7 +36,7 @@ func (r *run[T]) load(m *tensor.Coupled[T]) *point[T] {
 				p.present.Set(i, t, 0)
 			}
 		}
-		kernels.ScaleColumns(carrier, carrier, weights, nil)
+		kernels.ScaleColumns(weighted, weighted, weights, nil)
 	}
 	r.settle(p)
 	return p
@@ -47,7 +47,7 @@ func (r *run[T]) model(p *point[T]) *tensor.Coupled[T] {
 	defer work.Scope(r.ws).End()
 	phases := work.Slice[T](r.ws, r.Rank)
 	for f, a := range p.Modes {
-		if r.carries(f) || !r.isFree(f) || slices.ContainsFunc(r.slots[f], func(s slot) bool { return !r.isFree(r.carrierOf(s.part)) }) {
+		if r.holdsWeights(f) || !r.isFree(f) || slices.ContainsFunc(r.slots[f], func(s slot) bool { return !r.isFree(r.weightFactor(s.part)) }) {
 			continue
 		}
 		for t := range phases {
@@ -63,18 +63,18 @@ func (r *run[T]) model(p *point[T]) *tensor.Coupled[T] {
 		for _, f := range r.of[i] {
 			part.Factors = append(part.Factors, p.Modes[f].Clone())
 		}
-		carrier := part.Factors[r.carrier[i]]
-		kernels.ScaleColumns(carrier, carrier, p.present.Row(i), nil)
-		weights := columnNorms(r.ws, carrier)
-		if r.carrier[i] == r.Orders[i] { // the added mode
-			weights = work.Copy(r.ws, carrier.Data)
+		weighted := part.Factors[r.weightMode[i]]
+		kernels.ScaleColumns(weighted, weighted, p.present.Row(i), nil)
+		weights := columnNorms(r.ws, weighted)
+		if r.weightMode[i] == r.Orders[i] { // the added mode
+			weights = work.Copy(r.ws, weighted.Data)
 		}
 		for t, w := range weights {
 			if w != 0 {
 				part.Weights[t] = num.Real(w) * set.X.Describe().CallerNorm()
 			}
 		}
-		toUnit(carrier, r.fillAbsent(carrier, r.carrierOf(i), weights))
+		toUnit(weighted, r.fillAbsent(weighted, r.weightFactor(i), weights))
 		part.Factors = part.Factors[:r.Orders[i]]
 		m.Parts[i] = part
 	}
@@ -129,18 +129,18 @@ func (r *run[T]) makeFeasible(p *point[T]) {
 		r.arrange(p)
 	}
 	for f := range r.Constraints.All {
-		if !r.carries(f) {
+		if !r.holdsWeights(f) {
 			p.turn(f, r.leaning(p, f))
 		}
 	}
 	turned := make([]bool, len(r.sets)) // whose signs must stay
 	for i, factors := range r.of {
-		if r.isFree(r.carrierOf(i)) {
+		if r.isFree(r.weightFactor(i)) {
 			continue
 		}
 		for _, f := range factors {
 			if r.isFree(f) && !slices.ContainsFunc(r.slots[f], func(s slot) bool { return turned[s.part] }) {
-				phases := r.leaning(p, r.carrierOf(i))
+				phases := r.leaning(p, r.weightFactor(i))
 				num.Conjugate(phases)
 				p.turn(f, phases)
 				break

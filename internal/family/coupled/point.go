@@ -83,7 +83,7 @@ func (p *point[T]) publish(factor int) {
 	}
 }
 
-// normalize moves the norms of the columns into the carriers, and brings the parts up to date.
+// normalize moves the norms of the columns into the weight factors, and brings the parts up to date.
 func (p *point[T]) normalize() {
 	for f := range p.Modes {
 		p.normalizeFactor(f)
@@ -95,33 +95,33 @@ func (p *point[T]) normalize() {
 
 // normalizeFactor leaves the parts out of date. A zero column becomes a unit vector in terms of no weight.
 func (p *point[T]) normalizeFactor(f int) {
-	if p.carries(f) {
+	if p.holdsWeights(f) {
 		return
 	}
 	defer work.Scope(p.ws).End()
 	norms := columnNorms(p.ws, p.Modes[f])
-	p.scaleCarriers(f, norms)
+	p.scaleWeightFactors(f, norms)
 	toUnit(p.Modes[f], norms)
 }
 
-// scaleCarriers makes up for columns of a factor that are divided by the given numbers.
-func (p *point[T]) scaleCarriers(factor int, by []T) {
+// scaleWeightFactors makes up for columns of a factor that are divided by the given numbers.
+func (p *point[T]) scaleWeightFactors(factor int, by []T) {
 	for _, s := range p.slots[factor] {
-		carrier := p.Modes[p.carrierOf(s.part)]
-		kernels.ScaleColumns(carrier, carrier, by, nil)
+		weighted := p.Modes[p.weightFactor(s.part)]
+		kernels.ScaleColumns(weighted, weighted, by, nil)
 	}
 }
 
-// turn multiplies the columns of a factor that is no carrier by signs or phases, and leaves the model as it is.
+// turn multiplies the columns of a factor that is no weight factor by signs or phases, and leaves the model as it is.
 func (p *point[T]) turn(factor int, phases []T) {
 	kernels.ScaleColumns(p.Modes[factor], p.Modes[factor], phases, nil)
 	num.Conjugate(phases)
-	p.scaleCarriers(factor, phases)
+	p.scaleWeightFactors(factor, phases)
 }
 
 // squaredWeight is the squared norm of a term in a part.
 func (p *point[T]) squaredWeight(part, term int) float64 {
-	return num.Real(p.parts[part].Grams[p.carrier[part]].At(term, term))
+	return num.Real(p.parts[part].Grams[p.weightMode[part]].At(term, term))
 }
 
 func columnNorms[T num.Scalar](ws *work.Space, a blas.Matrix[T]) []T {

@@ -71,28 +71,27 @@ func (p *Problem[T]) newRun(ws *work.Space, s *family.Settings, stream uint64) *
 // iteration improves a point until the monitor stops it.
 type iteration[T num.Scalar] func(*optim.Monitor, *point[T]) optim.Value
 
-func (r *run[T]) method(name string) (iteration[T], error) {
-	switch {
-	case name == cp.ALSMom:
-		return r.alternate, nil
-	case !r.Constraints.Any() || name == cp.ProjLM && r.Constraints.Entrywise():
-		return r.levenbergMarquardt, nil
+// CheckMethod says why one of the family's methods cannot keep its constraints, or returns nil.
+func (f *Family[T]) CheckMethod(name string) error {
+	if name == cp.ALSMom || !f.Constraints.Any() || name == cp.ProjLM && f.Constraints.Entrywise() {
+		return nil
 	}
-	return nil, fmt.Errorf("%w: %s cannot keep factors %v; %s can", tensor.ErrOption, name, r.Constraints, r.Choices(nil).Method)
+	return fmt.Errorf("%w: %s cannot keep factors %v; %s can", tensor.ErrOption, name, f.Constraints, f.Choices(nil).Method)
 }
 
 // Solve implements [family.Problem]. A term that has no weight in a part of the start stays absent from it.
-func (p *Problem[T]) Solve(ctx context.Context, start *tensor.Coupled[T], method string, s *family.Settings) (*family.Result[tensor.Coupled[T]], error) {
+func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method string, s *family.Settings) (*family.Result, error) {
+	start := given.(*tensor.Coupled[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	r, monitor := p.newRun(ws, s, solveStream), s.Monitor(ws)
-	iterate, err := r.method(method)
-	if err != nil {
-		return nil, err
+	iterate := r.levenbergMarquardt
+	if method == cp.ALSMom {
+		iterate = r.alternate
 	}
 	at := r.load(start)
 	r.makeFeasible(at)
-	r.fitCarriers(at)
+	r.fitWeightFactors(at)
 	value := iterate(&monitor, at)
 	beaten := s.Rival > 0 && value.F > 1.001*s.Rival+1e-26
 	if !beaten && monitor.Stop != optim.Target && work.Err(ws) == nil && r.dropAbsent(at, &value, iterate) {
@@ -109,21 +108,24 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.Coupled[T], method
 	if !num.Finite(value.F) {
 		return nil, cmp.Or(work.Err(ws), fmt.Errorf("%w: the model overflowed", tensor.ErrNotFinite))
 	}
-	res := family.NewResult(r.model(at), value, &monitor)
-	if err := res.Model.Validate(); err != nil {
+	model := r.model(at)
+	res := family.NewResult(model, value, &monitor)
+	if err := model.Validate(); err != nil {
 		return nil, cmp.Or(work.Err(ws), fmt.Errorf("the model overflowed: %w", err))
 	}
 	if s.Condition && work.Err(ws) == nil {
 		res.Condition, res.ObservedCondition = r.conditions(at)
 	}
-	if err = work.Err(ws); err != nil {
+	err := work.Err(ws)
+	if err != nil {
 		res.Cancel()
 	}
 	return res, err
 }
 
 // Leftover implements [family.Problem]: the strongest term in any one part.
-func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.Coupled[T], s *family.Settings) (strongest float64, err error) {
+func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (strongest float64, err error) {
+	m := model.(*tensor.Coupled[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	r := p.newRun(ws, s, solveStream)

@@ -29,7 +29,7 @@ const (
 )
 
 // Start implements [family.Problem].
-func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (*tensor.Coupled[T], error) {
+func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (family.Model, error) {
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	r := p.newRun(ws, s, startStream)
@@ -76,13 +76,14 @@ func (r *run[T]) algebraic(ctx context.Context, p *point[T], s family.Settings) 
 		if r.sets[i].Share == 0 || init == cp.GEVD && family.IsMatrix(r.Shape(i)) {
 			continue
 		}
-		var m *tensor.CP[T]
-		m, err = cp.Family[T]{Rank: r.Rank}.On(r.sets[i].X).Start(ctx, init, &s)
+		var start family.Model
+		start, err = cp.Family[T]{Rank: r.Rank}.On(r.sets[i].X).Start(ctx, init, &s)
 		if errors.Is(err, family.ErrStart) {
 			continue
 		} else if err != nil {
 			return err
 		}
+		m := start.(*tensor.CP[T])
 		kernels.Scale(m.Weights, 1/r.sets[i].X.Describe().CallerNorm())
 		r.spread(p, i, &segre.Point[T]{Stack: data.Stack[T]{Modes: m.Factors}, Weights: m.Weights, Rank: r.Rank}, 0)
 		return nil
@@ -110,7 +111,7 @@ func (r *run[T]) spread(p *point[T], source int, found *segre.Point[T], from int
 			}
 			known[f] = true
 		}
-		kernels.ScaleColumns(place(r.carrierOf(i)), place(r.carrierOf(i)), linalg.Scalars[T](r.ws, terms.Weights), nil)
+		kernels.ScaleColumns(place(r.weightFactor(i)), place(r.weightFactor(i)), linalg.Scalars[T](r.ws, terms.Weights), nil)
 		num.Fill(p.present.Row(i)[from:from+found.Rank], 1)
 		frame.End()
 		done[i] = true

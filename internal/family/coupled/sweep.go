@@ -132,18 +132,18 @@ func (r *run[T]) solveFactor(p *point[T], factor int, solve solver[T], pull, shr
 		switch {
 		case scales[t] == 0:
 			keep[t] = 1
-		case norm == 0 && !r.carries(factor):
+		case norm == 0 && !r.holdsWeights(factor):
 			scales[t], keep[t], alive[t] = 0, 1, 0
 		default:
 			scales[t] = 1 / scales[t]
 		}
 	}
 	kernels.ScaleColumns(a, x, scales, keep)
-	if !r.carries(factor) {
-		p.scaleCarriers(factor, alive)
+	if !r.holdsWeights(factor) {
+		p.scaleWeightFactors(factor, alive)
 		p.normalizeFactor(factor)
 		for _, s := range r.slots[factor] {
-			p.publish(r.carrierOf(s.part))
+			p.publish(r.weightFactor(s.part))
 		}
 	}
 	p.publish(factor)
@@ -162,17 +162,17 @@ func (r *run[T]) repeats(factor int) float64 {
 	return float64(most)
 }
 
-func (r *run[T]) fitCarriers(p *point[T]) {
+func (r *run[T]) fitWeightFactors(p *point[T]) {
 	for i := range r.sets {
-		r.solveFactor(p, r.carrierOf(i), constraint.Solve[T], 0, 0)
+		r.solveFactor(p, r.weightFactor(i), constraint.Solve[T], 0, 0)
 	}
 }
 
-// sweep improves each factor in turn. The carriers come last, as they leave the weights right.
+// sweep improves each factor in turn. The weight factors come last, as they leave the weights right.
 func (r *run[T]) sweep(p *point[T], pull, shrink float64) {
-	for _, carriers := range [...]bool{false, true} {
+	for _, ofWeights := range [...]bool{false, true} {
 		for f := range p.Modes {
-			if r.carries(f) == carriers && work.Err(r.ws) == nil {
+			if r.holdsWeights(f) == ofWeights && work.Err(r.ws) == nil {
 				r.solveFactor(p, f, constraint.Improve[T], pull, shrink)
 			}
 		}

@@ -71,7 +71,7 @@ func (s *system[T]) tangents(f int, columns blas.Matrix[T]) blas.Matrix[T] {
 	u := work.Matrix[T](s.ws, s.Rank*s.Rank, columns.Cols)
 	for r := range s.Rank {
 		u.RowRange(r*s.Rank, s.Rank).CopyFrom(columns)
-		for t := 0; t < s.Rank && !s.carries(f); t++ {
+		for t := 0; t < s.Rank && !s.holdsWeights(f); t++ {
 			row := u.Row(r*s.Rank + t)
 			kernels.Combine(row, 1, row, -kernels.Dot(columns.Row(r), row), columns.Row(r))
 		}
@@ -98,7 +98,7 @@ func (s *system[T]) fillDiagonal(f int, gamma, columns, tangents blas.Matrix[T])
 			for x := range n {
 				s.matrix.Row(top + x)[left+x] += c
 			}
-			if t != r && !s.carries(f) {
+			if t != r && !s.holdsWeights(f) {
 				s.addOuter(top, left, -c, columns.Row(r), columns.Row(r))
 				s.addOuter(top, left, -c, tangents.Row(r*s.Rank+t), columns.Row(t))
 			}

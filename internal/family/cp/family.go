@@ -19,39 +19,43 @@ type Family[T num.Scalar] struct {
 	Constraints constraint.Set[T]
 }
 
-// The starts for measured data.
+// The starts for a structured residual.
 var freeInits, constrainedInits = []string{family.Fade, family.Grow}, []string{Swap}
 
 // Choices implements [family.Family].
 func (f Family[T]) Choices(shape []int) family.Choices {
-	c := family.Choices{Methods: Methods(), Inits: Inits(), Method: RGNLM, Algebraic: GEVD, AllOrNothing: true, Ridge: true}
-	c.Measured = family.Search{Method: ALSMom, Inits: freeInits, MostStarts: 8}
+	c := family.Choices{Name: "a CP fit", Methods: Methods(), Inits: Inits(), Method: RGNLM, Algebraic: GEVD, AllOrNothing: true}
+	c.Structured = family.Search{Method: ALSMom, Inits: freeInits, MostStarts: 8}
 	if family.IsMatrix(shape) {
 		c.Algebraic, c.AllOrNothing, c.Convex = HOSVD, false, !f.Constraints.Any()
 	}
 	if f.Constraints.Any() {
-		c.Method, c.Measured.Inits, c.Measured.MostStarts = ProjLM, constrainedInits, 2
-		c.Keeps = f.Constraints
+		c.Method, c.Structured.Inits, c.Structured.MostStarts = ProjLM, constrainedInits, 2
+		c.Constraints, c.OnlyNonNeg = f.Constraints, f.Constraints.OnlyNonNeg()
 	}
 	if !f.Constraints.Entrywise() {
-		c.Method, c.Penalized = ALSMom, f.Constraints.Penalizes()
+		c.Method, c.FirstOrder, c.Penalized = ALSMom, true, f.Constraints.Penalizes()
 	}
 	return c
 }
 
 // Size implements [family.Family].
-func (f Family[T]) Size(shape []int) family.Size {
+func (f Family[T]) Size(shape []int) family.Size { return Size(shape, f.Rank) }
+
+// Size counts for the models of a rank, real or complex.
+func Size(shape []int, rank int) family.Size {
 	return family.Size{
-		Entries: num.Entries(shape), Terms: f.Rank, Freedom: num.Sum(shape) - len(shape) + 1,
-		Unknowns: segre.Unknowns(shape, f.Rank), Identifiable: segre.Identifiable(shape, f.Rank),
+		Entries: num.Entries(shape), Terms: rank, Freedom: num.Sum(shape) - len(shape) + 1,
+		Unknowns: segre.Unknowns(shape, rank), Identifiable: segre.Identifiable(shape, rank),
 	}
 }
 
 // Weights implements [family.Family].
-func (Family[T]) Weights(m *tensor.CP[T]) []float64 { return m.Weights }
+func (Family[T]) Weights(m family.Model) []float64 { return m.(*tensor.CP[T]).Weights }
 
 // Canonical implements [family.Family].
-func (f Family[T]) Canonical(m *tensor.CP[T]) *tensor.CP[T] {
+func (f Family[T]) Canonical(model family.Model) family.Model {
+	m := model.(*tensor.CP[T])
 	m = m.Clone()
 	f.normalize(nil, m)
 	linalg.SortTerms(m.Weights, m.Factors...)
@@ -66,7 +70,8 @@ func (f Family[T]) normalize(ws *work.Space, m *tensor.CP[T]) {
 }
 
 // TermConditions implements [family.Family].
-func (Family[T]) TermConditions(m *tensor.CP[T], condition float64) []float64 {
+func (Family[T]) TermConditions(model family.Model, condition float64) []float64 {
+	m := model.(*tensor.CP[T])
 	return linalg.TermConditions(m.Weights, m.Factors, condition)
 }
 
@@ -77,11 +82,13 @@ type Bases[T num.Scalar] struct {
 }
 
 // Project implements [family.Coordinates].
-func (b Bases[T]) Project(m *tensor.CP[T]) *tensor.CP[T] {
+func (b Bases[T]) Project(model family.Model) family.Model {
+	m := model.(*tensor.CP[T])
 	return &tensor.CP[T]{Weights: slices.Clone(m.Weights), Factors: linalg.Project(b.Space, b.Matrices, m.Factors)}
 }
 
 // Expand implements [family.Coordinates].
-func (b Bases[T]) Expand(m *tensor.CP[T]) *tensor.CP[T] {
+func (b Bases[T]) Expand(model family.Model) family.Model {
+	m := model.(*tensor.CP[T])
 	return work.Keep(b.Space, tensor.CP[T]{Weights: m.Weights, Factors: linalg.Expand(b.Space, b.Matrices, m.Factors)})
 }

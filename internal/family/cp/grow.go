@@ -107,7 +107,8 @@ func (r *run[T]) addTerms(full, p *segre.Point[T]) int {
 }
 
 // Leftover implements [family.Problem].
-func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.CP[T], s *family.Settings) (float64, error) {
+func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (float64, error) {
+	m := model.(*tensor.CP[T])
 	r, call := p.begin(ctx, s, solveStream)
 	defer call.End()
 	if r.Norm == 0 {

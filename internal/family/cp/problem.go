@@ -63,11 +63,11 @@ func (p *Problem[T]) begin(ctx context.Context, s *family.Settings, stream uint6
 }
 
 // Solve implements [family.Problem].
-func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method string, s *family.Settings) (*family.Result[tensor.CP[T]], error) {
+func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method string, s *family.Settings) (*family.Result, error) {
+	start := given.(*tensor.CP[T])
 	r, call := p.begin(ctx, s, solveStream)
 	defer call.End()
-	iterate, err := r.method(method)
-	if err != nil {
+	if err := cmp.Or(r.checkSystem(method), r.CheckMethod(method, r.Shape)); err != nil {
 		return nil, err
 	}
 	point := r.grown(segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1)))
@@ -82,7 +82,7 @@ func (p *Problem[T]) Solve(ctx context.Context, start *tensor.CP[T], method stri
 	if r.makeFeasible(point) {
 		r.sweepAfterProjection(point)
 	}
-	return r.result(iterate(r, point))
+	return r.result(r.iterate(method, point))
 }
 
 // The relative accuracy of the squared error in a result. A cancelled call
@@ -93,7 +93,7 @@ const (
 	freePass          = 1000 // entries, below which the exact error costs nothing
 )
 
-func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result[tensor.CP[T]], error) {
+func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result, error) {
 	if r.Rounding > 0 && r.monitor.Stop == optim.Converged && v.Noise >= r.Rounding {
 		r.monitor.Stop = optim.WithinNoise // its gains were lost in single precision, which it was allowed for that reason
 	}
@@ -111,17 +111,18 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result[tensor
 	if err := work.Err(r.ws); err != nil && (work.Failure(r.ws) != nil || !num.Finite(v.F)) {
 		return nil, err
 	}
-	res := family.NewResult(p.Model(r.CallerNorm()), v, &r.monitor)
+	model := p.Model(r.CallerNorm())
+	res := family.NewResult(model, v, &r.monitor)
 	res.Ridge = r.objective.Ridge
 	if res.Ridge.Follows() {
 		res.Penalty = r.Constraints.Penalty(r.ws, p.Weights, p.Modes)
 	}
-	if err := res.Model.Validate(); err != nil {
+	if err := model.Validate(); err != nil {
 		return nil, fmt.Errorf("the model overflowed: %w", err)
 	}
-	r.normalize(r.ws, res.Model)
+	r.normalize(r.ws, model)
 	if r.Constraints.Entrywise() {
-		linalg.SortTerms(res.Model.Weights, res.Model.Factors...)
+		linalg.SortTerms(model.Weights, model.Factors...)
 	}
 	if r.Condition && r.monitor.Stop != optim.Cancelled && r.monitor.Stop != optim.Diverging {
 		p.Normalize()

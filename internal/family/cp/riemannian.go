@@ -2,6 +2,7 @@ package cp
 
 import (
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/manifold/riemann"
 	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/internal/optim"
@@ -9,7 +10,7 @@ import (
 
 func (r *run[T]) descent(p *segre.Point[T]) *riemann.Descent[T] {
 	d := riemann.NewDescent(&r.objective, p)
-	d.Linear, d.Sequential = segre.NewLinear(d.Hessian), !r.RetractHOSVD
+	d.Linear, d.Sequential = segre.NewLinear(d.Hessian), r.Retraction != family.RetractHOSVD
 	return d
 }
 
@@ -34,7 +35,7 @@ func (r *run[T]) regularized(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
 func (r *run[T]) levenberg(objective *segre.Objective[T], p *segre.Point[T], precise float64) *riemann.Levenberg[T] {
 	direct := segre.Unknowns(r.Shape, p.Rank) <= segre.MostUnknowns && num.Size[T](segre.SystemEntries(r.Shape, p.Rank)) <= r.Limit()
 	model := riemann.NewLevenberg(objective, p, precise, direct)
-	model.Sequential = !r.RetractHOSVD
+	model.Sequential = r.Retraction != family.RetractHOSVD
 	return model
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
@@ -14,6 +15,7 @@ import (
 	"github.com/cpd/cpd/internal/data/dense"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -22,7 +24,7 @@ import (
 type Scores[T num.Scalar] struct {
 	Factor    tensor.Matrix[T]
 	RelErrors []float64
-	Warnings  []string
+	Findings  []finding.Finding
 }
 
 // ScoreMemory returns about the most bytes that [Family.Score] takes.
@@ -116,6 +118,6 @@ func (s *Scores[T]) judge(p *segre.Point[T], samples screen.Data[T], weights []f
 
 func (s *Scores[T]) warnOfFew(rank int, observed func(sample int) int) {
 	if few := slices.DeleteFunc(num.Range(s.Factor.Rows), func(i int) bool { return observed(i) >= rank }); len(few) > 0 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("fewer entries than terms are observed in %s (counting from 0), so those scores mean nothing", num.List("sample", few)))
+		s.Findings = append(s.Findings, verdict.UndeterminedScores(few))
 	}
 }

@@ -14,7 +14,8 @@ import (
 )
 
 // ScoreListed is [Family.Score] for sparse samples. fit, unless it is nil, overwrites their factor in place of least squares.
-func ScoreListed(ws *work.Space, f Family[float64], samples *sparse.Tensor, onlyListed bool, m *tensor.CP[float64], mode int, fit func(factors []blas.Matrix[float64])) (*Scores[float64], error) {
+// The family is real.
+func (f Family[T]) ScoreListed(ws *work.Space, samples *sparse.Tensor, onlyListed bool, m *tensor.CP[float64], mode int, fit func(factors []blas.Matrix[float64])) (*Scores[float64], error) {
 	p, metric := withoutMode(ws, m, samples.Shape, mode), samples.Metric()
 	if onlyListed {
 		metric = samples.OnlyListed()
@@ -25,7 +26,7 @@ func ScoreListed(ws *work.Space, f Family[float64], samples *sparse.Tensor, only
 	if fit != nil {
 		fit(p.Modes)
 	} else {
-		constraint.Solve(ws, f.Constraints.Of(mode), a, mttkrp, equations)
+		constraint.Solve(ws, any(f.Constraints).(constraint.Set[float64]).Of(mode), a, mttkrp, equations)
 	}
 	s, err := newScores(p, mode, samples.Exponent)
 	if err != nil {

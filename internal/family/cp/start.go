@@ -32,7 +32,7 @@ var initNames = []string{family.Random, HOSVD, GEVD, Centroid, family.Grow, fami
 func Inits() []string { return initNames }
 
 // Start implements [family.Problem].
-func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (*tensor.CP[T], error) {
+func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (family.Model, error) {
 	if !slices.Contains(Inits(), init) {
 		return nil, fmt.Errorf("%w: no start %q; there are %q", tensor.ErrOption, init, Inits())
 	}

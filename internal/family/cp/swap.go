@@ -14,7 +14,7 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// swapStart is for constrained models of measured data, whose local minima
+// swapStart is for constrained models with a structured residual, whose local minima
 // differ in which features get a term. After a fading ridge, it keeps adding
 // terms for the residual and taking out as many of the least useful, and
 // goes on from the outcome whenever that is better.

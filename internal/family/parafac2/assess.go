@@ -17,9 +17,10 @@ import (
 
 // Assess judges a canonical model by a wild bootstrap: it gives the residuals random signs, adds them to the
 // model again, and sees how far a few steps then move each term. So it follows uneven noise.
-func (p *Problem[T]) Assess(ws *work.Space, m *tensor.Parafac2[T], q family.Question) *family.Assessment {
+func (p *Problem[T]) Assess(ws *work.Space, model family.Model, q family.Question) *family.Assessment {
+	m := model.(*tensor.Parafac2[T])
 	defer work.Scope(ws).End()
-	out := &family.Assessment{Undetermined: math.IsInf(q.Condition, 1), Blurred: make([]float64, p.Rank)}
+	out := &family.Assessment{Undetermined: math.IsInf(q.Condition, 1), Inflation: make([]float64, p.Rank)}
 	for k, n := range m.Shape() {
 		out.StdErrors = append(out.StdErrors, blas.NewMatrix[float64](n, p.Rank, nil))
 		if out.Undetermined || k == 1 {
@@ -27,7 +28,7 @@ func (p *Problem[T]) Assess(ws *work.Space, m *tensor.Parafac2[T], q family.Ques
 		}
 	}
 	for r := range p.Rank {
-		out.AngleErrors, out.Blurred[r] = append(out.AngleErrors, []float64{90, 90, 90}), q.Condition
+		out.AngleErrors, out.Inflation[r] = append(out.AngleErrors, []float64{90, 90, 90}), q.Condition
 	}
 	if p.norm == 0 {
 		return out

@@ -7,6 +7,7 @@ import (
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
@@ -33,7 +34,8 @@ type Bases[T num.Scalar] struct {
 }
 
 // Project implements [family.Coordinates]. The profiles keep only their Gram matrix, from which a run finds them again.
-func (b *Bases[T]) Project(m *tensor.Parafac2[T]) *tensor.Parafac2[T] {
+func (b *Bases[T]) Project(model family.Model) family.Model {
+	m := model.(*tensor.Parafac2[T])
 	small, h := *m, shared(nil, m).Factors[1]
 	small.Profiles = make([]blas.Matrix[T], len(b.rows))
 	for i, basis := range b.rows {
@@ -47,7 +49,8 @@ func (b *Bases[T]) Project(m *tensor.Parafac2[T]) *tensor.Parafac2[T] {
 }
 
 // Expand implements [family.Coordinates].
-func (b *Bases[T]) Expand(m *tensor.Parafac2[T]) *tensor.Parafac2[T] {
+func (b *Bases[T]) Expand(model family.Model) family.Model {
+	m := model.(*tensor.Parafac2[T])
 	large := *m
 	large.Profiles = linalg.Expand(nil, b.rows, m.Profiles)
 	if b.columns != nil {

@@ -6,6 +6,7 @@
 package parafac2
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -34,17 +35,48 @@ type Family[T num.Scalar] struct {
 	NonNegSlices, NonNegColumns bool
 }
 
+// New returns the models that are non-negative in some modes, or with all in those that can be.
+func New[T num.Scalar](rank int, all bool, modes []int) (Family[T], error) {
+	f := Family[T]{Rank: rank, NonNegSlices: all || slices.Contains(modes, 0), NonNegColumns: all || slices.Contains(modes, 2)}
+	switch {
+	case slices.Contains(modes, 1):
+		return f, fmt.Errorf("%w: PARAFAC2 cannot keep mode 1 non-negative: each slice's profiles are a rotation of one shared matrix; use modes 0 and 2", tensor.ErrOption)
+	case slices.ContainsFunc(modes, func(mode int) bool { return mode < 0 || mode > 2 }):
+		return f, fmt.Errorf("%w: PARAFAC2 has modes 0 to 2, and Options.NonNegModes is %v", tensor.ErrOption, modes)
+	case num.IsComplex[T]() && f.constrained():
+		return f, fmt.Errorf("%w: PARAFAC2 cannot keep complex factors non-negative", tensor.ErrOption)
+	}
+	return f, nil
+}
+
+// CheckCore refuses the shape of a core, which may be nil, that cannot hold the models of a tensor.
+func (f Family[T]) CheckCore(core, shape []int) error {
+	if core != nil && (core[0] < shape[0] || core[1] < f.Rank || f.NonNegColumns && core[2] < shape[2]) {
+		return fmt.Errorf("%w: PARAFAC2 needs a core with all %d slices, %d rows at least, and all columns if those are non-negative; Options.CoreShape is %v",
+			tensor.ErrOption, shape[0], f.Rank, core)
+	}
+	return nil
+}
+
 type nonNegative struct{}
 
 func (nonNegative) String() string { return "non-negative slice or column" }
 
 func (f Family[T]) constrained() bool { return f.NonNegSlices || f.NonNegColumns }
 
+// Choices are those of the models without constraints.
+func Choices() family.Choices {
+	return family.Choices{
+		Name: "PARAFAC2", Lacks: family.AllFeatures &^ (family.NonNeg | family.TargetError | family.CoreShape | family.NoCompress),
+		Methods: []string{LM, LBFGS}, Inits: []string{HOSVD, Joint, family.Grow, family.Random}, Method: LM, Algebraic: Joint, NonSmooth: true,
+	}
+}
+
 // Choices implements [family.Family].
 func (f Family[T]) Choices([]int) family.Choices {
-	c := family.Choices{Methods: []string{LM, LBFGS}, Inits: []string{HOSVD, Joint, family.Grow, family.Random}, Method: LM, Algebraic: Joint, Creased: true}
+	c := Choices()
 	if f.constrained() {
-		c.Keeps = nonNegative{}
+		c.Constraints = nonNegative{}
 	}
 	return c
 }
@@ -62,10 +94,11 @@ func (f Family[T]) Size(shape []int) family.Size {
 }
 
 // Weights implements [family.Family].
-func (Family[T]) Weights(m *tensor.Parafac2[T]) []float64 { return m.Weights }
+func (Family[T]) Weights(m family.Model) []float64 { return m.(*tensor.Parafac2[T]).Weights }
 
 // Canonical implements [family.Family].
-func (f Family[T]) Canonical(m *tensor.Parafac2[T]) *tensor.Parafac2[T] {
+func (f Family[T]) Canonical(model family.Model) family.Model {
+	m := model.(*tensor.Parafac2[T])
 	m = m.Clone()
 	linalg.SortTerms(m.Weights, append(slices.Clip(m.Profiles), m.Slices, m.Columns)...)
 	f.resolveSigns(m)
@@ -73,7 +106,8 @@ func (f Family[T]) Canonical(m *tensor.Parafac2[T]) *tensor.Parafac2[T] {
 }
 
 // TermConditions implements [family.Family].
-func (Family[T]) TermConditions(m *tensor.Parafac2[T], condition float64) []float64 {
+func (Family[T]) TermConditions(model family.Model, condition float64) []float64 {
+	m := model.(*tensor.Parafac2[T])
 	conditions, _ := diagnose.TermConditions(shared(nil, m), condition) // a canonical model is valid
 	return conditions
 }

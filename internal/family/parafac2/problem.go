@@ -28,7 +28,8 @@ func (p *Problem[T]) parameters() float64 {
 }
 
 // Solve implements [family.Problem].
-func (p *Problem[T]) Solve(ctx context.Context, start *tensor.Parafac2[T], method string, s *family.Settings) (*family.Result[tensor.Parafac2[T]], error) {
+func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method string, s *family.Settings) (*family.Result, error) {
+	start := given.(*tensor.Parafac2[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	from := p.pointOf(ws, start)
@@ -86,7 +87,8 @@ func (w *walk[T]) briefly(steps int) *optim.Monitor {
 
 // Leftover implements [family.Problem], with the whole residual, which no term in it exceeds.
 // A wrong sign in a few slices leaves a residual that is spread over many terms.
-func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.Parafac2[T], s *family.Settings) (float64, error) {
+func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (float64, error) {
+	m := model.(*tensor.Parafac2[T])
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	at := p.newState(ws, p.pointOf(ws, m))

@@ -12,7 +12,6 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/kernels"
-	"github.com/cpd/cpd/tensor"
 )
 
 // The starts of this family alone.
@@ -22,7 +21,7 @@ const (
 )
 
 // Start implements [family.Problem], for a tensor without gaps.
-func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (*tensor.Parafac2[T], error) {
+func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (family.Model, error) {
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
 	defer call.End()
 	rng := num.NewRand(s.Seed, 0)

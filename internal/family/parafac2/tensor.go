@@ -187,8 +187,9 @@ func (t *Tensor[T]) Fill(ws *work.Space, rank int, seed uint64) (*Tensor[T], err
 	if err != nil {
 		return nil, err
 	}
-	rows, columns := res.Model.Factors[0], res.Model.Factors[1]
-	kernels.ScaleColumns(rows, rows, linalg.Scalars[T](nil, res.Model.Weights), nil)
+	m := res.Model.(*tensor.CP[T])
+	rows, columns := m.Factors[0], m.Factors[1]
+	kernels.ScaleColumns(rows, rows, linalg.Scalars[T](nil, m.Weights), nil)
 	for i, s := range filled {
 		fillGaps(ws, gaps[i], rows.RowRange(0, s.Rows), columns, func(_, at int, v T) { s.Data[at] = v })
 		rows = rows.RowRange(s.Rows, rows.Rows-s.Rows)

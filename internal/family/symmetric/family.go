@@ -4,6 +4,9 @@
 package symmetric
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/cpd/cpd/diagnose"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
@@ -32,11 +35,22 @@ type Family[T num.Scalar] struct {
 
 // Choices implements [family.Family].
 func (f Family[T]) Choices(shape []int) family.Choices {
-	c := family.Choices{Methods: Methods(), Inits: Inits(), Method: RGNVTR, Algebraic: SMD, Convex: family.IsMatrix(shape)}
+	c := family.Choices{
+		Name: "a symmetric fit", Lacks: family.Weights | family.RobustLoss | family.LikelihoodLoss | family.NonNeg | family.Constraints | family.Ridge | family.SplitHalf,
+		Methods: Methods(), Inits: Inits(), Method: RGNVTR, Algebraic: SMD, Convex: family.IsMatrix(shape),
+	}
 	if f.Rank == 1 && f.Dimension <= 1000 { // a large residual slows Gauss-Newton
 		c.Method = RNENTR
 	}
 	return c
+}
+
+// CheckCore refuses the shape of a core, which may be nil, that is not symmetric.
+func CheckCore(shape []int) error {
+	if shape != nil && slices.Min(shape) != slices.Max(shape) {
+		return fmt.Errorf("%w: a symmetric fit needs a core with equal sizes, and Options.CoreShape is %v", tensor.ErrOption, shape)
+	}
+	return nil
 }
 
 // Size implements [family.Family].
@@ -49,17 +63,19 @@ func (f Family[T]) Size(shape []int) family.Size {
 }
 
 // Weights implements [family.Family].
-func (Family[T]) Weights(m *tensor.SymmetricCP[T]) []float64 { return m.Weights }
+func (Family[T]) Weights(m family.Model) []float64 { return m.(*tensor.SymmetricCP[T]).Weights }
 
 // Canonical implements [family.Family].
-func (Family[T]) Canonical(m *tensor.SymmetricCP[T]) *tensor.SymmetricCP[T] {
+func (Family[T]) Canonical(model family.Model) family.Model {
+	m := model.(*tensor.SymmetricCP[T])
 	m = m.Clone()
 	m.Canonicalize()
 	return m
 }
 
 // TermConditions implements [family.Family].
-func (Family[T]) TermConditions(m *tensor.SymmetricCP[T], condition float64) []float64 {
+func (Family[T]) TermConditions(model family.Model, condition float64) []float64 {
+	m := model.(*tensor.SymmetricCP[T])
 	conditions, _ := diagnose.TermConditions(m.CP(), condition) // a canonical model is valid
 	return conditions
 }
@@ -71,12 +87,14 @@ type Basis[T num.Scalar] struct {
 }
 
 // Project implements [family.Coordinates].
-func (b Basis[T]) Project(m *tensor.SymmetricCP[T]) *tensor.SymmetricCP[T] {
+func (b Basis[T]) Project(model family.Model) family.Model {
+	m := model.(*tensor.SymmetricCP[T])
 	return b.apply(linalg.Project[T], m)
 }
 
 // Expand implements [family.Coordinates].
-func (b Basis[T]) Expand(m *tensor.SymmetricCP[T]) *tensor.SymmetricCP[T] {
+func (b Basis[T]) Expand(model family.Model) family.Model {
+	m := model.(*tensor.SymmetricCP[T])
 	return b.apply(linalg.Expand[T], m)
 }
 

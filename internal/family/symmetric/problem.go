@@ -108,7 +108,8 @@ func (r *run[T]) pointOf(m *tensor.SymmetricCP[T]) *veronese.Point[T] {
 }
 
 // Solve implements [family.Problem].
-func (p *Problem[T]) Solve(ctx context.Context, start *tensor.SymmetricCP[T], method string, s *family.Settings) (*family.Result[tensor.SymmetricCP[T]], error) {
+func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method string, s *family.Settings) (*family.Result, error) {
+	start := given.(*tensor.SymmetricCP[T])
 	if !slices.Contains(Methods(), method) {
 		return nil, fmt.Errorf("%w: no symmetric method %q; there are %q", tensor.ErrOption, method, Methods())
 	}

@@ -27,7 +27,7 @@ const SMD = "smd"
 func Inits() []string { return []string{SMD, family.Random, family.Grow} }
 
 // Start implements [family.Problem].
-func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (*tensor.SymmetricCP[T], error) {
+func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings) (family.Model, error) {
 	if !slices.Contains(Inits(), init) {
 		return nil, fmt.Errorf("%w: no symmetric start %q; there are %q", tensor.ErrOption, init, Inits())
 	}
@@ -83,7 +83,7 @@ func (r *run[T]) diagonalize(p *veronese.Point[T]) error {
 	pencil := cp.Family[T]{Rank: rank}.On(dense.Of(shifted.Data, []int{rank, n, shifted.Cols}))
 	m, err := pencil.Start(work.Context(r.ws), cp.GEVD, &family.Settings{Seed: r.Seed, Workspace: r.ws})
 	if err == nil {
-		kernels.Transpose(p.Vectors, blas.Trans, m.Factors[1])
+		kernels.Transpose(p.Vectors, blas.Trans, m.(*tensor.CP[T]).Factors[1])
 	}
 	return err
 }
@@ -126,7 +126,8 @@ func (r *run[T]) grow(full *veronese.Point[T]) {
 }
 
 // Leftover implements [family.Problem].
-func (p *Problem[T]) Leftover(ctx context.Context, m *tensor.SymmetricCP[T], s *family.Settings) (float64, error) {
+func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (float64, error) {
+	m := model.(*tensor.SymmetricCP[T])
 	r, call, err := p.begin(ctx, RGNVTR, s)
 	if err != nil {
 		return 0, err

@@ -35,7 +35,7 @@ type Step interface {
 	}
 }
 
-// ForFamily returns what every family takes from settings that are valid, or nil.
+// ForFamily returns what every family takes from settings, which may be nil.
 func (s *Settings[Retraction, Iteration]) ForFamily() *family.Settings {
 	if s == nil {
 		return new(family.Settings)
@@ -45,7 +45,7 @@ func (s *Settings[Retraction, Iteration]) ForFamily() *family.Settings {
 			Target: s.TargetError * s.TargetError, Tol: s.Tol, InitialTol: s.InitialTol, StepTol: s.StepTol,
 			MaxIterations: s.MaxIter, MaxRestarts: s.MaxRestarts, Patience: s.Patience, StallTol: s.StallTol,
 		},
-		Ridge: constraint.Ridge{Strength: s.Ridge}, Condition: s.Condition, RetractHOSVD: s.Retraction == "t-hosvd",
+		Ridge: constraint.Ridge{Strength: s.Ridge}, Condition: s.Condition, Retraction: string(s.Retraction),
 		Seed: s.Seed, Threads: s.Threads, MaxMemory: s.MaxMemory, Workspace: s.Workspace,
 	}
 	if progress := s.Progress; progress != nil {

@@ -48,7 +48,7 @@ func NewReader(p codec.Pieces, limit int64) (*Reader, error) {
 	size, share := int64(p.Element.Bytes()), limit/LimitShare
 	r.inflating = int64(min(copiesToInflate*num.Entries(p.Chunk)*float64(size), codec.MostBytes))
 	if need := r.inflating + size*int64(num.Product(r.chunk)); need > share {
-		return nil, fmt.Errorf("%w: reading chunks of shape %v needs %s, and the limit is %s (--memory)", tensor.ErrMemory, p.Chunk, num.FormatBytes(LimitShare*(need+1)), num.FormatBytes(limit))
+		return nil, fmt.Errorf("%w: reading chunks of shape %v needs %s, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory, p.Chunk, num.FormatBytes(LimitShare*(need+1)), num.FormatBytes(limit))
 	}
 	r.room = int(min((share-r.inflating)/size, int64(max(r.layer(0), usualWindow/int(size))), int64(num.Product(r.shape))))
 	return r, nil
@@ -69,7 +69,7 @@ func (r *Reader) Warning() string {
 	if fewest < 2 {
 		return ""
 	}
-	return fmt.Sprintf("each pass reads the file's chunks %.0f times, since no layer of them fits in memory; a limit (--memory) of %s would make that once",
+	return fmt.Sprintf("each pass reads the file's chunks %.0f times, since no layer of them fits in memory; a limit (Options.MaxMemory) of %s would make that once",
 		fewest, num.FormatBytes(LimitShare*(int64(layer)*int64(r.Element.Bytes())+r.inflating+1)))
 }
 

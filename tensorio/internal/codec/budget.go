@@ -45,7 +45,7 @@ func (b *Budget) Reserve(bytes int64, what func() string) error {
 	case reached <= b.Total:
 		b.Refusal = b.needs(max(b.Total, b.peak))
 	default:
-		b.Refusal = fmt.Errorf("%w: the limit is %s (--memory), and reading %s alone brings the use to %s; the total is not known yet, and may be several times that",
+		b.Refusal = fmt.Errorf("%w: the limit is %s (Options.MaxMemory), and reading %s alone brings the use to %s; the total is not known yet, and may be several times that",
 			tensor.ErrMemory, num.FormatBytes(b.Limit), what(), num.FormatBytes(reached))
 	}
 	return b.Refusal
@@ -69,7 +69,7 @@ func (b *Budget) Check() error {
 }
 
 func (b *Budget) needs(total int64) error {
-	return fmt.Errorf("%w: reading the file needs %s, and the limit is %s (--memory)", tensor.ErrMemory, num.FormatBytes(total), num.FormatBytes(b.Limit))
+	return fmt.Errorf("%w: reading the file needs %s, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory, num.FormatBytes(total), num.FormatBytes(b.Limit))
 }
 
 // BytesToLoad bounds what loading some variables reserves.

@@ -109,7 +109,7 @@ func (l *List) Load(s Source, shape []int, refuse func(entry int) error) (tensor
 		if !l.AbsentMissing {
 			x, err := l.expand(s.Budget, shape, refuse)
 			if err != nil {
-				err = fmt.Errorf("%w; it cannot stay sparse, since it has missing values and its absent entries are zeros (--absent)", err)
+				err = fmt.Errorf("%w; it cannot stay sparse, since it has missing values and its absent entries are zeros (Options.Absent)", err)
 			}
 			return x, err
 		}

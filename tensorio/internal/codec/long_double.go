@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 )
 
@@ -142,6 +143,6 @@ func (s Source) IdentifyLongDoubles(l Layout, r io.Reader) (_ Layout, err error)
 	if l.binary128 {
 		taken, other = other, taken
 	}
-	s.Warn("the file does not say what kind its 16-byte floats are; by their bits they were read as %s, not %s; save them as float64 to be sure", taken, other)
+	s.Warn(finding.AmbiguousInput, "the file does not say what kind its 16-byte floats are; by their bits they were read as %s, not %s; save them as float64 to be sure", taken, other)
 	return l, nil
 }

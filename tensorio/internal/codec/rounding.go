@@ -5,6 +5,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/cpd/cpd/finding"
 )
 
 // singlePrecision bounds the relative error of a value that passed through a float32.
@@ -31,7 +33,7 @@ func (s Source) AxisDifference(a, first Axis, index string) string {
 			return labelDifference(a, first, index, i)
 		}
 		if gap > noise {
-			s.Warn("the axis values of the %ss differ by rounding, at most %.1g; the first scan's are kept", index, rounding)
+			s.Warn(finding.SuspectAxis, "the axis values of the %ss differ by rounding, at most %.1g; the first scan's are kept", index, rounding)
 		}
 	}
 	return ""

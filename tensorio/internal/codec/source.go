@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 )
@@ -23,14 +24,21 @@ type Source struct {
 // reading is what one call has gathered.
 type reading struct {
 	Budget   *Budget
-	Warnings []string
+	Findings []finding.Finding
 	Closers  []func() // Close calls them
 }
 
 // Warn tells the user, once, of something that had to be assumed.
-func (r *reading) Warn(format string, args ...any) {
-	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.Warnings, warning) {
-		r.Warnings = append(r.Warnings, warning)
+func (r *reading) Warn(code finding.Code, format string, args ...any) {
+	r.Add(finding.New(code, format, args...))
+}
+
+// Add keeps the findings that are new.
+func (r *reading) Add(findings ...finding.Finding) {
+	for _, f := range findings {
+		if !slices.ContainsFunc(r.Findings, func(known finding.Finding) bool { return known.Message == f.Message }) {
+			r.Findings = append(r.Findings, f)
+		}
 	}
 }
 
@@ -86,4 +94,4 @@ func CutOff(err error) error {
 }
 
 // UnusedColumnMajor is the warning for a file that is stored by rows, whatever the options say.
-const UnusedColumnMajor = "--column-major was not applied: this format has its own order, and is read and refolded by rows (the last index runs fastest)"
+const UnusedColumnMajor = "Options.ColumnMajor was not applied: this format has its own order, and is read and refolded by rows (the last index runs fastest)"

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/hdf5/libhdf5"
@@ -108,7 +109,7 @@ func (w *walk) warnOfConventions(n *node) {
 		return math.IsNaN(x) // it is missing as it stands
 	})
 	if len(attributes) > 0 {
-		w.Warn("%q has attributes that were not applied, since the file is not netCDF: %s; its numbers were read as they are stored",
+		w.Warn(finding.NotApplied, "%q has attributes that were not applied, since the file is not netCDF: %s; its numbers were read as they are stored",
 			n.variable.Name, strings.Join(slices.Sorted(maps.Keys(attributes)), ", "))
 	}
 }

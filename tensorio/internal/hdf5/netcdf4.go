@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -100,7 +101,7 @@ func (w *walk) conventions(n *node) netcdf.Conventions {
 	// A byte has too few values to spare one, unless its writer asked for filling.
 	cf := netcdf.Conventions{Name: n.variable.Name, Stored: storedType(n.Class, n.Size), Attributes: n.named(netcdf.ValueAttributes), DefaultFill: n.Size > 1 || n.HasFill, Warn: w.Warn}
 	if n.Class == libhdf5.Complex && len(cf.Attributes) > 0 {
-		w.Warn("%q is complex, so its fill values and packing were not applied", cf.Name)
+		w.Warn(finding.NotApplied, "%q is complex, so its fill values and packing were not applied", cf.Name)
 	}
 	return cf
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -72,6 +73,6 @@ func (o *matObject) warnOfExcluded(included []codec.Variable, shape []int) {
 	}
 	if counts != nil {
 		field, _, _ := strings.Cut(included[0].Name[len(o.name):], "{")
-		o.Warn("%q leaves out %s, but all were read; remove them from the data set if they should not be fitted", o.name+field, strings.Join(counts, " and "))
+		o.Warn(finding.NotApplied, "%q leaves out %s, but all were read; remove them from the data set if they should not be fitted", o.name+field, strings.Join(counts, " and "))
 	}
 }

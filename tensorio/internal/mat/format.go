@@ -3,9 +3,7 @@
 // matrices, and the objects of the tensor toolboxes.
 package mat
 
-import (
-	"github.com/cpd/cpd/tensorio/internal/codec"
-)
+import "github.com/cpd/cpd/tensorio/internal/codec"
 
 // V5 is a file of versions 5 to 7.
 var V5 = codec.Format{

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -162,7 +163,7 @@ func warnIfUnfolded(s codec.Source, v *codec.Variable, all map[string]*codec.Var
 		afterLoad(v, sizes.BytesOfCopies(1), func() {
 			shape := asShape(sizes)
 			if n, _ := num.CheckedProduct(shape...); n == num.Product(stored) && codec.LongModes(shape) > 2 {
-				s.Warn("%q was read as a matrix of shape %v, but %q says that it is an unfolded tensor; to refold it, pass --shape %s",
+				s.Warn(finding.AmbiguousInput, "%q was read as a matrix of shape %v, but %q says that it is an unfolded tensor; to refold it, pass Options.Shape %s",
 					v.Name, stored, sizes.Name, strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", ","))
 			}
 		})

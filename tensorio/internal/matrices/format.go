@@ -3,6 +3,7 @@
 package matrices
 
 import (
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/tns"
 )
@@ -23,7 +24,7 @@ var Plain = codec.Format{
 			return tns.Format.ListText(s, text)
 		}
 		if err == nil && tns.HasExtension(s) && tns.Recognise(text) {
-			s.Warn("the file has as many numbers as --shape has entries, so it was read as a plain matrix; if its lines are indices and a value, leave --shape out")
+			s.Warn(finding.AmbiguousInput, "the file has as many numbers as Options.Shape has entries, so it was read as a plain matrix; if its lines are indices and a value, leave Options.Shape out")
 		}
 		return c, err
 	},

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
@@ -41,7 +42,7 @@ func Stack(s codec.Source, samples []Sample) (codec.Contents, error) {
 				need = "columns"
 			}
 			return codec.Contents{}, codec.Malformed("%s has %s in %s; every matrix needs the same %s; "+
-				"if the first row or column is data, give --shape as samples,rows,columns", sample.Name, difference, samples[0].Name, need)
+				"if the first row or column is data, give Options.Shape as samples,rows,columns", sample.Name, difference, samples[0].Name, need)
 		}
 		names.Labels = append(names.Labels, sample.Label)
 		if s.Ragged {
@@ -67,7 +68,7 @@ func Stack(s codec.Source, samples []Sample) (codec.Contents, error) {
 	shape := []int{len(samples), first.shape[0], first.shape[1]}
 	for k, side := range sides {
 		if !has[k] && !slices.Equal(s.Shape, shape) {
-			s.Warn("the %ss have no axis values: the first %s does not look like any, and was read as data", side, sides[1-k])
+			s.Warn(finding.SuspectAxis, "the %ss have no axis values: the first %s does not look like any, and was read as data", side, sides[1-k])
 		}
 	}
 	return codec.Contents{Format: "folder", Variables: []codec.Variable{codec.InMemory(s.Budget, "", entries, shape, false)}, Axes: []codec.Axis{names, first.axes[0], first.axes[1]}}, nil
@@ -135,7 +136,7 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 		case has[0]:
 			labels[0] = append(labels[0], row[0].Text)
 		case i > 0 && row[0].Line > body[i-1][0].Line+1:
-			s.Warn("empty rows inside a matrix were left out; write NaN in a row that is missing")
+			s.Warn(finding.PartNotRead, "empty rows inside a matrix were left out; write NaN in a row that is missing")
 		}
 		cells = append(cells, row[skip:]...)
 	}
@@ -152,7 +153,7 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 		}
 	}
 	if has[0] && body[0][0].IsWord() && !slices.ContainsFunc(body[0], plaintext.Cell.IsNumber) {
-		s.Warn("the row %.40q has no numbers, and was read as missing values; remove it if it is a note", body[0][0].Text)
+		s.Warn(finding.AmbiguousInput, "the row %.40q has no numbers, and was read as missing values; remove it if it is a note", body[0][0].Text)
 	}
 	return m, nil
 }
@@ -164,13 +165,13 @@ func edgeAxis(s codec.Source, n plaintext.Notation, side string, labels []string
 		return a, codec.Malformed("the axis values of the %ss are numbers, except %.40q; remove a %[1]s that is not data", side, odd)
 	}
 	if _, twice := plaintext.FirstRepeated(len(labels), a.Label); twice {
-		return a, codec.Malformed("two %ss have the same axis value; if the first row or column is data, give --shape as samples,rows,columns", side)
+		return a, codec.Malformed("two %ss have the same axis value; if the first row or column is data, give Options.Shape as samples,rows,columns", side)
 	}
 	if words := n.Words(labels); len(words) > 0 && 2*len(words) < len(labels) {
-		s.Warn("the axis values of the %ss are numbers, except %.40q and %d more; remove any %[1]s that is not data", side, words[0], len(words)-1)
+		s.Warn(finding.SuspectAxis, "the axis values of the %ss are numbers, except %.40q and %d more; remove any %[1]s that is not data", side, words[0], len(words)-1)
 	}
 	if !codec.Monotonic(a.Values) {
-		s.Warn("the axis values of the %ss are not in order; if the first row or column is data, give --shape as samples,rows,columns", side)
+		s.Warn(finding.SuspectAxis, "the axis values of the %ss are not in order; if the first row or column is data, give Options.Shape as samples,rows,columns", side)
 	}
 	return a, nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
 )
@@ -53,7 +54,7 @@ func FolderSamples(s codec.Source, folder, prefix string) (samples []Sample, err
 				continue
 			}
 			if nested, _ := filesIn(folder, extensions, 1, nil); depth == 0 && len(nested) > len(names) {
-				s.Warn("only the folder's own files were read; to add those of its subfolders, name each as an input")
+				s.Warn(finding.PartNotRead, "only the folder's own files were read; to add those of its subfolders, name each as an input")
 			}
 			return samples, err
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
@@ -255,7 +256,7 @@ func gridOfScans(s codec.Source, scans []scan, delimiter rune) (grid, error) {
 	labels := scanLabels(scans)
 	g := grid{delimiter: delimiter, stated: &hasAxes{true, labels != nil}}
 	if labels == nil {
-		s.Warn("the file's scans were read as a matrix's columns, which have no axis values because no titles tell the scans apart")
+		s.Warn(finding.SuspectAxis, "the file's scans were read as a matrix's columns, which have no axis values because no titles tell the scans apart")
 	} else {
 		header := []plaintext.Cell{{}}
 		for _, label := range labels {

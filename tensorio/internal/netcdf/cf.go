@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/cpd/cpd/finding"
 )
 
 // The CF conventions say which of a variable's stored numbers are missing, and
@@ -109,7 +111,7 @@ type Conventions struct {
 	Attributes map[string]Attribute
 	// DefaultFill says that without a _FillValue, netCDF's own marks missing entries.
 	DefaultFill bool
-	Warn        func(format string, args ...any)
+	Warn        func(code finding.Code, format string, args ...any)
 }
 
 // Decode replaces stored numbers with what they mean, and missing ones with NaN.
@@ -135,7 +137,7 @@ func (v Conventions) decoder(mayHold func(float64) bool) func(entries []float64)
 	if fill, ok := defaultFills[v.Stored]; ok && marks == nil && v.DefaultFill && t == v.Stored {
 		marks = []float64{fill}
 		if t.Size == 1 && mayHold(fill) {
-			v.Warn("the entries of %q that are %v were read as missing, since that is netCDF's default fill value; if they are data, give it another _FillValue", v.Name, fill)
+			v.Warn(finding.AmbiguousInput, "the entries of %q that are %v were read as missing, since that is netCDF's default fill value; if they are data, give it another _FillValue", v.Name, fill)
 		}
 	}
 	marks = append(marks, inStoredType("missing_value")...)
@@ -206,7 +208,7 @@ func (v Conventions) inStoredType(name string) []float64 {
 		}
 	}
 	if present && (numbers == nil || len(numbers) < len(a.Numbers)) {
-		v.Warn("the attribute %s of %q was not applied, since it is not a number of the variable's type", name, v.Name)
+		v.Warn(finding.NotApplied, "the attribute %s of %q was not applied, since it is not a number of the variable's type", name, v.Name)
 		return nil
 	}
 	return numbers
@@ -236,7 +238,7 @@ func (v Conventions) unpacking() func(entries []float64) {
 	}
 	switch neutral := scale == 1 && offset == 0; {
 	case !scaleOK || !offsetOK:
-		v.Warn("%q was not unpacked, since its scale_factor or add_offset is not one number", v.Name)
+		v.Warn(finding.NotApplied, "%q was not unpacked, since its scale_factor or add_offset is not one number", v.Name)
 		return unchanged
 	case neutral && hasOffset && scaleAttribute.Type == cfSingle:
 		return func(entries []float64) {

@@ -2,9 +2,7 @@
 // them: dimensions, coordinates, and the CF conventions for missing and packed numbers.
 package netcdf
 
-import (
-	"github.com/cpd/cpd/tensorio/internal/codec"
-)
+import "github.com/cpd/cpd/tensorio/internal/codec"
 
 // Classic is a CDF-1, CDF-2 or CDF-5 file.
 var Classic = codec.Format{

@@ -16,7 +16,7 @@ func rawLayout(s codec.Source) (codec.Layout, error) {
 	}
 	n, ok := num.CheckedProduct(s.Shape...)
 	if !ok || s.Shape == nil {
-		return codec.Layout{}, fmt.Errorf("%w: raw entries need a valid shape (--shape), and got %v", tensor.ErrOption, s.Shape)
+		return codec.Layout{}, fmt.Errorf("%w: raw entries need a valid shape (Options.Shape), and got %v", tensor.ErrOption, s.Shape)
 	}
 	l := codec.Layout{Element: e, Shape: s.Shape, ColumnMajor: s.ColumnMajor}
 	if extra := s.Size - int64(n)*int64(e.Bytes()); extra > 0 {

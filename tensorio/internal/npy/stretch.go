@@ -3,6 +3,7 @@ package npy
 import (
 	"io"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
@@ -32,7 +33,7 @@ func Locate(s codec.Source) (Extent, error) {
 		err = h.Check(s.Size - h.length)
 		if err == nil {
 			if s.ColumnMajor && !h.ColumnMajor && max(codec.LongModes(h.Shape), codec.LongModes(s.Shape)) > 1 {
-				s.Warn(codec.UnusedColumnMajor)
+				s.Warn(finding.NotApplied, codec.UnusedColumnMajor)
 			}
 			h.Shape, err = s.Refolded(h.Shape)
 		}

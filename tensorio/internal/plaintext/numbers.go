@@ -114,7 +114,7 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 	case comma && delimiter == ';':
 		n.Decimal = ','
 	case comma || doubt.Text != "" && delimiter == ';':
-		return n, codec.Malformed("line %d has %q, whose mark may be a decimal one or group thousands; say which is the decimal mark (--decimal)", doubt.Line, doubt.Text)
+		return n, codec.Malformed("line %d has %q, whose mark may be a decimal one or group thousands; say which is the decimal mark (Options.Decimal)", doubt.Line, doubt.Text)
 	default:
 		n.Decimal = '.'
 	}
@@ -164,7 +164,7 @@ func ParseNumbers(s codec.Source, cells []Cell, delimiter rune) ([]float64, Nota
 		}
 		hint := "a missing value is an empty cell, NA or NaN"
 		if thousands[otherMark(n.Decimal)].MatchString(c.Text) {
-			hint = fmt.Sprintf("if its mark groups thousands, give the decimal mark (--decimal %c)", n.Decimal)
+			hint = fmt.Sprintf("if its mark groups thousands, give the decimal mark (Options.Decimal %c)", n.Decimal)
 		}
 		return nil, n, codec.Malformed("line %d has %.40q where a number belongs; %s", c.Line, c.Text, hint)
 	}

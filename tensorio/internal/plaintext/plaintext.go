@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -97,7 +98,7 @@ func Decode(s codec.Source) (string, error) {
 		if slices.ContainsFunc(raw, func(b byte) bool { return charmap.Windows1252.DecodeByte(b) == utf8.RuneError }) {
 			e = charmap.ISO8859_1
 		}
-		s.Warn("the text is not UTF-8, so it was read as %v; if labels look wrong, name its code page (--encoding)", e)
+		s.Warn(finding.AmbiguousInput, "the text is not UTF-8, so it was read as %v; if labels look wrong, name its code page (Options.Encoding)", e)
 	}
 	if e != nil {
 		raw, err = e.NewDecoder().Bytes(raw)

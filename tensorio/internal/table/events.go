@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -46,7 +47,7 @@ func addRow(l *codec.List, index []int32, values []float64) {
 
 func (t *table) listContents(s codec.Source, l *codec.List, axes []codec.Axis) codec.Contents {
 	if !t.addsUp(s.Options) && s.Absent == "" {
-		s.Warn("the table is too large to be dense, so it stays sparse; its absent combinations are missing, and --absent zero makes them zeros")
+		s.Warn(finding.LowMemory, "the table is too large to be dense, so it stays sparse; its absent combinations are missing, and Options.Absent zero makes them zeros")
 	}
 	return codec.Contents{Format: "table", Variables: []codec.Variable{l.Variable(s, t.name(), nil)}, Axes: axes}
 }

@@ -30,7 +30,7 @@ func valueNames(option string) [][]string {
 // findHeader moves to the first row that has all the named columns.
 func findHeader(s codec.Source, text string) (*table, error) {
 	if s.Count && s.Value != "" {
-		return nil, fmt.Errorf("%w: rows are either counted (--count) or have values (--value)", tensor.ErrOption)
+		return nil, fmt.Errorf("%w: rows are either counted (Options.Count) or have values (Options.Value)", tensor.ErrOption)
 	}
 	readings := valueNames(s.Value)
 	for _, values := range readings {
@@ -45,7 +45,7 @@ func findHeader(s codec.Source, text string) (*table, error) {
 	}
 	header := plaintext.WidestRow(text)
 	if len(header) < 2 {
-		return nil, codec.Malformed("the file is text, but neither a .tns nor a table with commas, semicolons or tabs; for a matrix of numbers alone, give its shape (--shape)")
+		return nil, codec.Malformed("the file is text, but neither a .tns nor a table with commas, semicolons or tabs; for a matrix of numbers alone, give its shape (Options.Shape)")
 	}
 	if s.Modes == nil && columnsNamed(header, "term_1") != nil {
 		return nil, codec.Malformed("this looks like a model that was edited or saved again; its first line must start with %s", modelHeader)
@@ -58,7 +58,7 @@ func findHeader(s codec.Source, text string) (*table, error) {
 	if absent := slices.DeleteFunc(names, func(name string) bool { return columnsNamed(header, name) != nil }); s.Modes != nil {
 		return nil, fmt.Errorf("%w: the table has no column %q, but only %s", codec.ErrVariable, absent, columns)
 	}
-	return nil, fmt.Errorf("%w: this is text; if it is a long table, name its modes (--modes) and its values (--value) among the columns %s; if it is one sample's matrix, give the folder", codec.ErrVariable, columns)
+	return nil, fmt.Errorf("%w: this is text; if it is a long table, name its modes (Options.Modes) and its values (Options.Value) among the columns %s; if it is one sample's matrix, give the folder", codec.ErrVariable, columns)
 }
 
 // columnsNamed returns the columns with a name, or failing that, with it in another case.
@@ -90,7 +90,7 @@ func newTable(r *plaintext.Rows, names []string, modes int, count bool) (*table,
 		}
 	}
 	if len(columns) > max(len(names), modes+1) || modes == 0 {
-		return nil, fmt.Errorf("%w: name the modes (--modes) and the column of values (--value) among %.40q, or count the rows (--count)", codec.ErrVariable, t.header)
+		return nil, fmt.Errorf("%w: name the modes (Options.Modes) and the column of values (Options.Value) among %.40q, or count the rows (Options.Count)", codec.ErrVariable, t.header)
 	}
 	t.modes, t.values = columns[:modes], columns[modes:]
 	return t, nil

@@ -71,7 +71,7 @@ func randomTable(r *rand.Rand) (string, codec.Options) {
 
 func describe(t *testing.T, s codec.Source, c codec.Contents) string {
 	t.Helper()
-	return fmt.Sprintf("%s %v %v %#v %q", c.Format, c.Variables[0].Description, entriesOf(t, c), c.Axes, s.Warnings)
+	return fmt.Sprintf("%s %v %v %#v %v", c.Format, c.Variables[0].Description, entriesOf(t, c), c.Axes, s.Findings)
 }
 
 func TestChunksAgreeWithWhole(t *testing.T) {
@@ -97,8 +97,8 @@ func TestChunksAgreeWithWhole(t *testing.T) {
 				t.Fatalf("%q: whether it is read in chunks depends on the borders %v", text, plan)
 			}
 			if !ok {
-				if s.Budget.Used != 0 || s.Warnings != nil {
-					t.Fatalf("%q: a declined reading left %d bytes and %q", text, s.Budget.Used, s.Warnings)
+				if s.Budget.Used != 0 || s.Findings != nil {
+					t.Fatalf("%q: a declined reading left %d bytes and %v", text, s.Budget.Used, s.Findings)
 				}
 				continue
 			}

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -90,7 +91,7 @@ func (t *table) warnOfLabels(s codec.Source, n plaintext.Notation, axes []codec.
 	for k, labels := range t.labels {
 		warnOfSimilarLabels(s, axes[k])
 		if odd, ok := n.OnlyNonNumber(labels); ok {
-			s.Warn("the labels in the column %q are numbers, except %.40q", axes[k].Name, odd)
+			s.Warn(finding.SuspectAxis, "the labels in the column %q are numbers, except %.40q", axes[k].Name, odd)
 		}
 	}
 }
@@ -162,7 +163,7 @@ func (t *table) duplicate(first, second int) error {
 	for k, column := range t.modes {
 		where = append(where, fmt.Sprintf("%s %.40q", t.header[column], t.labels[k][t.indices[second*len(t.modes)+k]]))
 	}
-	return fmt.Errorf("%w: lines %d and %d are duplicates, both for %s; make the column that tells them apart a mode, or average them, or add them up (--absent zero)",
+	return fmt.Errorf("%w: lines %d and %d are duplicates, both for %s; make the column that tells them apart a mode, or average them, or add them up (Options.Absent zero)",
 		tensor.ErrShape, t.cells[first*len(t.values)].Line, t.cells[second*len(t.values)].Line, strings.Join(where, ", "))
 }
 
@@ -189,7 +190,7 @@ func warnOfSimilarLabels(s codec.Source, a codec.Axis) {
 			key = a.Values[i]
 		}
 		if twin, ok := seen[key]; ok {
-			s.Warn("the labels %q and %q in the column %q were kept apart; if they mean the same, spell them alike", twin, label, a.Name)
+			s.Warn(finding.SuspectAxis, "the labels %q and %q in the column %q were kept apart; if they mean the same, spell them alike", twin, label, a.Name)
 			return
 		}
 		seen[key] = label

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
@@ -182,13 +183,13 @@ func (p *listParser) finish() (codec.Contents, error) {
 		return codec.Contents{}, lineError(p.line, "the file is cut off after %d of %d entries", len(l.Values), p.count)
 	}
 	if p.shape == nil && p.allWhole && !HasExtension(p.Source) {
-		p.Warn("a text of whole numbers is ambiguous: it was read as FROSTT, with indices and a value on each line; "+
-			"if it is a matrix, give --shape %d,%d, and if not, name it .tns", len(l.Values), p.order+1)
+		p.Warn(finding.AmbiguousInput, "a text of whole numbers is ambiguous: it was read as FROSTT, with indices and a value on each line; "+
+			"if it is a matrix, give Options.Shape %d,%d, and if not, name it .tns", len(l.Values), p.order+1)
 	}
 	base := int32(1)
 	if slices.ContainsFunc(l.Indices, func(indices []int32) bool { return slices.Contains(indices, 0) }) {
 		base = 0
-		p.Warn("an index is 0, so the indices were taken to count from 0")
+		p.Warn(finding.AmbiguousInput, "an index is 0, so the indices were taken to count from 0")
 	}
 	for k, indices := range l.Indices {
 		size := 0
@@ -209,7 +210,7 @@ func (p *listParser) finish() (codec.Contents, error) {
 		for k, indices := range l.Indices {
 			p.index[k] = indices[entry] + base
 		}
-		return lineError(p.lineOf(entry), "the index %v is a duplicate; --absent zero adds such entries up", p.index)
+		return lineError(p.lineOf(entry), "the index %v is a duplicate; Options.Absent zero adds such entries up", p.index)
 	}
 	if p.AddsUp() {
 		refuse = nil
@@ -217,8 +218,8 @@ func (p *listParser) finish() (codec.Contents, error) {
 	v := l.Variable(p.Source, "", refuse)
 	v.Load = func(shape []int) (tensor.Any, error) {
 		x, err := l.Load(p.Source, shape, refuse)
-		if err != nil && len(p.Warnings) > 0 { // what was assumed may be the cause
-			err = fmt.Errorf("%w; also, %s", err, p.Warnings[0])
+		if err != nil && len(p.Findings) > 0 { // what was assumed may be the cause
+			err = fmt.Errorf("%w; also, %s", err, p.Findings[0])
 		}
 		return x, err
 	}

@@ -105,7 +105,7 @@ func countLines(s codec.Source, gzipped bool, buffer []byte) (lines int, err err
 		n, err = text.Read(buffer)
 		size, lines = size+int64(n), lines+bytes.Count(buffer[:n], []byte{'\n'})
 		if gzipped && size/textPerMemory > s.Budget.Limit {
-			return 0, fmt.Errorf("%w: the text inflates to more than %d times the limit of %s (--memory)", tensor.ErrMemory, textPerMemory, num.FormatBytes(s.Budget.Limit))
+			return 0, fmt.Errorf("%w: the text inflates to more than %d times the limit of %s (Options.MaxMemory)", tensor.ErrMemory, textPerMemory, num.FormatBytes(s.Budget.Limit))
 		}
 	}
 	if errors.Is(err, io.EOF) {

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
@@ -176,9 +177,9 @@ func (r *tnsReader) matrix(shape []int) []codec.Variable {
 	switch inRows := perLine > 1 && perLine == shape[len(shape)-1]; {
 	case codec.LongModes(shape) < 2:
 	case !inRows && !r.ColumnMajor:
-		r.Warn("the order of a .tns matrix is ambiguous: it was read by rows, as pyttb writes it; if MATLAB wrote it, give --column-major")
+		r.Warn(finding.AmbiguousInput, "the order of a .tns matrix is ambiguous: it was read by rows, as pyttb writes it; if MATLAB wrote it, give Options.ColumnMajor")
 	case inRows && r.ColumnMajor:
-		r.Warn("the matrix was read by columns (--column-major), though its lines are as long as its rows")
+		r.Warn(finding.AmbiguousInput, "the matrix was read by columns (Options.ColumnMajor), though its lines are as long as its rows")
 	}
 	return []codec.Variable{codec.InMemory(r.Budget, "", r.entries(shape...), shape, r.ColumnMajor)}
 }

@@ -1,0 +1,157 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/blocks"
+	"github.com/cpd/cpd/internal/family/coupled"
+	"github.com/cpd/cpd/internal/family/parafac2"
+	"github.com/cpd/cpd/internal/family/symmetric"
+	"github.com/cpd/cpd/internal/input"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/tensor"
+)
+
+// familyCall is a fit of another family than CP, which is one run of the pipeline.
+type familyCall struct {
+	plan  plan.Plan
+	open  pipeline.Opener
+	start family.Model
+	// memory checks the need for memory. It is nil if that depends on the gaps, which opening finds.
+	memory func(*plan.Plan) error
+}
+
+func (c *familyCall) checkMemory() error {
+	if c.memory == nil {
+		return nil
+	}
+	return c.memory(&c.plan)
+}
+
+func (c *familyCall) run(ctx context.Context) (*pipeline.Result, error) {
+	return pipeline.Run(ctx, &c.plan, c.open, c.start)
+}
+
+// newFamilyCall plans the fit of so many terms, and checks that a start is of the same type as like.
+func newFamilyCall(ctx context.Context, r *Request, open pipeline.Opener, traits plan.Traits, choices family.Choices, like model, terms int) (c *familyCall, err error) {
+	c = &familyCall{open: open}
+	if c.plan, err = plan.New(ctx, &r.Options, traits, &choices); err != nil {
+		return nil, err
+	}
+	c.start, err = givenStart(r.Start, like, traits.Shape, terms)
+	return c, err
+}
+
+func prepareSymmetric[T num.Scalar](ctx context.Context, r *Request) (*familyCall, error) {
+	x := r.Data.(*tensor.Symmetric[T])
+	if err := x.Validate(); err != nil {
+		return nil, err
+	}
+	if start, ok := r.Start.(*tensor.SymmetricCP[T]); ok && start != nil && start.Validate() != nil {
+		return nil, fmt.Errorf("%w: the start must be a valid %T", tensor.ErrOption, start)
+	}
+	data := input.Symmetric[T]{X: x, Models: symmetric.Family[T]{Rank: r.Rank, Dimension: x.Dimension()}}
+	if err := family.CheckRank(x.Shape(), r.Rank); err != nil {
+		return nil, err
+	}
+	c, err := newFamilyCall(ctx, r, data.Open, data.Traits(), data.Models.Choices(x.Shape()), (*tensor.SymmetricCP[T])(nil), r.Rank)
+	if err != nil {
+		return nil, err
+	}
+	c.memory = data.CheckMemory
+	return c, symmetric.CheckCore(r.CoreShape)
+}
+
+func prepareBlocks[T num.Scalar](ctx context.Context, r *Request) (*familyCall, error) {
+	x, err := cpData[T](r, nil)
+	if err != nil {
+		return nil, err
+	}
+	models, lowered, err := blocks.New[T](x.Traits().Shape, r.Ranks)
+	if err := cmp.Or(err, family.CheckRank(x.Traits().Shape, len(r.Ranks))); err != nil {
+		return nil, err
+	}
+	data, unable := input.Blocks(x, models, lowered)
+	c, err := newFamilyCall(ctx, r, data, x.Traits(), blocks.Choices(), (*tensor.Blocks[T])(nil), len(r.Ranks))
+	if err := cmp.Or(err, unable); err != nil {
+		return nil, err
+	}
+	if start, ok := c.start.(*tensor.Blocks[T]); ok && !slices.EqualFunc(start.Terms, models.Ranks, func(t *tensor.Tucker[T], r []int) bool { return slices.Equal(t.Ranks(), r) }) {
+		return nil, fmt.Errorf("%w: the start's blocks do not have the ranks %v", tensor.ErrShape, models.Ranks)
+	}
+	return c, nil
+}
+
+func prepareCoupled[T num.Scalar](ctx context.Context, r *Request) (*familyCall, error) {
+	data := r.Data.([]input.Dataset)
+	shapes, names, err := checkSets[T](data)
+	if err != nil {
+		return nil, err
+	}
+	shape := slices.Concat(shapes...)
+	models, err := coupled.New[T](shapes, names, r.Rank, r.AllConstraints(len(shape)))
+	if err != nil {
+		return nil, err
+	}
+	choices := models.Choices(shape)
+	c, err := newFamilyCall(ctx, r, input.Coupled(data, models), plan.Traits{Kind: input.SetsKind, Shape: shape}, choices, (*tensor.Coupled[T])(nil), r.Rank)
+	if err != nil {
+		return nil, err
+	}
+	if start, ok := c.start.(*tensor.Coupled[T]); ok {
+		if !slices.EqualFunc(start.Parts, shapes, func(part *tensor.CP[T], shape []int) bool { return len(part.Factors) == len(shape) }) {
+			return nil, fmt.Errorf("%w: the parts of the start do not have the shapes %v", tensor.ErrShape, shapes)
+		}
+		c.start = models.Given(start)
+	}
+	return c, models.CheckMethod(cmp.Or(r.Method, choices.Method))
+}
+
+// checkSets returns the shape of each data set, and the names of its factors.
+func checkSets[T num.Scalar](data []input.Dataset) (shapes [][]int, names [][]string, err error) {
+	if len(data) == 0 {
+		return nil, nil, fmt.Errorf("%w: there is no data set", tensor.ErrShape)
+	}
+	for i, set := range data {
+		switch _, err := validTensor[T](set.Tensor); {
+		case err != nil:
+			return nil, nil, fmt.Errorf("data set %d: %w", i, err)
+		case len(set.Tensor.Shape()) < 2:
+			return nil, nil, fmt.Errorf("%w: data set %d has fewer than two modes; pass a vector as a matrix of one column", tensor.ErrShape, i)
+		case set.Weight < 0 || !num.Finite(set.Weight):
+			return nil, nil, fmt.Errorf("%w: data set %d has the weight %v, which must be finite and not negative", tensor.ErrOption, i, set.Weight)
+		}
+		shapes, names = append(shapes, set.Tensor.Shape()), append(names, set.Factors)
+	}
+	return shapes, names, nil
+}
+
+func prepareParafac2[T num.Scalar](ctx context.Context, r *Request) (*familyCall, error) {
+	matrices := r.Data.([]tensor.Matrix[T])
+	shape, err := parafac2.Shape(matrices)
+	if err != nil {
+		return nil, err
+	}
+	models, err := parafac2.New[T](r.Rank, r.NonNeg, r.NonNegModes)
+	if err := cmp.Or(family.CheckRank(shape, r.Rank), err); err != nil {
+		return nil, err
+	}
+	data := input.Parafac2[T]{Slices: matrices, Models: models}
+	c, err := newFamilyCall(ctx, r, data.Open, plan.Traits{Kind: input.SlicesKind, Shape: shape}, models.Choices(shape), (*tensor.Parafac2[T])(nil), r.Rank)
+	if err != nil {
+		return nil, err
+	}
+	start, given := c.start.(*tensor.Parafac2[T])
+	for i := 0; given && i < len(matrices); i++ {
+		if rows := start.Profiles[i].Rows; rows != matrices[i].Rows {
+			return nil, fmt.Errorf("%w: the start has %d rows in slice %d, not %d", tensor.ErrShape, rows, i, matrices[i].Rows)
+		}
+	}
+	return c, models.CheckCore(r.CoreShape, shape)
+}

@@ -1,0 +1,60 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/online"
+	"github.com/cpd/cpd/tensor"
+)
+
+func (engine[T]) Remainder(ctx context.Context, data, model tensor.Any, mode int, o *UpdateOptions) (tensor.Any, error) {
+	x, m := data.(*tensor.Dense[T]), model.(*tensor.CP[T])
+	if err := cmp.Or(x.Validate(), m.Validate(), checkBackEnd[T]()); err != nil {
+		return nil, err
+	}
+	shape := m.Shape()
+	if mode < 0 || mode >= len(shape) || !slices.Equal(x.Shape(), shape) {
+		return nil, fmt.Errorf("%w: a tensor of shape %v is not that of a model of shape %v with a mode %d", tensor.ErrShape, x.Shape(), shape, mode)
+	}
+	if o.Keep < 1 {
+		return nil, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
+	}
+	need := online.RemainderMemory[T](shape, mode, m.Rank(), o.Keep)
+	if err := checkNeed("the remainder", need, updateLimit[T](o, shape)); err != nil {
+		return nil, err
+	}
+	if _, err := screen.Inspect(x.Data(), shape); err != nil {
+		return nil, err
+	}
+	ws, call := work.Begin(ctx, o.Fit.Workspace, o.Fit.Threads)
+	defer call.End()
+	residual, err := residualOf(ws, x, m)
+	if err != nil {
+		return nil, err
+	}
+	return online.Remainder(ws, residual, m, mode, o.Keep)
+}
+
+// givenRemainder returns that of a model of some shape, or nil if there is none.
+func givenRemainder[T num.Scalar](given tensor.Any, shape []int, mode int) (*tensor.CP[T], error) {
+	if isNil(given) {
+		return nil, nil
+	}
+	rest, ok := given.(*tensor.CP[T])
+	if !ok {
+		return nil, fmt.Errorf("%w: the remainder is a %T, and must be a %T", tensor.ErrOption, given, rest)
+	}
+	if err := rest.Validate(); err != nil {
+		return nil, fmt.Errorf("the remainder: %w", err)
+	}
+	if want := []int{shape[mode], num.Product(online.SampleShape(shape, mode))}; !slices.Equal(rest.Shape(), want) {
+		return nil, fmt.Errorf("%w: the remainder has shape %v, and that of this model would have %v", tensor.ErrShape, rest.Shape(), want)
+	}
+	return rest, nil
+}

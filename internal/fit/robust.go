@@ -1,0 +1,140 @@
+package fit
+
+import (
+	"context"
+	"math"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/input"
+	"github.com/cpd/cpd/internal/loss"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/trust"
+	"github.com/cpd/cpd/tensor"
+)
+
+// A robust loss is minimised by least-squares fits that each have its gradient at the model before.
+
+const (
+	mostRounds = 60
+	// A fit has settled when a round moves its entries by this share of the noise.
+	settledChange = 1e-4
+)
+
+// reweighting is a robust fit under way.
+type reweighting[T num.Scalar] struct {
+	loss      *loss.Robust
+	models    cp.Family[T]
+	residuals *input.Residuals[T]
+
+	last  *pipeline.Result
+	steps int // of all fits
+	// scale is the noise's standard deviation, downweighted the share of the entries beyond
+	// the threshold, and change the root mean square by which the last round moved the model.
+	scale, downweighted, change float64
+}
+
+func robust[T num.Scalar](ctx context.Context, p plan.Plan, models cp.Family[T], x input.Data[T], start family.Model) (*pipeline.Result, error) {
+	residuals, err := x.(input.Reweightable[T]).Residuals(ctx) // the plan has refused other data
+	if err != nil {
+		return nil, err
+	}
+	if p.Workspace == nil {
+		p.Workspace = work.New(p.Threads)
+	}
+	r := &reweighting[T]{loss: p.Loss.Robust, models: models, residuals: residuals}
+	level := 3 * residuals.Quantile(ctx, 0.75)
+	if level == 0 { // every entry is zero or missing
+		return once(ctx, &p, models, x, start)
+	}
+	if err := r.search(ctx, p, level, start); err != nil {
+		return r.last, err
+	}
+	first := r.last
+	p.Init, p.Starts, p.NoCompress, p.CoreShape = "", 1, true, nil
+	// With residuals clipped at the threshold, the gradient is the same and no
+	// outlier is left. That tensor is the one to measure and to judge the model on.
+	if err = r.settle(ctx, p); err == nil {
+		err = r.fit(ctx, &p, residuals.Clipped(), r.last.Model)
+	}
+	res := r.last
+	switch {
+	case err == nil:
+		res.WeighRobustness(r.change/r.scale, res.RelError, trust.Extents(nil, res.Model.(*tensor.CP[T]).Factors), res.Size.Entries)
+	case ctx.Err() != nil:
+		res.Cancel()
+	default:
+		return nil, err
+	}
+	res.NoiseScale, res.Downweighted, res.Steps = r.scale, r.downweighted, r.steps
+	res.Starts, res.Agreeing, res.CoreShape = first.Starts, first.Agreeing, first.CoreShape
+	res.Decisions.Inherit(&first.Decisions)
+	return res, err
+}
+
+// search makes the starts. Even under a robust loss, a gross outlier is worth a term of its own.
+// So it gives weights under which no entry counts for more than one of a large ordinary size.
+func (r *reweighting[T]) search(ctx context.Context, p plan.Plan, size float64, start family.Model) error {
+	r.residuals.Reweight(ctx, size, func(beyond float64) (cut, factor float64) {
+		cut = min(beyond, 1e3*size)
+		return cut, num.Abs2(size / cut)
+	})
+	p.TargetError, p.NoVerdict = 0, true
+	return r.fitReweighted(ctx, &p, start)
+}
+
+// settle makes rounds of reweighting from the last model, until that stays as it is. It leaves the residuals clipped.
+func (r *reweighting[T]) settle(ctx context.Context, p plan.Plan) error {
+	p.TargetError, p.Tol, p.MaxIterations, p.Survey = 0, 1e-6, 10, false
+	p.AutoRidge, p.Ridge.Strength, p.NoVerdict = false, r.last.Lambda, true
+	for round := 0; ; round++ {
+		change, peak := r.residuals.MoveTo(ctx, p.Workspace, r.last.Model.(*tensor.CP[T]))
+		scale := max(noiseScale[T](r.residuals.Quantile(ctx, 0.5)), 1e-14*peak, math.SmallestNonzeroFloat64)
+		settled, threshold := round == mostRounds || change <= max(settledChange*scale, 1e-15*peak), r.loss.Threshold*scale
+		// A residual is also cut down to the largest entry's size, so that no outlier swamps the sums of squares.
+		downweighted := r.residuals.Reweight(ctx, threshold, func(size float64) (cut, factor float64) {
+			influence := r.loss.Influence(size, threshold)
+			if cut = min(size, max(peak, 10*scale, influence)); settled {
+				return influence, 1
+			}
+			return cut, influence / cut
+		})
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if r.scale, r.downweighted, r.change = scale, downweighted, change; settled {
+			return nil
+		}
+		if err := r.fitReweighted(ctx, &p, r.last.Model); err != nil {
+			return err
+		}
+	}
+}
+
+// noiseScale is the standard deviation of Gaussian noise whose sizes have the given median.
+func noiseScale[T num.Scalar](median float64) float64 {
+	if num.IsComplex[T]() {
+		return median / math.Sqrt(math.Ln2)
+	}
+	return median / (math.Sqrt2 * math.Erfinv(0.5))
+}
+
+func (r *reweighting[T]) fitReweighted(ctx context.Context, p *plan.Plan, start family.Model) error {
+	x, err := r.residuals.Reweighted(ctx)
+	if err != nil {
+		return err
+	}
+	return r.fit(ctx, p, x, start)
+}
+
+// fit makes one least-squares fit, and keeps its result if it has one.
+func (r *reweighting[T]) fit(ctx context.Context, p *plan.Plan, x input.Data[T], start family.Model) error {
+	res, err := once(ctx, p, r.models, x, start)
+	if res != nil {
+		r.last, r.steps = res, r.steps+res.Steps
+	}
+	return err
+}

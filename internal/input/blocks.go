@@ -1,0 +1,151 @@
+package input
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/tucker"
+	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/blocks"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/tensor"
+)
+
+// blocksData is a kind of data that block terms can be fitted to.
+type blocksData[T num.Scalar] interface {
+	openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error)
+}
+
+// Blocks binds data to block-term models, whose findings come first in the verdict.
+func Blocks[T num.Scalar](x Data[T], models blocks.Family[T], findings []finding.Finding) (pipeline.Opener, error) {
+	able, ok := x.(blocksData[T])
+	if !ok {
+		return nil, fmt.Errorf("%w: block terms need a dense or a Tucker tensor, and this one is %s; expand it with Full", tensor.ErrShape, x.Traits().Name)
+	}
+	return func(p *plan.Plan) (*pipeline.Input, error) {
+		in, err := able.openBlocks(p, models)
+		if err != nil {
+			return nil, err
+		}
+		if in.Findings = append(findings, in.Findings...); in.Norm > 0 {
+			in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
+				if in.Omitted > 0 {
+					m = in.Coordinates.Project(m)
+				}
+				return models.Assess(ws, m, q, in.Norm, in.Observed()/in.Size.Entries)
+			}
+		}
+		return in, nil
+	}, nil
+}
+
+// blocksCore returns the shape to compress to, or nil.
+func blocksCore(p *plan.Plan, shape, widths []int) []int {
+	if p.CoreShape != nil {
+		return p.CoreShape
+	}
+	reduced := make([]int, len(shape))
+	for k, width := range widths {
+		reduced[k] = p.WithSlack(shape, width)[k]
+	}
+	if !p.Compresses(num.Entries(reduced), num.Entries(shape)) {
+		return nil
+	}
+	return reduced
+}
+
+// openBlocks leaves out the slices that have no observed entry.
+func (d *denseData[T]) openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
+	x := d.x
+	kept := observedSlices(x)
+	if keepsAll(kept, x.Shape()) || len(kept[0]) == 0 {
+		return openBlocks(p, models, x)
+	}
+	smaller, findings, _, err := withoutEmptySlices(p, x, kept)
+	if err != nil {
+		return nil, err
+	}
+	in, err := openBlocks(p, models, smaller)
+	if err != nil {
+		return nil, err
+	}
+	in.CallerShape, in.Omitted, in.Findings = x.Shape(), len(x.Data())-len(smaller.Data()), findings
+	in.Coordinates = blocks.Coordinates[T]{Factors: Rows[T]{x.Shape(), kept}}
+	return in, nil
+}
+
+func openBlocks[T num.Scalar](p *plan.Plan, models blocks.Family[T], x *tensor.Dense[T]) (*pipeline.Input, error) {
+	const startCopies = 4 // of the tensor that starts are made on
+	shape := x.Shape()
+	entries, err := weighted.Open(x)
+	if err := cmp.Or(err, holdsBlocks(shape, models.Ranks)); err != nil {
+		return nil, err
+	}
+	missing, reduced, searched, need := entries.Describe().Missing, blocksCore(p, shape, models.Widths()), shape, int64(0)
+	switch {
+	case missing > 0 && p.CoreShape != nil:
+		return nil, fmt.Errorf("%w: block terms of a tensor with missing entries are not fitted on a core", tensor.ErrOption)
+	case missing > 0 || entries.Describe().Norm == 0:
+		reduced = nil
+	case reduced != nil:
+		searched = reduced
+		need, err = compress.Memory[T](shape, compression(p, reduced))
+	}
+	need += int64(p.StartsAtOnce(models.Size(searched)))*(models.RunMemory(searched)+num.Size[T](startCopies*min(num.Entries(searched), num.Entries(shape)))) + models.RunMemory(shape)
+	if err := cmp.Or(err, p.CheckMemory(need, num.Size[T](float64(len(x.Data()))), shape, len(models.Ranks))); err != nil {
+		return nil, err
+	}
+	in := pipeline.Uncompressed(p.Workspace, kindOfDense[T](), models, models.On(entries), shape)
+	in.Missing = missing
+	if reduced == nil {
+		return in, nil
+	}
+	res, err := compress.Dense(work.Context(p.Workspace), x, compression(p, reduced))
+	if err != nil {
+		return nil, err
+	}
+	if err := holdsBlocks(res.Tucker.Ranks(), models.Ranks); err != nil {
+		return nil, err
+	}
+	small, err := weighted.Open(res.Tucker.Core)
+	in.CompressTo(pipeline.Core{Problem: models.On(small), Shape: res.Tucker.Ranks(), Energy: pipeline.EnergyAt(res.RelError), Coordinates: blockBases(p, res.Tucker)})
+	return in, err
+}
+
+func blockBases[T num.Scalar](p *plan.Plan, t *tensor.Tucker[T]) blocks.Coordinates[T] {
+	return blocks.Coordinates[T]{Factors: cp.Bases[T]{Space: p.Workspace, Matrices: t.Factors}}
+}
+
+// holdsBlocks refuses a tensor that is smaller than a block.
+func holdsBlocks(shape []int, ranks [][]int) error {
+	for b, r := range ranks {
+		for k, n := range shape {
+			if r[k] > n {
+				return fmt.Errorf("%w: block %d has the ranks %v, and the core or the observed slices have only the shape %v", tensor.ErrRank, b+1, r, shape)
+			}
+		}
+	}
+	return nil
+}
+
+// openBlocks fits the core, which is the same problem.
+func (d *tuckerData[T]) openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
+	t, err := tucker.Orthonormal(d.x)
+	if err != nil {
+		return nil, err
+	}
+	in, err := openBlocks(p, models, t.Core)
+	if err != nil {
+		return nil, err
+	}
+	in.Coordinates = blockBases(p, t)
+	standFor(in, d.x, t, false)
+	return in, nil
+}

@@ -1,0 +1,198 @@
+package input
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/verdict"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// openGaps goes on from the uncompressed input of a tensor with missing entries.
+func openGaps[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[T], in *pipeline.Input) (*pipeline.Input, error) {
+	if kept := slicesToKeep(models, x); !keepsAll(kept, x.Shape()) {
+		return openWithoutEmptySlices(p, x, kept, func(smaller *tensor.Dense[T]) (*pipeline.Input, error) { return openDense(p, models, smaller) })
+	}
+	return in, chooseImputedCore(p, models, x, nil, in)
+}
+
+// chooseImputedCore may give an input a core, for a tensor with gaps or with weights, which may be nil.
+func chooseImputedCore[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[T], weights []float64, in *pipeline.Input) error {
+	reduced, guessed := p.FirstCore(x.Shape(), models.Rank), float64(in.Missing)/in.Size.Entries
+	if reduced == nil || in.Norm == 0 {
+		return nil
+	}
+	if err := work.Err(p.Workspace); err != nil {
+		return err
+	}
+	if weights != nil {
+		guessed = 1 - weighted.MeanTrust(weights)
+	}
+	if !p.Imputes(in.Size, guessed) {
+		return nil
+	}
+	filled, first, err := compressImputed(p, x, weights, in.Norm, reduced)
+	if err != nil {
+		return err
+	}
+	return chooseCore(p, models, in, first, compressorOf(p, filled))
+}
+
+// observedSlices lists, for each mode, the indices at which something was observed.
+func observedSlices[T tensor.Scalar](x *tensor.Dense[T]) [][]int {
+	shape := x.Shape()
+	kept := make([][]int, len(shape))
+	for k, n := range shape {
+		run := num.Product(shape[k+1:])
+		for i := range n {
+			for at := i * run; at < len(x.Data()); at += n * run {
+				if slices.ContainsFunc(x.Data()[at:at+run], func(v T) bool { return !num.IsNaN(v) }) {
+					kept[k] = append(kept[k], i)
+					break
+				}
+			}
+		}
+	}
+	return kept
+}
+
+// slicesToKeep lists, for each mode, the indices at which something determines the factor.
+func slicesToKeep[T num.Scalar](models cp.Family[T], x *tensor.Dense[T]) [][]int {
+	kept := observedSlices(x)
+	for k, n := range x.Shape() {
+		if models.Constraints.NeedsEmptyRows(k, len(kept[k]), models.Rank) {
+			kept[k] = num.Range(n)
+		}
+	}
+	return kept
+}
+
+func keepsAll(kept [][]int, shape []int) bool {
+	return slices.EqualFunc(kept, shape, func(k []int, n int) bool { return len(k) == n })
+}
+
+// keepSlices returns the entries that are in the given slices of each mode.
+func keepSlices[T num.Scalar](entries []T, shape []int, kept [][]int) []T {
+	for k, n := range shape {
+		if len(kept[k]) == n {
+			continue
+		}
+		run, rest := num.Product(shape[k+1:]), make([]T, 0, len(entries)/n*len(kept[k]))
+		for block := range slices.Chunk(entries, n*run) {
+			for _, i := range kept[k] {
+				rest = append(rest, block[i*run:][:run]...)
+			}
+		}
+		entries = rest
+	}
+	return entries
+}
+
+// withoutEmptySlices returns the given slices of a tensor. It names the others, unless the caller masked them.
+func withoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][]int) (smaller *tensor.Dense[T], findings []finding.Finding, unasked []family.Outlier, err error) {
+	shape, entries := x.Shape(), keepSlices(x.Data(), x.Shape(), kept)
+	for k, n := range x.Shape() {
+		if len(kept[k]) == n {
+			continue
+		}
+		shape[k] = len(kept[k])
+		empty := slices.DeleteFunc(num.Range(n), func(i int) bool { _, ok := slices.BinarySearch(kept[k], i); return ok })
+		empty = slices.DeleteFunc(empty, func(i int) bool { return p.Masks(k, i) })
+		if len(empty) == 0 {
+			continue
+		}
+		for _, i := range empty {
+			unasked = append(unasked, family.Outlier{Mode: k, Index: i, Reason: family.TooFewEntries})
+		}
+		findings = append(findings, verdict.EmptySlices(k, empty))
+	}
+	smaller, err = tensor.FromSlice(entries, shape...)
+	return smaller, findings, unasked, err
+}
+
+// openWithoutEmptySlices opens the given slices, which have an observed entry.
+// Nothing determines the factors' rows for the others, which are left at zero.
+func openWithoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][]int, open func(*tensor.Dense[T]) (*pipeline.Input, error)) (*pipeline.Input, error) {
+	smaller, findings, unasked, err := withoutEmptySlices(p, x, kept)
+	if err != nil {
+		return nil, err
+	}
+	in, err := open(smaller)
+	if err != nil {
+		return nil, err
+	}
+	in.CallerShape, in.Omitted = x.Shape(), len(x.Data())-len(smaller.Data())
+	rows, assess := Rows[T]{x.Shape(), kept}, in.Assess
+	in.Coordinates, in.Findings = rows, append(findings, in.Findings...)
+	in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
+		return rows.spread(assess(ws, rows.Project(m), q), unasked)
+	}
+	return in, nil
+}
+
+// compressImputed compresses a tensor whose gaps are filled, round after round,
+// from its own Tucker approximation. So, in part, are entries of little weight.
+// norm is that of the observed entries.
+func compressImputed[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], weights []float64, norm float64, shape []int) (filled *tensor.Dense[T], res *compress.Result[T], err error) {
+	if filled, err = tensor.New[T](x.Shape()...); err != nil {
+		return nil, nil, err
+	}
+	ctx, model := work.Context(p.Workspace), make([]T, len(x.Data()))
+	blend := func(i int) T {
+		if weights == nil || weights[i] == 0 {
+			return model[i]
+		}
+		return model[i] + (x.Data()[i]-model[i])*num.From[T](weighted.Trust(weights[i]))
+	}
+	var gaps []int
+	for from, to := range work.Runs(ctx, len(model)) {
+		copy(filled.Data()[from:to], x.Data()[from:to])
+		for i := from; i < to; i++ {
+			if num.IsNaN(x.Data()[i]) || weights != nil && weighted.Trust(weights[i]) < 1 {
+				filled.Data()[i], gaps = blend(i), append(gaps, i)
+			}
+		}
+	}
+	for round, change := 0, math.Inf(1); res == nil || p.ImputesAgain(round, change, res.RelError); round++ {
+		res, err = compress.Dense(ctx, filled, compression(p, shape))
+		if err != nil {
+			return nil, nil, err
+		}
+		expandTucker(p.Workspace, model, res.Tucker)
+		if err := ctx.Err(); err != nil {
+			return nil, nil, err
+		}
+		change = 0
+		for _, i := range gaps {
+			v := blend(i)
+			change += num.Abs2((v - filled.Data()[i]) / num.From[T](norm))
+			filled.Data()[i] = v
+		}
+		change = math.Sqrt(change)
+	}
+	return filled, res, nil
+}
+
+// expandTucker overwrites dst with the entries of t.
+func expandTucker[T num.Scalar](ws *work.Space, dst []T, t *tensor.Tucker[T]) {
+	entries, shape := t.Core.Data(), t.Ranks()
+	for k, basis := range slices.Backward(t.Factors) {
+		next := dst
+		if k > 0 {
+			next = make([]T, len(entries)/shape[k]*basis.Rows)
+		}
+		kernels.ModeProduct(ws, next, entries, shape, k, blas.NoTrans, basis)
+		entries, shape[k] = next, basis.Rows
+	}
+}

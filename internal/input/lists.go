@@ -1,0 +1,72 @@
+package input
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/screen"
+	"github.com/cpd/cpd/tensor"
+)
+
+// listEntries returns the entries of x that pass a test as a sparse tensor.
+func listEntries(x *tensor.Dense[float64], keep func(float64) bool) (*tensor.Sparse, error) {
+	shape, values := x.Shape(), []float64(nil)
+	if _, err := screen.Inspect(x.Data(), shape); err != nil {
+		return nil, err
+	}
+	indices := make([][]int32, len(shape))
+	for at, v := range x.Data() {
+		if !keep(v) {
+			continue
+		}
+		values = append(values, v)
+		for k, n := range slices.Backward(shape) {
+			indices[k], at = append(indices[k], int32(at%n)), at/n
+		}
+	}
+	return tensor.NewSparse(shape, indices, values)
+}
+
+// expanded returns all entries, with zeros or NaN for the absent ones.
+func expanded(x *tensor.Sparse, onlyListed bool) (*tensor.Dense[float64], error) {
+	dense, err := x.Full()
+	if err != nil || !onlyListed {
+		return dense, err
+	}
+	listed, err := withValues(x, slices.Repeat([]float64{1}, len(x.Values()))).Full()
+	for at := 0; err == nil && at < len(dense.Data()); at++ {
+		if listed.Data()[at] == 0 {
+			dense.Data()[at] = math.NaN()
+		}
+	}
+	return dense, err
+}
+
+// withValues returns a tensor with other finite values at the same places.
+func withValues(x *tensor.Sparse, values []float64) *tensor.Sparse {
+	indices := make([][]int32, len(x.Shape()))
+	for k := range indices {
+		indices[k] = x.Indices(k)
+	}
+	y, _ := tensor.NewSparse(x.Shape(), indices, values) // the places are valid
+	return y
+}
+
+// pickEntries returns the entries of x that pass a test, in a shape, with their indices in a mode renumbered unless that is nil.
+func pickEntries(x *tensor.Sparse, shape []int, keep func(entry int) bool, mode int, renumber []int32) (*tensor.Sparse, error) {
+	indices, values := make([][]int32, len(shape)), []float64(nil)
+	for e, v := range x.Values() {
+		if !keep(e) {
+			continue
+		}
+		values = append(values, v)
+		for k := range indices {
+			index := x.Indices(k)[e]
+			if k == mode && renumber != nil {
+				index = renumber[index]
+			}
+			indices[k] = append(indices[k], index)
+		}
+	}
+	return tensor.NewSparse(shape, indices, values)
+}

@@ -1,0 +1,158 @@
+package input
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/tucker"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/trust"
+	"github.com/cpd/cpd/tensor"
+)
+
+// tuckerData is a compressed tensor, which is never expanded.
+type tuckerData[T num.Scalar] struct{ x *tensor.Tucker[T] }
+
+var tuckerKind = plan.Kind{Name: "a Tucker tensor", Lacks: needEntries | family.Group}
+
+func (d *tuckerData[T]) Traits() plan.Traits {
+	return plan.Traits{Kind: tuckerKind, Shape: d.x.Shape()}
+}
+
+// CheckMemory counts the fit of the core. Constraints add copies of the whole factors.
+func (d *tuckerData[T]) CheckMemory(p *plan.Plan, rank int) error {
+	core := d.x.Ranks()
+	for k, n := range d.x.Shape() {
+		core[k] = min(core[k], n)
+	}
+	return checkDenseMemory[T](p, core, rank, 0)
+}
+
+func (d *tuckerData[T]) Route(context.Context, *plan.Plan, int) (Data[T], error) { return d, nil }
+
+func (d *tuckerData[T]) Samples(context.Context, *plan.Plan) (Samples[T], error) { return d, nil }
+
+func (d *tuckerData[T]) Cut(mode int, kept []int) (Samples[T], error) {
+	factors, basis := slices.Clone(d.x.Factors), d.x.Factors[mode].Clone()
+	factors[mode] = blas.NewMatrix(len(kept), basis.Cols, keepSlices(basis.Data, []int{basis.Rows, basis.Cols}, [][]int{kept, num.Range(basis.Cols)}))
+	return &tuckerData[T]{&tensor.Tucker[T]{Core: d.x.Core, Factors: factors}}, nil
+}
+
+// Folds returns none, as every entry of the core stands for all of the tensor's.
+func (*tuckerData[T]) Folds(context.Context, *plan.Plan) ([]Fold[T], error) { return nil, nil }
+
+func (d *tuckerData[T]) Tensor() tensor.Tensor[T] { return d.x }
+
+// Resolution returns the rank that uses up a lossy core: a further term needs
+// room in two modes, and one of them at least was cut.
+func (d *tuckerData[T]) Resolution() (float64, int) {
+	var cut []int
+	for _, f := range d.x.Factors {
+		if f.Cols < f.Rows {
+			cut = append(cut, f.Cols)
+		}
+	}
+	if part, _ := sourceEnergy(d.x.Orthonormal()); part.Lost == 0 || cut == nil {
+		return exactInDouble, math.MaxInt
+	}
+	slices.Sort(cut)
+	return exactInDouble, cut[min(len(cut), len(d.x.Factors)-1)-1]
+}
+
+// Open fits the core where it can: with orthonormal factors and no constraints, that is the same problem.
+func (d *tuckerData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input, error) {
+	t, err := tucker.Orthonormal(d.x)
+	if err != nil {
+		return nil, err
+	}
+	var in *pipeline.Input
+	if models.Constraints.Any() {
+		in, err = openConstrainedTucker(p, models, t)
+	} else {
+		in, err = openDense(p, models, t.Core)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !models.Constraints.Any() {
+		in.Coordinates = cp.Bases[T]{Space: p.Workspace, Matrices: t.Factors}
+	}
+	standFor(in, d.x, t, models.Constraints.Any())
+	var noisy []tensor.Matrix[T] // the bases that the noise lies within, if it does
+	if in.Energy == pipeline.Whole {
+		noisy = t.Factors
+	}
+	in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
+		return trust.White(ws, noisy, models.Constraints, m.(*tensor.CP[T]), q)
+	}
+	return in, nil
+}
+
+// standFor makes the input of t, which is x with orthonormal factors, that of the tensor that x
+// was compressed from. leaves says whether models may leave the factors' spans.
+func standFor[T num.Scalar](in *pipeline.Input, x, t *tensor.Tucker[T], leaves bool) {
+	if in.CoreShape == nil {
+		in.CoreShape = t.Ranks()
+	}
+	kept, projection := sourceEnergy(t)
+	in.Kind, in.CallerShape, in.Shape = tuckerKind, x.Shape(), x.Shape()
+	if kept == pipeline.Whole {
+		in.Shape = t.Ranks()
+	}
+	in.Size, in.Norm, in.Energy = in.Family.Size(in.Shape), cmp.Or(t.SourceNorm, in.Norm), kept
+	// What was discarded is orthogonal only to models within the bases that it was cut from.
+	withinBases := !leaves && (t == x || !slices.ContainsFunc(x.Factors, beyondRounding))
+	in.ErrorIsBound = !projection || !withinBases && kept != pipeline.Whole
+}
+
+// beyondRounding reports whether a factor is further from orthonormal than storing it in single precision explains.
+func beyondRounding[T num.Scalar](f tensor.Matrix[T]) bool {
+	return linalg.OrthonormalDefect(f) > 2e-7*float64(f.Cols)
+}
+
+// openConstrainedTucker opens a tensor with orthonormal factors for models that may leave them.
+func openConstrainedTucker[T num.Scalar](p *plan.Plan, models cp.Family[T], t *tensor.Tucker[T]) (*pipeline.Input, error) {
+	need, err := Memory[T](p, t.Ranks(), models.Rank)
+	need += num.Size[T](cp.FactorEntries(t.Shape(), models.Rank))
+	if err := cmp.Or(err, p.CheckMemory(need, num.Size[T](float64(len(t.Core.Data()))), t.Shape(), models.Rank)); err != nil {
+		return nil, err
+	}
+	x, err := tucker.New(t)
+	if err != nil {
+		return nil, err
+	}
+	in, err := openAsIs(p, tuckerKind, models, x)
+	if err != nil {
+		return nil, err
+	}
+	in.Core.Shape = t.Ranks()
+	return in, nil
+}
+
+// sourceEnergy returns what a Tucker tensor with orthonormal factors keeps of
+// its source. It also reports whether the two are known to differ by a projection.
+func sourceEnergy[T tensor.Scalar](t *tensor.Tucker[T]) (s pipeline.Energy, projection bool) {
+	if t.SourceNorm == 0 {
+		return pipeline.Whole, true
+	}
+	const rounding = 1e-13 // of a difference of squared norms
+	core, discarded := t.Core.Norm()/t.SourceNorm, t.Discarded/t.SourceNorm
+	s = pipeline.Energy{Kept: core * core, Lost: discarded * discarded}
+	if math.Abs(s.Kept+s.Lost-1) <= rounding+1e-6*s.Lost {
+		return s, true
+	}
+	if t.Discarded == 0 { // unknown, so take it for a projection
+		s.Lost = math.Abs(1 - s.Kept)
+		return s, s.Kept < 1
+	}
+	return s, false
+}

@@ -1,0 +1,141 @@
+package job
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// Convert writes an input, or a region of it, in the format of Out's extension.
+type Convert struct {
+	Common
+	Out    string
+	Region Region
+}
+
+// ConvertResult is the result of [Convert].
+type ConvertResult struct {
+	Output string `json:"output"`
+	Shape  []int  `json:"shape"`
+	Notes
+}
+
+// Run runs the job.
+func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
+	if err := cmp.Or(c.check(), CheckOutput(c.Out, append(slices.Clip(TensorExtensions), ".nc"), c.Inputs...)); err != nil {
+		return nil, err
+	}
+	if c.Region != nil && len(c.Inputs) == 1 {
+		if stream, err := tensorio.Open(c.Inputs[0], &c.Read); err == nil { // or else reading it says what is wrong
+			defer stream.Close()
+			return c.write(ctx, &tensorio.File{Value: stream.Source, Axes: stream.Axes, Findings: stream.Findings})
+		}
+	}
+	file, err := readInputs(c.Inputs, &c.Read)
+	if err != nil {
+		return nil, err
+	}
+	return c.write(ctx, file)
+}
+
+func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResult, error) {
+	write := convertFile[float64]
+	var split []finding.Finding
+	if isComplex(file.Value) {
+		write = convertFile[complex128]
+		if hasExtension(c.Out, ".nc") {
+			split = found(finding.FormatLimit, "netCDF has no complex type, so the real and imaginary parts lie along a last dimension, 'complex'")
+		}
+	}
+	shape, lost, err := write(ctx, c, file)
+	if err != nil {
+		return nil, err
+	}
+	return &ConvertResult{c.Out, shape, c.notes(file.Findings, split, lost)}, nil
+}
+
+func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensorio.File) (shape []int, lost []finding.Finding, err error) {
+	if c.Region == nil && (file.Preparation == nil || !holdsEntries(c.Out)) {
+		lost, err = writeValue(ctx, c.Out, file.Value.(tensor.Tensor[T]), file)
+		return file.Value.Shape(), lost, err
+	}
+	query, err := queryOf[T](ctx, file.Value, c.Read.MaxMemory)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, err := newPart(query, c.Region, file.Preparation)
+	if err != nil {
+		return nil, nil, err
+	}
+	var value tensor.Tensor[T] = p
+	if !holdsEntries(c.Out) {
+		value, err = gatherWithin(ctx, p, c.Read.MaxMemory)
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	err = tensorio.Write(ctx, c.Out, value, p.axes(file.Axes)...)
+	if p.gaps {
+		lost = found(finding.PreparationIncomplete, "entries are NaN where the blank or a mean is missing, as nothing was observed there")
+	}
+	return p.Shape(), lost, err
+}
+
+// queryOf prepares to read what a file holds. A PARAFAC2 model is expanded for that.
+func queryOf[T tensor.Scalar](ctx context.Context, value tensor.Any, limit int64) (*tensor.Query[T], error) {
+	switch v := value.(type) {
+	case tensor.Source[T]:
+		return tensor.NewSourceQuery(interruptible[T]{v, ctx})
+	case *tensor.Coupled[T]:
+		return nil, fmt.Errorf("%w: a coupled model is several tensors, so Job.Region cannot index it", tensor.ErrShape)
+	case *tensor.Parafac2[T]:
+		if need := num.Size[T](num.Entries(v.Shape())); need > limit {
+			return nil, tooLittleMemory("expanding the model", need, limit)
+		}
+		x, err := v.Full()
+		if err != nil {
+			return nil, err
+		}
+		return tensor.NewQuery(x)
+	}
+	return tensor.NewQuery(value.(tensor.Tensor[T]))
+}
+
+// gatherWithin returns all entries of a part, for a format that is written whole. It takes the
+// first mode in pieces, which bounds the scratch memory and the time to notice that ctx has ended.
+func gatherWithin[T tensor.Scalar](ctx context.Context, p *part[T], limit int64) (*tensor.Dense[T], error) {
+	shape := p.Shape()
+	if need := num.Size[T](num.Entries(shape)); need > limit {
+		return nil, fmt.Errorf("%w; a .npy or .nc is written in slabs", tooLittleMemory("holding the region", need, limit))
+	}
+	x, err := tensor.New[T](shape...)
+	if err != nil || len(shape) == 0 {
+		return p.Full()
+	}
+	ranges, run := tensor.Whole(shape), num.Product(shape[1:])
+	step := max(1<<20/run, 1)
+	for from := 0; from < shape[0] && err == nil; from += step {
+		ranges[0] = tensor.Range{From: from, Count: min(step, shape[0]-from)}
+		err = cmp.Or(ctx.Err(), p.Region(x.Data()[from*run:][:ranges[0].Count*run], ranges...))
+	}
+	return x, err
+}
+
+// interruptible is a source that fails once its context has ended.
+type interruptible[T tensor.Scalar] struct {
+	tensor.Source[T]
+	ctx context.Context
+}
+
+func (s interruptible[T]) ReadAt(dst []T, offset int) error {
+	if err := s.ctx.Err(); err != nil {
+		return err
+	}
+	return s.Source.ReadAt(dst, offset)
+}

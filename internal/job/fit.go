@@ -1,0 +1,200 @@
+package job
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/constraint"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// Fit fits a CP model. With Options.Group, all of its processes run the job, and only the first gets a result or an error.
+type Fit struct {
+	Fitting
+	Preparing
+	// Fixed lists the modes whose factors stay as they are in Start.
+	Fixed []int
+	// RemainderOut names a file for the main part of the residual, which [Update] can use.
+	RemainderOut string
+	// WantEntries asks for a dense input to be in the result's Source in double precision, with gaps where the weight is 0.
+	WantEntries bool
+
+	metGroup bool // the library has been called with Options.Group
+}
+
+// Run runs the job.
+func (f *Fit) Run(ctx context.Context) (*FitResult, error) {
+	if f.isShared() {
+		return f.runTogether(ctx)
+	}
+	f.Options.Group = nil
+	if err := f.begin(); err != nil {
+		return nil, err
+	}
+	var file *tensorio.File
+	if stream, err := openInputs(f.Inputs, &f.Read); err == nil {
+		defer stream.Close()
+		asItIs := f.needingEntries() == ""
+		f.Read.KeepSingle = asItIs && stream.Single && !f.WantEntries
+		if asItIs && f.tooLarge(stream.Source) {
+			file = streamedFile(stream, &f.Options.MaxMemory)
+		}
+	}
+	if file == nil {
+		var err error
+		if file, err = f.readPrepared(&f.Common, &f.Options, f.memory()); err != nil {
+			return nil, err
+		}
+	}
+	return f.fitFile(ctx, file)
+}
+
+// RunOn runs the job on a named input that is in memory already, and takes no steps to prepare it.
+func (f *Fit) RunOn(ctx context.Context, name string, file *tensorio.File) (*FitResult, error) {
+	f.Inputs = []string{name}
+	if err := f.begin(); err != nil {
+		return nil, err
+	}
+	return f.fitFile(ctx, file)
+}
+
+// Input returns the input in memory, as Run would fit it, and fits nothing. The Options then have its weights.
+func (f *Fit) Input() (*tensorio.File, error) {
+	if err := f.begin(); err != nil {
+		return nil, err
+	}
+	return f.readPrepared(&f.Common, &f.Options, f.memory())
+}
+
+// begin checks the outputs, and reads the files that are not inputs.
+func (f *Fit) begin() error {
+	read := append(slices.Clip(f.Inputs), f.Weights)
+	if err := cmp.Or(CheckOutput(f.Out, ModelExtensions, read...), checkRemainderOut(f.RemainderOut, f.Out, append(read, f.Start))); err != nil {
+		return err
+	}
+	if err := cmp.Or(loadWeights(&f.Common, f.Weights, &f.Options), f.Fitting.begin(ModelExtensions)); err != nil {
+		return err
+	}
+	if f.start != nil {
+		f.ofStart = f.start.Preparation
+	}
+	return nil
+}
+
+// needingEntries names what rules out reading the tensor in slabs, or returns nothing.
+func (f *Fit) needingEntries() string {
+	switch {
+	case f.Preparing.wanted():
+		return "preparing"
+	case f.RemainderOut != "":
+		return "Job.RemainderOut"
+	}
+	return f.Options.Needs().Entries
+}
+
+func (f *Fit) memory() jobMemory {
+	fit := fitMemory(f.Rank, &f.Options)
+	if f.RemainderOut == "" {
+		return fit
+	}
+	return withRemainder(fit, f.Rank, f.Options.SampleMode)
+}
+
+// tooLarge reports whether a tensor and its decomposition exceed the memory limit together.
+func (f *Fit) tooLarge(x tensor.Any) bool {
+	need, err := completeFitMemory(x.Shape(), isComplex(x), f.Rank, &f.Options)
+	size := denseBytes(num.Entries(x.Shape()), isComplex(x))
+	if f.Read.KeepSingle {
+		size /= 2
+	}
+	return err == nil && need+size > f.Read.MaxMemory
+}
+
+func (f *Fit) fitFile(ctx context.Context, file *tensorio.File) (*FitResult, error) {
+	if isComplex(file.Value) {
+		return fitTensor[complex128](ctx, f, file)
+	}
+	return fitTensor[float64](ctx, f, file)
+}
+
+func fitTensor[T tensor.Scalar](ctx context.Context, f *Fit, file *tensorio.File) (*FitResult, error) {
+	if err := cmp.Or(checkRemainderOf[T](f, file.Value), useStart[T](f, file)); err != nil {
+		return nil, err
+	}
+	var fit *cpd.Result[T]
+	res, err := runFit(ctx, &f.Fitting, file, func(limited context.Context) (*fitted[T], error) {
+		x, err := toFit[T](file.Value)
+		if source, ok := file.Value.(tensor.Source[T]); ok {
+			fit, err = fitSource(limited, f, source)
+		} else if err == nil {
+			fit, err = cpd.Decompose(limited, x, f.Rank, &f.Options)
+		}
+		if fit == nil {
+			return nil, err
+		}
+		return fittedCP(fit, fit.Model), err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if f.WantEntries {
+		res.Source.File = maskZeroWeights[T](file, f.Options.Weights)
+	}
+	return res, writeRemainder(ctx, f, file.Value, fit.Model)
+}
+
+// fitSource fits a tensor that is read in slabs. One with gaps cannot be, so
+// its refusal names the limit under which it is fitted in memory.
+func fitSource[T tensor.Scalar](ctx context.Context, f *Fit, src tensor.Source[T]) (*cpd.Result[T], error) {
+	res, err := cpd.DecomposeSource(ctx, src, f.Rank, &f.Options)
+	f.metGroup = true
+	if f.Options.Group == nil && (errors.Is(err, tensor.ErrMemory) || errors.Is(err, tensor.ErrNotFinite)) && hasGaps(ctx, src) {
+		need := fitMemory(f.Rank, &f.Options)(src.Shape(), num.IsComplex[T]())
+		return nil, tooLittleMemory("a tensor with missing entries cannot be read in slabs; fitting it in memory", need, f.Read.MaxMemory)
+	}
+	return res, withReadingShare(err, f.Options.MaxMemory, f.Read.MaxMemory)
+}
+
+// useStart matches the model of Start to the data, and adds the rules of Fixed.
+// If only the fixed modes match, as with new samples, the others start afresh.
+func useStart[T tensor.Scalar](f *Fit, file *tensorio.File) error {
+	o := &f.Options
+	given, ok := o.Start.(*tensor.CP[T])
+	switch {
+	case !ok && f.Fixed != nil:
+		return usagef("Job.Fixed needs Job.Start with the file of a CP model, real or complex as the tensor is")
+	case !ok:
+		return nil
+	}
+	var axes []tensorio.Axis
+	if f.start != nil {
+		axes = slices.Clone(f.start.Axes)
+	}
+	start, err := aligned(given, axes, file.Axes, -1)
+	o.Start = start
+	if f.Fixed != nil && (err != nil || !slices.Equal(start.Shape(), file.Value.Shape())) {
+		for k := range axes {
+			if !slices.Contains(f.Fixed, k) {
+				axes[k] = tensorio.Axis{}
+			}
+		}
+		start, err = aligned(given, axes, file.Axes, -1)
+		o.Start = nil
+	}
+	if err != nil {
+		return fmt.Errorf("Job.Start: %w", err)
+	}
+	for _, k := range f.Fixed {
+		if k >= len(start.Factors) {
+			return fmt.Errorf("Job.Fixed: the model has no mode %d; its modes are 0 to %d", k, len(start.Factors)-1)
+		}
+		o.Constraints = append(o.Constraints, constraint.On(constraint.Fixed[T]{Columns: start.Factors[k]}, k))
+	}
+	return nil
+}

@@ -1,0 +1,116 @@
+package job
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/engine"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// A job reads and then computes, under one memory limit. Each step's refusal
+// names only that step's need, so this file raises it to the whole job's.
+
+// jobMemory bounds the bytes that a job's computing needs on a dense
+// tensor. It is zero if the options do not suit the shape.
+type jobMemory func(shape []int, isComplex bool) int64
+
+var advicePattern = regexp.MustCompile(`needs (\d+[KMGT]?i?B)`)
+
+// advisedLimit returns the limit that a refusal for lack of memory names, if it is one and does.
+func advisedLimit(err error) (bytes int64, ok bool) {
+	if !errors.Is(err, tensor.ErrMemory) {
+		return 0, false
+	}
+	match := advicePattern.FindStringSubmatch(err.Error())
+	if match == nil {
+		return 0, false
+	}
+	return num.ParseBytes(match[1])
+}
+
+func tooLittleMemory(job string, need, limit int64) error {
+	return fmt.Errorf("%w: %s needs %s at most, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory, job, num.FormatBytes(need), num.FormatBytes(limit))
+}
+
+// readFor reads the inputs for a job. A refusal names a limit that does for both.
+func readFor(job jobMemory, paths []string, o *tensorio.Options) (*tensorio.File, error) {
+	file, err := readInputs(paths, o)
+	reading, refused := advisedLimit(err)
+	if !refused || len(paths) > 1 {
+		return file, err
+	}
+	const listingRoom = 2 << 20 // a small text shows its shape only when it is read
+	listing := *o
+	listing.MaxMemory += listingRoom
+	variables, _ := tensorio.List(paths[0], &listing) // without a list, the refusal stays as it is
+	if chosen := slices.IndexFunc(variables, func(v tensorio.Variable) bool { return v.Name == o.Var }); o.Var != "" && chosen >= 0 {
+		variables = variables[chosen : chosen+1]
+	}
+	var computing int64
+	for _, v := range variables {
+		if o.Shape != nil {
+			v.Shape = o.Shape
+		}
+		if v.Numeric && (!o.KeepSparse || !isListed(v)) {
+			computing = max(computing, job(v.Shape, strings.HasPrefix(v.Type, "complex")))
+		}
+	}
+	if computing <= reading {
+		return nil, err
+	}
+	return nil, tooLittleMemory("reading the file and computing on it", computing, o.MaxMemory)
+}
+
+// isListed reports whether a variable is a list of entries, to whose fit the bounds for dense tensors do not apply.
+func isListed(v tensorio.Variable) bool { return strings.HasSuffix(v.Type, "sparse") }
+
+// denseBytes returns the size of some entries.
+func denseBytes(entries float64, isComplex bool) int64 {
+	if isComplex {
+		return num.Size[complex128](entries)
+	}
+	return num.Size[float64](entries)
+}
+
+// completeFitMemory is [cpd.Memory] for an element type that is known at run time.
+func completeFitMemory(shape []int, isComplex bool, rank int, o *cpd.Options) (int64, error) {
+	if isComplex {
+		return cpd.Memory[complex128](shape, rank, o)
+	}
+	return cpd.Memory[float64](shape, rank, o)
+}
+
+// fitMemory bounds a fit whose tensor may have gaps, which only reading shows.
+func fitMemory(rank int, o *cpd.Options) jobMemory {
+	return func(shape []int, isComplex bool) int64 {
+		need, err := completeFitMemory(shape, isComplex, rank, o)
+		if err != nil || o.Needs().Entries != "" { // that need covers gaps
+			return need
+		}
+		return need + denseBytes(engine.GapsEntries(shape, rank, o.Starts, o.Threads), isComplex)
+	}
+}
+
+// hasGaps reports whether a source holds a NaN, as far as it can be read.
+func hasGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T]) bool {
+	size, buffer := num.Product(src.Shape()), make([]T, 1<<14)
+	for at := 0; at < size && ctx.Err() == nil; at += len(buffer) {
+		block := buffer[:min(len(buffer), size-at)]
+		if src.ReadAt(block, at) != nil {
+			return false
+		}
+		if slices.ContainsFunc(num.Floats(block), math.IsNaN) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,81 @@
+package job
+
+import (
+	"encoding/json"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cpd/cpd/finding"
+)
+
+// Notes are the findings of a result. Each warning is the sentence of the finding at the same place. Neither list is nil.
+type Notes struct {
+	Warnings []string  `json:"warnings"`
+	Findings []Finding `json:"findings"`
+}
+
+// Finding is a [finding.Finding] in a front end's words.
+type Finding struct {
+	Code    finding.Code `json:"code"`
+	Message string       `json:"message"`
+	Terms   []int        `json:"terms,omitempty"`
+	Mode    *int         `json:"mode,omitempty"`
+	Remedy  string       `json:"remedy,omitempty"`
+}
+
+// notes joins lists of findings.
+func (c *Common) notes(lists ...[]finding.Finding) Notes {
+	n := Notes{Warnings: []string{}, Findings: []Finding{}}
+	for _, f := range slices.Concat(lists...) {
+		own := Finding{Code: f.Code, Message: c.spell(f.Message), Terms: f.Terms, Remedy: c.spellRemedy(f.Remedy)}
+		if f.Mode != finding.NoMode {
+			own.Mode = &f.Mode
+		}
+		warning := own.Message
+		if own.Remedy != "" {
+			warning += "; try " + own.Remedy
+		}
+		n.Warnings, n.Findings = append(n.Warnings, warning), append(n.Findings, own)
+	}
+	return n
+}
+
+func (c *Common) spell(message string) string {
+	if c.Spell == nil {
+		return message
+	}
+	return c.Spell(message)
+}
+
+// spellRemedy names the rank, which is an argument of the library's functions, as the job's field.
+func (c *Common) spellRemedy(r finding.Remedy) string {
+	if r.Option == "rank" {
+		return c.spell(strings.TrimSpace("Job.Rank " + r.Value))
+	}
+	return c.spell(r.String())
+}
+
+// found returns a list of one finding.
+func found(code finding.Code, format string, args ...any) []finding.Finding {
+	return []finding.Finding{finding.New(code, format, args...)}
+}
+
+// Number is a value that JSON shows as null unless it is finite.
+type Number float64
+
+// MarshalJSON implements [json.Marshaler].
+func (n Number) MarshalJSON() ([]byte, error) {
+	if math.IsInf(float64(n), 0) || math.IsNaN(float64(n)) {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+func numbers(values []float64) []Number {
+	list := make([]Number, len(values))
+	for i, v := range values {
+		list[i] = Number(v)
+	}
+	return list
+}

@@ -1,0 +1,63 @@
+package job
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/wholefile"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// The extensions of the files that can hold any model, a CP model, and a tensor.
+var (
+	TuckerExtensions = []string{".npz", ".mat"}
+	ModelExtensions  = []string{".npz", ".mat", ".csv"}
+	TensorExtensions = []string{".npy", ".npz", ".mat", ".csv"}
+)
+
+// CheckOutput finds what would keep a result from being written, or lose one of the inputs,
+// before it is computed. An empty path asks for no file.
+func CheckOutput(path string, extensions []string, inputs ...string) error {
+	if path == "" {
+		return nil
+	}
+	if !slices.Contains(extensions, strings.ToLower(filepath.Ext(path))) {
+		return usagef("%s must end in %s", path, strings.Join(extensions, " or "))
+	}
+	if err := wholefile.Check(path); err != nil {
+		return err
+	}
+	out, err := os.Stat(path)
+	for i := 0; err == nil && i < len(inputs); i++ {
+		if in, err := os.Stat(inputs[i]); err == nil && os.SameFile(in, out) {
+			return usagef("%s is the input, and would be lost; write to another file", path)
+		}
+	}
+	return nil
+}
+
+// holdsEntries reports whether a path's format holds a model's entries, and is written slab by slab.
+func holdsEntries(path string) bool { return hasExtension(path, ".npy") || hasExtension(path, ".nc") }
+
+func hasExtension(path, extension string) bool {
+	return strings.EqualFold(filepath.Ext(path), extension)
+}
+
+// writeValue writes a value with a file's axes, and with as much of its
+// preparation as the format holds.
+func writeValue[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], of *tensorio.File) (lost []finding.Finding, err error) {
+	m, isCP := value.(*tensor.CP[T])
+	switch r := of.Preparation; {
+	case r == nil || !isCP || holdsEntries(path):
+	case hasExtension(path, ".csv"):
+		lost = found(finding.FormatLimit, "a .csv holds the factors of the prepared data, but not the steps; 'cpd score' and 'cpd convert' need a .npz or .mat for those")
+	default:
+		return nil, tensorio.WritePrepared(ctx, path, m, r, of.Axes...)
+	}
+	return lost, tensorio.Write(ctx, path, value, of.Axes...)
+}

@@ -1,0 +1,62 @@
+package plan
+
+import (
+	"math"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/family"
+)
+
+// Lists reports whether a real dense tensor without weights is fitted as a list of its entries.
+func (p *Plan) Lists(entries []float64) bool {
+	if p.Loss.Likelihood != nil {
+		p.follow(onData, "listed", "a likelihood is summed over a list of entries")
+		return true
+	}
+	at, observed := listMostlyGaps.at, 0.0
+	if !p.uses(listMostlyGaps.Rule) || float64(len(entries)) < at.fewestEntries || p.Loss.Robust != nil || p.Method != "" || p.Init != "" || p.CoreShape != nil {
+		return false
+	}
+	for _, v := range entries {
+		if !math.IsNaN(v) {
+			observed++
+		}
+		if observed > at.mostObserved*float64(len(entries)) {
+			return false
+		}
+	}
+	p.decide(onData, "listed", listMostlyGaps.Rule)
+	return true
+}
+
+// Expands reports whether a sparse tensor that lists so many entries is fitted as a dense one.
+func (p *Plan) Expands(shape []int, listed int) bool {
+	if !p.uses(expandSmallSparse.Rule) || p.Loss.Likelihood != nil || num.Entries(shape) > max(float64(listed*len(shape)), expandSmallSparse.at.alwaysUpTo) {
+		return false
+	}
+	p.decide(onData, "dense", expandSmallSparse.Rule)
+	return true
+}
+
+// Widens reports whether a tensor in single precision is copied to double. safe says that it has no gaps and no extreme entries.
+func (p *Plan) Widens(entries int, safe bool) bool {
+	if p.uses(keepSingle.Rule) && safe && entries >= keepSingle.at.fewestEntries {
+		p.decide(onData, "single precision", keepSingle.Rule)
+		return false
+	}
+	p.follow(onData, "dense", "it is small, or has gaps or extreme entries, so it is copied to double precision")
+	return true
+}
+
+// BetterDense names an option that a sparse tensor follows poorly, or with some data not at all, or returns nothing.
+func (o *Options) BetterDense() string {
+	switch {
+	case o.SplitHalf:
+		return "Options.SplitHalf"
+	case o.Method != "" && o.Method != "als" && o.Method != "lbfgs":
+		return "Options.Method"
+	case o.Init != "" && o.Init != family.Random:
+		return "Options.Init"
+	}
+	return ""
+}

@@ -1,0 +1,127 @@
+package plan
+
+import (
+	"cmp"
+
+	"github.com/cpd/cpd/internal/constraint"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
+)
+
+// Bounds reports whether a ridge may keep terms from cancelling.
+func (p *Plan) Bounds() bool { return p.AutoRidge && p.uses(boundingRidge.Rule) }
+
+func (s *Stage) ridgedThroughout() bool {
+	return s.Facts.Structured && s.Plan.uses(structuredRidge.Rule)
+}
+
+// BoundingRidge is the ridge of a run: none, until its terms begin to cancel.
+func (s *Stage) BoundingRidge() constraint.Ridge {
+	r := constraint.Ridge{HeldShare: boundingRidge.at.share, HoldAbove: boundingRidge.at.fromMass}
+	if s.ridgedThroughout() {
+		r.Share, r.HoldAbove, r.Cap = r.HeldShare, structuredRidge.at.fromMass, structuredRidge.at.cap
+	}
+	return r
+}
+
+// DivergingMass is the mass at which a run that was freed at the given one is taken to have no end, or 0 for none.
+func (s *Stage) DivergingMass(from float64) float64 {
+	switch {
+	case s.ridgedThroughout():
+		return max(structuredRidge.at.times*from, structuredRidge.at.least)
+	case s.Plan.uses(divergence.Rule):
+		return max(divergence.at.times*from, divergence.at.least)
+	}
+	return 0
+}
+
+// Cancels reports whether a model's mass is so near to that of a degenerate one that it needs a ridge.
+func Cancels(mass float64) bool { return mass > boundingRidge.at.freeMass }
+
+// IsExact reports whether a relative error is all rounding.
+func IsExact(relError float64) bool { return relError <= exactFit.at.rounding }
+
+// IsBounded reports whether a model under a ridge will do, by its mass and the share by which its error is above the least seen.
+func IsBounded(mass, excess float64) bool {
+	return mass <= boundingRidge.at.mostMass && excess <= boundingRidge.at.mostExcess
+}
+
+// NextRidge returns the ridge to try after so many runs, of which the last is given, or reports that there is none.
+// It goes on to an error well inside the allowance, since least squares could still fall slightly.
+func (p *Plan) NextRidge(last *family.Result, excess float64, runs int, isBest bool) (next constraint.Ridge, ok bool) {
+	at, tuning := boundingRidge.at, ridgeTuning.at
+	hopeless := last.Mass > at.mostMass && excess > at.mostExcess
+	goodEnough := isBest && (excess <= at.mostExcess/2 || last.Mass > tuning.lowerCap*at.mostMass)
+	if next = last.Ridge; last.Mass > at.mostMass {
+		next.Cap = tuning.lowerCap * cmp.Or(next.Cap, at.mostMass)
+	} else {
+		next.Share /= tuning.weaker
+	}
+	return next, p.uses(ridgeTuning.Rule) && !hopeless && !goodEnough && float64(runs) < tuning.runs
+}
+
+// ConditioningShares lists the ridges to try, strongest first, if small terms of a least-squares
+// fit seem to cancel one another. Their mass does not show that, but the condition number does.
+func (s *Stage) ConditioningShares(res *family.Result) (shares []float64) {
+	at, endless := conditioningRidge.at, res.Stop != optim.Converged && res.Stop != optim.Target
+	applies := s.Plan.AutoRidge && s.Plan.uses(conditioningRidge.Rule) && !s.Facts.Structured && s.Facts.Size.Identifiable
+	illConditioned := endless && res.Condition > at.ifEndless || res.Stop == optim.Converged && res.Condition > at.ifConverged
+	if !applies || !illConditioned || res.Ridge.Held || res.RelError <= at.leastError || res.Mass > boundingRidge.at.mostMass {
+		return nil
+	}
+	for share := at.firstShare; share > boundingRidge.at.share; share /= at.weaker {
+		shares = append(shares, share)
+	}
+	return shares
+}
+
+// WeighConditioning says whether a fit under one of those ridges costs little error, and whether it is then to replace the free one.
+func (p *Plan) WeighConditioning(ridged, free *family.Result, excess float64) (cheap, better bool) {
+	cheap = excess <= boundingRidge.at.mostExcess
+	if better = cheap && conditioningRidge.at.gain*ridged.Condition < free.Condition; better {
+		p.decide(onRidge, "conditioning", conditioningRidge.Rule)
+	}
+	return cheap, better
+}
+
+// RidgeSearch is how a ridge is chosen on held-out entries.
+type RidgeSearch struct {
+	// The first penalty is Strongest times the tensor's squared norm, and each next one is Weaker times less.
+	Strongest, Weaker float64
+	// The search ends after Steps ridges, or after Patience of them that lower the held-out loss by less than the share Gain.
+	Steps, Patience int
+	Gain            float64
+	// A term has vanished below the share Vanished of the largest. A fit is likely to be in
+	// a local minimum if its held-out loss is Overfitted times that on its own entries.
+	Vanished, Overfitted float64
+}
+
+// HeldOutRidge says how to choose a ridge for a tensor before it is fitted, or reports that none is chosen so.
+func (p *Plan) HeldOutRidge(x Traits) (RidgeSearch, bool) {
+	return heldOutRidge.at, p.AutoRidge && x.OnlyListed && p.uses(heldOutRidge.Rule)
+}
+
+// UseHeldOutRidge takes the ridge that was chosen so, which may be 0. The best fit of that search is to be the start.
+func (p *Plan) UseHeldOutRidge(lambda float64) {
+	p.decide(onFirstStart, "held out", heldOutRidge.Rule)
+	if p.Ridge.Strength, p.AutoRidge = lambda, lambda == 0; lambda > 0 {
+		p.decide(onRidge, "held out", heldOutRidge.Rule)
+	}
+}
+
+// RecordRidge records the ridge of the result, where no rule has spoken of it. held says whether one bounds it.
+func (p *Plan) RecordRidge(held bool) {
+	switch {
+	case p.Decisions[onRidge].Choice != "":
+	case held:
+		p.decide(onRidge, "bounding", boundingRidge.Rule)
+	case p.Ridge.Strength > 0:
+		p.follow(onRidge, "given", asked)
+	case p.AutoRidge:
+		p.follow(onRidge, "none", "the terms do not cancel, or no ridge bounds them for little error")
+	case p.NoRidge || p.Method != "":
+		p.follow(onRidge, "none", "the options ask for none, or name a method")
+	default:
+		p.follow(onRidge, "none", "this model or loss takes none")
+	}
+}
