@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/cpd/cpd/internal/engine"
-	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -66,9 +65,9 @@ func DecomposeCoupled[T tensor.Scalar](ctx context.Context, data []Dataset[T], r
 	return out, err
 }
 
-func untyped[T tensor.Scalar](data []Dataset[T]) (sets []input.Dataset) {
+func untyped[T tensor.Scalar](data []Dataset[T]) (sets []engine.Dataset) {
 	for _, set := range data {
-		sets = append(sets, input.Dataset{Tensor: set.Tensor, Factors: set.Factors, Weight: set.Weight, AllTerms: set.AllTerms})
+		sets = append(sets, engine.Dataset{Tensor: set.Tensor, Factors: set.Factors, Weight: set.Weight, AllTerms: set.AllTerms})
 	}
 	return sets
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/cpd/cpd/internal/engine"
-	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/tensor"
 )
@@ -86,6 +85,6 @@ type Needs struct {
 // Needs returns what the options, which may be nil, call for in a CP fit.
 func (o *Options) Needs() Needs {
 	options := o.forPlan()
-	entries, dense := input.Needs(&options)
+	entries, dense := engine.For[float64]().Needs(&options)
 	return Needs{entries, dense, options.BetterDense()}
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/solvers/internal/convert"
 	"github.com/cpd/cpd/tensor"
 )
@@ -127,5 +126,5 @@ func CheckRank(shape []int, rank int) error { return family.CheckRank(shape, ran
 // SystemMemory returns the bytes of the dense linear system that a method
 // builds, which at high ranks is most of its memory.
 func SystemMemory[T tensor.Scalar](method Method, shape []int, rank int) int64 {
-	return cp.SystemMemory[T](string(method), shape, rank)
+	return engine.For[T]().SystemMemory(engine.CP, string(method), shape, rank)
 }

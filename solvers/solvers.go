@@ -8,7 +8,7 @@
 package solvers
 
 import (
-	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers/internal/convert"
@@ -61,7 +61,10 @@ const (
 )
 
 // Methods lists the methods.
-func Methods() []Method { return convert.Names[Method](cp.Methods()) }
+func Methods() []Method {
+	methods, _ := engine.For[float64]().Names(engine.CP)
+	return convert.Names[Method](methods)
+}
 
 // Init names a way to start.
 type Init string
@@ -97,7 +100,10 @@ const (
 )
 
 // Inits lists the starts.
-func Inits() []Init { return convert.Names[Init](cp.Inits()) }
+func Inits() []Init {
+	_, inits := engine.For[float64]().Names(engine.CP)
+	return convert.Names[Init](inits)
+}
 
 // Retraction names how the Riemannian methods return to rank-one terms.
 type Retraction string

@@ -3,7 +3,8 @@
 //
 // Go compiles generic code again in every package that instantiates it, and the solvers take many
 // seconds. So no exported name here leads to an instance of theirs: tensors and models pass as
-// interfaces, and [For] only looks up what this package has made.
+// interfaces, and [For] only looks up what this package has made. No exported name leads to a family
+// or an adapter either, so that an edit of one leaves the packages above this one as they were compiled.
 package engine
 
 import (
@@ -14,6 +15,9 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/team"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/family/symmetric"
+	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/internal/survey"
@@ -29,6 +33,14 @@ type Engine interface {
 	ChooseRank(ctx context.Context, r *Request) (*survey.Survey, error)
 	Memory(o *plan.Options, shape []int, rank int) (int64, error)
 	SymmetricMemory(o *plan.Options, dimension, order, rank int) (int64, error)
+	// GapsMemory is the room that missing entries add to a CP fit from so many starts.
+	GapsMemory(shape []int, rank, starts, threads int) int64
+	// SystemMemory is that of a method's linear system, for the form CP or Symmetric.
+	SystemMemory(form Form, method string, shape []int, rank int) int64
+	// Names lists the methods and the starts of the form CP or Symmetric.
+	Names(form Form) (methods, inits []string)
+	// Needs names the first options that need all entries at once, and that rule out a sparse tensor.
+	Needs(o *plan.Options) (entries, dense string)
 
 	Score(ctx context.Context, o *plan.Options, samples, model tensor.Any, mode int) (*Scores, error)
 	// NewScorer returns an *online.Scorer, and the shape of its samples.
@@ -62,9 +74,17 @@ const (
 	Streamed              // a tensor.Source
 	Symmetric             // a *tensor.Symmetric
 	Blocks                // a tensor.Tensor
-	Coupled               // a []input.Dataset
+	Coupled               // a []Dataset
 	Parafac2              // a []tensor.Matrix
 )
+
+// Dataset is an input.Dataset.
+type Dataset struct {
+	Tensor   tensor.Any
+	Factors  []string
+	Weight   float64
+	AllTerms bool
+}
 
 // Request is a fit as a caller asks for it. Nothing of it has been checked.
 type Request struct {
@@ -99,6 +119,15 @@ func (e engine[T]) prepare(ctx context.Context, r *Request, t *team.Team) (c cal
 	}
 	return c, cmp.Or(err, checkBackEnd[T]())
 }
+
+func (engine[T]) Names(form Form) (methods, inits []string) {
+	if form == Symmetric {
+		return symmetric.Methods(), symmetric.Inits()
+	}
+	return cp.Methods(), cp.Inits()
+}
+
+func (engine[T]) Needs(o *plan.Options) (entries, dense string) { return input.Needs(o) }
 
 func (e engine[T]) Validate(r *Request) error {
 	c, err := e.prepare(context.Background(), r, nil)

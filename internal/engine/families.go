@@ -89,7 +89,10 @@ func prepareBlocks[T num.Scalar](ctx context.Context, r *Request) (*familyCall, 
 }
 
 func prepareCoupled[T num.Scalar](ctx context.Context, r *Request) (*familyCall, error) {
-	data := r.Data.([]input.Dataset)
+	var data []input.Dataset
+	for _, set := range r.Data.([]Dataset) {
+		data = append(data, input.Dataset(set))
+	}
 	shapes, names, err := checkSets[T](data)
 	if err != nil {
 		return nil, err

@@ -47,9 +47,15 @@ func (engine[T]) SymmetricMemory(o *plan.Options, dimension, order, rank int) (i
 	return input.SymmetricMemory(&p, models, shape), nil
 }
 
-// GapsEntries is the room that missing entries add to a CP fit from so many starts, in entries.
-func GapsEntries(shape []int, rank, starts, threads int) float64 {
+func (engine[T]) SystemMemory(form Form, method string, shape []int, rank int) int64 {
+	if form == Symmetric {
+		return symmetric.SystemMemory[T](method, shape[0], rank)
+	}
+	return cp.SystemMemory[T](method, shape, rank)
+}
+
+func (engine[T]) GapsMemory(shape []int, rank, starts, threads int) int64 {
 	p := new(plan.Plan)
 	p.Starts, p.Threads = starts, threads
-	return input.GapsEntries(p, shape, rank)
+	return num.Size[T](input.GapsEntries(p, shape, rank))
 }

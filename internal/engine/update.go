@@ -155,7 +155,7 @@ func (e engine[T]) updateMemory(raw []int, m *tensor.CP[T], mode int, o *UpdateO
 	joined[mode] = raw[mode] + min(joined[mode], 3*rank+kept)
 	threads := work.Allowed(o.Fit.Workspace, o.Fit.Threads)
 	fitting, err = e.Memory(&plan.Options{Settings: family.Settings{Threads: threads}, NoCompress: true}, joined, rank)
-	return online.UpdateMemory[T](raw, m.Shape(), mode, rank, kept), fitting + num.Size[T](GapsEntries(joined, rank, 0, threads)), err
+	return online.UpdateMemory[T](raw, m.Shape(), mode, rank, kept), fitting + e.GapsMemory(joined, rank, 0, threads), err
 }
 
 // updateLimit is the memory limit for slices of a shape.

@@ -135,7 +135,11 @@ func (s *sparseData[T]) openLikelihood(p *plan.Plan, models likelihood.Family, e
 		return nil, err
 	}
 	in := s.input(p, models, problem, entries)
-	in.Assess = problem.Assess
+	in.Assess = func(ws *work.Space, model family.Model, q family.Question) *family.Assessment {
+		defer work.Scope(ws).End()
+		m := model.(*tensor.CP[float64])
+		return trust.ByRows(ws, m, q, problem.Rows(ws, m))
+	}
 	in.Finish = func(_ *work.Space, res *pipeline.Result, _ bool) error {
 		m := res.Model.(*tensor.CP[float64])
 		res.Deviance, res.LossError = num.Abs2(res.RelError)*problem.NullDeviance(), res.RelError

@@ -96,7 +96,10 @@ func fitMemory(rank int, o *cpd.Options) jobMemory {
 		if err != nil || o.Needs().Entries != "" { // that need covers gaps
 			return need
 		}
-		return need + denseBytes(engine.GapsEntries(shape, rank, o.Starts, o.Threads), isComplex)
+		if isComplex {
+			return need + engine.For[complex128]().GapsMemory(shape, rank, o.Starts, o.Threads)
+		}
+		return need + engine.For[float64]().GapsMemory(shape, rank, o.Starts, o.Threads)
 	}
 }
 

@@ -15,7 +15,6 @@ import (
 
 	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/family/symmetric"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/solvers/internal/convert"
 	"github.com/cpd/cpd/tensor"
@@ -32,7 +31,10 @@ const (
 )
 
 // Methods lists the methods.
-func Methods() []solvers.Method { return convert.Names[solvers.Method](symmetric.Methods()) }
+func Methods() []solvers.Method {
+	methods, _ := engine.For[float64]().Names(engine.Symmetric)
+	return convert.Names[solvers.Method](methods)
+}
 
 // SMD diagonalises several random pencils of Hankel matrices, and keeps the
 // best. It is exact on an exact tensor whose rank is at most the number of
@@ -40,7 +42,10 @@ func Methods() []solvers.Method { return convert.Names[solvers.Method](symmetric
 const SMD solvers.Init = "smd"
 
 // Inits lists the starts.
-func Inits() []solvers.Init { return convert.Names[solvers.Init](symmetric.Inits()) }
+func Inits() []solvers.Init {
+	_, inits := engine.For[float64]().Names(engine.Symmetric)
+	return convert.Names[solvers.Init](inits)
+}
 
 // Result is the end of a run.
 type Result[T tensor.Scalar] struct {
@@ -66,7 +71,7 @@ func (p *Problem[T]) Norm() float64 { return p.x.Norm() }
 
 // SystemMemory returns the bytes of the dense linear system that a method builds.
 func SystemMemory[T tensor.Scalar](method solvers.Method, dimension, rank int) int64 {
-	return symmetric.SystemMemory[T](string(method), dimension, rank)
+	return engine.For[T]().SystemMemory(engine.Symmetric, string(method), []int{dimension}, rank)
 }
 
 // Start returns a model to start from. Of the settings, it uses the seed and

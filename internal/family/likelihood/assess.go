@@ -2,15 +2,12 @@ package likelihood
 
 import (
 	"github.com/cpd/cpd/internal/base/work"
-	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/trust"
 	"github.com/cpd/cpd/tensor"
 )
 
-// Assess judges a canonical model by the observed information of each row of its factors.
-func (p *Problem) Assess(ws *work.Space, model family.Model, q family.Question) *family.Assessment {
-	m := model.(*tensor.CP[float64])
-	defer work.Scope(ws).End()
+// Rows returns the observed information of each row of a canonical model's factors, in scratch memory.
+func (p *Problem) Rows(ws *work.Space, m *tensor.CP[float64]) trust.Rows[float64] {
 	information := p.x.Model(ws, m.Weights, m.Factors)
 	for e, x := range p.x.Values {
 		information[e] = p.Loss.Likelihood.Information(x, information[e]+1e-100)
@@ -19,7 +16,7 @@ func (p *Problem) Assess(ws *work.Space, model family.Model, q family.Question) 
 	if p.Loss.Likelihood.Events {
 		rows.Held = func(factors []matrix, mode int) matrix { return p.errorsAtZero(ws, m.Weights, factors, mode) }
 	}
-	return trust.ByRows(ws, m, q, rows)
+	return rows
 }
 
 // errorsAtZero takes the errors of the loadings that expect no event, and zeros for the others. One event more or less is all that moves those.
