@@ -17,7 +17,7 @@ import (
 // draws are gradients of residuals with random signs. Summed over the groups,
 // their outer products estimate the covariance of the noise's gradient.
 type draws[T num.Scalar] struct {
-	*assessor[T]
+	assessor *assessor[T]
 	// byEntry has signs that are products of one for each index, so that any two entries' are independent.
 	byEntry, bySample []segre.Stack[T]
 	members           [groups][]member     // in ascending order
@@ -81,28 +81,28 @@ func (a *assessor[T]) zeroStacks() []segre.Stack[T] {
 // visit makes the pass: it fills the draws and the tallies' losses from the residuals
 // of a model on the scale of x, whose norm is given.
 func (d *draws[T]) visit(x data.Boxed[T], model *segre.Point[T], norm float64) {
-	ws := d.ws
+	ws := d.assessor.ws
 	x.EachBox(ws, func(whole data.Box[T]) {
 		whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
 			e := work.Slice[T](ws, len(b.Entries))
 			kernels.Expand(ws, e, model.Weights, b.Rows(ws, model.Modes))
 			kernels.Subtract(e, b.Entries)
 			pull := weighed(ws, b, e)
-			addSliceDots(ws, b, e, pull, func(k int) []float64 { return d.tallies[k].loss })
+			addSliceDots(ws, b, e, pull, func(k int) []float64 { return d.assessor.tallies[k].loss })
 			for g := range groups {
 				d.add(g, b, pull)
 			}
 		})
 	})
 	if part, ok := x.(data.Partial[T]); ok {
-		for _, t := range d.tallies {
+		for _, t := range d.assessor.tallies {
 			part.Complete(ws, t.loss)
 		}
 		for _, draw := range slices.Concat(d.byEntry, d.bySample) {
 			part.Complete(ws, draw.Floats())
 		}
 	}
-	for _, t := range d.tallies {
+	for _, t := range d.assessor.tallies {
 		kernels.Scale(t.loss, 1/norm/norm)
 	}
 	scale := d.correction() / norm
@@ -114,7 +114,7 @@ func (d *draws[T]) visit(x data.Boxed[T], model *segre.Point[T], norm float64) {
 
 // add adds the weighted residuals of a group's samples within a box to its two draws, as one model of twice the rank.
 func (d *draws[T]) add(group int, b data.Box[T], pull []T) {
-	ws, p, along := d.ws, d.point, b.Mode(d.SampleMode)
+	ws, p, along := d.assessor.ws, d.assessor.point, b.Mode(d.assessor.SampleMode)
 	find := func(index int) int {
 		at, _ := slices.BinarySearchFunc(d.members[group], index, func(m member, i int) int { return m.index - i })
 		return at
@@ -145,15 +145,15 @@ type drawnRow struct {
 
 // drawnRows takes a group's rows in a mode of a box. Along the samples those are its members.
 func (d *draws[T]) drawnRows(group int, b data.Box[T], k int, members []member) []drawnRow {
-	if b.Mode(k) == d.SampleMode {
-		rows := work.Objects[drawnRow](d.ws, len(members))
+	if b.Mode(k) == d.assessor.SampleMode {
+		rows := work.Objects[drawnRow](d.assessor.ws, len(members))
 		for i, m := range members {
 			rows[i] = drawnRow{m.index, m.scale, m.scale * m.sway}
 		}
 		return rows
 	}
-	rows, first := work.Objects[drawnRow](d.ws, b.Shape[k]), b.First[k]
-	for i, sign := range d.signs.Row(group)[num.Sum(d.point.Shape[:b.Mode(k)])+first:][:len(rows)] {
+	rows, first := work.Objects[drawnRow](d.assessor.ws, b.Shape[k]), b.First[k]
+	for i, sign := range d.signs.Row(group)[num.Sum(d.assessor.point.Shape[:b.Mode(k)])+first:][:len(rows)] {
 		rows[i] = drawnRow{first + i, sign, 1}
 	}
 	return rows
@@ -200,7 +200,7 @@ func gather[T num.Scalar](ws *work.Space, e []T, b data.Box[T], along int, membe
 
 // correction allows for the noise that the fit has taken in, and for samples that were left out being noisier.
 func (d *draws[T]) correction() float64 {
-	p, samples := d.point, d.tallies[d.SampleMode]
+	p, samples := d.assessor.point, d.assessor.tallies[d.assessor.SampleMode]
 	var observed, loss, dealt float64
 	for i, n := range samples.count {
 		observed, loss = observed+n, loss+samples.loss[i]

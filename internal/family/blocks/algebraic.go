@@ -35,7 +35,7 @@ func (r starter[T]) algebraic(p *point[T]) error {
 	}
 	first, second, flat := r.separatingModes()
 	if first < 0 {
-		return fmt.Errorf("%w: gevd needs two modes that are as long as the blocks' ranks there add up to, %v, and a third; the shape is %v", family.ErrStart, r.widths, r.shape)
+		return fmt.Errorf("%w: gevd needs two modes that are as long as the blocks' ranks there add up to, %v, and a third; the shape is %v", family.ErrStart, r.problem.widths, r.shape)
 	}
 	basis, stack, err := r.slices(entries, first, second)
 	if err != nil {
@@ -45,12 +45,12 @@ func (r starter[T]) algebraic(p *point[T]) error {
 	if !flat {
 		separator, err = r.commutant(stack, first, second)
 	}
-	trial, slope, lowest := newPoint[T](r.ws, r.layout, r.shape), p.direction(), math.Inf(1)
+	trial, slope, lowest := newPoint[T](r.ws, r.problem.layout, r.shape), p.direction(), math.Inf(1)
 	for attempt := 0; attempt < separations && err == nil && lowest > 1e-20 && work.Err(r.ws) == nil; attempt++ {
 		frame := work.Scope(r.ws)
 		m, failure := separator()
 		if failure == nil && r.separate(trial, entries, first, basis, m) == nil {
-			if f := trial.evaluate(r.x, slope).F; f < lowest {
+			if f := trial.evaluate(r.problem.x, slope).F; f < lowest {
 				lowest = f
 				copy(p.all, trial.all)
 			}
@@ -68,17 +68,17 @@ func (r starter[T]) separatingModes() (first, second int, flat bool) {
 	first, second, best := -1, -1, 0
 	for k, n := range r.shape {
 		for l, m := range r.shape {
-			if k == l || n < r.widths[k] || m < r.widths[l] || n*m == num.Product(r.shape) {
+			if k == l || n < r.problem.widths[k] || m < r.problem.widths[l] || n*m == num.Product(r.shape) {
 				continue
 			}
-			if !slices.ContainsFunc(r.ranks, func(ranks []int) bool { return !isFlat(ranks, k, l) }) {
+			if !slices.ContainsFunc(r.problem.ranks, func(ranks []int) bool { return !isFlat(ranks, k, l) }) {
 				return k, l, true
 			}
-			merit := r.widths[k] * r.widths[l]
-			if slices.ContainsFunc(r.ranks, func(ranks []int) bool { return ranks[k] == ranks[l] && num.Product(ranks) == 2*ranks[k]*ranks[l] }) {
+			merit := r.problem.widths[k] * r.problem.widths[l]
+			if slices.ContainsFunc(r.problem.ranks, func(ranks []int) bool { return ranks[k] == ranks[l] && num.Product(ranks) == 2*ranks[k]*ranks[l] }) {
 				merit = 1 // a block of two square slices falls apart in these modes
 			}
-			if max(r.widths[k], r.widths[l]) <= mostWidth && merit > best {
+			if max(r.problem.widths[k], r.problem.widths[l]) <= mostWidth && merit > best {
 				first, second, best = k, l, merit
 			}
 		}
@@ -96,13 +96,13 @@ func (r starter[T]) slices(entries []T, first, second int) (basis, stack blas.Ma
 			order = append(order, k)
 		}
 	}
-	for _, ranks := range r.ranks {
+	for _, ranks := range r.problem.ranks {
 		depth += num.Product(ranks) / ranks[first] / ranks[second]
 	}
 	x, _ := tensor.FromSlice(entries, r.shape...) // the sizes fit
 	x, _ = x.Permute(order...)
 	x, _ = tensor.FromSlice(x.Data(), r.shape[first], r.shape[second], len(entries)/r.shape[first]/r.shape[second])
-	n, m := r.widths[first], r.widths[second]
+	n, m := r.problem.widths[first], r.problem.widths[second]
 	res, err := compress.Dense(work.Context(r.ws), x, &compress.Options{Ranks: []int{n, m, depth}, Method: compress.STHOSVD, Workspace: r.ws})
 	if err != nil {
 		return basis, stack, err
@@ -172,10 +172,10 @@ func (r starter[T]) group(values []complex128, mode int) []int {
 		}
 		return num.Abs2(a-b) / (1 + num.Abs2(a)) / (1 + num.Abs2(b))
 	}
-	order, left, blocks := make([]int, len(values)), num.Range(len(values)), r.rng.Perm(len(r.ranks))
-	slices.SortStableFunc(blocks, func(a, b int) int { return cmp.Compare(r.ranks[b][mode], r.ranks[a][mode]) })
+	order, left, blocks := make([]int, len(values)), num.Range(len(values)), r.rng.Perm(len(r.problem.ranks))
+	slices.SortStableFunc(blocks, func(a, b int) int { return cmp.Compare(r.problem.ranks[b][mode], r.problem.ranks[a][mode]) })
 	for _, b := range blocks {
-		size, tightest := r.ranks[b][mode], math.Inf(1)
+		size, tightest := r.problem.ranks[b][mode], math.Inf(1)
 		var best []int
 		for _, centre := range left {
 			near := slices.SortedStableFunc(slices.Values(left), func(i, j int) int { return cmp.Compare(distance(centre, i), distance(centre, j)) })
@@ -183,7 +183,7 @@ func (r starter[T]) group(values []complex128, mode int) []int {
 				best, tightest = near, spread
 			}
 		}
-		copy(order[r.first[b][mode]:], best[:size])
+		copy(order[r.problem.first[b][mode]:], best[:size])
 		left = best[size:]
 	}
 	return order

@@ -11,7 +11,7 @@ import (
 // commutant returns a source of random matrices that part the blocks. They are among the P for which
 // some Q gives P Xₛ = Xₛ Q in every slice, in the least-squares sense.
 func (r starter[T]) commutant(stack blas.Matrix[T], first, second int) (func() (blas.Matrix[T], error), error) {
-	ws, n, m, depth := r.ws, r.widths[first], r.widths[second], stack.Cols
+	ws, n, m, depth := r.ws, r.problem.widths[first], r.problem.widths[second], stack.Cols
 	shape := []int{n, m, depth}
 	x, _ := r.whitened(stack.Data, shape, 1)
 	y, whitening := r.whitened(x, shape, 0)
@@ -30,7 +30,7 @@ func (r starter[T]) commutant(stack blas.Matrix[T], first, second int) (func() (
 		return nil, err
 	}
 	count := 0
-	for _, ranks := range r.ranks {
+	for _, ranks := range r.problem.ranks {
 		count++
 		if isFlat(ranks, first, second) { // any matrix on its span will do
 			count += ranks[first]*ranks[first] - 1
@@ -39,7 +39,7 @@ func (r starter[T]) commutant(stack blas.Matrix[T], first, second int) (func() (
 	all := work.Matrix[T](ws, n*n, count)
 	kernels.ModeProduct(ws, all.Data, work.Clone(ws, vectors.Block(0, 0, n*n, count)).Data, []int{n, n, count}, 1, blas.Trans, whitening)
 	all, err := r.centre(all, n)
-	return func() (blas.Matrix[T], error) { return r.mixture(all, len(r.ranks), n), nil }, err
+	return func() (blas.Matrix[T], error) { return r.mixture(all, len(r.problem.ranks), n), nil }, err
 }
 
 // whitened takes a tensor whose Gram matrix in a mode is the identity, and the matrix that made it so.
@@ -54,7 +54,7 @@ func (r starter[T]) whitened(x []T, shape []int, mode int) ([]T, blas.Matrix[T])
 
 // centre takes a basis of an algebra of n×n matrices, one in each column, whose first columns commute with all of it.
 func (r starter[T]) centre(all blas.Matrix[T], n int) (blas.Matrix[T], error) {
-	if all.Cols == len(r.ranks) {
+	if all.Cols == len(r.problem.ranks) {
 		return all, nil
 	}
 	ws, shape := r.ws, []int{n, n, all.Cols}

@@ -16,10 +16,10 @@ import (
 
 // starter makes one start on a problem.
 type starter[T num.Scalar] struct {
-	*Problem[T]
-	ws    *work.Space
-	shape []int
-	rng   *rand.Rand
+	problem *Problem[T]
+	ws      *work.Space
+	shape   []int
+	rng     *rand.Rand
 }
 
 // Start implements [family.Problem].
@@ -54,8 +54,8 @@ func (r starter[T]) random(p *point[T]) {
 
 // unitEntries takes the entries, scaled to unit norm.
 func (r starter[T]) unitEntries() []T {
-	entries := work.Copy(r.ws, r.x.Entries(r.ws))
-	kernels.Scale(num.Floats(entries), 1/r.x.Describe().Norm)
+	entries := work.Copy(r.ws, r.problem.x.Entries(r.ws))
+	kernels.Scale(num.Floats(entries), 1/r.problem.x.Describe().Norm)
 	return entries
 }
 

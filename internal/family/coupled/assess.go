@@ -19,30 +19,30 @@ import (
 // scaled is a Hessian in coordinates where a direction's norm is that of the changes in the terms.
 // It implements [optim.Operator].
 type scaled[T num.Scalar] struct {
-	*hessian[T]
+	h                   *hessian[T]
 	roots, inverseRoots data.Stack[T] // of the diagonal
 }
 
 func (s scaled[T]) between(scales data.Stack[T], dst, v []float64, operator func(dst, v []float64)) {
-	defer work.Scope(s.ws).End()
-	x := s.at.direction()
+	defer work.Scope(s.h.ws).End()
+	x := s.h.at.direction()
 	kernels.Hadamard(x.Data, num.View[T](v), scales.Data)
-	s.project(x)
+	s.h.project(x)
 	operator(dst, x.Floats())
 	kernels.Hadamard(num.View[T](dst), num.View[T](dst), scales.Data)
 }
 
 // Apply is the identity on directions that are not tangent and free, so that rounding finds no null space there.
 func (s scaled[T]) Apply(dst, v []float64) {
-	defer work.Scope(s.ws).End()
-	s.between(s.inverseRoots, dst, v, s.hessian.Apply)
-	inside := work.Copy(s.ws, v)
-	s.project(s.at.view(inside))
+	defer work.Scope(s.h.ws).End()
+	s.between(s.inverseRoots, dst, v, s.h.Apply)
+	inside := work.Copy(s.h.ws, v)
+	s.h.project(s.h.at.view(inside))
 	kernels.Combine(inside, 1, v, -1, inside)
 	kernels.Combine(dst, 1, dst, 1, inside)
 }
 
-func (s scaled[T]) Precondition(dst, v []float64) { s.between(s.roots, dst, v, s.hessian.Precondition) }
+func (s scaled[T]) Precondition(dst, v []float64) { s.between(s.roots, dst, v, s.h.Precondition) }
 
 // condition is the inverse of the smallest singular value of the terms' Jacobian, on the free directions. h has been factored.
 func (h *hessian[T]) condition() float64 {

@@ -92,7 +92,7 @@ func testDerivatives[T num.Scalar](t *testing.T) {
 			u, v, image := ref.Normal[T](r.rng, len(p.Data)), ref.Normal[T](r.rng, len(p.Data)), p.direction()
 			w, e := r.newWalk(p), residuals(r, p, 0, v)
 			w.linearize()
-			w.product(image, p.view(num.Floats(v)), 0)
+			w.h.product(image, p.view(num.Floats(v)), 0)
 			ref.Close(t, "value, slope and curvature",
 				[]float64{w.Value().F, kernels.Dot(w.Gradient(), num.Floats(v)), kernels.Dot(num.Floats(u), image.Floats())},
 				[]float64{kernels.SumSquares(e), kernels.Dot(num.Floats(e), jacobian(v)), kernels.Dot(jacobian(u), jacobian(v))}, 1e-8)

@@ -12,7 +12,7 @@ import (
 // are refitted after a step. A non-negative entry stays at zero while the gradient presses
 // against it. It implements [optim.DampedModel] and [optim.BoundedModel].
 type walk[T num.Scalar] struct {
-	*hessian[T]
+	h                *hessian[T]
 	point, next      *point[T]
 	grad, nextGrad   data.Stack[T]
 	value, nextValue optim.Value
@@ -27,8 +27,8 @@ const (
 )
 
 func (r *run[T]) newWalk(p *point[T]) *walk[T] {
-	w := &walk[T]{hessian: r.newHessian(p), point: p, next: p.clone(), grad: p.direction(), nextGrad: p.direction()}
-	w.direct = w.direct && (r.unknowns(r.Rank) <= fewUnknowns || !w.even)
+	w := &walk[T]{h: r.newHessian(p), point: p, next: p.clone(), grad: p.direction(), nextGrad: p.direction()}
+	w.h.direct = w.h.direct && (r.unknowns(r.Rank) <= fewUnknowns || !w.h.even)
 	w.value = r.evaluate(p, w.grad)
 	return w
 }
@@ -46,60 +46,60 @@ func (w *walk[T]) Size() float64       { return kernels.Norm(w.point.Data) }
 
 func (w *walk[T]) linearize() {
 	if !w.linearized {
-		w.moveTo(w.point)
+		w.h.moveTo(w.point)
 		w.linearized = true
 	}
 }
 
 func (w *walk[T]) Curvature(step []float64) float64 {
-	defer work.Scope(w.ws).End()
+	defer work.Scope(w.h.ws).End()
 	w.linearize()
 	image := w.point.direction()
-	w.product(image, w.point.view(step), 0)
+	w.h.product(image, w.point.view(step), 0)
 	return kernels.Dot(step, image.Floats())
 }
 
 func (w *walk[T]) Damped(step []float64, damping float64) bool {
-	defer work.Scope(w.ws).End()
+	defer work.Scope(w.h.ws).End()
 	w.linearize()
-	if !w.factor(damping) {
+	if !w.h.factor(damping) {
 		return false
 	}
-	w.release()
-	for f := range w.Constraints.All {
+	w.h.release()
+	for f := range w.h.Constraints.All {
 		for j, v := range w.point.Modes[f].Data {
 			if v == 0 && num.Real(w.grad.Modes[f].Data[j]) >= 0 {
-				w.free.Modes[f].Data[j] = 0
+				w.h.free.Modes[f].Data[j] = 0
 			}
 		}
 	}
-	if optim.ActiveSetStep(w.ws, w, step, w.Gradient(), damping) {
+	if optim.ActiveSetStep(w.h.ws, w, step, w.Gradient(), damping) {
 		return true
 	}
-	w.direct = true // from now on, as conjugate gradients on the diagonal blocks were too slow
+	w.h.direct = true // from now on, as conjugate gradients on the diagonal blocks were too slow
 	return w.Damped(step, damping)
 }
 
 // SolveFree gives up once conjugate gradients have cost as much as factoring the system would.
 func (w *walk[T]) SolveFree(change, slope []float64, _ float64) bool {
-	w.project(w.point.view(slope))
-	if !w.direct && w.system != nil {
-		return w.solve(change, slope, stepTol, w.unknowns(w.Rank)/12)
+	w.h.project(w.point.view(slope))
+	if !w.h.direct && w.h.system != nil {
+		return w.h.solve(change, slope, stepTol, w.h.unknowns(w.h.Rank)/12)
 	}
-	w.solve(change, slope, stepTol, stepLimit)
+	w.h.solve(change, slope, stepTol, stepLimit)
 	return true
 }
 
 func (w *walk[T]) ApplyDamped(dst, step []float64, damping float64) {
-	w.product(w.point.view(dst), w.point.view(step), damping)
+	w.h.product(w.point.view(dst), w.point.view(step), damping)
 }
 
 func (w *walk[T]) HoldAtBounds(entries []float64) (stopped bool) {
 	step := w.point.view(entries)
-	for f := range w.Constraints.All {
+	for f := range w.h.Constraints.All {
 		for j, v := range w.point.Modes[f].Data {
 			if num.Real(v+step.Modes[f].Data[j]) < 0 {
-				step.Modes[f].Data[j], w.free.Modes[f].Data[j], stopped = -v, 0, true
+				step.Modes[f].Data[j], w.h.free.Modes[f].Data[j], stopped = -v, 0, true
 			}
 		}
 	}
@@ -108,10 +108,10 @@ func (w *walk[T]) HoldAtBounds(entries []float64) (stopped bool) {
 
 func (w *walk[T]) Try(step []float64) optim.Value {
 	kernels.Combine(w.next.Floats(), 1, w.point.Floats(), 1, step)
-	w.settle(w.next)
-	w.nextValue = w.evaluate(w.next, w.nextGrad)
+	w.h.settle(w.next)
+	w.nextValue = w.h.evaluate(w.next, w.nextGrad)
 	if w.refit() {
-		w.nextValue = w.evaluate(w.next, w.nextGrad)
+		w.nextValue = w.h.evaluate(w.next, w.nextGrad)
 	}
 	return w.nextValue
 }
@@ -119,17 +119,17 @@ func (w *walk[T]) Try(step []float64) optim.Value {
 // refit makes the free weight factors of the trial point the best, if that gains enough to be worth a pass over the data.
 func (w *walk[T]) refit() bool {
 	const leastShare = 0.02 // of the step's own gain
-	defer work.Scope(w.ws).End()
+	defer work.Scope(w.h.ws).End()
 	p, change := w.next, w.next.direction()
-	for i, set := range w.sets {
-		f, metric := w.weightFactor(i), w.objectives[i].Metric
-		if !w.isFree(f) || set.Share == 0 {
+	for i, set := range w.h.sets {
+		f, metric := w.h.weightFactor(i), w.h.objectives[i].Metric
+		if !w.h.isFree(f) || set.Share == 0 {
 			continue
 		}
 		if metric.Evenness() == data.NearlyEven {
 			metric = data.Unweighted[T]{}
 		}
-		p.parts[i].Normal(w.weightMode[i], metric, 0).Solve(w.ws, change.Modes[f], w.nextGrad.Modes[f])
+		p.parts[i].Normal(w.h.weightMode[i], metric, 0).Solve(w.h.ws, change.Modes[f], w.nextGrad.Modes[f])
 		kernels.Scale(num.Floats(change.Modes[f].Data), 1/set.Share)
 	}
 	gain, stepGain := kernels.Dot(change.Floats(), w.nextGrad.Floats()), w.value.F-w.nextValue.F
@@ -137,8 +137,8 @@ func (w *walk[T]) refit() bool {
 		return false
 	}
 	kernels.Combine(p.Data, 1, p.Data, -1, change.Data)
-	for i := range w.sets {
-		p.publish(w.weightFactor(i))
+	for i := range w.h.sets {
+		p.publish(w.h.weightFactor(i))
 	}
 	return true
 }

@@ -32,7 +32,7 @@ type sweeper[T tensor.Scalar] struct {
 }
 
 func (r *run[T]) sweeper(p *segre.Point[T]) *sweeper[T] {
-	s := &sweeper[T]{objective: &r.objective, point: p, constraints: r.Constraints, solve: constraint.Solve[T]}
+	s := &sweeper[T]{objective: &r.objective, point: p, constraints: r.family.Constraints, solve: constraint.Solve[T]}
 	s.update = s.solveMode
 	return s
 }
@@ -165,7 +165,7 @@ func (r *run[T]) alternateWithSearch(p *segre.Point[T]) (*segre.Point[T], optim.
 
 // keepIfBetter moves p, whose value is v, to the factors of trial if they fit better.
 func (r *run[T]) keepIfBetter(p, trial *segre.Point[T], v *optim.Value) bool {
-	r.Constraints.Project(r.ws, trial.Modes)
+	r.family.Constraints.Project(r.ws, trial.Modes)
 	num.Fill(trial.Weights, 1)
 	trial.Normalize()
 	tried := r.objective.Quick(trial)

@@ -58,10 +58,10 @@ func (r *run[T]) growStart(full *segre.Point[T]) {
 
 // grown returns p if it has the run's rank, and otherwise takes it with fits of its residual added.
 func (r *run[T]) grown(p *segre.Point[T]) *segre.Point[T] {
-	if p.Rank == r.Rank {
+	if p.Rank == r.family.Rank {
 		return p
 	}
-	full := segre.NewPoint[T](r.ws, r.Shape, r.Rank)
+	full := segre.NewPoint[T](r.ws, r.Shape, r.family.Rank)
 	full.Randomize(r.rng)
 	clear(full.Weights)
 	copyTerms(full, 0, p, 0, p.Rank)

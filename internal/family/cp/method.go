@@ -140,9 +140,9 @@ func (f Family[T]) CheckMethod(name string, shape []int) error {
 
 // checkSystem refuses a method whose linear system is beyond the run's memory.
 func (r *run[T]) checkSystem(name string) error {
-	if need := SystemMemory[T](name, r.Shape, r.Rank); need > r.Limit() {
+	if need := SystemMemory[T](name, r.Shape, r.family.Rank); need > r.Limit() {
 		return fmt.Errorf("%w: the linear system of %s needs %s at rank %d, and the limit is %s; %s adapts to it",
-			tensor.ErrMemory, name, num.FormatBytes(need), r.Rank, num.FormatBytes(r.Limit()), RGNLM)
+			tensor.ErrMemory, name, num.FormatBytes(need), r.family.Rank, num.FormatBytes(r.Limit()), RGNLM)
 	}
 	return nil
 }

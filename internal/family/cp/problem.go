@@ -31,7 +31,7 @@ func (p *Problem[T]) Norm() float64 { return p.x.Describe().CallerNorm() }
 
 // run is one call on a problem. It works on the tensor scaled to unit norm.
 type run[T num.Scalar] struct {
-	Family[T]
+	family Family[T]
 	data.Info[T]
 	family.Settings
 	ws        *work.Space
@@ -51,7 +51,7 @@ const (
 
 func (p *Problem[T]) begin(ctx context.Context, s *family.Settings, stream uint64) (*run[T], work.Call) {
 	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
-	r := work.Keep(ws, run[T]{Family: p.family, Info: p.x.Describe(), Settings: *s, ws: ws, monitor: s.Monitor(ws)})
+	r := work.Keep(ws, run[T]{family: p.family, Info: p.x.Describe(), Settings: *s, ws: ws, monitor: s.Monitor(ws)})
 	r.objective = segre.NewObjective(p.x, min(r.monitor.Tol, 1e-8))
 	// A run that ends within the noise anyway need not pay for exact values. One that is to show whether it ends at all does.
 	if r.Rounding > 0 && r.MostMass == 0 {
@@ -67,7 +67,7 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	start := given.(*tensor.CP[T])
 	r, call := p.begin(ctx, s, solveStream)
 	defer call.End()
-	if err := cmp.Or(r.checkSystem(method), r.CheckMethod(method, r.Shape)); err != nil {
+	if err := cmp.Or(r.checkSystem(method), r.family.CheckMethod(method, r.Shape)); err != nil {
 		return nil, err
 	}
 	point := r.grown(segre.FromModel(r.ws, start, cmp.Or(p.Norm(), 1)))
@@ -78,7 +78,7 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 		return r.result(point, optim.Value{})
 	}
 	r.repairStart(point)
-	r.objective.Ridge, r.objective.Constraints = r.Ridge, r.Constraints
+	r.objective.Ridge, r.objective.Constraints = r.Ridge, r.family.Constraints
 	if r.makeFeasible(point) {
 		r.sweepAfterProjection(point)
 	}
@@ -115,13 +115,13 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result, error
 	res := family.NewResult(model, v, &r.monitor)
 	res.Ridge = r.objective.Ridge
 	if res.Ridge.Follows() {
-		res.Penalty = r.Constraints.Penalty(r.ws, p.Weights, p.Modes)
+		res.Penalty = r.family.Constraints.Penalty(r.ws, p.Weights, p.Modes)
 	}
 	if err := model.Validate(); err != nil {
 		return nil, fmt.Errorf("the model overflowed: %w", err)
 	}
-	r.normalize(r.ws, model)
-	if r.Constraints.Entrywise() {
+	r.family.normalize(r.ws, model)
+	if r.family.Constraints.Entrywise() {
 		linalg.SortTerms(model.Weights, model.Factors...)
 	}
 	if r.Condition && r.monitor.Stop != optim.Cancelled && r.monitor.Stop != optim.Diverging {

@@ -30,9 +30,9 @@ const (
 )
 
 func (r *run[T]) projected(p *segre.Point[T]) (*segre.Point[T], optim.Value) {
-	w := &projectedWalk[T]{factorWalk: r.factorWalk(p), constraints: r.Constraints}
+	w := &projectedWalk[T]{factorWalk: r.factorWalk(p), constraints: r.family.Constraints}
 	w.jacobi = segre.NewJacobi(w.Hessian)
-	w.operator = segre.Operator[T]{Hessian: w.Hessian, Preconditioner: w.jacobi, Constraints: r.Constraints, Free: work.Slice[float64](r.ws, len(p.Floats()))}
+	w.operator = segre.Operator[T]{Hessian: w.Hessian, Preconditioner: w.jacobi, Constraints: r.family.Constraints, Free: work.Slice[float64](r.ws, len(p.Floats()))}
 	if metric := r.objective.Metric; metric.Evenness() != data.Even {
 		even := w.operator
 		even.Hessian = w.Hessian.Evened()
@@ -103,11 +103,11 @@ func (w *projectedWalk[T]) ApplyDamped(dst, step []float64, _ float64) { w.opera
 // makeFeasible takes a point with unit columns to one that keeps the
 // constraints. It reports whether that took more than a change of signs.
 func (r *run[T]) makeFeasible(p *segre.Point[T]) bool {
-	if !r.Constraints.Any() {
+	if !r.family.Constraints.Any() {
 		return false
 	}
-	r.Constraints.Arrange(r.ws, p.Weights, p.Modes)
-	changed := r.Constraints.Enforce(r.ws, p.Modes)
+	r.family.Constraints.Arrange(r.ws, p.Weights, p.Modes)
+	changed := r.family.Constraints.Enforce(r.ws, p.Modes)
 	p.Normalize()
 	return changed
 }
@@ -117,7 +117,7 @@ func (r *run[T]) makeFeasible(p *segre.Point[T]) bool {
 func (r *run[T]) sweepAfterProjection(p *segre.Point[T]) {
 	const sweeps = 3
 	s := r.sweeper(p)
-	if !r.Constraints.Entrywise() {
+	if !r.family.Constraints.Entrywise() {
 		s.solve = constraint.Improve[T]
 	}
 	s.pull = 0.1 // keeps a term from being wiped out before the others have moved

@@ -45,8 +45,8 @@ func (p *Problem[T]) Start(ctx context.Context, init string, s *family.Settings)
 	}
 	r, call := p.begin(ctx, s, startStream)
 	defer call.End()
-	r.Constraints = r.Constraints.Limits() // a run brings a start to the others
-	point := segre.NewPoint[T](r.ws, r.Shape, r.Rank)
+	r.family.Constraints = r.family.Constraints.Limits() // a run brings a start to the others
+	point := segre.NewPoint[T](r.ws, r.Shape, r.family.Rank)
 	point.Randomize(r.rng)
 	err := r.start(point, init)
 	if err := cmp.Or(work.Err(r.ws), err); err != nil {
@@ -125,11 +125,11 @@ func (r *run[T]) repairStart(p *segre.Point[T]) {
 // each factor in its projection, which makes a negative entry positive, and gives
 // the terms equal weights, since the best ones might have the wrong sign.
 func (r *run[T]) randomStart(p *segre.Point[T]) {
-	if !r.Constraints.Any() {
+	if !r.family.Constraints.Any() {
 		r.objective.FitWeights(p)
 		return
 	}
-	for k, c := range r.Constraints.All {
+	for k, c := range r.family.Constraints.All {
 		a, nearest := p.Modes[k], work.Clone(r.ws, p.Modes[k])
 		c.Project(r.ws, nearest)
 		kernels.Combine(a.Data, 2, nearest.Data, -1, a.Data)

@@ -24,7 +24,7 @@ func (r *run[T]) swapStart(p *segre.Point[T]) {
 	lowest := m.race(math.Inf(1))
 	for swaps := r.affordableSwaps(); swaps > 0 && work.Err(r.ws) == nil; swaps-- {
 		frame := work.Scope(r.ws)
-		trial := mostUseful(r.withExtraTerms(p, max(1, r.Rank*(2+swaps%3)/10)), r.Rank)
+		trial := mostUseful(r.withExtraTerms(p, max(1, r.family.Rank*(2+swaps%3)/10)), r.family.Rank)
 		if f := r.momentum(trial).race(lowest); f < lowest {
 			lowest = f
 			p.CopyFrom(trial)
@@ -40,7 +40,7 @@ func (r *run[T]) affordableSwaps() int {
 	if core, _ := r.objective.X.Core(); core != nil {
 		shape = core.Describe().Shape
 	}
-	sweep := (cmp.Or(float64(r.Listed), num.Entries(shape)) + perRow*float64(num.Sum(r.Shape))) * float64(r.Rank)
+	sweep := (cmp.Or(float64(r.Listed), num.Entries(shape)) + perRow*float64(num.Sum(r.Shape))) * float64(r.family.Rank)
 	return int(min(max(budget/sweep, 2), 12))
 }
 

@@ -102,7 +102,7 @@ func (p *Problem[T]) bootstrap(ws *work.Space, out *family.Assessment, m *tensor
 	inflation := math.Sqrt(observed / max(observed-p.parameters(), 1)) // a fit takes up a part of the noise
 	w, rng := p.walkFrom(ws, p.pointOf(ws, m)), num.NewRand(0, 0)
 	centre, squares := work.Copy(ws, w.at.all), blas.NewMatrix[float64](p.Rank, 3, nil)
-	w.Problem = p.On(&copied)
+	w.problem = p.On(&copied)
 	for draw := 0; draw < draws && work.Err(ws) == nil; draw++ {
 		for i := 0; i < len(p.slices) && work.Err(ws) == nil; i++ {
 			frame := work.Scope(ws)

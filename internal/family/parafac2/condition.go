@@ -17,12 +17,12 @@ func (w *walk[T]) condition() float64 {
 	const damping, steps, tol = 1e-13, 30, 1e-3
 	ws, rank := w.ws, w.at.rank()
 	defer work.Scope(ws).End()
-	x := w.view(work.Copy(ws, w.at.floats()), rank)
+	x := w.problem.view(work.Copy(ws, w.at.floats()), rank)
 	weights := x.normalize(ws)
-	if rank > 1 && (!w.Family.Size(w.Shape()).Identifiable || slices.Min(weights) <= family.SurplusWeight) {
+	if rank > 1 && (!w.problem.Family.Size(w.problem.Shape()).Identifiable || slices.Min(weights) <= family.SurplusWeight) {
 		return math.Inf(1)
 	}
-	unit := w.view(work.Copy(ws, x.floats()), rank)
+	unit := w.problem.view(work.Copy(ws, x.floats()), rank)
 	x.weigh(ws, weights)
 	w.linearized = false
 	w.system.linearize(x)
@@ -36,14 +36,14 @@ func (w *walk[T]) condition() float64 {
 	for r, weight := range weights {
 		scales[r] = num.From[T](math.Cbrt(weight * weight))
 	}
-	v, value := w.newPoint(ws, rank), 0.0
+	v, value := w.problem.newPoint(ws, rank), 0.0
 	num.FillNoise(v.all)
 	for step, before := 0, -1.0; step < steps && value-before > tol*value && work.Err(ws) == nil; step++ {
 		unit.keepVisible(ws, v, scales)
 		normalize(v.all)
 		unit.keepVisible(ws, v, scales)
 		w.system.solve(v.floats())
-		seen := w.view(work.Copy(ws, v.floats()), rank)
+		seen := w.problem.view(work.Copy(ws, v.floats()), rank)
 		unit.keepVisible(ws, seen, scales)
 		before, value = value, kernels.Norm(seen.all)
 	}

@@ -12,7 +12,7 @@ import (
 // changed any. No small step does so: a slice's profile turns round as its loading passes zero, so the error has a ridge there.
 func (w *walk[T]) flipSigns() bool {
 	ws, at, rank := w.ws, w.at, w.at.rank()
-	if rank == 1 || w.NonNegSlices {
+	if rank == 1 || w.problem.NonNegSlices {
 		return false
 	}
 	defer work.Scope(ws).End()
@@ -21,10 +21,10 @@ func (w *walk[T]) flipSigns() bool {
 	columns, scaled, u := work.Matrix[T](ws, rank, at.c.Rows), work.Matrix[T](ws, rank, rank), work.Matrix[T](ws, rank, rank)
 	kernels.Transpose(columns, blas.Trans, at.c)
 	guesses, flipped := at.guesses, false
-	for i := 0; i < len(w.slices) && work.Err(ws) == nil; i++ {
+	for i := 0; i < len(w.problem.slices) && work.Err(ws) == nil; i++ {
 		frame := work.Scope(ws)
-		x, a := w.scaled(ws, i, guesses), w.trial.a.Row(i)
-		guesses = guesses[len(w.gaps[i]):]
+		x, a := w.problem.scaled(ws, i, guesses), w.trial.a.Row(i)
+		guesses = guesses[len(w.problem.gaps[i]):]
 		seen, v, small := work.Matrix[T](ws, rank, x.Rows), work.Matrix[T](ws, rank, rank), work.Matrix[T](ws, rank, rank)
 		kernels.Mul(ws, blas.NoTrans, blas.ConjTrans, 1, columns, x, 0, seen)
 		for r, value := range svd(ws, u, seen) { // the rows matter only up to a rotation
@@ -49,7 +49,7 @@ func (w *walk[T]) flipSigns() bool {
 		frame.End()
 	}
 	if flipped {
-		w.evaluate(ws, w.trial)
+		w.problem.evaluate(ws, w.trial)
 		flipped = w.trial.value.F < at.value.F
 	}
 	if flipped {
@@ -64,7 +64,7 @@ func (w *walk[T]) flipSigns() bool {
 func (w *walk[T]) flipAndRefit() bool {
 	const suspects, few = 4, 10 // slices for each term, beyond which no single one bends the rest
 	rank := w.at.rank()
-	if rank == 1 || rank > w.columns() || w.NonNegSlices || w.core || len(w.slices) > few*rank || w.Value().F <= w.clearGain() {
+	if rank == 1 || rank > w.problem.columns() || w.problem.NonNegSlices || w.problem.core || len(w.problem.slices) > few*rank || w.Value().F <= w.clearGain() {
 		return false
 	}
 	defer work.Scope(w.ws).End()
@@ -87,16 +87,16 @@ func (w *walk[T]) flipAndRefit() bool {
 func (w *walk[T]) misfits() []float64 {
 	const chance, more = 2, 10 // times its degrees of freedom, and variances beyond
 	ws, rank := w.ws, w.at.rank()
-	misfits := work.Zeros[float64](ws, len(w.slices))
+	misfits := work.Zeros[float64](ws, len(w.problem.slices))
 	defer work.Scope(ws).End()
 	basis := work.Clone(ws, w.at.c)
 	num.Conjugate(basis.Data)
 	linalg.Orthonormalize(ws, basis)
-	w.eachResidual(ws, w.at, func(i int, _, residual blas.Matrix[T]) {
+	w.problem.eachResidual(ws, w.at, func(i int, _, residual blas.Matrix[T]) {
 		image := work.Matrix[T](ws, residual.Rows, rank)
 		linalg.Product(ws, image, residual, basis)
 		inside := kernels.SumSquares(image.Data)
-		variance := (kernels.SumSquares(residual.Data) - inside) / float64(max(residual.Rows*(w.columns()-rank), 1))
+		variance := (kernels.SumSquares(residual.Data) - inside) / float64(max(residual.Rows*(w.problem.columns()-rank), 1))
 		if inside > variance*float64(chance*rank*(rank-1)/2+more) {
 			misfits[i] = inside
 		}
@@ -108,9 +108,9 @@ func (w *walk[T]) misfits() []float64 {
 func (w *walk[T]) gainsByFlip(slice, term int) bool {
 	const steps = 3
 	defer work.Scope(w.ws).End()
-	start := w.view(work.Copy(w.ws, w.at.floats()), w.at.rank())
+	start := w.problem.view(work.Copy(w.ws, w.at.floats()), w.at.rank())
 	start.a.Row(slice)[term] *= -1
-	other := w.walkFrom(w.ws, start)
+	other := w.problem.walkFrom(w.ws, start)
 	other.descend(other.briefly(steps), LM)
 	copy(w.trial.all, other.at.all)
 	return other.Value().F < w.Value().F-w.clearGain()
@@ -119,5 +119,5 @@ func (w *walk[T]) gainsByFlip(slice, term int) bool {
 // clearGain is more than a change of sign could gain from noise, or from rounding.
 func (w *walk[T]) clearGain() float64 {
 	const variances = 10 // of an entry
-	return variances*w.at.value.F/float64(w.entries) + 1e-14
+	return variances*w.at.value.F/float64(w.problem.entries) + 1e-14
 }

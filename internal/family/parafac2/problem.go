@@ -73,7 +73,7 @@ func (w *walk[T]) iterate(m *optim.Monitor, method string) {
 }
 
 func (w *walk[T]) descend(m *optim.Monitor, method string) {
-	if method == LBFGS || w.Missing > 0 { // the Gauss-Newton matrix does not see how guesses and factors are coupled
+	if method == LBFGS || w.problem.Missing > 0 { // the Gauss-Newton matrix does not see how guesses and factors are coupled
 		optim.LBFGS(m, w)
 	} else {
 		optim.Damped(m, w, 0.1*w.Value().F)

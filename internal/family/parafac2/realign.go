@@ -67,9 +67,9 @@ func (w *walk[T]) correlations(norms blas.Matrix[T]) blas.Matrix[T] {
 	scales := work.Slice[T](ws, rank)
 	for i := 0; i < norms.Rows && work.Err(ws) == nil; i++ {
 		frame := work.Scope(ws)
-		profiles := work.Matrix[T](ws, w.slices[i].Rows, rank)
-		linalg.Product(ws, profiles, w.scaled(ws, i, guesses), dual)
-		guesses = guesses[len(w.gaps[i]):]
+		profiles := work.Matrix[T](ws, w.problem.slices[i].Rows, rank)
+		linalg.Product(ws, profiles, w.problem.scaled(ws, i, guesses), dual)
+		guesses = guesses[len(w.problem.gaps[i]):]
 		columnNorms(norms.Row(i), profiles)
 		for r, norm := range norms.Row(i) {
 			scales[r] = 1 / (norm + 1e-100)

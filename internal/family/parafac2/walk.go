@@ -13,7 +13,7 @@ import (
 // walk is a run's current point. It implements [optim.DampedModel], [optim.BoundedModel] and [optim.SmoothModel].
 // A non-negative entry at zero is held there while the gradient presses against that limit.
 type walk[T num.Scalar] struct {
-	*Problem[T]
+	problem      *Problem[T]
 	ws           *work.Space
 	at, trial    *state[T]
 	system       *system[T]
@@ -27,7 +27,7 @@ type walk[T num.Scalar] struct {
 func (p *Problem[T]) walkFrom(ws *work.Space, start point[T]) *walk[T] {
 	rank := start.rank()
 	w := &walk[T]{
-		Problem: p, ws: ws, at: p.newState(ws, start), trial: p.newState(ws, p.newPoint(ws, rank)),
+		problem: p, ws: ws, at: p.newState(ws, start), trial: p.newState(ws, p.newPoint(ws, rank)),
 		system: newSystem(ws, p.Tensor, rank), free: work.Slice[float64](ws, len(start.floats())), leastDamping: 1e-14,
 	}
 	p.makeFeasible(start)
@@ -81,13 +81,13 @@ func (w *walk[T]) Curvature(step []float64) float64 {
 func (w *walk[T]) Try(step []float64) optim.Value {
 	w.stopAtLimits(step, func(int) {})
 	kernels.Combine(w.trial.floats(), 1, w.at.floats(), 1, step)
-	w.evaluate(w.ws, w.trial)
+	w.problem.evaluate(w.ws, w.trial)
 	return w.trial.value
 }
 
 func (w *walk[T]) stopAtLimits(step []float64, stopped func(entry int)) {
 	x := w.at.floats()
-	w.eachLimited(w.at.rank(), func(from, to int) {
+	w.problem.eachLimited(w.at.rank(), func(from, to int) {
 		for j := from; j < to; j++ {
 			if x[j]+step[j] < 0 {
 				step[j] = -x[j]
@@ -100,7 +100,7 @@ func (w *walk[T]) stopAtLimits(step []float64, stopped func(entry int)) {
 func (w *walk[T]) Accept() { w.at, w.trial, w.linearized, w.factored = w.trial, w.at, false, false }
 
 func (w *walk[T]) moveToTrial() {
-	w.evaluate(w.ws, w.trial)
+	w.problem.evaluate(w.ws, w.trial)
 	w.Accept()
 }
 
@@ -112,7 +112,7 @@ func (w *walk[T]) linearize() {
 	}
 	num.Fill(w.free, 1)
 	x, g := w.at.floats(), w.Gradient()
-	w.eachLimited(w.at.rank(), func(from, to int) {
+	w.problem.eachLimited(w.at.rank(), func(from, to int) {
 		for j := from; j < to; j++ {
 			if x[j] == 0 && g[j] > 0 {
 				w.free[j] = 0
