@@ -4,11 +4,20 @@ TAGS ?= $(if $(filter 0,$(CGO_ENABLED)),,hdf5)
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build demo test test-mpi test-formats test-race test-openmp test-arm64 test-install fuzz api dist deps lint generate clean
+# The system packages that the targets need.
+FOR_CGO := gcc libc6-dev libopenblas-dev liblapacke-dev
+FOR_HDF5 := libhdf5-dev pkg-config
+FOR_MPI := libopenmpi-dev openmpi-bin pkg-config
+FOR_FORMATS := python3-scipy python3-h5py python3-netcdf4
+FOR_OPENMP := libopenblas0-pthread libopenblas0-openmp
+FOR_ARM64 := qemu-user
+FOR_LINT := flake8 mypy python3-numpy shellcheck
+
+.PHONY: build demo test test-mpi test-formats test-race test-openmp test-arm64 test-install fuzz api dist deps deps-all lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
-	@$(if $(findstring hdf5,$(TAGS)),scripts/need.sh libhdf5-dev pkg-config)
+	@$(if $(findstring hdf5,$(TAGS)),scripts/need.sh $(FOR_HDF5))
 	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
 
 demo: deps
@@ -19,28 +28,28 @@ test: deps
 
 # The processes run on this host only.
 test-mpi: deps
-	@scripts/need.sh libopenmpi-dev openmpi-bin pkg-config
+	@scripts/need.sh $(FOR_MPI)
 	$(GO) test -tags mpi -run MPI ./cmd/cpd
 
 # Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read.
 test-formats: deps
-	@scripts/need.sh libhdf5-dev pkg-config python3-scipy python3-h5py python3-netcdf4
+	@scripts/need.sh $(FOR_HDF5) $(FOR_FORMATS)
 	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio/...
 
 test-race: deps
-	@scripts/need.sh libhdf5-dev pkg-config
+	@scripts/need.sh $(FOR_HDF5)
 	$(GO) test -race -run 'Concurrent|Cancellation|Workers|Deadline|Panic' -tags hdf5 . ./tensorio ./examples/service/handler
 
 # Runs the thread limit's test on the OpenMP build of OpenBLAS, which stays beside the usual one.
 test-openmp: deps
-	@scripts/need.sh libopenblas0-pthread libopenblas0-openmp
+	@scripts/need.sh $(FOR_OPENMP)
 	CPD_OPENMP_BLAS=$$(echo /usr/lib/*/openblas-openmp) $(GO) test -count=1 -run OpenMP ./blas
 
 # The NEON kernels, and whole fits on them, under emulation. The generic level and
 # complex products are skipped: they are the same Go everywhere, and slow to emulate.
 ARM64_TEST = CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64
 test-arm64:
-	@scripts/need.sh qemu-user
+	@scripts/need.sh $(FOR_ARM64)
 	$(ARM64_TEST) -skip '/generic|Test(Mul|Modes|CP)//complex' ./kernels
 	$(ARM64_TEST) -run '^(Example|ExampleDecompose_missing|TestAminoAcids)$$' .
 
@@ -62,24 +71,25 @@ api: deps
 # With CGO_ENABLED=0 no system package is needed.
 deps:
 ifneq ($(CGO_ENABLED),0)
-	@scripts/need.sh gcc libc6-dev libopenblas-dev liblapacke-dev
+	@scripts/need.sh $(FOR_CGO)
 endif
+
+deps-all:
+	@scripts/need.sh $(FOR_CGO) $(FOR_HDF5) $(FOR_MPI) $(FOR_FORMATS) $(FOR_OPENMP) $(FOR_ARM64) $(FOR_LINT)
 
 lint: deps $(LINT)
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
-	@scripts/need.sh libhdf5-dev libopenmpi-dev pkg-config
+	@scripts/need.sh $(FOR_HDF5) $(FOR_MPI) $(FOR_LINT)
 	$(GO) vet ./...
 	$(LINT) run --build-tags hdf5,mpi
 	CGO_ENABLED=0 $(LINT) run
 	cd kernels/_gen && $(GO) vet ./... && ../../$(LINT) run
-	@scripts/need.sh flake8 mypy python3-numpy shellcheck
 	$(PYTHON) -m flake8 --max-line-length 130 $$(git ls-files '*.py')
 	$(PYTHON) -m mypy --disallow-untyped-defs --ignore-missing-imports --cache-dir bin/mypy $$(git ls-files '*.py')
 	shellcheck .ci/run scripts/*.sh
 
 $(LINT):
-	GOBIN=$(CURDIR)/bin $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
-	mv bin/golangci-lint $@
+	scripts/get-linter.sh $(LINT_VERSION) $@
 
 FUZZ_TIME ?= 30s
 fuzz: deps

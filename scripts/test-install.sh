@@ -26,6 +26,9 @@ expect() {
 	echo "$output" | grep -q "$pattern" || { printf '%s printed no "%s":\n%s\n' "$*" "$pattern" "$output" >&2; exit 1; }
 }
 
+# Both origins get one version, so that under -trimpath their equal sources are compiled once.
+version=$(go list -m -f '{{.Version}}' "$module@$commit")
+
 for origin in archive git; do
 	for cgo in 1 0; do
 		echo "from $origin, CGO_ENABLED=$cgo"
@@ -35,7 +38,7 @@ for origin in archive git; do
 		awk '/^```$/ { inside = 0 } inside; /^```go$/ { inside = 1 }' "$scratch/archive/README.md" >main.go
 		go mod init program 2>/dev/null
 		if [ $origin = archive ]; then
-			go mod edit -replace "$module=$scratch/archive"
+			go mod edit -require "$module@$version" -replace "$module=$scratch/archive"
 			go -C "$scratch/archive" install ./cmd/cpd
 		else
 			go get "$module@$commit"

@@ -20,7 +20,7 @@ import (
 
 // blocksData is a kind of data that block terms can be fitted to.
 type blocksData[T num.Scalar] interface {
-	openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error)
+	OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error)
 }
 
 // Blocks binds data to block-term models, whose findings come first in the verdict.
@@ -30,7 +30,7 @@ func Blocks[T num.Scalar](x Data[T], models blocks.Family[T], findings []finding
 		return nil, fmt.Errorf("%w: block terms need a dense or a Tucker tensor, and this one is %s; expand it with Full", tensor.ErrShape, x.Traits().Name)
 	}
 	return func(p *plan.Plan) (*pipeline.Input, error) {
-		in, err := able.openBlocks(p, models)
+		in, err := able.OpenBlocks(p, models)
 		if err != nil {
 			return nil, err
 		}
@@ -62,7 +62,7 @@ func blocksCore(p *plan.Plan, shape, widths []int) []int {
 }
 
 // openBlocks leaves out the slices that have no observed entry.
-func (d *denseData[T]) openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
+func (d *denseData[T]) OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
 	x := d.x
 	kept := observedSlices(x)
 	if keepsAll(kept, x.Shape()) || len(kept[0]) == 0 {
@@ -136,7 +136,7 @@ func holdsBlocks(shape []int, ranks [][]int) error {
 }
 
 // openBlocks fits the core, which is the same problem.
-func (d *tuckerData[T]) openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
+func (d *tuckerData[T]) OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
 	t, err := tucker.Orthonormal(d.x)
 	if err != nil {
 		return nil, err

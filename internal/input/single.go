@@ -96,10 +96,10 @@ func (s *singleData[T]) Samples(ctx context.Context, p *plan.Plan) (Samples[T], 
 	return wide.Samples(ctx, p)
 }
 
-func (s *singleData[T]) openBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
+func (s *singleData[T]) OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error) {
 	wide, err := s.widened()
 	if err != nil {
 		return nil, err
 	}
-	return wide.openBlocks(p, models)
+	return wide.OpenBlocks(p, models)
 }

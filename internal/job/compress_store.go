@@ -14,7 +14,11 @@ import (
 )
 
 // The values of [Compress.Store].
-const StoreDouble, StoreSingle, StoreAuto = "double", "single", "auto"
+const (
+	StoreDouble = "double"
+	StoreSingle = "single"
+	StoreAuto   = "auto"
+)
 
 // roundToStore rounds a result to single precision if Store asks for it and the tolerance allows, and says why not.
 func roundToStore[T tensor.Scalar](ctx context.Context, c *Compress, res *compress.Result[T]) (single bool, err error) {

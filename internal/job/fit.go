@@ -90,7 +90,7 @@ func (f *Fit) begin() error {
 // needingEntries names what rules out reading the tensor in slabs, or returns nothing.
 func (f *Fit) needingEntries() string {
 	switch {
-	case f.Preparing.wanted():
+	case f.wanted():
 		return "preparing"
 	case f.RemainderOut != "":
 		return "Job.RemainderOut"

@@ -108,7 +108,7 @@ func New(ctx context.Context, o *Options, x Traits, c *family.Choices) (Plan, er
 func Unmatched(o *Options, shape []int, c *family.Choices) (Plan, error) {
 	p := Plan{Options: *o, Loss: loss.Named(o.LossName)}
 	p.AutoRidge = c.Takes(family.Ridge) && !o.NoRidge && o.Ridge.Strength == 0 && o.Method == ""
-	return p, cmp.Or(p.checkValues(shape, c), p.Settings.Check(o.TargetError))
+	return p, cmp.Or(p.checkValues(shape, c), p.Check(o.TargetError))
 }
 
 // Scoring is New for placing samples in a model. Of the features, that has use only for the weights and the loss.
