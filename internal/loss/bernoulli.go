@@ -8,7 +8,8 @@ var Bernoulli = &Loss{Name: "bernoulli", Purpose: "is for zeros and ones", Likel
 	Domain: "0 or 1",
 	Sum:    bernoulliSum,
 	Least:  func(float64) float64 { return 0 },
-	Constant: func(total, n float64) float64 {
+	Constant: func(x []float64, n float64) float64 {
+		total := sum(x)
 		return -(total*math.Log(total/n) + (n-total)*math.Log1p(-total/n))
 	},
 	Information: func(x, m float64) float64 {

@@ -64,8 +64,8 @@ type Likelihood struct {
 	Sum func(x, m, rise []float64, floor float64) float64
 	// Least is the minimum of f(x, m) over m: the loss of a perfect fit.
 	Least func(x float64) float64
-	// Constant is Σ f(x, m) for the best constant m, over n entries that add up to total.
-	Constant func(total, n float64) float64
+	// Constant is Σ f(x, m) for the best constant m, over n entries. Those beyond x are zeros, which only Events has.
+	Constant func(x []float64, n float64) float64
 	// Information is the second derivative of f in m, or its expectation. It is not negative.
 	Information func(x, m float64) float64
 
@@ -76,15 +76,23 @@ type Likelihood struct {
 	Saturates bool
 }
 
+// sum adds up some entries.
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
 // Entrywise returns a [Likelihood.Sum] from the loss of one entry.
 func Entrywise(f func(x, m float64) (value, rise, fall float64)) func(x, m, rise []float64, floor float64) float64 {
-	return func(x, m, rise []float64, floor float64) (sum float64) {
+	return func(x, m, rise []float64, floor float64) (total float64) {
 		for e, v := range x {
 			value, up, down := f(v, m[e]+floor)
-			if sum, m[e] = sum+value, down; rise != nil {
+			if total, m[e] = total+value, down; rise != nil {
 				rise[e] = up
 			}
 		}
-		return sum
+		return total
 	}
 }

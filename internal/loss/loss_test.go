@@ -36,12 +36,11 @@ func TestLikelihoods(t *testing.T) {
 				t.Errorf("%s: %s is %g, want %g", loss.Name, what, got, want)
 			}
 		}
-		entries, total := slices.DeleteFunc([]float64{0, 1, 0, 0.5, 1, 7}, func(x float64) bool { return !l.Allows(x) }), 0.0
+		entries := slices.DeleteFunc([]float64{0, 1, 0, 0.5, 1, 7}, func(x float64) bool { return !l.Allows(x) })
 		if len(entries) < 2 {
 			t.Errorf("%s allows only %v", loss.Name, entries)
 		}
 		for _, x := range entries {
-			total += x
 			for _, m := range []float64{0.1, 1, 9} {
 				const h = 1e-6
 				above, _ := value(l, x, m+h)
@@ -54,13 +53,21 @@ func TestLikelihoods(t *testing.T) {
 			}
 			near("Least", l.Least(x), least(func(m float64) float64 { f, _ := value(l, x, m); return f }))
 		}
-		near("Constant", l.Constant(total, float64(len(entries))), least(func(m float64) (sum float64) {
+		near("Constant", l.Constant(entries, float64(len(entries))), least(func(m float64) (sum float64) {
 			for _, x := range entries {
 				f, _ := value(l, x, m)
 				sum += f
 			}
 			return sum
 		}))
+	}
+}
+
+func TestEntrywise(t *testing.T) {
+	m, rise := []float64{1, 2}, make([]float64, 2)
+	total := Entrywise(func(x, m float64) (_, _, _ float64) { return x * m, x, m })([]float64{3, 5}, m, rise, 0.5)
+	if total != 17 || !slices.Equal(rise, []float64{3, 5}) || !slices.Equal(m, []float64{1.5, 2.5}) {
+		t.Error(total, rise, m)
 	}
 }
 

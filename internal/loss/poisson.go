@@ -13,7 +13,10 @@ var Poisson = &Loss{Name: "poisson", Purpose: "is for counts", Likelihood: &Like
 		}
 		return x - x*math.Log(x)
 	},
-	Constant:    func(total, n float64) float64 { return total - total*math.Log(total/n) },
+	Constant: func(x []float64, n float64) float64 {
+		total := sum(x)
+		return total - total*math.Log(total/n)
+	},
 	Information: func(x, m float64) float64 { return x / m / m },
 	Events:      true,
 }}

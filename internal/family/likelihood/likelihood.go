@@ -68,7 +68,7 @@ func (f Family) On(x *sparse.Tensor, onlyListed bool) (*Problem, error) {
 	if p.size = p.cells(); l.Events {
 		p.size = p.total
 	}
-	p.null = 2 * (l.Constant(p.total, p.cells()) - p.saturated)
+	p.null = 2 * (l.Constant(x.Values, p.cells()) - p.saturated)
 	if !(p.null > 1e-9*p.size) { // a constant fits exactly
 		p.null = max(p.size, 1)
 	}
