@@ -109,7 +109,7 @@ def matlab_cases(out: Path) -> Cases:
         axes = [axis("sample", None, list("abc")), axis("em", [first + i for i in range(4)])]
         yield from both("sets", sets, name, first * CUBE, axes + [axis("ex", [first - i for i in range(5)])], warning)
     unfolded, size = CUBE.reshape(3, 20, order="F"), np.array([3.0, 4, 5])
-    yield from both("unfolded", {"X": unfolded, "DimX": size}, "", unfolded, None, "--shape 3,4,5")
+    yield from both("unfolded", {"X": unfolded, "DimX": size}, "", unfolded, None, "Options.Shape 3,4,5")
 
     sparse = np.where(CUBE % 7 == 1, CUBE, 0)
     sptensor = Object("sptensor", subs=np.argwhere(sparse) + 1.0, vals=sparse[sparse != 0][:, None], size=size)

@@ -44,12 +44,12 @@ func (m *Model) Start(ws *work.Space, x *tensor.Tucker[float64], rng *rand.Rand)
 }
 
 // purestRows is the successive projection algorithm (Araújo and others, 2001). The leading vector of non-negative
-// data has one sign, and dividing by it puts the rows in a simplex. Faint rows are mostly noise, and are held back.
+// data has one sign, and dividing by it puts the rows in a simplex. Small rows are mostly noise, and are held back.
 func purestRows(ws *work.Space, basis matrix, rng *rand.Rand) (picked []int) {
 	defer work.Scope(ws).End()
-	rows, faint := work.Clone(ws, basis), 0.2/math.Sqrt(float64(basis.Rows))
+	rows, small := work.Clone(ws, basis), 0.2/math.Sqrt(float64(basis.Rows))
 	for i := range rows.Rows {
-		scale := 1 / (math.Abs(rows.At(i, 0)) + faint)
+		scale := 1 / (math.Abs(rows.At(i, 0)) + small)
 		if rng != nil {
 			scale *= math.Exp(rng.NormFloat64())
 		}

@@ -1,4 +1,5 @@
-package parafac2_test
+// These tests go through package cpd. Beside those of package parafac2, they would have the solvers compiled again.
+package fits_test
 
 import (
 	"cmp"
