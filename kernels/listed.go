@@ -180,22 +180,34 @@ func (l *List) passTwin(ws *Workspace, kind int, values []float64, rows []matrix
 	product := work.Slice[float64](ws, rows[mode].Cols)
 	for run := first; run < end; run++ {
 		for e := l.start(run); e < int(l.ends[run]); e++ {
-			row := func(k int) []float64 {
-				if k == l.root {
-					return rows[k].Row(int(l.rows[run]))
-				}
-				return rows[k].Row(int(l.indices[k][e]))
+			var own []float64
+			for r := range product {
+				product[r] = 1
 			}
-			num.Fill(product, 1)
-			for k := range rows {
-				if k != mode {
-					Hadamard(product, product, row(k))
+			for k := range rows { // rows are too short for a call of another kernel to pay
+				i := l.rows[run]
+				if k != l.root {
+					i = l.indices[k][e]
+				}
+				row := rows[k].Data[int(i)*rows[k].Stride:][:len(product)]
+				if k == mode {
+					own = row
+					continue
+				}
+				for r, v := range row {
+					product[r] *= v
 				}
 			}
-			if own := row(mode); kind == sampling {
-				values[e] += Dot(product, own)
-			} else {
-				Combine(own, 1, own, values[e], product)
+			value, dot := values[e], 0.0
+			if kind == sampling {
+				for r, v := range own {
+					dot += v * product[r]
+				}
+				values[e] += dot
+				continue
+			}
+			for r, v := range product {
+				own[r] += value * v
 			}
 		}
 	}
