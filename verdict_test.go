@@ -107,7 +107,7 @@ func TestErrorsOfAListMatchThoseOfRepeatedFits(t *testing.T) {
 	truth := bench.Swamp[float64]([]int{44, 37, 40}, 3, 0.7, 40, 1).Truth
 	ratios := calibration(truth, func(seed uint64) *cpd.Result[float64] {
 		x := listed(withGaps(addNoiseOf(truth, seed, func(int, float64) float64 { return 1e-4 }), 0.9, 1))
-		res := ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{Absent: cpd.AbsentMissing}))
+		res := ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{Absent: cpd.AbsentMissing, NoRidge: true}))
 		if choice := decided(&res.Report, "data").Choice; choice != "sparse" {
 			t.Fatalf("the list was fitted as %s", choice)
 		}
