@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/engine"
 	"github.com/cpd/cpd/tensor"
@@ -39,5 +40,11 @@ func SpectralNorm[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric[T], 
 	}
 	vector = res.Model.Vectors.Col(0)
 	num.Conjugate(vector) // the polynomial does not conjugate its argument
+	// The weight is as far off as the vector, but the polynomial's value only by the square of that.
+	if at, failure := x.Evaluate(blas.NewMatrix(len(vector), 1, vector), false); failure == nil {
+		if norm = num.Abs(at.Values[0]); num.Finite(norm) { // near the largest number, its gradient overflows
+			return norm, vector, err
+		}
+	}
 	return math.Abs(res.Model.Weights[0]), vector, err
 }

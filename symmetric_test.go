@@ -25,7 +25,31 @@ func TestSpectralNormsOfThePaper(t *testing.T) {
 			t.Fatal(err)
 		}
 		ref.Near(t, "spectral norm", norm, want, 5e-8*want)
-		ref.Near(t, "polynomial", math.Abs(ref.Must(x.Evaluate(ref.Column(vector), false)).Values[0]), norm, 1e-9*want)
+		ref.Near(t, "polynomial", math.Abs(polynomial(x, vector)), norm, 1e-12*want)
+	}
+}
+
+// polynomial contracts every mode of the full tensor with v.
+func polynomial(x *tensor.Symmetric[float64], v []float64) float64 {
+	entries := ref.Must(x.Full()).Data()
+	for len(entries) > 1 {
+		sums := make([]float64, len(entries)/len(v))
+		for i, entry := range entries {
+			sums[i/len(v)] += entry * v[i%len(v)]
+		}
+		entries = sums
+	}
+	return entries[0]
+}
+
+func TestSpectralNormAtAnyScale(t *testing.T) {
+	for _, want := range []float64{1e-300, 1, 1e308} {
+		term := &tensor.SymmetricCP[float64]{Weights: []float64{-want}, Vectors: ref.Column([]float64{0.6, 0.8}), Order: 4}
+		norm, _, err := cpd.SpectralNorm(t.Context(), ref.Must(term.Symmetric()), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		ref.Near(t, "spectral norm", norm/want, 1, 1e-12)
 	}
 }
 
