@@ -26,7 +26,7 @@ func (s *stream[T]) truncateWhole(mode int) (err error) {
 		b, err = s.summarize(mode, n, func(sum summary[T], u unfolding[T]) error { return sum.add(s.ws, u) })
 	}
 	if err == nil {
-		err = s.measure(mode, &b)
+		err = s.measure(mode, &b, nil)
 	}
 	if err == nil {
 		s.adopt(mode, b)
@@ -36,13 +36,16 @@ func (s *stream[T]) truncateWhole(mode int) (err error) {
 }
 
 // measure makes a pass for what a basis loses, if its Gram matrix does not resolve that.
-func (s *stream[T]) measure(mode int, b *basis[T]) error {
+// The pass then writes the projections that it measured to kept, one slab after another, unless that is nil.
+func (s *stream[T]) measure(mode int, b *basis[T], kept []T) error {
 	if b.measured() {
 		return nil
 	}
 	lost := []float64{0}
 	err := sumOver(s.Group, lost, s.pass(mode, func(u unfolding[T], _ int) error {
-		lost[0] += u.Loss(s.ws, u.project(s.ws, b.vectors), b.vectors)
+		reduced := u.project(s.ws, b.vectors)
+		lost[0] += u.Loss(s.ws, reduced, b.vectors)
+		kept = kept[copy(kept, reduced):]
 		return nil
 	}))
 	b.lost = lost[0]

@@ -74,18 +74,19 @@ func (s *stream[T]) truncateFolded(mode, length int) error {
 			return err
 		}
 	}
-	if err := s.measure(mode, &b); err != nil {
-		return err
-	}
 	rank := b.vectors.Cols
-	s.held, s.heldRoom = short.Data[:fibres*rank], len(s.shape)*s.ownFibres(mode)*width
+	var reduced []T
 	if fibres > 0 {
+		reduced = short.Data[:fibres*rank]
 		within := work.Matrix[T](s.ws, width, rank)
 		linalg.Inner(s.ws, within, span, b.vectors)
-		kernels.ModeProduct(s.ws, s.held, inSpan.Data, []int{fibres, width}, 1, blas.ConjTrans, within)
-	} else {
-		s.held = nil
+		kernels.ModeProduct(s.ws, reduced, inSpan.Data, []int{fibres, width}, 1, blas.ConjTrans, within)
 	}
+	// Where so little is lost that it must be measured, rounding counts: hold the very projection that was measured.
+	if err := s.measure(mode, &b, reduced); err != nil {
+		return err
+	}
+	s.held, s.heldRoom = reduced, len(s.shape)*s.ownFibres(mode)*width
 	s.adopt(mode, b)
 	s.shape[mode], s.heldModes = rank, s.done()
 	return nil
