@@ -174,40 +174,47 @@ func (l *List) pass(ws *Workspace, kind int, values []float64, rows []matrix, mo
 	}
 }
 
-// passTwin is the kernel in Go, for any order.
+// passTwin is the kernel in Go, for any order. Rows are too short for a call of another kernel to pay.
 func (l *List) passTwin(ws *Workspace, kind int, values []float64, rows []matrix, mode, first, end int) {
 	defer work.Scope(ws).End()
-	product := work.Slice[float64](ws, rows[mode].Cols)
+	rank := rows[mode].Cols
+	ones, product := work.Slice[float64](ws, rank), work.Slice[float64](ws, rank)
+	for r := range ones {
+		ones[r] = 1
+	}
 	for run := first; run < end; run++ {
 		for e := l.start(run); e < int(l.ends[run]); e++ {
-			var own []float64
-			for r := range product {
-				product[r] = 1
-			}
-			for k := range rows { // rows are too short for a call of another kernel to pay
+			// The other modes' rows multiply to a times b. The last product is left to the loop that uses it.
+			a, b, own, inputs := ones, ones, ones, 0
+			for k := range rows {
 				i := l.rows[run]
 				if k != l.root {
 					i = l.indices[k][e]
 				}
-				row := rows[k].Data[int(i)*rows[k].Stride:][:len(product)]
+				row := rows[k].Data[int(i)*rows[k].Stride:][:rank]
 				if k == mode {
 					own = row
 					continue
 				}
-				for r, v := range row {
-					product[r] *= v
+				if inputs++; inputs > 2 {
+					for r := range product {
+						product[r] = a[r] * b[r]
+					}
+					b = product
 				}
+				a, b = b, row
 			}
+			a, b = a[:len(own)], b[:len(own)]
 			value, dot := values[e], 0.0
 			if kind == sampling {
 				for r, v := range own {
-					dot += v * product[r]
+					dot += v * (a[r] * b[r])
 				}
 				values[e] += dot
 				continue
 			}
-			for r, v := range product {
-				own[r] += value * v
+			for r := range own {
+				own[r] += value * (a[r] * b[r])
 			}
 		}
 	}

@@ -35,14 +35,20 @@ func subtractTwin(e, x []float64) (sum float64) {
 }
 
 func scaleColumnsTwin[T blas.Scalar](dst, src blas.Matrix[T], u, keep []T) {
+	if u = u[:src.Cols]; len(u) == 0 {
+		return
+	}
 	for i := range dst.Rows {
-		out := dst.Row(i)
-		for j, v := range src.Row(i) {
-			if keep == nil {
+		in := src.Data[i*src.Stride:][:len(u)]
+		out := dst.Data[i*dst.Stride:][:len(u)]
+		if keep == nil {
+			for j, v := range in {
 				out[j] = u[j] * v
-			} else {
-				out[j] = u[j]*v + keep[j]*out[j]
 			}
+			continue
+		}
+		for j, v := range in {
+			out[j] = u[j]*v + keep[j]*out[j]
 		}
 	}
 }
