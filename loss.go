@@ -2,8 +2,8 @@ package cpd
 
 import "github.com/cpd/cpd/internal/loss"
 
-// Loss is what a fit minimises, summed over the residuals r of the entries.
-// Each residual is first multiplied by the root of its weight in [Options.Weights].
+// Loss is what a fit minimises, summed over the entries: a function of the residual r, or a negative log-likelihood.
+// A residual is first multiplied by the root of its weight in [Options.Weights].
 type Loss string
 
 // The losses. The empty string is Gaussian.

@@ -129,3 +129,11 @@ func TestEveryRuleCanBeSwitchedOff(t *testing.T) {
 		}
 	}
 }
+
+func TestThePlanClaimsNoAlgebraicStartUnderALikelihood(t *testing.T) {
+	x, _ := bench.PlantedCounts([]int{9, 8, 7}, 2, 0.5, 1)
+	res := ref.Must(cpd.Decompose(t.Context(), ref.Must(x.Full()), 2, &cpd.Options{Loss: cpd.Poisson}))
+	if d := decided(&res.Report, "first start"); d.Choice != "random" || d.Rule != "" {
+		t.Errorf("the first start is %+v", d)
+	}
+}

@@ -54,7 +54,7 @@ type Report struct {
 	// the threshold: 0.18 for real Gaussian noise alone. Both are 0 unless the loss is [Huber].
 	NoiseScale, Downweighted float64
 
-	// Deviance is twice the log-likelihood of a perfect fit less the model's. It is 0 unless the loss is [Poisson] or [Bernoulli].
+	// Deviance is twice the log-likelihood of a perfect fit less the model's. It is 0 unless the loss is a likelihood, such as [Poisson].
 	Deviance float64
 
 	// TermMass is the sum of the terms' squared norms, over the tensor's. It is
@@ -69,7 +69,7 @@ type Report struct {
 	// and the true vector, in degrees: 90 if the data says nothing of it. StdErrors
 	// holds each mode's standard errors, for the model's unit columns. They come from
 	// the residuals, so they follow uneven noise, and noise that is correlated within
-	// a sample. Symmetric models have neither.
+	// a sample. Under a likelihood they come from its distribution instead. Symmetric models have neither.
 	AngleErrors [][]float64
 	StdErrors   []tensor.Matrix[float64]
 	// Trusted says of each term whether the data determines it.

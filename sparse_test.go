@@ -169,6 +169,7 @@ func TestBadSparseInputIsNamed(t *testing.T) {
 		o     cpd.Options
 	}{
 		"index [1 3] (counting from 0) is -2": {4, -2, cpd.Options{Loss: cpd.Poisson}},
+		"norm is too large or too small":      {4, 1e200, cpd.Options{Loss: cpd.Poisson}},
 		"must be 0 or 1":                      {4, 2, cpd.Options{Loss: cpd.Bernoulli}},
 		"mode 1, whose size is 2000000000":    {2e9, 1, cpd.Options{}},
 		"the method for this loss is lbfgs":   {4, 1, cpd.Options{Loss: cpd.Poisson, Method: solvers.ALS}},

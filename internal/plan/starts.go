@@ -142,6 +142,8 @@ func (s *Search) Record(init string, ended bool) {
 		s.Plan.follow(onFirstStart, init, "the algebraic start does not apply to this tensor and rank")
 	case why == nil:
 		s.Plan.follow(onFirstStart, init, "the options name it, or name a method")
+	case why == algebraicFirst && init == family.Random:
+		s.Plan.follow(onFirstStart, init, "this kind of fit has no algebraic start")
 	default:
 		s.Plan.decide(onFirstStart, init, why)
 	}

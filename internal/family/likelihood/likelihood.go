@@ -60,10 +60,14 @@ type Problem struct {
 func (f Family) On(x *sparse.Tensor, onlyListed bool) (*Problem, error) {
 	p, l := &Problem{Family: f, x: x, onlyListed: onlyListed}, f.Loss.Likelihood
 	for e, v := range x.Values {
-		if !l.Allows(v) || x.Exponent != 0 {
-			return nil, p.refusal(e)
+		if v = math.Ldexp(v, x.Exponent); !l.Allows(v) {
+			return nil, fmt.Errorf("%w: the entry at index %v (counting from 0) is %g, and under the %s loss must be %s",
+				tensor.ErrOption, x.List.Index(e), v, f.Loss.Name, l.Domain)
 		}
 		p.total, p.saturated = p.total+v, p.saturated+l.Least(v)
+	}
+	if x.Exponent != 0 {
+		return nil, fmt.Errorf("%w: the tensor's norm is too large or too small for the %s loss", tensor.ErrOption, f.Loss.Name)
 	}
 	if p.size = p.cells(); l.Events {
 		p.size = p.total
@@ -73,14 +77,6 @@ func (f Family) On(x *sparse.Tensor, onlyListed bool) (*Problem, error) {
 		p.null = max(p.size, 1)
 	}
 	return p, nil
-}
-
-func (p *Problem) refusal(entry int) error {
-	value, must := math.Ldexp(p.x.Values[entry], p.x.Exponent), p.Loss.Likelihood.Domain
-	if p.Loss.Likelihood.Allows(value) {
-		must = "of a tensor whose norm is not so extreme"
-	}
-	return fmt.Errorf("%w: the entry at index %v (counting from 0) is %g, and under the %s loss must be %s", tensor.ErrOption, p.x.List.Index(entry), value, p.Loss.Name, must)
 }
 
 // cells is the number of entries that were observed.
