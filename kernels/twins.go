@@ -35,12 +35,8 @@ func subtractTwin(e, x []float64) (sum float64) {
 }
 
 func scaleColumnsTwin[T blas.Scalar](dst, src blas.Matrix[T], u, keep []T) {
-	if u = u[:src.Cols]; len(u) == 0 {
-		return
-	}
 	for i := range dst.Rows {
-		in := src.Data[i*src.Stride:][:len(u)]
-		out := dst.Data[i*dst.Stride:][:len(u)]
+		in, out := src.Row(i)[:len(u)], dst.Row(i)[:len(u)]
 		if keep == nil {
 			for j, v := range in {
 				out[j] = u[j] * v
