@@ -15,6 +15,9 @@ type Axis struct {
 	Name   string
 	Labels []string  // one for each index
 	Values []float64 // one for each index, such as wavelengths
+	// Units are those of the Values, such as "nm". For times they are as the CF conventions have them, such as
+	// "days since 2001-01-01", and Calendar names their calendar, or is empty for the standard one.
+	Units, Calendar string
 }
 
 func (a Axis) named() bool { return a.Labels != nil || a.Values != nil }
@@ -30,7 +33,8 @@ func (a Axis) label(i int) string {
 }
 
 func (a Axis) at(indices []int) Axis {
-	return Axis{a.Name, elementsAt(a.Labels, indices), elementsAt(a.Values, indices)}
+	a.Labels, a.Values = elementsAt(a.Labels, indices), elementsAt(a.Values, indices)
+	return a
 }
 
 // elementsAt returns the given elements of a list, or nil of nil.
@@ -56,7 +60,8 @@ func (a Axis) title(mode int) string {
 func cloneAxes(axes []Axis, order int) []Axis {
 	clone := make([]Axis, order)
 	for k, a := range axes {
-		clone[k] = Axis{a.Name, slices.Clone(a.Labels), slices.Clone(a.Values)}
+		a.Labels, a.Values = slices.Clone(a.Labels), slices.Clone(a.Values)
+		clone[k] = a
 	}
 	return clone
 }

@@ -15,6 +15,9 @@ type Axis struct {
 	Name   string
 	Labels []string  // one for each index
 	Values []float64 // one for each index, such as wavelengths
+	// Units are those of the Values, such as "nm". For times they are as the CF conventions have them, such as
+	// "days since 2001-01-01", and Calendar names their calendar, or is empty for the standard one.
+	Units, Calendar string
 }
 
 // Label returns an index's label, or else its value, or else the index itself.

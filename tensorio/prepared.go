@@ -45,5 +45,5 @@ func writeArrays(ctx context.Context, path, what string, arrays []modelfile.Arra
 		return err
 	}
 	arrays = append(arrays, modelfile.AxisArrays(internalAxes(axes))...)
-	return wholefile.Write(path, func(w io.Writer) error { return write(cancellable{ctx, w}, arrays) })
+	return wholefile.Write(ctx, path, func(w io.Writer) error { return write(cancellable{ctx, w}, arrays) })
 }

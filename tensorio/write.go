@@ -19,7 +19,7 @@ import (
 // is expanded: slab by slab, as is any value with the method of [tensor.Query.Region].
 // If ctx ends first, or anything fails, the path is left as it was.
 func Write[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], axes ...Axis) error {
-	return wholefile.Write(path, func(w io.Writer) error {
+	return wholefile.Write(ctx, path, func(w io.Writer) error {
 		return Encode(ctx, w, filepath.Ext(path), value, axes...)
 	})
 }

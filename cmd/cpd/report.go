@@ -41,7 +41,7 @@ func (r reportFile) write(ctx context.Context, input string, s job.Source, fit *
 	if s.Complex {
 		draw = drawPage[complex128]
 	}
-	return wholefile.Write(string(r), func(w io.Writer) error { return draw(ctx, w, in, s, fit) })
+	return wholefile.Write(ctx, string(r), func(w io.Writer) error { return draw(ctx, w, in, s, fit) })
 }
 
 func drawPage[T tensor.Scalar](ctx context.Context, w io.Writer, in report.Input, s job.Source, fit *job.FitResult) error {

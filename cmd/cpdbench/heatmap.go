@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -85,7 +86,7 @@ func drawHeatMap(path string, cells []bench.Cell, rows []bench.Row) error {
 	if err != nil {
 		return err
 	}
-	return wholefile.Write(path, func(w io.Writer) error {
+	return wholefile.Write(context.Background(), path, func(w io.Writer) error {
 		_, err := picture.WriteTo(w)
 		return err
 	})

@@ -113,7 +113,7 @@ func startProfile(path string) (finish func() error, err error) {
 	var profile bytes.Buffer
 	return func() error {
 		pprof.StopCPUProfile()
-		return wholefile.Write(path, func(w io.Writer) error {
+		return wholefile.Write(context.Background(), path, func(w io.Writer) error {
 			_, err := profile.WriteTo(w)
 			return err
 		})

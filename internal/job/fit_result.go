@@ -106,9 +106,11 @@ func devianceOf(o *cpd.Options, r *cpd.Report) *Number {
 
 // Axis is a [tensorio.Axis].
 type Axis struct {
-	Name   string    `json:"name,omitempty"`
-	Labels []string  `json:"labels,omitempty"`
-	Values []float64 `json:"values,omitempty"`
+	Name     string    `json:"name,omitempty"`
+	Labels   []string  `json:"labels,omitempty"`
+	Values   []float64 `json:"values,omitempty"`
+	Units    string    `json:"units,omitempty"`
+	Calendar string    `json:"calendar,omitempty"`
 }
 
 // axesOf leaves out the labels of a sparse tensor's long modes, which may be millions. The model's file has them.

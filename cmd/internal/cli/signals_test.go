@@ -23,7 +23,7 @@ import (
 // ends, and says when it has begun and when it is cancelled.
 var slowWriter = Program{Name: "slow", Commands: []Command{{Name: "write", Setup: func(*pflag.FlagSet) Action {
 	return func(ctx context.Context, _ []string, _ io.Writer) (Output, error) {
-		return nil, wholefile.Write("out", func(w io.Writer) error {
+		return nil, wholefile.Write(context.Background(), "out", func(w io.Writer) error {
 			fmt.Println("writing")
 			context.AfterFunc(ctx, func() { fmt.Println("cancelled") })
 			if _, err := io.Copy(w, os.Stdin); err != nil {

@@ -3,6 +3,7 @@ package wholefile
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +19,10 @@ import (
 // A symbolic link is followed, also to a file that does not exist yet. A file
 // that is replaced must be writable, and hands on its owner and mode where
 // the system allows it.
-func Write(path string, fill func(io.Writer) error) error {
+func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
+	if err := ctx.Err(); err != nil {
+		return failure(path, err)
+	}
 	if err := replace(path, fill); err != nil {
 		return failure(path, err)
 	}
@@ -118,7 +122,7 @@ func failure(path string, err error) error {
 // computation is lost to a mistyped folder.
 func Check(path string) error {
 	probe := errors.New("probe")
-	if err := Write(path, func(io.Writer) error { return probe }); !errors.Is(err, probe) {
+	if err := Write(context.Background(), path, func(io.Writer) error { return probe }); !errors.Is(err, probe) {
 		return err
 	}
 	return nil

@@ -3,6 +3,7 @@
 package wholefile
 
 import (
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -21,7 +22,7 @@ func must(t *testing.T, errs ...error) {
 }
 
 func writeNew(path string) error {
-	return Write(path, func(w io.Writer) error {
+	return Write(context.Background(), path, func(w io.Writer) error {
 		_, err := io.WriteString(w, "new")
 		return err
 	})
@@ -99,5 +100,5 @@ func TestPanicLeavesNothing(t *testing.T) {
 		}
 		holds(t, path, "old")
 	}()
-	must(t, Write(path, func(io.Writer) error { panic("in fill") }))
+	must(t, Write(context.Background(), path, func(io.Writer) error { panic("in fill") }))
 }

@@ -15,6 +15,8 @@ type Axis struct {
 	Name   string
 	Labels []string  // one for each index
 	Values []float64 // one for each index
+	// Units and Calendar are those of the Values.
+	Units, Calendar string
 }
 
 // Label returns an index's label, or else its value, or else the index itself.

@@ -28,7 +28,8 @@ func (r *Ragged[T]) Add(s Source, entries []T, rows int, axis Axis) error {
 }
 
 func (a Axis) head(n int) Axis {
-	return Axis{a.Name, a.Labels[:min(n, len(a.Labels))], a.Values[:min(n, len(a.Values))]}
+	a.Labels, a.Values = a.Labels[:min(n, len(a.Labels))], a.Values[:min(n, len(a.Values))]
+	return a
 }
 
 // Stack returns the arrays one after the other, each padded with NaN to the most rows, and the axis of those.

@@ -91,7 +91,7 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 	for k, n := range r.Shape {
 		a := prepare.Axis{Labels: s.text("raw_"+LabelsName(k), n), Values: s.optional("raw_" + ValuesName(k))}
 		if axes != nil {
-			a.Name = axes[k].Name
+			a.Name, a.Units, a.Calendar = axes[k].Name, axes[k].Units, axes[k].Calendar
 		}
 		r.Axes, r.Kept = append(r.Axes, a), append(r.Kept, s.indices(fmt.Sprint("kept_", k)))
 		r.Means, r.Scales = append(r.Means, offset(s, fmt.Sprint("mean_", k), shape, k)), append(r.Scales, s.optional(fmt.Sprint("scale_", k)))
