@@ -9,8 +9,12 @@ import (
 
 // These systems have no Unix owners, and do not sync folders.
 
+const renamesOpenFiles = false
+
 func denied(string) bool { return false }
 
 func inherit(f *os.File, old fs.FileInfo) { _ = f.Chmod(old.Mode().Perm()) }
+
+func linkWouldStay(string, fs.FileInfo) bool { return false }
 
 func syncFolder(string) error { return nil }

@@ -10,6 +10,9 @@ import (
 	"syscall"
 )
 
+// renamesOpenFiles says that a file can be renamed, replaced or removed while it is open.
+const renamesOpenFiles = true
+
 // denied reports whether the system keeps this user from writing to a file.
 func denied(path string) bool {
 	const write = 2 // W_OK
@@ -30,6 +33,14 @@ func inherit(f *os.File, old fs.FileInfo) {
 		}
 	}
 	_ = f.Chmod(mode)
+}
+
+// linkWouldStay reports whether this user could make a link to a file in a
+// folder, and not remove it again: a folder such as /tmp leaves that to the file's owner.
+func linkWouldStay(folder string, file fs.FileInfo) bool {
+	info, err := os.Stat(folder)
+	owner, ok := file.Sys().(*syscall.Stat_t)
+	return err == nil && info.Mode()&fs.ModeSticky != 0 && ok && int(owner.Uid) != os.Geteuid()
 }
 
 // syncFolder makes a rename outlast a crash, where the folder can be opened and synced.

@@ -1,8 +1,7 @@
-// Package wholefile writes files whole or not at all.
+// Package wholefile writes files whole or not at all, and several of them all or none.
 package wholefile
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -13,8 +12,9 @@ import (
 )
 
 // Write has fill write to a temporary file beside path, which replaces path
-// once it is safely on disk. After an error, path is as it was, unless the
-// error says that only the folder could not be synced.
+// once it is safely on disk, or under [Together], once all files are. After an
+// error, path is as it was, unless the error says that only the folder could
+// not be synced.
 //
 // A symbolic link is followed, also to a file that does not exist yet. A file
 // that is replaced must be writable, and hands on its owner and mode where
@@ -23,44 +23,30 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 	if err := ctx.Err(); err != nil {
 		return failure(path, err)
 	}
-	if err := replace(path, fill); err != nil {
+	r, err := prepare(path, fill)
+	if err != nil {
 		return failure(path, err)
 	}
-	return nil
+	return deliver(ctx, []*replacement{r})
 }
 
-func replace(path string, fill func(io.Writer) error) error {
+// prepare writes the file that is to take the place of path.
+func prepare(path string, fill func(io.Writer) error) (*replacement, error) {
 	old, err := replaceable(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	target, err := followLinks(path)
 	if err != nil {
-		return err
-	}
-	mode := fs.FileMode(0o666)
-	if old != nil {
-		mode = 0o600 // nobody else may open it before it has the old file's mode
+		return nil, err
 	}
 	folder, _ := filepath.Split(target)
-	f, err := createTemporary(folder, mode)
+	sweepIfDue(folder)
+	next, err := filled(createTemporary, folder, old, fill)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer discard(f)
-	if old != nil {
-		inherit(f, old)
-	}
-	if err := fillAndSync(f, fill); err != nil {
-		return err
-	}
-	if err := f.Close(); err != nil {
-		return err
-	}
-	if err := os.Rename(f.Name(), target); err != nil {
-		return err
-	}
-	return syncFolder(folder + ".")
+	return &replacement{path: path, target: target, next: next}, nil
 }
 
 // replaceable returns the file at path, or nil if there is none. A rename asks
@@ -98,22 +84,15 @@ func followLinks(path string) (string, error) {
 	return "", errors.New("too many levels of symbolic links")
 }
 
-func fillAndSync(f *os.File, fill func(io.Writer) error) error {
-	w := bufio.NewWriterSize(f, 1<<16)
-	if err := fill(w); err != nil {
-		return err
-	}
-	if err := w.Flush(); err != nil {
-		return err
-	}
-	return f.Sync()
-}
-
 // failure names path in place of the temporary file.
 func failure(path string, err error) error {
-	var detail *fs.PathError
-	if errors.As(err, &detail) {
-		err = detail.Err
+	var ofFile *fs.PathError
+	var ofRename *os.LinkError
+	switch {
+	case errors.As(err, &ofFile):
+		err = ofFile.Err
+	case errors.As(err, &ofRename):
+		err = ofRename.Err
 	}
 	return fmt.Errorf("writing %s: %w", path, err)
 }
