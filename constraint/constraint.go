@@ -59,6 +59,10 @@ type L1 float64
 // Smooth is λ in the penalty λ Σ w² ‖D a‖², where D takes second differences.
 type Smooth float64
 
+// Order lists a mode's rows from the first to the last, as [Unimodal], [Smooth] and [Proximal] are to see them.
+// It is for data whose slices are not stored in their order, and constrains nothing by itself.
+type Order []int
+
 // Fixed gives the directions of some columns. Column j of every Fixed rule
 // belongs to the same term, and one that is all NaN is left free. Terms are
 // sorted by weight in the result, as always.
@@ -84,6 +88,7 @@ func (Orthogonal) String() string { return "orthogonal" }
 func (Same) String() string       { return "tied" }
 func (L1) String() string         { return "sparse" }
 func (Smooth) String() string     { return "smooth" }
+func (Order) String() string      { return "in a given order" }
 func (Fixed[T]) String() string   { return "fixed" }
 func (p Proximal) String() string { return cmp.Or(p.Name, "under a proximal step") }
 
@@ -94,5 +99,6 @@ func (Orthogonal) ours() {}
 func (Same) ours()       {}
 func (L1) ours()         {}
 func (Smooth) ours()     {}
+func (Order) ours()      {}
 func (Fixed[T]) ours()   {}
 func (Proximal) ours()   {}

@@ -19,6 +19,7 @@ type Columnwise[T num.Scalar] struct {
 	nonNeg, unimodal bool
 	l1, smooth       float64
 	known            [][]T // by term: a unit column, or nil
+	order            []int // the rows from the first to the last, or nil if they are stored so
 	own              public.Proximal
 	ownIsQuadratic   bool
 }
@@ -34,13 +35,15 @@ func (c *Columnwise[T]) Project(ws *work.Space, a blas.Matrix[T]) {
 		if x, f := columns.Row(r), c.fixed(r); f != nil {
 			kernels.Combine(x, num.From[T](max(num.Real(kernels.Dot(f, x)), 0)), f, 0, f)
 		} else {
-			c.step(ws, x, 0)
+			y := c.sorted(ws, x)
+			c.step(ws, y, 0)
+			c.unsort(x, y)
 		}
 	}
 	kernels.Transpose(a, blas.Trans, columns)
 }
 
-// step is the proximal step of all but smoothness. Of size 0, it projects.
+// step is the proximal step of all but smoothness, for a sorted column. Of size 0, it projects.
 func (c *Columnwise[T]) step(ws *work.Space, x []T, size float64) {
 	v := num.Floats(x)
 	switch {
@@ -83,8 +86,12 @@ func (c *Columnwise[T]) Improve(ws *work.Space, dst, rhs blas.Matrix[T], equatio
 	descend(ws, dst, rhs, equations, improvingRounds, c.update)
 }
 
-func (c *Columnwise[T]) update(ws *work.Space, x []T, col column[T]) {
-	switch f := c.fixed(col.term); {
+func (c *Columnwise[T]) update(ws *work.Space, stored []T, col column[T]) {
+	defer work.Scope(ws).End()
+	x := c.sorted(ws, stored)
+	defer c.unsort(stored, x)
+	col.b, col.d = c.sorted(ws, col.b), c.sorted(ws, col.d)
+	switch f := c.sorted(ws, c.fixed(col.term)); {
 	case f != nil:
 		linear, quadratic := c.penalty(f)
 		for i, v := range f {
@@ -104,7 +111,7 @@ func (c *Columnwise[T]) update(ws *work.Space, x []T, col column[T]) {
 	}
 }
 
-// penalty returns the penalty on a term of weight w with the unit column x, as linear·w + quadratic·w².
+// penalty returns the penalty on a term of weight w with the sorted unit column x, as linear·w + quadratic·w².
 func (c *Columnwise[T]) penalty(x []T) (linear, quadratic float64) {
 	for i := 0; c.l1 > 0 && i < len(x); i++ {
 		linear += c.l1 * num.Abs(x[i])
@@ -131,7 +138,7 @@ func (c *Columnwise[T]) AddPenalties(ws *work.Space, linear, quadratic []float64
 	columns := work.Matrix[T](ws, a.Cols, a.Rows)
 	kernels.Transpose(columns, blas.Trans, a)
 	for r := range columns.Rows {
-		l, q := c.penalty(columns.Row(r))
+		l, q := c.penalty(c.sorted(ws, columns.Row(r)))
 		linear[r], quadratic[r] = linear[r]+l, quadratic[r]+q
 	}
 }

@@ -53,6 +53,7 @@ func (c *Columnwise[T]) checkFixed() error {
 		if f == nil {
 			continue
 		}
+		f = c.sorted(nil, f)
 		miss := slices.Clone(f)
 		c.step(nil, miss, 0)
 		kernels.Combine(miss, 1, miss, -1, f)

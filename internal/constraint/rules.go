@@ -81,6 +81,11 @@ func join[T num.Scalar](size, rank int, all []public.Constraint) (Constraint[T],
 		switch one := one.(type) {
 		case public.Same:
 			continue
+		case public.Order:
+			if err := c.setOrder(one, size); err != nil {
+				return nil, err
+			}
+			continue
 		case public.NonNeg:
 			c.nonNeg = true
 		case public.Simplex:
