@@ -1,7 +1,10 @@
 package constraint
 
 import (
+	"slices"
+
 	"github.com/cpd/cpd/blas"
+	public "github.com/cpd/cpd/constraint"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -56,4 +59,34 @@ func (s Set[T]) AddShifts(ws *work.Space, equations linalg.Normal[T], mode int, 
 	for r, w := range weights {
 		equations.AddToDiagonal(r, quadratic[r]+min(linear[r]/(2*w+1e-300), 1e4))
 	}
+}
+
+// WithoutPenalties returns the set with all that it demands of the factors, and nothing that it charges for them.
+func (s Set[T]) WithoutPenalties() Set[T] {
+	free := Set[T]{modes: slices.Clone(s.modes), tied: s.tied}
+	for k, c := range s.All {
+		if own, ok := c.(*Columnwise[T]); ok {
+			free.modes[k] = own.withoutPenalties()
+		}
+	}
+	if s.tied == nil && !free.has(func(Constraint[T]) bool { return true }) {
+		return Set[T]{}
+	}
+	return free
+}
+
+// withoutPenalties returns nil if nothing is left.
+func (c *Columnwise[T]) withoutPenalties() Constraint[T] {
+	rest := *c
+	rest.l1, rest.smooth = 0, 0
+	if c.own.Penalty != nil {
+		rest.own = public.Proximal{Name: c.own.Name, Step: func(v []float64, _ float64) { c.own.Step(v, 0) }}
+	}
+	switch {
+	case c.unimodal || c.own.Step != nil || c.known != nil:
+		return &rest
+	case c.nonNeg:
+		return NonNeg[T]{}
+	}
+	return nil
 }

@@ -50,29 +50,62 @@ func robust[T num.Scalar](ctx context.Context, p plan.Plan, models cp.Family[T],
 	if level == 0 { // every entry is zero or missing
 		return once(ctx, &p, models, x, start)
 	}
+	penalized, asked := models.Constraints.Penalizes() || p.Ridge.Strength > 0, p
+	if penalized { // what a penalty leaves unfitted is no outlier, so those are found without it
+		r.models.Constraints, p.AutoRidge, p.Ridge.Strength = models.Constraints.WithoutPenalties(), p.Method == "", 0
+	}
 	if err := r.search(ctx, p, level, start); err != nil {
 		return r.last, err
 	}
 	first := r.last
 	p.Init, p.Starts, p.NoCompress, p.CoreShape = "", 1, true, nil
 	// With residuals clipped at the threshold, the gradient is the same and no
-	// outlier is left. That tensor is the one to measure and to judge the model on.
-	if err = r.settle(ctx, p); err == nil {
+	// outlier is left. That tensor is the one to fit last, and to judge the model on.
+	switch err = r.settle(ctx, p); {
+	case err == nil && penalized:
+		r.models = models
+		err = r.fit(ctx, &asked, residuals.Clipped(), start)
+		first = r.last
+	case err == nil:
 		err = r.fit(ctx, &p, residuals.Clipped(), r.last.Model)
 	}
-	res := r.last
+	res, unsettled := r.last, r.change/r.scale
+	if err == nil {
+		err = r.measure(ctx, &p)
+	}
 	switch {
 	case err == nil:
-		res.WeighRobustness(r.change/r.scale, res.RelError, trust.Extents(nil, res.Model.(*tensor.CP[T]).Factors), res.Size.Entries)
+		res.WeighRobustness(unsettled, res.RelError, trust.Extents(nil, res.Model.(*tensor.CP[T]).Factors), res.Size.Entries)
 	case ctx.Err() != nil:
 		res.Cancel()
 	default:
 		return nil, err
 	}
 	res.NoiseScale, res.Downweighted, res.Steps = r.scale, r.downweighted, r.steps
-	res.Starts, res.Agreeing, res.CoreShape = first.Starts, first.Agreeing, first.CoreShape
-	res.Decisions.Inherit(&first.Decisions)
+	if first != res {
+		res.Starts, res.Agreeing, res.CoreShape = first.Starts, first.Agreeing, first.CoreShape
+		res.Decisions.Inherit(&first.Decisions)
+	}
 	return res, err
+}
+
+// measure makes the scale, the share beyond the threshold and the error those of the last model.
+func (r *reweighting[T]) measure(ctx context.Context, p *plan.Plan) error {
+	_, _, scale := r.moveToLast(ctx, p)
+	threshold := r.loss.Threshold * scale
+	downweighted := r.residuals.Reweight(ctx, threshold, func(size float64) (cut, factor float64) { return r.loss.Influence(size, threshold), 1 })
+	relError := r.residuals.ClippedError(ctx)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	r.scale, r.downweighted, r.last.RelError = scale, downweighted, relError
+	return nil
+}
+
+// moveToLast takes the residuals of the last model. It returns what [input.Residuals.MoveTo] does, and the noise's scale.
+func (r *reweighting[T]) moveToLast(ctx context.Context, p *plan.Plan) (change, peak, scale float64) {
+	change, peak = r.residuals.MoveTo(ctx, p.Workspace, r.last.Model.(*tensor.CP[T]))
+	return change, peak, max(r.loss.Scale(r.residuals.Quantile(ctx, 0.5), num.IsComplex[T]()), 1e-14*peak, math.SmallestNonzeroFloat64)
 }
 
 // search makes the starts. Even under a robust loss, a gross outlier is worth a term of its own.
@@ -91,8 +124,7 @@ func (r *reweighting[T]) settle(ctx context.Context, p plan.Plan) error {
 	p.TargetError, p.Tol, p.MaxIterations, p.Survey = 0, 1e-6, 10, false
 	p.AutoRidge, p.Ridge.Strength, p.NoVerdict = false, r.last.Lambda, true
 	for round := 0; ; round++ {
-		change, peak := r.residuals.MoveTo(ctx, p.Workspace, r.last.Model.(*tensor.CP[T]))
-		scale := max(noiseScale[T](r.residuals.Quantile(ctx, 0.5)), 1e-14*peak, math.SmallestNonzeroFloat64)
+		change, peak, scale := r.moveToLast(ctx, &p)
 		settled, threshold := round == mostRounds || change <= max(settledChange*scale, 1e-15*peak), r.loss.Threshold*scale
 		// A residual is also cut down to the largest entry's size, so that no outlier swamps the sums of squares.
 		downweighted := r.residuals.Reweight(ctx, threshold, func(size float64) (cut, factor float64) {
@@ -112,14 +144,6 @@ func (r *reweighting[T]) settle(ctx context.Context, p plan.Plan) error {
 			return err
 		}
 	}
-}
-
-// noiseScale is the standard deviation of Gaussian noise whose sizes have the given median.
-func noiseScale[T num.Scalar](median float64) float64 {
-	if num.IsComplex[T]() {
-		return median / math.Sqrt(math.Ln2)
-	}
-	return median / (math.Sqrt2 * math.Erfinv(0.5))
 }
 
 func (r *reweighting[T]) fitReweighted(ctx context.Context, p *plan.Plan, start family.Model) error {

@@ -136,3 +136,23 @@ func (r *Residuals[T]) Reweighted(ctx context.Context) (Data[T], error) {
 func (r *Residuals[T]) Clipped() Data[T] {
 	return &denseData[T]{x: r.next.x, shape: r.of.shape, weights: r.of.weights}
 }
+
+// ClippedError returns the model's relative error on those entries. It uses up the room for sizes.
+func (r *Residuals[T]) ClippedError(ctx context.Context) float64 {
+	var left, whole float64
+	for from, to := range work.Runs(ctx, len(r.model)) {
+		norm := func(multiple T) float64 {
+			sizes := r.sizes[from:to]
+			for i, v := range r.next.x.Data()[from:to] {
+				if sizes[i] = num.Abs(v - multiple*r.model[from+i]); num.IsNaN(v) {
+					sizes[i] = 0
+				} else if r.of.weights != nil {
+					sizes[i] *= math.Sqrt(r.of.weights[from+i])
+				}
+			}
+			return kernels.Norm(sizes)
+		}
+		left, whole = math.Hypot(left, norm(1)), math.Hypot(whole, norm(0))
+	}
+	return left / cmp.Or(whole, 1)
+}

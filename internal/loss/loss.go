@@ -1,7 +1,10 @@
 // Package loss holds what a fit can minimise. Each loss is a value, in a file of its own.
 package loss
 
-import "cmp"
+import (
+	"cmp"
+	"math"
+)
 
 // All lists the losses. Options, flags and their help all follow from it.
 var All = []*Loss{Gaussian, Huber, Poisson, Bernoulli}
@@ -48,6 +51,14 @@ type Robust struct {
 	Threshold float64
 	// Influence is half of the loss's slope, at a residual whose size is beyond the threshold.
 	Influence func(size, threshold float64) float64
+}
+
+// Scale returns the standard deviation of Gaussian noise, real or complex, whose sizes have the given median.
+func (*Robust) Scale(median float64, isComplex bool) float64 {
+	if isComplex {
+		return median / math.Sqrt(math.Ln2)
+	}
+	return median / (math.Sqrt2 * math.Erfinv(0.5))
 }
 
 // Likelihood is a negative log-likelihood f(x, m) of a real entry x, where the model's value
