@@ -35,7 +35,8 @@ type CoupledResult[T tensor.Scalar] struct {
 
 // PartReport describes the fit of one data set.
 type PartReport struct {
-	// RelError is over the set's observed entries, and Weight is the one that was used.
+	// RelError is over the set's observed entries, and Weight is the one that was used. For a Tucker
+	// tensor that records its source, it is an upper bound on the error there, and [Report.ErrorIsBound] is set.
 	RelError, Weight float64
 	// Present says of each term whether it stands above the set's noise. If not, its weight
 	// is 0, its columns in the set's own modes mean nothing, and their errors are given as 0.

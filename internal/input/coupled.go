@@ -42,6 +42,10 @@ type coupledSet[T num.Scalar] struct {
 	energy     pipeline.Energy // of the core
 	// noise is the standard deviation of an entry over their root mean square, or NaN if it is not known.
 	noise, share float64
+	// source is what a Tucker tensor keeps of the one that it was compressed from. bases are
+	// its orthonormal factors if the two differ by a projection on those, and otherwise nil.
+	source pipeline.Energy
+	bases  []tensor.Matrix[T]
 }
 
 func (s *coupledSet[T]) observed() float64 { return num.Entries(s.Shape) - float64(s.Missing) }
@@ -71,6 +75,7 @@ func (c *coupledData[T]) finish(ws *work.Space, res *pipeline.Result, complete b
 	ctx := work.Context(ws)
 	ws, call := work.Begin(context.WithoutCancel(ctx), ws, 0)
 	defer call.End()
+	var left, whole float64
 	for i, s := range c.sets {
 		part := pipeline.Part{Weight: s.Weight, Missing: s.Missing}
 		if ctx.Err() == nil {
@@ -78,7 +83,13 @@ func (c *coupledData[T]) finish(ws *work.Space, res *pipeline.Result, complete b
 		} else {
 			part.RelError = s.energy.Outer(c.core.RelError(ws, m, i))
 		}
-		res.Parts = append(res.Parts, part)
+		part.RelError = s.onSource(ws, m.Parts[i], part.RelError)
+		share := s.share / cmp.Or(s.source.Kept, 1)
+		res.Parts, left, whole = append(res.Parts, part), left+share*part.RelError*part.RelError, whole+share
+		res.ErrorIsBound = res.ErrorIsBound || s.source.Lost > 0
+	}
+	if res.ErrorIsBound {
+		res.RelError = math.Sqrt(left / cmp.Or(whole, 1))
 	}
 	return nil
 }
@@ -117,6 +128,9 @@ func (c *coupledData[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 			return nil, fmt.Errorf("data set %d: %w", i, err)
 		}
 		s.Weight, s.AllTerms = c.given[i].Weight, c.given[i].AllTerms
+		if t, ok := c.given[i].Tensor.(*tensor.Tucker[T]); ok {
+			s.standFor(t.Orthonormal())
+		}
 		c.sets, shape = append(c.sets, s), append(shape, x.Shape()...)
 	}
 	if err := c.checkMemory(p, shape); err != nil {
@@ -125,6 +139,9 @@ func (c *coupledData[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	for i, s := range c.sets {
 		if err := s.reduce(c.planFor(p, i), c.models.Rank, len(sets) > 1 && s.Weight == 0); err != nil {
 			return nil, err
+		}
+		if s.source.Lost > 0 && !math.IsNaN(s.noise) { // most of its source's noise was lost with the rest
+			s.noise = math.Hypot(s.noise, math.Sqrt(s.source.Lost/s.source.Kept))
 		}
 		coreShape = append(coreShape, s.coreShape[:c.models.Orders[i]]...)
 	}
@@ -153,7 +170,7 @@ func openSet[T num.Scalar](set *tensor.Dense[T], shape []int) (*coupledSet[T], e
 	if err != nil {
 		return nil, err
 	}
-	return &coupledSet[T]{Tensor: set, Info: x.Describe(), full: x, core: x, coreShape: shape, energy: pipeline.Whole, noise: math.NaN()}, nil
+	return &coupledSet[T]{Tensor: set, Info: x.Describe(), full: x, core: x, coreShape: shape, energy: pipeline.Whole, noise: math.NaN(), source: pipeline.Whole}, nil
 }
 
 // planFor returns the plan for the work on one set alone.
