@@ -25,13 +25,15 @@ type Scores[T tensor.Scalar] struct {
 // they are. x has the model's shape but for the samples' mode, which it may
 // lack if it is one sample. NaN entries are missing.
 //
-// Of the options it uses the constraints on that mode, Weights (for x), a Loss for counts, Threads, MaxMemory and Workspace.
-// It refuses the loss [Huber].
+// It follows the model's [tensor.Objective]: its loss, and the non-negativity of that mode. Options that are set
+// replace those: Loss, and NonNeg or a NonNegModes that is not nil. It also uses Weights (for x), Threads, MaxMemory
+// and Workspace. [Huber] needs a model that was fitted under it, and RelErrors are then those of the entries as they are.
 func Score[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.CP[T], mode int, o *Options) (*Scores[T], error) {
 	return score(ctx, x, m, mode, o)
 }
 
-// ScoreSparse is [Score] for sparse samples, whose shape has their mode in it. It also uses Options.Absent.
+// ScoreSparse is [Score] for sparse samples, whose shape has their mode in it. Absent entries are
+// what they were in the model's fit, unless Options.Absent says otherwise.
 func ScoreSparse(ctx context.Context, x *tensor.Sparse, m *tensor.CP[float64], mode int, o *Options) (*Scores[float64], error) {
 	return score(ctx, x, m, mode, o)
 }

@@ -17,8 +17,10 @@ type ScorerOptions[T tensor.Scalar] struct {
 	// Preparation is what was done to the model's data. Samples are then raw, and
 	// get what [prepare.Repeat] gives them.
 	Preparation *prepare.Record
-	// NonNeg keeps the loadings of a real model non-negative.
+	// NonNeg keeps the loadings of a real model non-negative, also if its fit did not. Loss replaces the model's own.
+	// To follow nothing of the model's [tensor.Objective], set that to its zero value.
 	NonNeg bool
+	Loss   Loss
 
 	// Report or Reference sets the limit on a sample's residual. With neither there is none.
 	//
@@ -28,7 +30,7 @@ type ScorerOptions[T tensor.Scalar] struct {
 	Reference *tensor.Dense[T]
 
 	// MaxMemory bounds the bytes of the scorer with one caller; the default is 4 GiB.
-	// Each further caller at once takes up to four times a sample's size.
+	// Each further caller at once takes up to eight times a sample's size.
 	MaxMemory int64
 }
 
@@ -63,7 +65,7 @@ type SampleScore struct {
 func NewScorer[T tensor.Scalar](ctx context.Context, m *tensor.CP[T], mode int, o *ScorerOptions[T]) (*Scorer[T], error) {
 	o = cmp.Or(o, new(ScorerOptions[T]))
 	s, shape, err := engine.For[T]().NewScorer(ctx, m, mode, &engine.ScorerOptions{
-		Preparation: o.Preparation, NonNeg: o.NonNeg, MaxMemory: o.MaxMemory, Training: trainingOf(o.Report), Reference: o.Reference,
+		Preparation: o.Preparation, NonNeg: o.NonNeg, Loss: string(o.Loss), MaxMemory: o.MaxMemory, Training: trainingOf(o.Report), Reference: o.Reference,
 	})
 	if err != nil {
 		return nil, err

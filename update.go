@@ -17,6 +17,8 @@ type UpdateOptions struct {
 	// Forget is the share of its weight that a slice loses with each later one, from 0
 	// to below 1. The terms then follow about the last 1/Forget slices.
 	Forget float64
+	// Order lists the old and then the new slices' rows from the oldest to the newest, for Forget. Nil is the order in which they lie.
+	Order []int
 
 	// What a model leaves out of each slice is lost, though the terms might later have moved to fit it.
 	// Keep, if positive, returns the main part of that as [UpdateResult.Remainder], for the next update to take
@@ -30,8 +32,11 @@ type UpdateOptions struct {
 	Preparation *prepare.Record
 	Axis        prepare.Axis
 
-	// These are as in [Options]. A model does not hold its constraints, so give them again.
+	// These are as in [Options], and what is not set follows the model's [tensor.Objective]. NonNeg, or a NonNegModes that
+	// is not nil, replaces the model's non-negativity. Constraints that are not nil replace its other constraints.
 	// The mode that grows can be non-negative and nothing else. The default Tol is 1e-8.
+	Loss        Loss
+	Absent      Absent
 	NonNeg      bool
 	NonNegModes []int
 	Constraints []constraint.Rule
@@ -51,7 +56,7 @@ type UpdateResult[T tensor.Scalar] struct {
 	// Preparation is the record of the old and the new slices, or nil.
 	Preparation *prepare.Record
 
-	// RelError is over the new slices' observed entries, and RelErrors is each one's.
+	// RelError is over the new slices' observed entries, and RelErrors is each one's. Under [Huber] their residuals are clipped first.
 	RelError  float64
 	RelErrors []float64
 	// PriorRelErrors are their errors with the terms as they were.
@@ -67,13 +72,22 @@ type UpdateResult[T tensor.Scalar] struct {
 }
 
 // Update appends slices to a model along a mode, without the data that the model was
-// fitted to. All factors move, to the least-squares fit of the new slices together with
+// fitted to. All factors move, to the best fit under the model's loss of the new slices together with
 // the old model. x has the model's shape but for that mode, which it may lack if it is one
 // slice. NaN entries are missing. As in [Decompose], a slight ridge keeps terms from cancelling
 // where there is no best fit.
 //
 // The fit costs the same however many slices the model has. m is left as it is, and if ctx ends there is no result.
 func Update[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.CP[T], mode int, o *UpdateOptions) (*UpdateResult[T], error) {
+	return update(ctx, x, m, mode, o)
+}
+
+// UpdateSparse is [Update] for sparse slices, whose shape has their mode in it. They are expanded, unless the loss is a likelihood.
+func UpdateSparse(ctx context.Context, x *tensor.Sparse, m *tensor.CP[float64], mode int, o *UpdateOptions) (*UpdateResult[float64], error) {
+	return update(ctx, x, m, mode, o)
+}
+
+func update[T tensor.Scalar](ctx context.Context, x tensor.Any, m *tensor.CP[T], mode int, o *UpdateOptions) (*UpdateResult[T], error) {
 	res, err := engine.For[T]().Update(ctx, x, m, mode, o.forEngine())
 	if err != nil {
 		return nil, err
@@ -89,8 +103,8 @@ func Update[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], m *tensor.
 func (o *UpdateOptions) forEngine() *engine.UpdateOptions {
 	o = cmp.Or(o, new(UpdateOptions))
 	fit := Options{
-		NonNeg: o.NonNeg, NonNegModes: o.NonNegModes, Constraints: o.Constraints,
+		Loss: o.Loss, Absent: o.Absent, NonNeg: o.NonNeg, NonNegModes: o.NonNegModes, Constraints: o.Constraints,
 		MaxIter: o.MaxIter, Tol: o.Tol, Threads: o.Threads, MaxMemory: o.MaxMemory, Workspace: o.Workspace,
 	}
-	return &engine.UpdateOptions{Fit: fit.forPlan(), Forget: o.Forget, Keep: o.Keep, Remainder: o.Remainder, Preparation: o.Preparation, Axis: o.Axis}
+	return &engine.UpdateOptions{Fit: fit.forPlan(), Forget: o.Forget, Order: o.Order, Keep: o.Keep, Remainder: o.Remainder, Preparation: o.Preparation, Axis: o.Axis}
 }

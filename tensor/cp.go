@@ -1,6 +1,7 @@
 package tensor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -18,6 +19,8 @@ import (
 type CP[T Scalar] struct {
 	Weights []float64
 	Factors []Matrix[T] // one for each mode: its size × the rank
+	// Objective is what the model was fitted under, or is the zero value if that is not known.
+	Objective Objective `json:",omitzero"`
 }
 
 // NewCP returns the model with the given factors and weights of one.
@@ -47,11 +50,15 @@ func (m *CP[T]) Validate() error {
 	if r := screen.FirstNotFinite(m.Weights); r >= 0 {
 		return fmt.Errorf("%w: weight %d is %v", ErrNotFinite, r, m.Weights[r])
 	}
-	return checkFactors(m.Factors, func(int) int { return m.Rank() })
+	return cmp.Or(checkFactors(m.Factors, func(int) int { return m.Rank() }), m.Objective.validate())
 }
 
 // Clone returns a copy.
-func (m *CP[T]) Clone() *CP[T] { return &CP[T]{slices.Clone(m.Weights), cloneFactors(m.Factors)} }
+func (m *CP[T]) Clone() *CP[T] {
+	objective := m.Objective
+	objective.Constraints = slices.Clone(objective.Constraints)
+	return &CP[T]{slices.Clone(m.Weights), cloneFactors(m.Factors), objective}
+}
 
 // Full expands the model.
 func (m *CP[T]) Full() (*Dense[T], error) {

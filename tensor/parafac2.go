@@ -30,7 +30,7 @@ func (m *Parafac2[T]) Shape() []int {
 
 // Slice returns the CP model of one slice of a valid model, as a tensor of shape 1 × rows × columns. It shares the entries.
 func (m *Parafac2[T]) Slice(i int) *CP[T] {
-	return &CP[T]{m.Weights, []Matrix[T]{m.Slices.RowRange(i, 1), m.Profiles[i], m.Columns}}
+	return &CP[T]{Weights: m.Weights, Factors: []Matrix[T]{m.Slices.RowRange(i, 1), m.Profiles[i], m.Columns}}
 }
 
 // Validate reports a model that is malformed or not finite.

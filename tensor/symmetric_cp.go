@@ -30,7 +30,7 @@ func (m *SymmetricCP[T]) Shape() []int { return slices.Repeat([]int{m.Vectors.Ro
 func (m *SymmetricCP[T]) CP() *CP[T] { return m.view().Clone() }
 
 func (m *SymmetricCP[T]) view() *CP[T] {
-	return &CP[T]{m.Weights, slices.Repeat([]Matrix[T]{m.Vectors}, m.Order)}
+	return &CP[T]{Weights: m.Weights, Factors: slices.Repeat([]Matrix[T]{m.Vectors}, m.Order)}
 }
 
 // Validate reports a model that is malformed or not finite. The other methods

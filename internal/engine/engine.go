@@ -149,7 +149,11 @@ func (e engine[T]) fit(ctx context.Context, r *Request, t *team.Team) (*pipeline
 	if err != nil {
 		return nil, err
 	}
-	return c.run(ctx)
+	res, err := c.run(ctx)
+	if r.Form == CP || r.Form == Streamed {
+		record[T](res, r)
+	}
+	return res, err
 }
 
 // fitTogether plans within the team, so that a process which is refused tells the others.

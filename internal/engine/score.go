@@ -8,6 +8,8 @@ import (
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
+	sets "github.com/cpd/cpd/internal/constraint"
+	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/input"
@@ -26,18 +28,24 @@ type Scores struct {
 }
 
 func (engine[T]) Score(ctx context.Context, o *plan.Options, samples, model tensor.Any, mode int) (*Scores, error) {
-	scores, err := score(ctx, o, samples.(tensor.Tensor[T]), model.(*tensor.CP[T]), mode)
-	if err != nil {
-		return nil, err
-	}
-	return &Scores{scores.Factor, scores.RelErrors, scores.Findings}, nil
-}
-
-// score takes dense or sparse samples.
-func score[T num.Scalar](ctx context.Context, o *plan.Options, x tensor.Tensor[T], m *tensor.CP[T], mode int) (*cp.Scores[T], error) {
+	x, m := samples.(tensor.Tensor[T]), model.(*tensor.CP[T])
 	if err := cmp.Or(x.Validate(), m.Validate()); err != nil {
 		return nil, err
 	}
+	f, err := follow(o, m, x, mode, false)
+	if err != nil {
+		return nil, err
+	}
+	scores, err := score(ctx, f, x, m, mode)
+	if err != nil {
+		return nil, err
+	}
+	return &Scores{scores.Factor, scores.RelErrors, append(f.findings, scores.Findings...)}, nil
+}
+
+// score takes valid samples, dense or sparse, and a valid model.
+func score[T num.Scalar](ctx context.Context, f *following, x tensor.Tensor[T], m *tensor.CP[T], mode int) (*cp.Scores[T], error) {
+	o := &f.Options
 	x, err := withSamplesMode(x, m.Shape(), mode)
 	if err != nil {
 		return nil, err
@@ -58,7 +66,42 @@ func score[T num.Scalar](ctx context.Context, o *plan.Options, x tensor.Tensor[T
 	if !models.Constraints.Rowwise(mode) {
 		return nil, fmt.Errorf("%w: samples are scored each on its own, so their mode, %d, can be non-negative and nothing else", tensor.ErrOption, mode)
 	}
+	if f.loss.Robust != nil { // the plan has refused sparse samples
+		return scoreRobustly(ctx, &p, f.fitting(isNonNeg(models, mode)), x.(*tensor.Dense[T]), m, mode)
+	}
 	return samples.(input.Scorable[T]).Score(ctx, &p, models, m, mode)
+}
+
+func isNonNeg[T num.Scalar](models cp.Family[T], mode int) bool {
+	_, ok := models.Constraints.Of(mode).(sets.NonNeg[T])
+	return ok
+}
+
+// fitting says how a scorer is to fit.
+func (f *following) fitting(nonNeg bool) online.Fitting {
+	return online.Fitting{NonNeg: nonNeg, Loss: f.loss, NoiseScale: f.noiseScale}
+}
+
+// scoreRobustly places one sample after another, as each has outliers of its own.
+func scoreRobustly[T num.Scalar](ctx context.Context, p *plan.Plan, how online.Fitting, x *tensor.Dense[T], m *tensor.CP[T], mode int) (*cp.Scores[T], error) {
+	shape, size := x.Shape(), num.Size[T](num.Entries(x.Shape()))
+	sample := online.SampleShape(shape, mode)
+	need := online.ScorerMemory[T](sample, sample, m.Rank()) + num.Size[T](float64(shape[mode]*(m.Rank()+1)))
+	if p.Weights != nil {
+		need += 2 * size
+	}
+	if err := p.CheckMemory(need, size, shape, m.Rank()); err != nil {
+		return nil, err
+	}
+	x, weights, err := weighted.Spread(ctx, x, p.Weights)
+	if err != nil {
+		return nil, err
+	}
+	s, err := online.NewScorer(ctx, m, mode, nil, how)
+	if err != nil {
+		return nil, err
+	}
+	return s.ScoreAll(ctx, x, weights, mode)
 }
 
 // withSamplesMode checks samples against a model's shape, and gives a single dense one their mode.
@@ -78,6 +121,7 @@ func withSamplesMode[T num.Scalar](x tensor.Tensor[T], model []int, mode int) (t
 type ScorerOptions struct {
 	Preparation *prepare.Record
 	NonNeg      bool
+	Loss        string
 	MaxMemory   int64
 	Training    *Training  // or nil
 	Reference   tensor.Any // a dense tensor, or nil
@@ -97,12 +141,19 @@ func (engine[T]) NewScorer(ctx context.Context, model tensor.Any, mode int, o *S
 	if err != nil {
 		return nil, nil, err
 	}
-	_, err = cpModels[T](&plan.Options{NonNeg: o.NonNeg}, m.Shape(), m.Rank())
+	f, err := follow(&plan.Options{NonNeg: o.NonNeg, LossName: o.Loss}, m, nil, mode, false)
+	if err != nil {
+		return nil, nil, err
+	}
+	models, err := cpModels[T](&f.Options, m.Shape(), m.Rank())
+	if err == nil && f.loss.Likelihood != nil {
+		err = input.CheckRates(m, f.loss)
+	}
 	need := online.ScorerMemory[T](online.SampleShape(raw, mode), online.SampleShape(m.Shape(), mode), m.Rank())
 	if err := cmp.Or(err, (&family.Settings{MaxMemory: o.MaxMemory}).Check(0), ctx.Err(), checkNeed("the scorer", need, cmp.Or(o.MaxMemory, family.DefaultMemory))); err != nil {
 		return nil, nil, err
 	}
-	s, err := online.NewScorer(ctx, m, mode, o.Preparation, o.NonNeg)
+	s, err := online.NewScorer(ctx, m, mode, o.Preparation, f.fitting(isNonNeg(models, mode)))
 	switch {
 	case err != nil:
 		return nil, nil, err

@@ -9,8 +9,9 @@ import (
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
-	sets "github.com/cpd/cpd/internal/constraint"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/online"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/plan"
@@ -23,6 +24,7 @@ import (
 type UpdateOptions struct {
 	Fit         plan.Options
 	Forget      float64
+	Order       []int
 	Keep        int
 	Remainder   tensor.Any
 	Preparation *prepare.Record
@@ -40,106 +42,118 @@ type Updated struct {
 	Iterations                int
 }
 
-func (e engine[T]) Update(ctx context.Context, added, model tensor.Any, mode int, o *UpdateOptions) (*Updated, error) {
-	m, options := model.(*tensor.CP[T]), o.Fit
-	options.Tol = cmp.Or(options.Tol, 1e-8)
-	x, res, err := e.newSlices(added.(*tensor.Dense[T]), m, mode, o, &options)
-	if err != nil {
-		return nil, err
-	}
-	models, err := cpModels[T](&options, m.Shape(), m.Rank())
-	if err != nil {
-		return nil, err
-	}
-	if !models.Constraints.Rowwise(mode) {
-		return nil, fmt.Errorf("%w: the mode that grows, %d, can be non-negative and nothing else", tensor.ErrOption, mode)
-	}
-	rest, err := givenRemainder[T](o.Remainder, m.Shape(), mode)
-	if err != nil {
-		return nil, err
-	}
-	ws, call := work.Begin(ctx, options.Workspace, options.Threads)
-	defer call.End()
-	options.Workspace = ws
+// updating is an update that has been checked.
+type updating[T num.Scalar] struct {
+	engine[T]
+	*following
+	asked  *UpdateOptions
+	model  *tensor.CP[T]
+	mode   int
+	models cp.Family[T]
+	ages   online.Ages
+	rest   *tensor.CP[T] // the remainder, or nil
+}
 
-	_, nonNeg := models.Constraints.Of(mode).(sets.NonNeg[T])
-	history, err := online.NewHistory(ws, m, rest, mode, o.Forget, nonNeg, o.Preparation)
+func (e engine[T]) Update(ctx context.Context, added, model tensor.Any, mode int, o *UpdateOptions) (*Updated, error) {
+	u := &updating[T]{asked: o, model: model.(*tensor.CP[T]), mode: mode}
+	x, record, err := u.begin(added.(tensor.Tensor[T]))
 	if err != nil {
 		return nil, err
 	}
-	prior, err := score(ctx, &options, x, history.Model(), mode)
+	ws, call := work.Begin(ctx, u.Workspace, u.Threads)
+	defer call.End()
+	u.Workspace = ws
+
+	var res *Updated
+	switch {
+	case u.loss.Likelihood != nil:
+		res, err = u.byLikelihood(ctx, x)
+	case u.loss.Robust != nil:
+		res, err = u.robustly(ctx, x.(*tensor.Dense[T]))
+	default:
+		res, err = u.bySquares(ctx, x.(*tensor.Dense[T]))
+	}
 	if err != nil {
 		return nil, err
 	}
-	joined, start, err := history.Join(ws, x, prior.Factor)
-	if err != nil {
-		return nil, err
-	}
-	moving := options
-	if rest == nil && options.Constraints != nil { // the old model has paid the old slices' share of the penalties
-		share, err := squaredShare(x, joined)
-		if err != nil {
-			return nil, err
+	grown := res.Model.(*tensor.CP[T]) // it says nothing if neither the old model nor the caller did
+	if old := u.model.Objective; u.LossName != "" || u.AllConstraints(len(grown.Factors)) != nil {
+		grown.Objective = objectiveOf(&u.Options, grown, 0)
+		if grown.Objective.Absent = cmp.Or(u.Absent, old.Absent); u.loss.Robust != nil {
+			grown.Objective.NoiseScale = u.noiseScale
 		}
-		moving = withPenalties(options, share)
 	}
-	fit, err := e.Fit(ctx, &Request{Options: continuing(moving, len(m.Factors), mode, history.Signed), Data: joined, Rank: m.Rank(), Start: start})
-	if err != nil {
-		return nil, err
-	}
-	step := online.Step[T]{Model: fit.Model.(*tensor.CP[T]), Constraints: models.Constraints, Keep: o.Keep}
-	scores, err := score(ctx, &options, x, step.Model, mode)
-	if err != nil {
-		return nil, err
-	}
-	step.Model.Factors[mode] = scores.Factor
-	if step.Residual, err = residualOf(ws, x, step.Model); err != nil {
-		return nil, err
-	}
-	evidence := verdict.Update{Mode: mode, RelErrors: scores.RelErrors, TermMass: fit.Verdict.TermMass, Ridge: fit.Lambda, Stop: fit.Stop}
-	if err := e.readResidual(ctx, &evidence, x, step.Residual, &options); err != nil {
-		return nil, err
-	}
-	res.Model, res.Stop, res.Iterations = step.Model, fit.Stop, fit.Steps
-	res.RelError, res.RelErrors, res.PriorRelErrors = evidence.RelError, scores.RelErrors, prior.RelErrors
-	res.Findings = slices.Concat(res.Findings, scores.Findings, evidence.Findings())
-	if res.Remainder, res.Change, err = history.Carry(ws, step); err != nil {
-		return nil, err
-	}
+	res.Preparation, res.Findings = record, slices.Concat(u.findings, res.Findings)
 	return res, nil
 }
 
-// newSlices checks an update's input, and takes what it holds beside the fit off the fit's memory.
-// It returns the slices, prepared and with their mode, and a result with their record and its findings.
-func (e engine[T]) newSlices(x *tensor.Dense[T], m *tensor.CP[T], mode int, o *UpdateOptions, fit *plan.Options) (*tensor.Dense[T], *Updated, error) {
-	raw, err := rawShape(m, mode, o.Preparation)
-	if err := cmp.Or(err, x.Validate(), checkBackEnd[T](), fit.Check(0)); err != nil {
+// begin checks an update. It returns the slices, prepared and with their mode, and their record.
+func (u *updating[T]) begin(x tensor.Tensor[T]) (_ tensor.Tensor[T], record *prepare.Record, err error) {
+	m, o := u.model, u.asked
+	raw, err := rawShape(m, u.mode, o.Preparation)
+	if err := cmp.Or(err, x.Validate(), checkBackEnd[T](), o.Fit.Check(0)); err != nil {
 		return nil, nil, err
-	}
-	if !(o.Forget >= 0 && o.Forget < 1) {
-		return nil, nil, fmt.Errorf("%w: the share to forget is %g, and must be from 0 to below 1", tensor.ErrOption, o.Forget)
 	}
 	if o.Keep < 0 {
 		return nil, nil, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
 	}
-	shape, err := samplesShape(x.Shape(), raw, mode)
+	if u.following, err = follow(&o.Fit, m, nil, u.mode, true); err != nil {
+		return nil, nil, err
+	}
+	u.Tol = cmp.Or(u.Tol, 1e-8)
+	shape, err := samplesShape(x.Shape(), raw, u.mode)
 	if err != nil {
 		return nil, nil, err
 	}
-	own, fitting, err := e.updateMemory(shape, m, mode, o)
-	limit := updateLimit[T](o, shape)
+	var errs [3]error
+	u.ages, errs[0] = online.NewAges(o.Forget, m.Factors[u.mode].Rows, shape[u.mode], o.Order)
+	u.models, errs[1] = cpModels[T](&u.Options, m.Shape(), m.Rank())
+	u.rest, errs[2] = givenRemainder[T](o.Remainder, m.Shape(), u.mode)
+	if err := cmp.Or(errs[:]...); err != nil {
+		return nil, nil, err
+	}
+	if !u.models.Constraints.Rowwise(u.mode) {
+		return nil, nil, fmt.Errorf("%w: the mode that grows, %d, can be non-negative and nothing else", tensor.ErrOption, u.mode)
+	}
+	if _, listed := any(x).(*tensor.Sparse); listed {
+		if u.Absent = cmp.Or(u.Absent, m.Objective.Absent, plan.AbsentZero); u.loss.Likelihood != nil && o.Preparation == nil {
+			return x, nil, nil
+		}
+	}
+	return u.denseSlices(x, shape)
+}
+
+// denseSlices takes what an update holds beside its fit off the fit's memory. It returns what begin does.
+func (u *updating[T]) denseSlices(given tensor.Tensor[T], shape []int) (_ tensor.Tensor[T], record *prepare.Record, err error) {
+	const copiesToClip = 5
+	own, fitting, err := u.updateMemory(shape, u.model, u.mode, u.asked)
+	limit, size := updateLimit[T](u.asked, shape), num.Size[T](num.Entries(shape))
+	list, listed := any(given).(*tensor.Sparse)
+	if listed { // the default limit follows the input's size
+		own, limit = own+2*size, cmp.Or(u.MaxMemory, family.DefaultMemory)
+	}
+	if u.loss.Robust != nil {
+		own += copiesToClip * size
+	}
 	if err := cmp.Or(err, checkNeed("the update", own+fitting, limit)); err != nil {
 		return nil, nil, err
 	}
-	fit.MaxMemory = limit - own
-	x, err = tensor.FromSlice(x.Data(), shape...)
-	if err != nil || o.Preparation == nil {
-		return x, new(Updated), err
+	if u.MaxMemory = limit - own; listed {
+		entries, err := input.Expanded(list, u.Absent)
+		if err != nil {
+			return nil, nil, err
+		}
+		given = any(entries).(tensor.Tensor[T])
+	}
+	x, err := tensor.FromSlice(given.(*tensor.Dense[T]).Data(), shape...)
+	if err != nil || u.asked.Preparation == nil {
+		return x, nil, err
 	}
 	axes := make([]prepare.Axis, len(shape))
-	axes[mode] = o.Axis
-	prepared, record, warnings, err := prepare.Append(o.Preparation, prepare.Data[T]{Tensor: x, Axes: axes}, mode)
-	return prepared.Tensor, &Updated{Preparation: record, Findings: verdict.Unprepared(warnings)}, err
+	axes[u.mode] = u.asked.Axis
+	prepared, record, warnings, err := prepare.Append(u.asked.Preparation, prepare.Data[T]{Tensor: x, Axes: axes}, u.mode)
+	u.findings = append(u.findings, verdict.Unprepared(warnings)...)
+	return prepared.Tensor, record, err
 }
 
 // updateMemory returns the bytes that an update holds, and those of its fit if that has gaps, for new slices of a raw shape.

@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data/sparse"
 	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/tensor"
 )
@@ -59,8 +60,8 @@ func (s *sparseData[T]) Score(ctx context.Context, p *plan.Plan, models cp.Famil
 	}
 	var fit func(factors []tensor.Matrix[float64])
 	if p.Loss.Likelihood != nil {
-		if slices.ContainsFunc(m.Factors, func(f tensor.Matrix[float64]) bool { return slices.Min(f.Clone().Data) < 0 }) || slices.Min(m.Weights) < 0 {
-			return nil, fmt.Errorf("%w: the %s loss needs a model without negative entries", tensor.ErrOption, p.Loss.Name)
+		if err := CheckRates(m, p.Loss); err != nil {
+			return nil, err
 		}
 		problem, err := Likelihood[T](p.Loss, m.Rank()).On(entries, s.onlyListed)
 		if err != nil {
@@ -70,4 +71,18 @@ func (s *sparseData[T]) Score(ctx context.Context, p *plan.Plan, models cp.Famil
 	}
 	scores, err := models.ScoreListed(ws, entries, s.onlyListed, m, mode, fit)
 	return any(scores).(*cp.Scores[T]), err
+}
+
+// CheckRates refuses a model whose entries cannot be the rates or means of a likelihood.
+func CheckRates[T num.Scalar](m *tensor.CP[T], l *loss.Loss) error {
+	allowed := !num.IsComplex[T]() && slices.Min(m.Weights) >= 0
+	for _, f := range m.Factors {
+		for i := 0; allowed && i < f.Rows; i++ {
+			allowed = slices.Min(num.Floats(f.Row(i))) >= 0
+		}
+	}
+	if !allowed {
+		return fmt.Errorf("%w: the %s loss needs a real model without negative entries", tensor.ErrOption, l.Name)
+	}
+	return nil
 }

@@ -102,11 +102,7 @@ func (b *basis[T]) fit(ws *work.Space, amounts, x []T) (f fit, err error) {
 	}
 	rhs := work.Slice[T](ws, rank)
 	b.terms.contract(ws, rhs, sign, filled)
-	if clear(amounts); b.nonNeg {
-		linalg.SolveNonNeg(ws, amounts, gram, 0, rhs)
-	} else {
-		linalg.SolveSafely(ws, amounts, gram, 0, rhs)
-	}
+	b.solve(ws, amounts, gram, rhs)
 	f.size = quadratic(b.gram, amounts)
 	f.residual = f.squares - 2*num.Real(kernels.Dot(amounts, rhs)) + quadratic(gram, amounts)
 	if f.residual < cancelled*max(f.squares, kernels.SumSquares(amounts)) {
@@ -148,17 +144,37 @@ func (b *basis[T]) observedGram(ws *work.Space, f *fit, x []T) blas.Matrix[T] {
 		to, from = to[n:], from[n:]
 	}
 	f.observed = int(squares/(level*level)) / num.Words[T]()
-	packed := work.Matrix[T](ws, 1, b.pairs.left.Rows)
-	b.pairs.contract(ws, packed.Data, 1/num.FromComplex[T](complex(level, level)), mask)
-	gram := linalg.Normal[T]{Gram: work.Matrix[T](ws, rank, rank), Packed: packed}.Row(0)
+	gram := b.weightedGram(ws, 1/num.FromComplex[T](complex(level, level)), mask)
 	for r := range rank {
 		f.undetermined = f.undetermined || num.Real(gram.At(r, r)) < hidden*num.Real(b.gram.At(r, r))
 	}
 	return gram
 }
 
+// weightedGram takes the terms' inner products, with a multiple of a weight for each entry.
+func (b *basis[T]) weightedGram(ws *work.Space, multiple T, weights []T) blas.Matrix[T] {
+	packed := work.Matrix[T](ws, 1, b.pairs.left.Rows)
+	b.pairs.contract(ws, packed.Data, multiple, weights)
+	return linalg.Normal[T]{Gram: work.Matrix[T](ws, b.gram.Rows, b.gram.Rows), Packed: packed}.Row(0)
+}
+
+// solve sets the amounts from their normal equations.
+func (b *basis[T]) solve(ws *work.Space, amounts []T, gram blas.Matrix[T], rhs []T) {
+	if clear(amounts); b.nonNeg {
+		linalg.SolveNonNeg(ws, amounts, gram, 0, rhs)
+	} else {
+		linalg.SolveSafely(ws, amounts, gram, 0, rhs)
+	}
+}
+
 // excess sets dst to a sample's model less the sample, with zeros in its gaps, and returns its squared norm.
 func (b *basis[T]) excess(ws *work.Space, dst, amounts, x []T) float64 {
+	b.expand(ws, dst, amounts)
+	return kernels.Subtract(dst, x)
+}
+
+// expand sets dst to the sample that has some amounts of the terms.
+func (b *basis[T]) expand(ws *work.Space, dst, amounts []T) {
 	defer work.Scope(ws).End()
 	left, right := work.Clone(ws, b.terms.left), work.Clone(ws, b.terms.right)
 	num.Conjugate(right.Data)
@@ -166,7 +182,6 @@ func (b *basis[T]) excess(ws *work.Space, dst, amounts, x []T) float64 {
 		kernels.Scale(right.Row(r), amount)
 	}
 	linalg.Inner(nil, blas.NewMatrix(left.Cols, right.Cols, dst), left, right)
-	return kernels.Subtract(dst, x)
 }
 
 // quadratic returns xᴴhx for a Hermitian h.

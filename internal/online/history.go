@@ -1,7 +1,6 @@
 package online
 
 import (
-	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -23,7 +22,7 @@ type History[T num.Scalar] struct {
 	Signed int
 
 	mode     int
-	decay    float64        // a slice's entries count this much less for each later slice
+	ages     Ages
 	loadings blas.Matrix[T] // on the model's terms, and then on the remainder's
 	summary  blas.Matrix[T] // S
 	sizes    []float64      // of the model's terms
@@ -44,10 +43,9 @@ func UpdateMemory[T num.Scalar](raw, model []int, mode, rank, kept int) int64 {
 	return ScorerMemory[T](slice, slice, rank) + num.Size[T](copies*(num.Entries(raw)+terms*num.Entries(slice))+3*terms*(terms+float64(model[mode]+raw[mode])))
 }
 
-// NewHistory takes a valid model, and its remainder or nil. Each slice takes a share, forget, off the
-// weight of all before it. A record, which may be nil, says which entries were masked in all.
-func NewHistory[T num.Scalar](ws *work.Space, m, rest *tensor.CP[T], mode int, forget float64, nonNeg bool, r *prepare.Record) (*History[T], error) {
-	h := &History[T]{mode: mode, decay: math.Sqrt(1 - forget), loadings: m.Factors[mode]}
+// NewHistory takes a valid model, and its remainder or nil. A record, which may be nil, says which entries were masked in all.
+func NewHistory[T num.Scalar](ws *work.Space, m, rest *tensor.CP[T], mode int, ages Ages, nonNeg bool, r *prepare.Record) (*History[T], error) {
+	h := &History[T]{mode: mode, ages: ages, loadings: m.Factors[mode]}
 	rest, h.unseen = splitUnseen(rest)
 	h.rest = rest
 	h.sizes, h.factors = unitTerms(m, mode)
@@ -61,13 +59,7 @@ func NewHistory[T num.Scalar](ws *work.Space, m, rest *tensor.CP[T], mode int, f
 		h.loadings.Block(0, 0, rows, m.Rank()).CopyFrom(m.Factors[mode])
 		h.loadings.Block(0, m.Rank(), rows, rest.Rank()).CopyFrom(rest.Factors[0])
 	}
-	h.summary = h.loadings
-	if forget > 0 {
-		const forgotten = 1e-30
-		n := int(min(float64(rows), 1+math.Log(forgotten)/math.Log(min(h.decay, 1-num.Eps))))
-		h.summary = work.Clone(ws, h.loadings.RowRange(rows-n, n))
-		h.age(h.summary)
-	}
+	h.summary = remembered(ws, ages, h.loadings)
 	return h, h.summarize(ws, nonNeg)
 }
 
@@ -102,13 +94,6 @@ func gapsOf[T num.Scalar](r *prepare.Record, mode int) []T {
 	}
 	kernels.Scale(shift, 0)
 	return shift
-}
-
-// age weighs each row by the number of rows after it.
-func (h *History[T]) age(rows blas.Matrix[T]) {
-	for i, weight := rows.Rows-1, 1.0; i >= 0; i, weight = i-1, weight*h.decay {
-		kernels.Scale(num.Floats(rows.Row(i)), weight)
-	}
 }
 
 // Len is the number of slices that stand in for the history.
@@ -146,9 +131,9 @@ func (h *History[T]) Join(ws *work.Space, x *tensor.Dense[T], scores blas.Matrix
 	old, n := h.Len(), scores.Rows
 	loadings := blas.NewMatrix[T](old+n, h.summary.Cols, nil)
 	loadings.RowRange(0, old).CopyFrom(h.summary)
-	kernels.Scale(num.Floats(loadings.Data), math.Pow(h.decay, float64(n)))
+	kernels.Scale(num.Floats(loadings.Data), h.ages.gain(h.ages.youngestOld()))
 	loadings.Block(old, 0, n, scores.Cols).CopyFrom(scores)
-	h.age(loadings.RowRange(old, n))
+	ageNew(h.ages, loadings.RowRange(old, n))
 	start = h.with(loadings)
 	shape := start.Shape()
 	if joined, err = tensor.New[T](shape...); err != nil {
@@ -160,7 +145,7 @@ func (h *History[T]) Join(ws *work.Space, x *tensor.Dense[T], scores blas.Matrix
 			h.slice(ws, slice, loadings.Row(i), 1)
 		} else {
 			eachRun(x.Data(), x.Shape(), h.mode, i-old, func(at int, run []T) { copy(slice[at:], run) })
-			kernels.Scale(num.Floats(slice), math.Pow(h.decay, float64(old+n-1-i)))
+			kernels.Scale(num.Floats(slice), h.ages.gain(h.ages.of(h.ages.old+i-old)))
 		}
 		eachRun(joined.Data(), shape, h.mode, i, func(at int, run []T) { copy(run, slice[at:]) })
 	}

@@ -2,7 +2,6 @@ package online
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -65,9 +64,9 @@ func (h *History[T]) remainder(ws *work.Space, residuals, loadings blas.Matrix[T
 	n := residuals.Rows - terms
 	weighed := func(rows blas.Matrix[T]) blas.Matrix[T] {
 		w := work.Matrix[T](ws, h.Len()+n, rows.Cols)
-		kernels.Mul(ws, blas.NoTrans, blas.NoTrans, math.Pow(h.decay, float64(n)), h.summary, rows.RowRange(0, terms), 0, w.RowRange(0, h.Len()))
+		kernels.Mul(ws, blas.NoTrans, blas.NoTrans, h.ages.gain(h.ages.youngestOld()), h.summary, rows.RowRange(0, terms), 0, w.RowRange(0, h.Len()))
 		w.RowRange(h.Len(), n).CopyFrom(rows.RowRange(terms, n))
-		h.age(w.RowRange(h.Len(), n))
+		ageNew(h.ages, w.RowRange(h.Len(), n))
 		return w
 	}
 	directions, err := keptDirections(ws, weighed(residuals), weighed(loadings), keep)

@@ -12,7 +12,10 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/internal/trust"
+	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -24,6 +27,7 @@ type Scorer[T num.Scalar] struct {
 
 	preparation preparation[T]
 	basis       basis[T]
+	fitting     Fitting
 	sizes       []float64      // of the terms, for a loading of 1
 	scales      []T            // the reciprocal norms of the model's loadings
 	spread      blas.Matrix[T] // the Cholesky factor of their Gram matrix, so scaled
@@ -34,6 +38,14 @@ type Scorer[T num.Scalar] struct {
 	// A sync.Pool would let the collector take these, and the next call would allocate.
 	mu   sync.Mutex
 	idle []*work.Space
+}
+
+// Fitting says how samples are fitted.
+type Fitting struct {
+	NonNeg bool
+	Loss   *loss.Loss // a likelihood needs a real model without negative entries
+	// NoiseScale sets the threshold of a robust loss.
+	NoiseScale float64
 }
 
 // Score is what a [Scorer] finds. Package cpd documents the fields.
@@ -48,21 +60,21 @@ type Score struct {
 
 // ScorerMemory returns about the bytes that a scorer takes with one caller, for samples of a raw and a prepared shape.
 func ScorerMemory[T num.Scalar](raw, shape []int, rank int) int64 {
-	const copies = 8 // of a sample
+	const copies = 12 // of a sample
 	modes, r := split(shape), float64(rank)
 	return num.Size[T](copies*num.Entries(raw) + (num.Entries(shape[:modes])+2*num.Entries(shape[modes:])+4)*r*(r+7)/2)
 }
 
 // NewScorer takes a valid model, and a valid record of its shape or nil. It keeps neither.
-func NewScorer[T num.Scalar](ctx context.Context, m *tensor.CP[T], mode int, r *prepare.Record, nonNeg bool) (s *Scorer[T], err error) {
-	s = &Scorer[T]{Shape: SampleShape(m.Shape(), mode), leverageLimit: trust.LeverageLimit(m.Factors[mode].Rows, m.Rank())}
+func NewScorer[T num.Scalar](ctx context.Context, m *tensor.CP[T], mode int, r *prepare.Record, how Fitting) (s *Scorer[T], err error) {
+	s = &Scorer[T]{Shape: SampleShape(m.Shape(), mode), fitting: how, leverageLimit: trust.LeverageLimit(m.Factors[mode].Rows, m.Rank())}
 	sizes, factors := unitTerms(m, mode)
 	for r, size := range sizes {
 		if size == 0 { // so that it fits nothing
 			factors[0].Block(0, r, factors[0].Rows, 1).Zero()
 		}
 	}
-	s.sizes, s.basis = sizes, newBasis(ctx, factors, s.Shape, nonNeg)
+	s.sizes, s.basis = sizes, newBasis(ctx, factors, s.Shape, how.NonNeg)
 	if r != nil {
 		s.Shape = SampleShape(r.Shape, mode)
 		if s.preparation, err = newPreparation[T](r, mode); err != nil {
@@ -106,7 +118,37 @@ func checkFinite(sizes, norms []float64) error {
 }
 
 // Score sets the loadings of a raw sample.
-func (s *Scorer[T]) Score(loadings, sample []T) (Score, error) {
+func (s *Scorer[T]) Score(loadings, sample []T) (Score, error) { return s.score(loadings, sample, nil) }
+
+// ScoreAll scores the samples along a mode, for a scorer without a preparation. Their weights, which may be nil, need a robust loss.
+func (s *Scorer[T]) ScoreAll(ctx context.Context, x *tensor.Dense[T], weights []float64, mode int) (*cp.Scores[T], error) {
+	shape, sample := x.Shape(), make([]T, num.Product(s.Shape))
+	all := &cp.Scores[T]{Factor: blas.NewMatrix[T](shape[mode], len(s.sizes), nil)}
+	var own []float64
+	var few []int
+	for i := range shape[mode] {
+		eachRun(x.Data(), shape, mode, i, func(at int, run []T) { copy(sample[at:], run) })
+		if weights != nil {
+			eachRun(weights, shape, mode, i, func(at int, run []float64) { own = append(own[:at], run...) })
+		}
+		score, err := s.score(all.Factor.Row(i), sample, own)
+		if err != nil {
+			return nil, fmt.Errorf("sample %d: %w", i, err)
+		}
+		if all.RelErrors = append(all.RelErrors, score.RelError); score.Observed < len(s.sizes) {
+			few = append(few, i)
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+	if few != nil {
+		all.Findings = append(all.Findings, verdict.UndeterminedScores(few))
+	}
+	return all, nil
+}
+
+func (s *Scorer[T]) score(loadings, sample []T, weights []float64) (Score, error) {
 	if len(sample) != num.Product(s.Shape) || len(loadings) != len(s.sizes) {
 		return Score{}, fmt.Errorf("%w: a sample has shape %v and %d loadings, and this has %d entries and room for %d",
 			tensor.ErrShape, s.Shape, len(s.sizes), len(sample), len(loadings))
@@ -115,7 +157,18 @@ func (s *Scorer[T]) Score(loadings, sample []T) (Score, error) {
 	defer s.giveBack(ws)
 	defer work.Scope(ws).End()
 	amounts := work.Slice[T](ws, len(loadings))
-	f, err := s.basis.fit(ws, amounts, s.preparation.apply(ws, sample, num.Product(s.basis.shape)))
+	x := s.preparation.apply(ws, sample, num.Product(s.basis.shape))
+	f, err := s.basis.fit(ws, amounts, x)
+	switch how := &s.fitting; {
+	case err != nil:
+	case how.Loss.Robust != nil:
+		s.basis.refitRobustly(ws, amounts, x, weights, how.Loss.Robust, how.NoiseScale)
+		s.basis.remeasure(ws, &f, amounts, x, weights)
+	case how.Loss.Likelihood != nil:
+		if err = s.basis.refitLikely(ws, amounts, x, how.Loss); err == nil {
+			s.basis.remeasure(ws, &f, amounts, x, nil)
+		}
+	}
 	if err != nil {
 		return Score{}, err
 	}

@@ -117,7 +117,7 @@ func Scoring(o *Options, x Traits, c *family.Choices) (Plan, error) {
 	if err != nil {
 		return p, err
 	}
-	scoring := family.Choices{Name: "scoring", Lacks: family.RobustLoss}
+	scoring := family.Choices{Name: "scoring"}
 	if p.Loss.Likelihood != nil {
 		scoring = family.Choices{Name: "scoring under a likelihood", Lacks: family.Weights}
 	}

@@ -66,26 +66,24 @@ func ArraysOf[T tensor.Scalar](value tensor.Tensor[T]) ([]Array, error) {
 		return arrays, nil
 	}
 	arrays := []Array{wholeNumber("format_version", formatVersion)}
-	var factors []tensor.Matrix[T]
 	switch v := value.(type) {
 	case *tensor.CP[T]:
-		arrays, factors = append(arrays, NewArray("weights", v.Weights, v.Rank())), v.Factors
+		arrays = append(arrays, NewArray("weights", v.Weights, v.Rank()))
+		for k, f := range v.Factors {
+			arrays = append(arrays, NewArray(FactorName(k), f.Clone().Data, f.Rows, f.Cols))
+		}
+		return append(arrays, objectiveArrays(v.Objective)...), nil
 	case *tensor.Tucker[T]:
 		return TuckerArrays(v, false, false), nil
 	case *tensor.SymmetricCP[T]:
 		return append(arrays, NewArray("weights", v.Weights, v.Rank()),
 			NewArray("vectors", v.Vectors.Clone().Data, v.Vectors.Rows, v.Rank()), wholeNumber("order", v.Order)), nil
-	default:
-		x, err := value.Full()
-		if err != nil {
-			return nil, err
-		}
-		return []Array{NewArray("X", x.Data(), x.Shape()...)}, nil
 	}
-	for k, f := range factors {
-		arrays = append(arrays, NewArray(FactorName(k), f.Clone().Data, f.Rows, f.Cols))
+	x, err := value.Full()
+	if err != nil {
+		return nil, err
 	}
-	return arrays, nil
+	return []Array{NewArray("X", x.Data(), x.Shape()...)}, nil
 }
 
 // Reader reads the arrays of a model, and keeps the first error.
@@ -195,7 +193,7 @@ func buildModel[T tensor.Scalar](s *Reader, version float64) (tensor.Any, error)
 		model = loadTucker[T](s, version)
 	default:
 		weights, _ := Load[float64](s, "weights")
-		model = &tensor.CP[T]{Weights: weights, Factors: loadFactors[T](s, "factor")}
+		model = &tensor.CP[T]{Weights: weights, Factors: loadFactors[T](s, "factor"), Objective: s.objective()}
 	}
 	if s.Err != nil {
 		return nil, s.Err

@@ -1,0 +1,25 @@
+package verdict
+
+import "github.com/cpd/cpd/finding"
+
+// Findings about what scoring or updating cannot take over from a model's fit.
+
+// LossNotFollowed says why least squares took the place of the model's loss.
+func LossNotFollowed(name, reason string) finding.Finding {
+	return finding.New(finding.NotApplied, "the model was fitted under the %s loss, which %s, so least squares was used", name, reason)
+}
+
+// WeightsNotKept says that the entries count alike, although they did not in the fit.
+func WeightsNotKept() finding.Finding {
+	return finding.New(finding.NotApplied, "the model was fitted with weights, which it does not hold, so here all entries count alike")
+}
+
+// ConstraintNotKept names a constraint of the model that no longer binds a mode.
+func ConstraintNotKept(mode int, constraint, reason string) finding.Finding {
+	return finding.New(finding.ConstraintLost, "mode %d was kept %s in the fit, and is not here, as %s", mode, constraint, reason).In(mode)
+}
+
+// RemainderUnused says that an update under a likelihood has no use for a remainder.
+func RemainderUnused(name string) finding.Finding {
+	return finding.New(finding.NotApplied, "a remainder serves least squares, so under the %s loss it is not used, and the new one is empty", name)
+}
