@@ -1,0 +1,105 @@
+// Package axis says which slices of two inputs are the same, and in which order a mode's slices follow one another.
+package axis
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/cpd/cpd/internal/base/unit"
+)
+
+// Axis describes the indices of a mode. A tensorio.Axis and a prepare.Axis convert to it.
+type Axis struct {
+	Name            string
+	Labels          []string
+	Values          []float64
+	Units, Calendar string
+}
+
+// Len is the number of slices that have a label or a value, which is all or none.
+func (a Axis) Len() int { return max(len(a.Labels), len(a.Values)) }
+
+// Text returns each slice's label, or else its date or its value.
+func (a Axis) Text() []string {
+	if a.Labels != nil {
+		return a.Labels
+	}
+	var texts []string
+	time, dated := unit.ParseTime(a.Units, a.Calendar)
+	for _, v := range a.Values {
+		switch {
+		case dated:
+			texts = append(texts, time.Format(v))
+		case v == math.Trunc(v) && math.Abs(v) < 1e21:
+			texts = append(texts, strconv.FormatFloat(v, 'f', 0, 64))
+		default:
+			texts = append(texts, strconv.FormatFloat(v, 'g', -1, 64))
+		}
+	}
+	return texts
+}
+
+// Locate returns where in one axis each slice of another is, or −1 for one that it lacks. Names that repeat are paired in order.
+//
+// It returns nil if only position is left to go by: one of them names no slices, or one has only
+// labels and the other only values, and none agree. Values in different units are an error.
+func Locate(in, of Axis) (rows []int, err error) {
+	switch {
+	case in.Len() == 0 || of.Len() == 0:
+		return nil, nil
+	case in.Values != nil && of.Values != nil:
+		values, err := unit.Convert(of.Values, of.Units, of.Calendar, in.Units, in.Calendar)
+		return positions(in.Values, values), err
+	}
+	names, wanted := in.Text(), of.Text()
+	rows = positions(names, wanted)
+	for _, numbers := range []func([]string) []float64{instants, exactNumbers} { // other spellings of the same
+		if Found(rows) == len(rows) {
+			break
+		}
+		if a, b := numbers(names), numbers(wanted); a != nil && b != nil && Found(positions(a, b)) > Found(rows) {
+			rows = positions(a, b)
+		}
+	}
+	if Found(rows) == 0 && (in.Labels == nil || of.Labels == nil) {
+		return nil, nil
+	}
+	return rows, nil
+}
+
+// Found counts the slices that [Locate] found.
+func Found(rows []int) (n int) {
+	for _, i := range rows {
+		if i >= 0 {
+			n++
+		}
+	}
+	return n
+}
+
+func positions[K comparable](names, wanted []K) []int {
+	first, next := make(map[K]int, len(names)), make([]int, len(names)) // places from 1, so that 0 is none
+	for i, name := range slices.Backward(names) {
+		first[name], next[i] = i+1, first[name]
+	}
+	rows := make([]int, len(wanted))
+	for i, name := range wanted {
+		if rows[i] = first[name] - 1; rows[i] >= 0 {
+			first[name] = next[rows[i]]
+		}
+	}
+	return rows
+}
+
+// exactNumbers returns the values of labels that are all numbers, unless a float64 may round one.
+func exactNumbers(labels []string) (values []float64) {
+	for _, label := range labels {
+		v, err := strconv.ParseFloat(label, 64)
+		if err != nil || !(math.Abs(v) < 1<<53) {
+			return nil
+		}
+		values = append(values, v)
+	}
+	return values
+}

@@ -1,0 +1,75 @@
+package axis
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// plainName returns a mode's name in lower case, without its unit. It is empty for one that a reader made up.
+func plainName(name string) string {
+	if end := strings.IndexAny(name, ",(["); end > 0 {
+		name = name[:end]
+	}
+	name = strings.ToLower(strings.TrimSpace(name))
+	if madeUp.MatchString(name) {
+		return ""
+	}
+	return name
+}
+
+var madeUp = regexp.MustCompile(`^(row|column|sample|file|index|value|(mode|dim|phony_dim)[ _]?\d+)$`)
+
+// NamesDiffer reports whether two modes both have a name, and neither abbreviates the other.
+func NamesDiffer(a, b Axis) bool {
+	x, y := plainName(a.Name), plainName(b.Name)
+	return !strings.HasPrefix(x, y) && !strings.HasPrefix(y, x) && (Light(a) == 0 || Light(a) != Light(b))
+}
+
+// Modes returns, for each of an input's modes, the one of the wanted modes that has its name, or −1.
+// A name that either has twice tells nothing.
+func Modes(of, wanted []Axis) []int {
+	keys := func(axes []Axis) (names []string) {
+		for _, a := range axes {
+			name := strings.ToLower(a.Name)
+			if plainName(name) == "" && name != "sample" {
+				name = ""
+			} else if Light(a) != 0 {
+				name = fmt.Sprint("light ", Light(a))
+			}
+			names = append(names, name)
+		}
+		return names
+	}
+	once := func(names []string, name string) bool {
+		i := slices.Index(names, name)
+		return name != "" && i >= 0 && !slices.Contains(names[i+1:], name)
+	}
+	own, theirs, modes := keys(of), keys(wanted), slices.Repeat([]int{-1}, len(of))
+	for k, name := range own {
+		if once(own, name) && once(theirs, name) {
+			modes[k] = slices.Index(theirs, name)
+		}
+	}
+	return modes
+}
+
+// The wavelengths of a fluorescence scan.
+const (
+	Emission = iota + 1
+	Excitation
+)
+
+var emission, excitation = regexp.MustCompile(`^(λ|lambda)?[ _]?em(m?iss?ion)?(\PL|$)`), regexp.MustCompile(`^(λ|lambda)?[ _]?ex(c|citation)?(\PL|$)`)
+
+// Light returns [Emission] or [Excitation] for a mode that is named so, and otherwise 0.
+func Light(a Axis) int {
+	switch name := strings.ToLower(a.Name); {
+	case emission.MatchString(name):
+		return Emission
+	case excitation.MatchString(name):
+		return Excitation
+	}
+	return 0
+}
