@@ -6,7 +6,9 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/unit"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -21,9 +23,13 @@ func Append[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 	if err := checkModes("hold the samples", []int{mode}, r.Shape); err != nil {
 		return Data[T]{}, nil, nil, err
 	}
+	r, raw, blankOf, err := withBlanksFor(r, raw, mode)
+	if err != nil {
+		return Data[T]{}, nil, nil, err
+	}
 	shared, order := *r, len(r.Shape)
 	shared.Means, shared.Scales = replaced(make([]tensor.Any, order), mode, r.Means[mode]), make([][]float64, order)
-	prepared, warnings, err = Repeat(&shared, raw, mode)
+	prepared, warnings, err = repeat(&shared, raw, mode, blankOf)
 	if err != nil {
 		return Data[T]{}, nil, nil, err
 	}
@@ -42,6 +48,7 @@ func Append[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 
 	whole, old, n := *r, r.Shape[mode], x.Shape()[mode]
 	whole.Shape, whole.Axes = replaced(r.Shape, mode, old+n), replaced(r.Axes, mode, r.Axes[mode].Append(old, prepared.Axes[mode], n))
+	whole.BlankOf = slices.Concat(r.BlankOf, blankOf)
 	whole.Kept = replaced(r.Kept, mode, slices.Concat(r.Kept[mode], num.Range(old + n)[old:]))
 	whole.Scales, whole.Means = replaced(r.Scales, mode, slices.Concat(r.Scales[mode], own.Scales[mode])), slices.Clone(r.Means)
 	for _, k := range own.centered() {
@@ -72,14 +79,14 @@ func joined[T tensor.Scalar](a, b *tensor.Dense[T], mode int) *tensor.Dense[T] {
 	return dense(entries, shape)
 }
 
-// Append returns an axis of size n followed by one of size m. It has values if both have.
+// Append returns an axis of size n followed by one of size m. It has values if both have, in the same unit or as times.
 // Otherwise no name is lost: an index without a label gets its value as one, or else its number.
 func (a Axis) Append(n int, b Axis, m int) Axis {
 	whole := Axis{Name: cmp.Or(a.Name, b.Name)}
-	if a.Values != nil && b.Values != nil {
-		whole.Values = slices.Concat(a.Values, b.Values)
+	if values, err := unit.Convert(b.Values, b.Units, b.Calendar, a.Units, a.Calendar); err == nil && a.Values != nil && b.Values != nil {
+		whole.Values, whole.Units, whole.Calendar = slices.Concat(a.Values, values), a.Units, a.Calendar
 	}
-	if a.Labels != nil || b.Labels != nil || (a.Values == nil) != (b.Values == nil) {
+	if a.Labels != nil || b.Labels != nil || whole.Values == nil && (a.Values != nil || b.Values != nil) {
 		whole.Labels = slices.Concat(a.labelsFrom(0, n), b.labelsFrom(n, m))
 	}
 	return whole
@@ -87,14 +94,12 @@ func (a Axis) Append(n int, b Axis, m int) Axis {
 
 // labelsFrom returns a label for each of n indices, the first of which has the given number.
 func (a Axis) labelsFrom(first, n int) []string {
-	if a.Labels != nil {
-		return a.Labels
+	if a.named() {
+		return axis.Axis(a).Text()
 	}
 	labels := make([]string, n)
 	for i := range labels {
-		if labels[i] = strconv.Itoa(first + i); a.Values != nil {
-			labels[i] = a.label(i)
-		}
+		labels[i] = strconv.Itoa(first + i)
 	}
 	return labels
 }

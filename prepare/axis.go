@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 )
@@ -78,30 +79,12 @@ func checkAxes(axes []Axis, shape []int) error {
 	return nil
 }
 
-// locate returns the index in a, which has size n, of each of the m indices of
-// b: by values or labels if both have them, and otherwise by position. For one
-// that a lacks it is -1.
-func locate(a Axis, n int, b Axis, m int) (indices []int, ok bool) {
-	switch {
-	case a.Values != nil && b.Values != nil:
-		return positions(a.Values, b.Values), true
-	case a.Labels != nil && b.Labels != nil:
-		return positions(a.Labels, b.Labels), true
+// locate returns the index in a, which has size n, of each of the m indices of b, or -1 for one
+// that a lacks. Without values or labels to go by, it goes by position, and is nil if the sizes differ.
+func locate(a Axis, n int, b Axis, m int) ([]int, error) {
+	indices, err := axis.Locate(axis.Axis(a), axis.Axis(b))
+	if indices == nil && n == m {
+		return num.Range(n), nil
 	}
-	return num.Range(n), n == m
-}
-
-// positions returns where the wanted names stand, or -1. Names that repeat are paired in order.
-func positions[K comparable](names, wanted []K) []int {
-	places := make(map[K][]int, len(names))
-	for i, name := range names {
-		places[name] = append(places[name], i)
-	}
-	indices := slices.Repeat([]int{-1}, len(wanted))
-	for i, name := range wanted {
-		if left := places[name]; len(left) > 0 {
-			indices[i], places[name] = left[0], left[1:]
-		}
-	}
-	return indices
+	return indices, err
 }

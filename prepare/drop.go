@@ -101,11 +101,12 @@ func parseRange(item string) (low, high float64, ok bool) {
 	return low, high, true
 }
 
+const mostListed = 8
+
 // brief lists names, without the middle of a long list.
 func brief(names []string) string {
-	const most = 8
-	if len(names) > most {
-		names = slices.Concat(names[:most-2], []string{"…"}, names[len(names)-1:])
+	if len(names) > mostListed {
+		names = slices.Concat(names[:mostListed-2], []string{"…"}, names[len(names)-1:])
 	}
 	return strings.Join(names, ", ")
 }

@@ -19,6 +19,9 @@ type typedRecord struct {
 	Emptied        [][]int
 	Means          []*typedOffset
 	Scales         [][]float64
+
+	BlankOf         []int `json:",omitempty"`
+	ExcitationFirst bool  `json:",omitempty"`
 }
 
 // typedOffset has one of its fields set.
@@ -50,7 +53,7 @@ func (r *Record) marshal(write func(any) ([]byte, error)) ([]byte, error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
 	}
-	t := &typedRecord{r.Shape, r.Axes, r.Kept, typed(r.Blank), r.BlankName, r.Scatter, r.Raman, r.Emptied, nil, r.Scales}
+	t := &typedRecord{r.Shape, r.Axes, r.Kept, typed(r.Blank), r.BlankName, r.Scatter, r.Raman, r.Emptied, nil, r.Scales, r.BlankOf, r.ExcitationFirst}
 	for _, mean := range r.Means {
 		t.Means = append(t.Means, typed(mean))
 	}
@@ -62,7 +65,7 @@ func (r *Record) unmarshal(read func(*typedRecord) error) error {
 	if err := read(&t); err != nil {
 		return err
 	}
-	whole := Record{t.Shape, t.Axes, t.Kept, t.Blank.value(), t.BlankName, t.Scatter, t.Raman, t.Emptied, nil, t.Scales}
+	whole := Record{t.Shape, t.Axes, t.Kept, t.Blank.value(), t.BlankName, t.BlankOf, t.Scatter, t.Raman, t.ExcitationFirst, t.Emptied, nil, t.Scales}
 	for _, mean := range t.Means {
 		whole.Means = append(whole.Means, mean.value())
 	}

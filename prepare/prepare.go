@@ -20,9 +20,11 @@ import (
 // Steps says what to do. Its zero value does nothing. Modes count from 0.
 type Steps struct {
 	Drops []Drop
-	Blank *Blank
-	// Scatter and Raman are widths in nm, for emission in mode 1 and excitation
-	// in mode 2. Scatter masks Rayleigh scatter: em < ex + Scatter, and em within
+	// Blank is one blank, and Blanks are any further ones.
+	Blank  *Blank
+	Blanks []Blank
+	// Scatter and Raman are widths in nm, for emission in mode 1 and excitation in mode 2,
+	// or the other way round if the signal or the modes' names show that. Scatter masks Rayleigh scatter: em < ex + Scatter, and em within
 	// Scatter of 2·ex. Raman masks em within Raman of water's Raman line.
 	Scatter, Raman float64
 	// Center lists the modes across which the mean is subtracted.
@@ -51,19 +53,28 @@ func Apply[T tensor.Scalar](raw Data[T], s Steps) (Data[T], *Record, error) {
 		Shape: shape, Axes: cloneAxes(raw.Axes, len(shape)), Scatter: s.Scatter, Raman: s.Raman,
 		Means: make([]tensor.Any, len(shape)), Scales: make([][]float64, len(shape)),
 	}
-	drops, err := takeBlank(r, raw.Tensor, s.Blank)
+	if s.Blank != nil {
+		s.Blanks = append([]Blank{*s.Blank}, s.Blanks...)
+	}
+	drops, err := takeBlanks(r, raw.Tensor, s.Blanks)
 	if err != nil {
 		return Data[T]{}, nil, err
 	}
 	r.Kept, err = keptBy(append(drops, s.Drops...), r.Axes, shape)
-	if err := cmp.Or(err, r.checkBands(r.Axes)); err != nil {
+	if err == nil {
+		err = cmp.Or(r.checkBlankOf(), r.checkBands(r.Axes))
+	}
+	if err != nil {
 		return Data[T]{}, nil, err
 	}
 	x, axes := pick(raw.Tensor, r.Kept), r.PreparedAxes()
 	if r.Blank != nil {
-		add(x, -1, offsetAt[T](r.Blank, 0, r.Kept), 0)
+		addBlanks(x, -1, r.Blank, r.Kept, elementsAt(r.BlankOf, r.Kept[0]))
 	}
 	if r.masks() {
+		if r.ExcitationFirst, err = excitationFirst(x, axes, max(r.Scatter, r.Raman)); err != nil {
+			return Data[T]{}, nil, err
+		}
 		before := emptySlices(x)
 		mask(r, x, axes)
 		r.Emptied = emptySlices(x)

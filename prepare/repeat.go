@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -15,18 +16,27 @@ import (
 // fewer, in any order; the axes that are returned say which.
 //
 // Drops and scales along the samples' mode belong to the old samples and are
-// left out, the scales with a warning. A blank or means that differ from one
-// old sample to the next are an error.
+// left out, the scales with a warning. Means that differ from one old sample to the next
+// are an error. Where each folder had its own blank, a sample gets the one in its folder
+// that is named as one of those was, or else the stored one of its folder.
 func Repeat[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T], warnings []string, err error) {
 	if err := checkFor(r, raw.Tensor); err != nil {
 		return Data[T]{}, nil, err
 	}
-	if err := r.checkRepeatable(mode); err != nil {
+	if err := checkModes("hold the samples", []int{mode}, r.Shape); err != nil {
 		return Data[T]{}, nil, err
 	}
-	raw, err = withMode(raw, mode, r.Shape)
+	r, raw, blankOf, err := withBlanksFor(r, raw, mode)
 	if err != nil {
 		return Data[T]{}, nil, err
+	}
+	return repeat(r, raw, mode, blankOf)
+}
+
+// repeat takes samples that have their mode, and what [withBlanksFor] says of them.
+func repeat[T tensor.Scalar](r *Record, raw Data[T], mode int, blankOf []int) (prepared Data[T], warnings []string, err error) {
+	if others := without(r.centered(), []int{mode}); len(others) > 0 {
+		return Data[T]{}, nil, fmt.Errorf("%w: the data was centered across mode %d, so each stored mean belongs to one fitted sample, and cannot apply to new ones along mode %d", tensor.ErrOption, others[0], mode)
 	}
 	// Each entry that stays has an index in the new data, in the old raw data and in the prepared data.
 	shape, axes := raw.Tensor.Shape(), r.PreparedAxes()
@@ -49,18 +59,18 @@ func Repeat[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 	if r.masks() {
 		mask(r, x, axes)
 	}
-	subtract := func(name string, offset tensor.Any, indices [][]int) {
-		if offset == nil {
-			return
+	subtract := func(name string, offset func()) {
+		before := gaps(x)
+		if offset(); gaps(x) > before {
+			warnings = append(warnings, fmt.Sprintf("%d observed entries are left out, as the stored %s is missing there; fit anew to use them", gaps(x)-before, name))
 		}
-		at := offsetAt[T](offset, mode, indices)
-		if lost := observedInGaps(x, at, mode); lost > 0 {
-			warnings = append(warnings, fmt.Sprintf("%d observed entries are left out, as the stored %s is missing there; fit anew to use them", lost, name))
-		}
-		add(x, -1, at, mode)
 	}
-	subtract("blank", r.Blank, inRaw)
-	subtract("mean", r.Means[mode], inPrepared)
+	if r.Blank != nil {
+		subtract("blank", func() { addBlanks(x, -1, r.Blank, inRaw, blankOf) })
+	}
+	if r.Means[mode] != nil {
+		subtract("mean", func() { add(x, -1, offsetAt[T](r.Means[mode], mode, inPrepared), mode) })
+	}
 	for _, k := range r.scaled() {
 		if k == mode {
 			warnings = append(warnings, fmt.Sprintf("the stored scales of %s are those of the fitted samples and do not apply, so these scores are of unscaled samples", r.Axes[k].title(k)))
@@ -71,39 +81,24 @@ func Repeat[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 	return Data[T]{x, axes}, warnings, nil
 }
 
-// observedInGaps counts the entries of x that an offset along a mode would make missing.
-func observedInGaps[T tensor.Scalar](x *tensor.Dense[T], offset []T, mode int) (n int) {
-	if !slices.ContainsFunc(offset, num.IsNaN) {
-		return 0
-	}
-	eachRun(x, mode, func(_, fibre int, run []T) {
-		for j, v := range run {
-			if num.IsNaN(offset[fibre+j]) && !num.IsNaN(v) {
-				n++
-			}
+// gaps counts the entries that are missing.
+func gaps[T tensor.Scalar](x *tensor.Dense[T]) (n int) {
+	for _, v := range x.Data() {
+		if num.IsNaN(v) {
+			n++
 		}
-	})
+	}
 	return n
-}
-
-func (r *Record) checkRepeatable(mode int) error {
-	if err := checkModes("hold the samples", []int{mode}, r.Shape); err != nil {
-		return err
-	}
-	if r.Blank != nil && mode != 0 {
-		return fmt.Errorf("%w: the stored blank is for samples along mode 0, and cannot apply to new ones along mode %d", tensor.ErrOption, mode)
-	}
-	if others := without(r.centered(), []int{mode}); len(others) > 0 {
-		return fmt.Errorf("%w: the data was centered across mode %d, so each stored mean belongs to one fitted sample, and cannot apply to new ones along mode %d", tensor.ErrOption, others[0], mode)
-	}
-	return nil
 }
 
 // match returns the indices of a new axis of size n that were not dropped, and their prepared indices.
 func (r *Record) match(mode int, a Axis, n int) (inNew, inPrepared []int, err error) {
 	title := r.Axes[mode].title(mode)
-	inRaw, ok := locate(r.Axes[mode], r.Shape[mode], a, n)
-	if !ok {
+	inRaw, err := locate(r.Axes[mode], r.Shape[mode], a, n)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w: in %s: %w", tensor.ErrShape, title, err)
+	}
+	if inRaw == nil {
 		return nil, nil, fmt.Errorf("%w: in %s the samples have size %d, and the model's raw data had %d", tensor.ErrShape, title, n, r.Shape[mode])
 	}
 	for i, raw := range inRaw {
@@ -148,9 +143,27 @@ func Restore[T tensor.Scalar](r *Record, prepared tensor.Tensor[T]) (*tensor.Den
 		add(x, 1, as[T](r.Means[k]).Data(), k)
 	}
 	if r.Blank != nil {
-		add(x, 1, offsetAt[T](r.Blank, 0, r.Kept), 0)
+		addBlanks(x, 1, r.Blank, r.Kept, elementsAt(r.BlankOf, r.Kept[0]))
 	}
 	return x, nil
+}
+
+// Unscale returns a model of prepared data with the scales undone in its factors. Its loadings are then in
+// proportion to the amounts in the raw data, as its columns no longer have unit norm. Means and blanks stay subtracted.
+func Unscale[T tensor.Scalar](r *Record, m *tensor.CP[T]) (*tensor.CP[T], error) {
+	if err := cmp.Or(r.Validate(), m.Validate()); err != nil {
+		return nil, err
+	}
+	if !slices.Equal(m.Shape(), r.PreparedShape()) {
+		return nil, fmt.Errorf("%w: the shape is %v, and that of the prepared data %v", tensor.ErrShape, m.Shape(), r.PreparedShape())
+	}
+	m = m.Clone()
+	for k, scales := range r.Scales {
+		for i, scale := range scales {
+			kernels.Scale(num.Floats(m.Factors[k].Row(i)), scale)
+		}
+	}
+	return m, m.Validate()
 }
 
 // Cut removes the dropped slices from an array that goes with the raw data, such

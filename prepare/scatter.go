@@ -4,12 +4,13 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 )
 
 const (
-	emission, excitation = 1, 2 // the modes
+	rows, columns = 1, 2 // the modes of a scan
 	// waterShift is the wavenumber of water's O–H stretch, 3400 cm⁻¹, in nm⁻¹.
 	waterShift = 3400e-7
 )
@@ -23,7 +24,7 @@ func (r *Record) checkBands(axes []Axis) error {
 			return fmt.Errorf("%w: the width of a band of scatter is %g, and must be positive and finite", tensor.ErrOption, width)
 		}
 	}
-	for k := emission; k <= excitation && r.masks(); k++ {
+	for k := rows; k <= columns && r.masks(); k++ {
 		if k >= len(axes) || axes[k].Values == nil {
 			return fmt.Errorf("%w: masking scatter needs wavelengths as axis values, emission in mode 1 and excitation in mode 2, and mode %d has none", tensor.ErrOption, k)
 		}
@@ -38,10 +39,51 @@ func (r *Record) inBand(em, ex float64) bool {
 
 // mask makes the entries in the bands missing.
 func mask[T tensor.Scalar](r *Record, x *tensor.Dense[T], axes []Axis) {
-	em, ex := axes[emission].Values, axes[excitation].Values
-	eachRun(x, excitation, func(i, fibre int, run []T) {
-		if r.inBand(em[fibre/len(run)%len(em)], ex[i]) {
+	eachPair(x, axes, func(em, ex float64, run []T) {
+		if r.ExcitationFirst {
+			em, ex = ex, em
+		}
+		if r.inBand(em, ex) {
 			num.Fill(run, num.From[T](math.NaN()))
 		}
 	})
+}
+
+// eachPair visits the runs of entries that share both wavelengths.
+func eachPair[T tensor.Scalar](x *tensor.Dense[T], axes []Axis, visit func(row, column float64, run []T)) {
+	down, across := axes[rows].Values, axes[columns].Values
+	eachRun(x, columns, func(i, fibre int, run []T) { visit(down[fibre/len(run)%len(down)], across[i], run) })
+}
+
+// excitationFirst reports whether mode 1 is the excitation. Light is emitted at longer wavelengths than excite it, so the
+// samples differ on one side of the diagonal only. If that is not plain, the modes' names decide.
+func excitationFirst[T tensor.Scalar](x *tensor.Dense[T], axes []Axis, width float64) (bool, error) {
+	const plain = 4 // times the squares on the other side, both in all and for each entry
+	if axis.Light(axis.Axis(axes[0])) != 0 {
+		return false, fmt.Errorf("%w: masking scatter needs the samples in mode 0 and the wavelengths in modes 1 and 2, and mode 0 is named %q", tensor.ErrOption, axes[0].Name)
+	}
+	if x.Size(0) > 1 { // what all samples have may be scatter, or a number that fills the other side
+		mean := meanAcross(x, 0)
+		x = x.Clone()
+		add(x, -1, mean.Data(), 0)
+	}
+	var squares, entries [2]float64 // where the row's wavelength is the longer, and where the column's is
+	eachPair(x, axes, func(row, column float64, run []T) {
+		side := 0
+		if column > row {
+			side = 1
+		}
+		for _, v := range run {
+			if math.Abs(row-column) > width && !num.IsNaN(v) {
+				squares[side], entries[side] = squares[side]+num.Abs2(v), entries[side]+1
+			}
+		}
+	})
+	for side, other := range [...]int{1, 0} {
+		if squares[side] > plain*squares[other] && (entries[other] == 0 || squares[side]/entries[side] > plain*squares[other]/entries[other]) {
+			return side == 1, nil
+		}
+	}
+	first, second := axis.Light(axis.Axis(axes[rows])), axis.Light(axis.Axis(axes[columns]))
+	return first != second && (first == axis.Excitation || second == axis.Emission), nil
 }

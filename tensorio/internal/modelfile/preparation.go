@@ -12,7 +12,7 @@ import (
 )
 
 // preparationName matches the arrays that store a record of preparation.
-var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
+var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|blank_of|excitation_first|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
 
 func indexArray(name string, indices []int) Array {
 	a := Array{Name: name, Shape: []int{len(indices)}}
@@ -45,6 +45,12 @@ func PreparedArrays[T tensor.Scalar](m *tensor.CP[T], r *prepare.Record) ([]Arra
 	if r.BlankName != "" {
 		arrays = append(arrays, Array{Name: "blank_name", Shape: []int{1}, Text: []string{r.BlankName}})
 	}
+	if r.BlankOf != nil {
+		arrays = append(arrays, indexArray("blank_of", r.BlankOf))
+	}
+	if r.ExcitationFirst {
+		arrays = append(arrays, wholeNumber("excitation_first", 1))
+	}
 	rawAxes := make([]codec.Axis, len(r.Axes))
 	for k, a := range r.Axes {
 		rawAxes[k] = codec.Axis{Labels: a.Labels, Values: a.Values}
@@ -67,7 +73,7 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 	if s.scalar("format_version") < preparedVersion || !slices.ContainsFunc(variables, func(v codec.Variable) bool { return preparationName.MatchString(v.Name) }) {
 		return nil, s.Err
 	}
-	r := &prepare.Record{Shape: s.indices("raw_shape"), Scatter: s.scalar("scatter"), Raman: s.scalar("raman")}
+	r := &prepare.Record{Shape: s.indices("raw_shape", 0), Scatter: s.scalar("scatter"), Raman: s.scalar("raman"), ExcitationFirst: s.scalar("excitation_first") != 0}
 	shape := model.Shape()
 	if s.Err == nil && len(r.Shape) != len(shape) {
 		s.Err = codec.Malformed("the model has shape %v, and its raw data %v", shape, r.Shape)
@@ -75,7 +81,7 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 	if s.Err != nil {
 		return nil, s.Err
 	}
-	var offset func(*Reader, string, []int, int) tensor.Any
+	var offset func(*Reader, string, []int) tensor.Any
 	switch model.(type) {
 	case *tensor.CP[float64]:
 		offset = loadOffset[float64]
@@ -84,7 +90,11 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 	default:
 		return nil, codec.Malformed("steps of preparation are stored with a CP model only")
 	}
-	r.Blank = offset(s, "blank", r.Shape, 0)
+	blanks := 1
+	if blank, _ := codec.Find(variables, "blank"); s.has("blank_of") && len(blank.Shape) > 0 {
+		blanks, r.BlankOf = blank.Shape[0], s.indices("blank_of", -1)
+	}
+	r.Blank = offset(s, "blank", withSize(r.Shape, 0, blanks))
 	if name := s.text("blank_name", 1); name != nil {
 		r.BlankName = name[0]
 	}
@@ -93,8 +103,8 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 		if axes != nil {
 			a.Name, a.Units, a.Calendar = axes[k].Name, axes[k].Units, axes[k].Calendar
 		}
-		r.Axes, r.Kept = append(r.Axes, a), append(r.Kept, s.indices(fmt.Sprint("kept_", k)))
-		r.Means, r.Scales = append(r.Means, offset(s, fmt.Sprint("mean_", k), shape, k)), append(r.Scales, s.optional(fmt.Sprint("scale_", k)))
+		r.Axes, r.Kept = append(r.Axes, a), append(r.Kept, s.indices(fmt.Sprint("kept_", k), 0))
+		r.Means, r.Scales = append(r.Means, offset(s, fmt.Sprint("mean_", k), withSize(shape, k, 1))), append(r.Scales, s.optional(fmt.Sprint("scale_", k)))
 	}
 	if s.Err != nil {
 		return nil, s.Err
@@ -115,10 +125,10 @@ func (s *Reader) optional(name string) (entries []float64) {
 	return entries
 }
 
-func (s *Reader) indices(name string) (indices []int) {
+func (s *Reader) indices(name string, least float64) (indices []int) {
 	entries, _ := Load[float64](s, name)
 	for _, v := range entries {
-		if v != math.Trunc(v) || v < 0 || v > math.MaxInt32 {
+		if v != math.Trunc(v) || v < least || v > math.MaxInt32 {
 			s.Err = codec.Malformed("the model's %q holds %v, which is no index or size", name, v)
 			return nil
 		}
@@ -145,13 +155,16 @@ func (s *Reader) text(name string, n int) (lines []string) {
 	return lines
 }
 
-// loadOffset returns an array of a shape but for size 1 in a mode, or nil if the model has none of that name.
-func loadOffset[T tensor.Scalar](s *Reader, name string, like []int, mode int) tensor.Any {
+func withSize(shape []int, mode, size int) []int {
+	return slices.Replace(slices.Clone(shape), mode, mode+1, size)
+}
+
+// loadOffset returns an array of a shape, or nil if the model has none of that name.
+func loadOffset[T tensor.Scalar](s *Reader, name string, shape []int) tensor.Any {
 	if !s.has(name) {
 		return nil
 	}
 	entries, stored := Load[T](s, name)
-	shape := slices.Replace(slices.Clone(like), mode, mode+1, 1)
 	x, err := tensor.FromSlice(entries, shape...) // not the stored shape: MATLAB drops trailing sizes of one
 	if s.Err == nil && err != nil {
 		s.Err = codec.Malformed("the model's %q has shape %v, and must have %v", name, stored, shape)
