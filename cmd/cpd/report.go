@@ -37,6 +37,9 @@ func (r reportFile) write(ctx context.Context, input string, s job.Source, fit *
 		Name: filepath.Base(input), Axes: s.File.Axes, SampleMode: sampleMode, Sparse: sparse,
 		Warnings: s.File.Warnings, Preparation: s.File.Preparation.Describe(),
 	}
+	if s.File.Preparation != nil {
+		in.Scales = s.File.Preparation.Scales
+	}
 	draw := drawPage[float64]
 	if s.Complex {
 		draw = drawPage[complex128]

@@ -25,6 +25,7 @@ type chart struct {
 
 	modal, samples bool // the axis is a mode, which may be one of categories; it is the samples'
 	logarithmic    bool
+	dated          bool    // the axis's values are times, and its labels their dates
 	low, high      float64 // the vertical axis reaches at least this far
 	level          float64 // has a line across, unless it is 0
 	shaded         []int   // indices that stand out
@@ -144,11 +145,16 @@ func (c chart) scaleHeight(axis *plot.Axis) {
 }
 
 func (c chart) draw() (figure, error) {
+	c = c.alongCalendar()
 	p, n := newPlot(c.axis.Name, c.unit), len(c.curves[0])
 	x := indices(n)
 	if hasScale(c.axis, n) {
 		x = c.axis.Values
 		p.X.Min, p.X.Max = slices.Min(x), slices.Max(x)
+		if c.dated {
+			p.X.Tick.Marker = dateTicks(c.axis)
+			slant(p)
+		}
 	} else {
 		labelIndices(p, c.axis, n, c.width())
 	}

@@ -77,6 +77,41 @@ func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points i
 	return s
 }
 
+// originalUnits draws the loadings of each scaled mode with its scales undone, and lists those of a few samples.
+func originalUnits[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points int) []section {
+	const mostListed = 100
+	s := section{
+		Title: "In the original units",
+		Note:  "The components above are those of scaled slices. Here each loading is multiplied by its slice's scale, so that it is in proportion to the amount in the raw data." + strongestNote(res.Model.Rank()),
+	}
+	for k, scales := range in.Scales {
+		if scales == nil {
+			continue
+		}
+		c := loadings(in, res.Model, k, points)
+		for _, y := range c.curves {
+			floats.Mul(y, scales)
+		}
+		if s.Figures = append(s.Figures, p.draw(c)); k != in.SampleMode || len(scales) > mostListed {
+			continue
+		}
+		s.Table = [][]string{{"Sample"}}
+		for i := range scales {
+			s.Table = append(s.Table, []string{shortened(c.axis.Label(i), longestLabel)})
+		}
+		for r, y := range c.curves {
+			s.Table[0] = append(s.Table[0], capitalized(termName(&res.Report, r)))
+			for i, v := range y {
+				s.Table[i+1] = append(s.Table[i+1], figureText(v))
+			}
+		}
+	}
+	if s.Figures == nil {
+		return nil
+	}
+	return []section{s}
+}
+
 // halves overlays the two halves' loadings, in the modes that they share.
 func halves[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points int) section {
 	s := section{Title: "Halves", Note: "Fits to two halves of the samples, one dark and one pale. A term that is real appears in both." + strongestNote(res.Model.Rank())}

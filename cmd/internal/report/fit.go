@@ -23,6 +23,8 @@ type Input struct {
 	Sparse      bool     // its modes are lists of items, and its slices are not drawn
 	Warnings    []string // of reading it
 	Preparation []string // the steps that were taken
+	// Scales has, by mode, what each slice was divided by, or nil.
+	Scales [][]float64
 }
 
 // axis returns a mode's axis, and a title for it.
@@ -61,8 +63,11 @@ func Fit[T tensor.Scalar](ctx context.Context, w io.Writer, in Input, res *cpd.R
 	if res.Halves != nil {
 		points /= 2
 	}
+	if slices.ContainsFunc(in.Scales, func(scales []float64) bool { return scales != nil }) {
+		points /= 2
+	}
 	p.Sections = []section{components(p, in, res, points), terms(in, &res.Report, res.Model.Weights)}
-	p.Sections = append(p.Sections, topLabels(in, res)...)
+	p.Sections = slices.Concat(p.Sections, originalUnits(p, in, res, points), topLabels(in, res))
 	if len(res.Halves) == 2 {
 		p.Sections = append(p.Sections, halves(p, in, res, points))
 	}

@@ -18,6 +18,7 @@ import (
 type plane struct {
 	modes, sizes [2]int
 	axes         [2]tensorio.Axis
+	places       [2][]int // where each index is drawn, or nil if they are drawn in their order
 }
 
 // mostPixels and shades bound the bytes of a map.
@@ -27,7 +28,12 @@ const shades = 101 // odd, so that zero has its own
 
 func (p plane) pixels(side int) int { return min(p.sizes[side], mostPixels[side]) }
 
-func (p plane) pixelOf(side, index int) int { return index * p.pixels(side) / p.sizes[side] }
+func (p plane) pixelOf(side, index int) int {
+	if p.places[side] != nil {
+		index = p.places[side][index]
+	}
+	return index * p.pixels(side) / p.sizes[side]
+}
 
 // heatmap is a value for each pixel of a plane, by rows from the bottom. NaN is a gap.
 type heatmap struct {

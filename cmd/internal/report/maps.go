@@ -21,7 +21,9 @@ func (in Input) planeWithout(mode int, shape []int) (p plane) {
 	slices.SortStableFunc(modes, func(a, b int) int { return cmp.Compare(shape[b], shape[a]) })
 	for side, k := range modes[:2] {
 		p.modes[side], p.sizes[side] = k, shape[k]
-		p.axes[side], _ = in.axis(k)
+		a, _ := in.axis(k)
+		drawn, rows, _ := byCalendar(a)
+		p.axes[side], p.places[side] = drawn, placesOf(rows)
 		if k >= len(in.Axes) || in.Axes[k].Name == "" {
 			p.axes[side].Name = fmt.Sprint("mode ", k)
 		}

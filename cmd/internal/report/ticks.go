@@ -94,8 +94,12 @@ func labelIndices(p *plot.Plot, a tensorio.Axis, n, columns int) {
 	}
 	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, -0.5, float64(n)-0.5
 	if (letters+1)*len(ticks) > 55*columns {
-		p.X.Tick.Label.Rotation, p.X.Tick.Label.XAlign, p.X.Tick.Label.YAlign = math.Pi/3, draw.XRight, draw.YCenter
+		slant(p)
 	}
+}
+
+func slant(p *plot.Plot) {
+	p.X.Tick.Label.Rotation, p.X.Tick.Label.XAlign, p.X.Tick.Label.YAlign = math.Pi/3, draw.XRight, draw.YCenter
 }
 
 const (
