@@ -34,6 +34,7 @@ var blocksCommand = cli.Command{
 			}
 			return nil
 		})
+		cli.Repeatable(flags, "terms")
 		run := familyAction(flags, &b.Fitting, b.Run, familyFlags(flags, &b.Fitting, blocks.Choices()))
 		return func(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
 			if b.Ranks == nil {
@@ -57,7 +58,16 @@ var coupleCommand = cli.Command{
 		})
 		flags.Float64SliceVar(&c.SetWeights, "set-weights", nil, "what multiplies each input's residuals: `WEIGHTS` such as 1,0.5 (default: one over its noise)")
 		jobflags.Constraints(flags, &c.Options)
-		return familyAction(flags, &c.Fitting, c.Run, familyFlags(flags, &c.Fitting, coupled.Choices()))
+		finish := familyFlags(flags, &c.Fitting, coupled.Choices())
+		vars := cli.Recorded(flags, "var")
+		flags.Lookup("var").Usage += "; give it once, or once for each input"
+		return familyAction(flags, &c.Fitting, c.Run, func(inputs []string) error {
+			if len(*vars) == len(inputs) {
+				c.Vars = *vars
+				cli.Repeatable(flags, "var")
+			}
+			return finish(inputs)
+		})
 	},
 }
 

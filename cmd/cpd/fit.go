@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/cmd/internal/jobflags"
+	"github.com/cpd/cpd/internal/base/wholefile"
 	"github.com/cpd/cpd/internal/job"
 )
 
@@ -42,15 +43,21 @@ var fitCommand = cli.Command{
 	},
 }
 
-// runFit runs a job with a line of progress, and writes its page.
+// runFit runs a job with a line of progress, and writes its page together with its other files.
 func runFit(ctx context.Context, f *job.Fitting, run func(context.Context) (*job.FitResult, error), page reportFile, canDrop bool, stderr io.Writer) (cli.Output, error) {
-	status := showIterations(&f.Options, stderr)
-	res, err := run(ctx)
-	status.Clear()
+	var res *job.FitResult
+	err := wholefile.Together(ctx, func(ctx context.Context) (err error) {
+		status := showIterations(&f.Options, stderr)
+		res, err = run(ctx)
+		if status.Clear(); res == nil || err != nil {
+			return err
+		}
+		return page.writeFit(ctx, job.InputName(f.Inputs), res, f.Options.SampleMode)
+	})
 	if res == nil || err != nil {
 		return nil, err
 	}
-	return fitOutput{res, canDrop}, page.writeFit(ctx, job.InputName(f.Inputs), res, f.Options.SampleMode)
+	return fitOutput{res, canDrop}, nil
 }
 
 func showIterations(o *cpd.Options, stderr io.Writer) *cli.Status {

@@ -16,7 +16,7 @@ var flagGroups = []cli.Group{
 	{Title: "Reading", Names: "var shape modes value count absent decimal encoding dtype column-major"},
 	{Title: "Preparing", Names: "drop blank scatter raman center scale"},
 	{Title: "Loss and weights", Names: "loss weights set-weights ridge"},
-	{Title: "Constraints", Names: "unimodal simplex orthogonal same fixed l1 smooth"},
+	{Title: "Constraints", Names: "unimodal simplex orthogonal same fixed l1 smooth unconstrained"},
 	{Title: "Verdict", Names: "sample-mode split-half no-verdict"},
 	{Title: "Method", Names: "tol method init starts max-iter compress retraction seed"},
 	{Title: "The stored model", Names: "store max-error remainder-out"},

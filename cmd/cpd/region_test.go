@@ -32,7 +32,7 @@ func TestConvertRegion(t *testing.T) {
 		for _, out := range []string{"part.nc", "part.npz"} {
 			succeed(t, "convert "+name+" "+out+" --region -2:,-1,::-3")
 			ref.Close(t, name, entriesIn(out), want, 1e-13)
-			if got := fmt.Sprint(ref.Must(tensorio.Read(out, nil)).Axes); name != "x.npy" && got != "[{sample [e f] []} {depth [f c] [50 20]}]" {
+			if got := fmt.Sprint(ref.Must(tensorio.Read(out, nil)).Axes); name != "x.npy" && got != "[{sample [e f] []  } {depth [f c] [50 20]  }]" {
 				t.Errorf("%s to %s has the axes %s", name, out, got)
 			}
 		}

@@ -20,10 +20,14 @@ var scoreCommand = cli.Command{
 		s := new(job.Score)
 		flags.IntVar(&s.Mode, "mode", 0, "the mode of the samples, counted from 0")
 		jobflags.NonNeg(flags, &s.Options)
-		jobflags.Loss(flags, &s.Options, &s.Weights)
+		finish := jobflags.Unconstrained(flags, &s.Options)
+		jobflags.ModelsLoss(flags, &s.Options)
+		jobflags.Weights(flags, &s.Weights)
+		jobflags.Blanks(flags, &s.Blanks, "subtract this `SAMPLE` or file in place of the model's blank; repeat it for a blank in each folder")
 		jobflags.Read(flags, &s.Common)
 		jobflags.Compute(flags, &s.Common)
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
+			finish()
 			s.Model, s.Inputs = args[0], args[1:]
 			res, err := s.Run(ctx)
 			return scoreOutput{res}, err

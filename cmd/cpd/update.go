@@ -25,9 +25,12 @@ var updateCommand = cli.Command{
 		jobflags.RemainderOut(flags, &u.RemainderOut, "--mode")
 		flags.StringVar(&u.Remainder, "remainder", "", "the `FILE` that --remainder-out wrote with MODEL")
 		jobflags.Constraints(flags, &u.Options)
+		finish := jobflags.Unconstrained(flags, &u.Options)
+		jobflags.ModelsLoss(flags, &u.Options)
 		jobflags.Read(flags, &u.Common)
 		jobflags.Compute(flags, &u.Common)
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
+			finish()
 			u.Model, u.Inputs = args[0], args[1:]
 			res, err := u.Run(ctx)
 			return updateOutput{res}, err

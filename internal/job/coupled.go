@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -20,6 +19,8 @@ type Coupled struct {
 	Share []int
 	// SetWeights has what multiplies each input's residuals, or is nil for one over its noise.
 	SetWeights []float64
+	// Vars names the array of each input, in place of Read.Var. It is used if there is one for each.
+	Vars []string
 }
 
 // Part describes the fit of one input of [Coupled].
@@ -52,35 +53,11 @@ func (c *Coupled) Run(ctx context.Context) (*FitResult, error) {
 	if err != nil {
 		return nil, err
 	}
+	followCalendar(all, &c.Options)
 	if slices.ContainsFunc(values, isComplex) {
 		return fitCoupled[complex128](ctx, c, values, all)
 	}
 	return fitCoupled[float64](ctx, c, values, all)
-}
-
-// readAll returns each input's value, and a file with the axes and findings of all.
-func (c *Coupled) readAll() (values []tensor.Any, all *tensorio.File, err error) {
-	all = new(tensorio.File)
-	var shared []string
-	for i, path := range c.Inputs {
-		file, err := readInputs([]string{path}, &c.Read)
-		if err != nil {
-			return nil, nil, err
-		}
-		axes := make([]tensorio.Axis, len(file.Value.Shape()))
-		copy(axes, file.Axes)
-		if c.Share[i] >= len(axes) {
-			return nil, nil, fmt.Errorf("%w: Job.Share names mode %d of %s, whose modes are 0 to %d", tensor.ErrShape, c.Share[i], path, len(axes)-1)
-		}
-		if labels := axes[c.Share[i]].Labels; shared == nil {
-			shared = labels
-		} else if labels != nil && !slices.Equal(labels, shared) {
-			all.Findings = append(all.Findings, finding.New(finding.LabelsDiffer,
-				"the shared mode of %s has other labels, or another order, than an earlier input's; its slices are matched by position", path))
-		}
-		values, all.Axes, all.Findings = append(values, file.Value), append(all.Axes, axes...), append(all.Findings, file.Findings...)
-	}
-	return values, all, nil
 }
 
 // asElements returns a tensor with elements of type T, which are complex if its own are.

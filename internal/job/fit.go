@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/constraint"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -33,6 +31,10 @@ func (f *Fit) Run(ctx context.Context) (*FitResult, error) {
 	if f.isShared() {
 		return f.runTogether(ctx)
 	}
+	return writingTogether(ctx, f.runAlone)
+}
+
+func (f *Fit) runAlone(ctx context.Context) (*FitResult, error) {
 	f.Options.Group = nil
 	if err := f.begin(); err != nil {
 		return nil, err
@@ -44,6 +46,10 @@ func (f *Fit) Run(ctx context.Context) (*FitResult, error) {
 		f.Read.KeepSingle = asItIs && stream.Single && !f.WantEntries
 		if asItIs && f.tooLarge(stream.Source) {
 			file = streamedFile(stream, &f.Options.MaxMemory)
+			if err := f.rearranging(file, &f.Options).tieSame(); err != nil {
+				return nil, err
+			}
+			followCalendar(file, &f.Options)
 		}
 	}
 	if file == nil {
@@ -159,42 +165,4 @@ func fitSource[T tensor.Scalar](ctx context.Context, f *Fit, src tensor.Source[T
 		return nil, tooLittleMemory("a tensor with missing entries cannot be read in slabs; fitting it in memory", need, f.Read.MaxMemory)
 	}
 	return res, withReadingShare(err, f.Options.MaxMemory, f.Read.MaxMemory)
-}
-
-// useStart matches the model of Start to the data, and adds the rules of Fixed.
-// If only the fixed modes match, as with new samples, the others start afresh.
-func useStart[T tensor.Scalar](f *Fit, file *tensorio.File) error {
-	o := &f.Options
-	given, ok := o.Start.(*tensor.CP[T])
-	switch {
-	case !ok && f.Fixed != nil:
-		return usagef("Job.Fixed needs Job.Start with the file of a CP model, real or complex as the tensor is")
-	case !ok:
-		return nil
-	}
-	var axes []tensorio.Axis
-	if f.start != nil {
-		axes = slices.Clone(f.start.Axes)
-	}
-	start, err := aligned(given, axes, file.Axes, -1)
-	o.Start = start
-	if f.Fixed != nil && (err != nil || !slices.Equal(start.Shape(), file.Value.Shape())) {
-		for k := range axes {
-			if !slices.Contains(f.Fixed, k) {
-				axes[k] = tensorio.Axis{}
-			}
-		}
-		start, err = aligned(given, axes, file.Axes, -1)
-		o.Start = nil
-	}
-	if err != nil {
-		return fmt.Errorf("Job.Start: %w", err)
-	}
-	for _, k := range f.Fixed {
-		if k >= len(start.Factors) {
-			return fmt.Errorf("Job.Fixed: the model has no mode %d; its modes are 0 to %d", k, len(start.Factors)-1)
-		}
-		o.Constraints = append(o.Constraints, constraint.On(constraint.Fixed[T]{Columns: start.Factors[k]}, k))
-	}
-	return nil
 }

@@ -58,7 +58,12 @@ func (f *Fit) fitShared(ctx context.Context) (*FitResult, error) {
 		return nil, err
 	}
 	defer stream.Close()
-	return f.fitFile(ctx, &tensorio.File{Value: stream.Source, Findings: stream.Findings})
+	file := streamedFile(stream, new(int64))
+	if err := f.rearranging(file, &f.Options).tieSame(); err != nil {
+		return nil, err
+	}
+	followCalendar(file, &f.Options)
+	return f.fitFile(ctx, file)
 }
 
 func notDistributed(cause error) error {

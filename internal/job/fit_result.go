@@ -37,6 +37,7 @@ type FitResult struct {
 	ObservedCondition Number     `json:"observed_condition_number"`
 	Axes              []Axis     `json:"axes,omitempty"`
 	Preparation       []string   `json:"preparation,omitempty"`
+	OriginalUnits     []Loadings `json:"original_units,omitempty"`
 	Kernels           string     `json:"kernels"`
 	Sparsity
 

@@ -51,6 +51,11 @@ func fittedCP[T tensor.Scalar](res *cpd.Result[T], stored tensor.Tensor[T]) *fit
 
 // runFit runs a decomposition of a file's tensor, and writes the model if that was asked for.
 func runFit[T tensor.Scalar](ctx context.Context, f *Fitting, file *tensorio.File, decompose func(context.Context) (*fitted[T], error)) (*FitResult, error) {
+	if f.start != nil {
+		if err := alignStart[T](f.start, file); err != nil {
+			return nil, err
+		}
+	}
 	limited, cancel := f.limit(ctx)
 	defer cancel()
 	began := time.Now()
@@ -60,6 +65,12 @@ func runFit[T tensor.Scalar](ctx context.Context, f *Fitting, file *tensorio.Fil
 	}
 	res := f.newFitResult(fit.Report, file, time.Since(began))
 	res.Shape, res.Rank, res.Weights, res.Structure = fit.model.Shape(), len(fit.weights), fit.weights, fit.own
+	if m, ok := fit.model.(*tensor.CP[T]); ok {
+		f.recordAbsent(&m.Objective, file, fit.Missing)
+		if res.OriginalUnits, err = originalUnits(m, file); err != nil {
+			return nil, err
+		}
+	}
 	var lost []finding.Finding
 	if f.Out != "" {
 		if lost, err = writeValue(ctx, f.Out, fit.model, file); err != nil {

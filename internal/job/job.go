@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/wholefile"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -30,6 +31,8 @@ type Common struct {
 	Timeout time.Duration
 	// Spell, which may be nil, rewrites the names of options in a result's messages.
 	Spell func(message string) string
+
+	weightAxes []tensorio.Axis // those of the file that the weights were read from
 }
 
 // ErrUsage marks a job that is wrong whatever its files hold.
@@ -74,4 +77,21 @@ func keepPartial[R any](res *R, err error) (*R, error) {
 		err = nil
 	}
 	return res, err
+}
+
+// writingTogether runs a job whose files all replace their old ones, or none does.
+func writingTogether[R any](ctx context.Context, run func(context.Context) (*R, error)) (res *R, err error) {
+	err = wholefile.Together(ctx, func(ctx context.Context) (err error) {
+		res, err = run(ctx)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return res, nil
+}
+
+// rearranging returns the means to put an input in another order, with the weights in the options.
+func (c *Common) rearranging(file *tensorio.File, o *cpd.Options) rearranging {
+	return rearranging{file, o, c.Read.MaxMemory}
 }

@@ -41,6 +41,11 @@ func (c *Common) notes(lists ...[]finding.Finding) Notes {
 	return n
 }
 
+// Warn adds a front end's finding that an option had no effect.
+func (n *Notes) Warn(message string) {
+	n.Warnings, n.Findings = append(n.Warnings, message), append(n.Findings, Finding{Code: finding.NotApplied, Message: message})
+}
+
 func (c *Common) spell(message string) string {
 	if c.Spell == nil {
 		return message

@@ -4,12 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/finding"
@@ -23,7 +19,7 @@ import (
 type Preparing struct {
 	// Weights names a file with the weights of the entries, or is empty.
 	Weights string
-	// Steps are taken on the input. A blank needs only its Name, which is a sample's or a file's.
+	// Steps are taken on the input. Of Blanks, each needs only its Name, which is a sample's or a file's.
 	Steps prepare.Steps
 
 	// ofStart is what was done to the data of the model to start from, or nil.
@@ -39,10 +35,20 @@ func (p *Preparing) wanted() bool { return p.hasSteps() || p.ofStart != nil }
 func (p *Preparing) readPrepared(c *Common, o *cpd.Options, job jobMemory) (*tensorio.File, error) {
 	read := func(how *tensorio.Options) (*tensorio.File, error) { return readFor(job, c.Inputs, how) }
 	file, err := readKeepingSparse(read, c.Read, o, needsOf(o, p.wanted()))
-	if err != nil || !p.wanted() {
-		return file, err
+	if err == nil {
+		err = c.matchWeights(file, o)
 	}
-	return file, p.apply(file, &c.Read, o)
+	if err == nil {
+		err = c.rearranging(file, o).tieSame()
+	}
+	if err == nil && p.wanted() {
+		err = p.apply(file, &c.Read, o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	followCalendar(file, o)
+	return file, nil
 }
 
 // apply prepares a file. Without steps, the data that a start was fitted to is prepared as it was then.
@@ -54,8 +60,8 @@ func (p *Preparing) apply(file *tensorio.File, read *tensorio.Options, o *cpd.Op
 		return nil
 	case !p.hasSteps():
 		steps = p.ofStart.Steps()
-	case steps.Blank != nil:
-		if steps.Blank, err = findBlank(steps.Blank.Name, file, read); err != nil {
+	default:
+		if steps.Blanks, err = findBlanks(steps.Blanks, file, read); err != nil {
 			return fmt.Errorf("Steps.Blank: %w", err)
 		}
 	}
@@ -73,8 +79,8 @@ func (p *Preparing) apply(file *tensorio.File, read *tensorio.Options, o *cpd.Op
 	if err != nil {
 		return err
 	}
-	if (steps.Scatter > 0 || steps.Raman > 0) && strings.HasPrefix(strings.ToLower(file.Axes[1].Name), "ex") {
-		file.Findings = append(file.Findings, finding.New(finding.SuspectAxis, "scatter was masked with mode 1 as emission, but its name is %q", file.Axes[1].Name).In(1))
+	if len(steps.Blanks) > 1 && file.Preparation.BlankOf == nil {
+		file.Findings = append(file.Findings, finding.New(finding.AmbiguousInput, "the %d blanks are not of different folders of samples, so their mean was subtracted from all", len(steps.Blanks)))
 	}
 	if o.Weights != nil {
 		if o.Weights, err = prepare.Cut(file.Preparation, o.Weights); err != nil {
@@ -101,24 +107,6 @@ func isRawDataOf(r *prepare.Record, file *tensorio.File) bool {
 	return slices.Equal(r.Shape, file.Value.Shape()) && (file.Axes == nil || slices.EqualFunc(r.Axes, file.Axes, func(a prepare.Axis, b tensorio.Axis) bool {
 		return slices.Equal(a.Labels, b.Labels) && slices.Equal(a.Values, b.Values)
 	}))
-}
-
-// findBlank takes the name to be a sample's if the input has that label or there is
-// no such file. Otherwise it reads the file, and adds its findings to the input's.
-func findBlank(name string, input *tensorio.File, read *tensorio.Options) (*prepare.Blank, error) {
-	if input.Axes != nil && slices.Contains(input.Axes[0].Labels, name) {
-		return &prepare.Blank{Name: name}, nil
-	}
-	_, notNumber := strconv.ParseFloat(name, 64)
-	if _, err := os.Stat(name); err != nil && (filepath.Ext(name) == "" || notNumber == nil) {
-		return &prepare.Blank{Name: name}, nil
-	}
-	scan, err := tensorio.Read(name, &tensorio.Options{Decimal: read.Decimal, Encoding: read.Encoding, MaxMemory: read.MaxMemory})
-	if err != nil {
-		return nil, err
-	}
-	input.Findings = append(input.Findings, scan.Findings...)
-	return &prepare.Blank{Name: filepath.Base(name), Scan: scan.Value, Axes: toPrepare(scan.Axes)}, nil
 }
 
 func toPrepare(axes []tensorio.Axis) (converted []prepare.Axis) {

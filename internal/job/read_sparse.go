@@ -91,3 +91,19 @@ func sparseNorm(x *tensor.Sparse) (norm float64) {
 	}
 	return norm
 }
+
+// isList reports whether a file lists its entries, so that others are absent.
+func isList(file *tensorio.File) bool {
+	return isSparse(file) || file.Format == "table" || file.Format == "tns"
+}
+
+// listsZeros reports whether a slice that a file does not name is one of zeros.
+func listsZeros(file *tensorio.File) bool { return isList(file) && !file.AbsentMissing }
+
+// recordAbsent adds how absent entries were taken to an objective, as the library does not see that of a list
+// that was read as a dense tensor. That they would have been missing by default is no choice, if there were none.
+func (c *Common) recordAbsent(o *tensor.Objective, file *tensorio.File, missing int) {
+	if isList(file) && (listsZeros(file) || missing > 0 || c.Read.Absent != "") {
+		o.Absent = string(absentOf(file))
+	}
+}

@@ -90,7 +90,7 @@ func writeRemainder[T tensor.Scalar](ctx context.Context, f *Fit, x tensor.Any, 
 	o := &cpd.UpdateOptions{Keep: remainderPerTerm * m.Rank(), Threads: f.Threads, MaxMemory: f.Read.MaxMemory}
 	rest, err := cpd.Remainder(ctx, x.(*tensor.Dense[T]), m, f.Options.SampleMode, o)
 	if err != nil {
-		return fmt.Errorf("the model is written, but not its remainder: %w", err)
+		return fmt.Errorf("the remainder: %w", err)
 	}
 	return storeRemainder(ctx, f.RemainderOut, rest, m, f.Options.SampleMode)
 }

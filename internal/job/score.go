@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -22,6 +21,8 @@ type Score struct {
 	Model, Weights string
 	// Mode is the mode of the samples.
 	Mode int
+	// Blanks, of which each needs only its Name, take the place of the model's.
+	Blanks []prepare.Blank
 }
 
 // Run runs the job.
@@ -33,89 +34,84 @@ func (s *Score) Run(ctx context.Context) (*ScoreResult, error) {
 	if err != nil {
 		return nil, err
 	}
-	samples, err := s.readSamples(model)
+	if r := model.Preparation; s.Blanks != nil && (r == nil || r.Blank == nil) {
+		return nil, fmt.Errorf("%w: Steps.Blank replaces a model's blank, and this one has none", tensor.ErrOption)
+	}
+	samples, err := s.readFollowing(model, s.Mode, &s.Options, "")
 	if err != nil {
 		return nil, err
 	}
 	limited, cancel := s.limit(ctx)
 	defer cancel()
-	if isSparse(samples) {
-		return scoreSparse(limited, s, model, samples)
-	}
 	if isComplex(model.Value) {
 		return score[complex128](limited, s, model, samples)
 	}
 	return score[float64](limited, s, model, samples)
 }
 
-// readSamples expands a sparse file that is one sample, without the samples' mode.
-func (s *Score) readSamples(model *tensorio.File) (*tensorio.File, error) {
-	read := func(how *tensorio.Options) (*tensorio.File, error) { return readSamples(s.Inputs, how) }
-	samples, err := readKeepingSparse(read, s.Read, &s.Options, needsOf(&s.Options, model.Preparation != nil))
-	if err != nil || !isSparse(samples) || len(samples.Value.Shape()) == len(model.Value.Shape()) {
-		return samples, err
-	}
-	s.Options.Absent = ""
-	return readKeepingSparse(read, s.Read, &s.Options, cpd.Needs{Dense: "an input with another number of modes than the model's"})
-}
-
-func modelAndSamples[T tensor.Scalar](model, samples *tensorio.File) (*tensor.CP[T], *tensor.Dense[T], error) {
-	m, isModel := model.Value.(*tensor.CP[T])
-	x, isDense := samples.Value.(*tensor.Dense[T])
-	if !isModel || !isDense {
-		return nil, nil, fmt.Errorf("%w: this takes a CP model and then a dense tensor, both real or both complex, and got %s and %s", tensor.ErrShape, kindOf(model.Value), kindOf(samples.Value))
-	}
-	return m, x, nil
-}
-
 func score[T tensor.Scalar](ctx context.Context, s *Score, model, samples *tensorio.File) (*ScoreResult, error) {
-	m, x, err := modelAndSamples[T](model, samples)
+	m := model.Value.(*tensor.CP[T])
+	var err error
+	// Cutting the model down to the samples' slices, as for other data, would lose the zeros of those that no entry names.
+	if isSparse(samples) || listsZeros(samples) && s.Options.Weights == nil {
+		err = s.rearranging(samples, &s.Options).onSlices(rawAxes(model), s.Mode, isSparse(samples))
+	}
+	if err := cmp.Or(err, extendList(samples, m.Shape(), s.Mode)); err != nil {
+		return nil, err
+	}
+	steps, err := prepareSamples[T](s, model.Preparation, samples)
 	if err != nil {
 		return nil, err
 	}
-	axes, findings := samples.Axes, samples.Findings
-	if model.Preparation != nil {
-		data, skipped, err := prepare.Repeat(model.Preparation, prepare.Data[T]{Tensor: x, Axes: toPrepare(axes)}, s.Mode)
-		if err != nil {
-			return nil, err
-		}
-		s.Options.Weights, err = weightsOfPrepared(model.Preparation, s.Options.Weights, x.Shape(), axes, s.Mode)
-		if err != nil {
-			return nil, fmt.Errorf("Options.Weights: %w", err)
-		}
-		x, axes, findings = data.Tensor, fromPrepare(data.Axes), append(findings, verdict.Unprepared(skipped)...)
-	}
-	m, err = aligned(m, model.Axes, axes, s.Mode)
-	if err != nil {
+	if m, err = aligned(m, model.Axes, samples.Axes, s.Mode); err != nil {
 		return nil, err
 	}
 	began := time.Now()
-	scores, err := cpd.Score(ctx, x, m, s.Mode, &s.Options)
+	var scores *cpd.Scores[T]
+	if x, ok := samples.Value.(*tensor.Sparse); ok {
+		var listed *cpd.Scores[float64]
+		listed, err = cpd.ScoreSparse(ctx, x, any(m).(*tensor.CP[float64]), s.Mode, &s.Options)
+		scores = any(listed).(*cpd.Scores[T])
+	} else {
+		scores, err = cpd.Score(ctx, samples.Value.(*tensor.Dense[T]), m, s.Mode, &s.Options)
+	}
 	if err != nil {
 		return nil, err
 	}
-	var names tensorio.Axis
-	if len(axes) == len(m.Factors) {
-		names = axes[s.Mode]
+	out := &ScoreResult{
+		Preparation: steps, Seconds: time.Since(began).Seconds(), Notes: s.notes(samples.Findings, scores.Findings),
 	}
-	out := newScoreResult(scores, names, time.Since(began), s.notes(findings, scores.Findings))
-	out.Preparation = model.Preparation.DescribeRepeat(s.Mode)
+	for i, e := range scores.RelErrors {
+		re, im := parts(scores.Factor.Row(i))
+		out.Samples = append(out.Samples, ScoredSample{samples.Axes[s.Mode].Label(i), e, re, im})
+	}
 	return out, nil
 }
 
-func newScoreResult[T tensor.Scalar](scores *cpd.Scores[T], names tensorio.Axis, took time.Duration, notes Notes) *ScoreResult {
-	out := &ScoreResult{Seconds: took.Seconds(), Notes: notes}
-	for i, e := range scores.RelErrors {
-		row := ScoredSample{Label: names.Label(i), RelError: e}
-		for _, v := range scores.Factor.Row(i) {
-			row.Scores = append(row.Scores, num.Real(v))
-			if num.IsComplex[T]() {
-				row.Imaginary = append(row.Imaginary, num.Imag(v))
-			}
-		}
-		out.Samples = append(out.Samples, row)
+// prepareSamples repeats a record, which may be nil, on dense samples and their weights. It returns what was done.
+func prepareSamples[T tensor.Scalar](s *Score, r *prepare.Record, samples *tensorio.File) (steps []string, err error) {
+	if r == nil {
+		return nil, nil
 	}
-	return out
+	if s.Blanks != nil {
+		own := Preparing{Steps: prepare.Steps{Blanks: s.Blanks}}
+		if err := own.apply(samples, &s.Read, &s.Options); err != nil {
+			return nil, err
+		}
+		rest := *r
+		rest.Blank, rest.BlankOf = nil, nil
+		r, steps, samples.Axes = &rest, samples.Preparation.Describe(), allAxes(samples)
+	}
+	x := samples.Value.(*tensor.Dense[T])
+	data, skipped, err := prepare.Repeat(r, prepare.Data[T]{Tensor: x, Axes: toPrepare(samples.Axes)}, s.Mode)
+	if err != nil {
+		return nil, err
+	}
+	if s.Options.Weights, err = weightsOfPrepared(r, s.Options.Weights, x.Shape(), samples.Axes, s.Mode); err != nil {
+		return nil, fmt.Errorf("Options.Weights: %w", err)
+	}
+	samples.Value, samples.Axes, samples.Findings = data.Tensor, fromPrepare(data.Axes), append(samples.Findings, verdict.Unprepared(skipped)...)
+	return append(steps, r.DescribeRepeat(s.Mode)...), nil
 }
 
 // ScoreResult is the result of [Score].

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -24,6 +25,9 @@ func (s *Symmetric) Run(ctx context.Context) (*FitResult, error) {
 	}
 	file, err := readFor(s.memory, s.Inputs, &s.Read)
 	if err != nil {
+		return nil, err
+	}
+	if err := s.rearranging(file, &s.Options).tie(num.Range(len(file.Axes))); err != nil {
 		return nil, err
 	}
 	switch x := file.Value.(type) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -17,7 +18,7 @@ import (
 // Update appends slices to a CP model, without the data that it was fitted to.
 type Update struct {
 	Common
-	// Options has the constraints. Its other fields are not used.
+	// Options has the loss and the constraints that replace the model's. Its other fields are not used.
 	Options cpd.Options
 	// Model names the model's file, and Out the new one.
 	Model, Out string
@@ -41,92 +42,112 @@ func (u *Update) Run(ctx context.Context) (*UpdateResult, error) {
 	if err != nil {
 		return nil, err
 	}
-	added, err := readSamples(u.Inputs, &u.Read)
+	if order := len(model.Value.Shape()); u.Mode < 0 || u.Mode >= order {
+		return nil, usagef("Job.Mode is %d, and the model's modes are 0 to %d", u.Mode, order-1)
+	}
+	dense := "least squares"
+	if lossOf(&cpd.Options{Loss: cmp.Or(u.Options.Loss, cpd.Loss(objectiveOf(model).Loss))}).Likelihood != nil {
+		dense = ""
+	}
+	added, err := u.readFollowing(model, u.Mode, &u.Options, dense)
 	if err != nil {
 		return nil, err
 	}
+	run := update[float64]
 	if isComplex(model.Value) {
-		return update[complex128](ctx, u, model, added)
+		run = update[complex128]
 	}
-	return update[float64](ctx, u, model, added)
+	return writingTogether(ctx, func(ctx context.Context) (*UpdateResult, error) { return run(ctx, u, model, added) })
 }
 
 func update[T tensor.Scalar](ctx context.Context, u *Update, model, added *tensorio.File) (*UpdateResult, error) {
-	m, x, err := modelAndSamples[T](model, added)
-	if err != nil {
+	m := model.Value.(*tensor.CP[T])
+	if err := u.rearranging(added, &u.Options).onSlices(rawAxes(model), u.Mode, false); err != nil {
 		return nil, err
 	}
-	if u.Mode < 0 || u.Mode >= len(m.Factors) {
-		return nil, usagef("Job.Mode is %d, and the model's modes are 0 to %d", u.Mode, len(m.Factors)-1)
-	}
-	axes, raw := make([]tensorio.Axis, len(m.Factors)), model.Axes
-	if copy(axes, model.Axes); model.Preparation != nil {
-		raw = fromPrepare(model.Preparation.Axes)
-	}
-	x, names, err := arranged(x, added.Axes, raw, len(axes), u.Mode, u.Read.MaxMemory)
-	if err != nil {
+	if err := extendList(added, m.Shape(), u.Mode); err != nil {
 		return nil, err
 	}
-	o := &cpd.UpdateOptions{
-		Forget: u.Forget, Preparation: model.Preparation, Axis: prepare.Axis(names), Threads: u.Threads, MaxMemory: u.Read.MaxMemory,
-		NonNeg: u.Options.NonNeg, NonNegModes: u.Options.NonNegModes, Constraints: u.Options.Constraints,
+	axes, names, old := allAxes(model), added.Axes[u.Mode], m.Factors[u.Mode].Rows
+	if _, err := locate(axes[u.Mode], names, u.Mode); err != nil {
+		return nil, err
 	}
-	if u.RemainderOut != "" {
-		o.Keep = remainderPerTerm * m.Rank()
-	}
-	o.Remainder, err = readRemainder(u.Remainder, m, u.Mode, u.Read.MaxMemory)
+	repeated := repeatedNames(axes[u.Mode], names, u.Mode)
+	axes[u.Mode] = tensorio.Axis(prepare.Axis(axes[u.Mode]).Append(old, prepare.Axis(names), added.Value.Shape()[u.Mode]))
+	grown := &tensorio.File{Axes: axes}
+	o, err := libraryOptions(u, m, model.Preparation, names, grown)
 	if err != nil {
 		return nil, err
 	}
 	limited, cancel := u.limit(ctx)
 	defer cancel()
 	began := time.Now()
-	res, err := cpd.Update(limited, x, m, u.Mode, o)
+	res, err := updateAny(limited, added.Value, m, u.Mode, o)
 	if err != nil {
 		return nil, err
 	}
-	took, old := time.Since(began), m.Factors[u.Mode].Rows
-
-	repeated := repeatedNames(axes[u.Mode], names)
-	axes[u.Mode] = tensorio.Axis(prepare.Axis(axes[u.Mode]).Append(old, o.Axis, len(res.RelErrors)))
-	if res.Preparation != nil {
+	if grown.Preparation = res.Preparation; res.Preparation != nil {
 		axes[u.Mode] = tensorio.Axis(res.Preparation.PreparedAxes()[u.Mode])
 	}
-	out := newUpdateResult(res, axes[u.Mode], old, took)
+	out := newUpdateResult(res, axes[u.Mode], old, time.Since(began))
 	if !slices.ContainsFunc(axes, func(a tensorio.Axis) bool { return a.Name != "" || a.Labels != nil || a.Values != nil }) {
-		axes = nil
+		grown.Axes = nil
 	}
-	if res.Remainder != nil { // first, as a model without it could not be taken further
+	if res.Remainder != nil {
 		if err := storeRemainder(ctx, u.RemainderOut, res.Remainder, res.Model, u.Mode); err != nil {
 			return nil, err
 		}
 	}
-	unwritten, err := writeValue(ctx, u.Out, res.Model, &tensorio.File{Axes: axes, Preparation: res.Preparation})
+	if u.Read.Absent != "" {
+		u.recordAbsent(&res.Model.Objective, added, 0)
+	}
+	unwritten, err := writeValue(ctx, u.Out, res.Model, grown)
 	if err != nil {
 		return nil, err
 	}
-	out.Notes = u.notes(added.Findings, res.Findings, repeated, lostSigns(m, res.Model), unwritten)
+	out.Notes = u.notes(added.Findings, grown.Findings, res.Findings, repeated, lostSigns(m, res.Model), unwritten)
 	return out, nil
 }
 
-// repeatedNames warns of new slices that the model seems to have already.
-func repeatedNames(old, added tensorio.Axis) []finding.Finding {
-	known := map[string]bool{}
-	for i := range max(len(old.Labels), len(old.Values)) {
-		known[old.Label(i)] = true
+// libraryOptions takes a model with its record, the new slices' names, and a file with the axes of all slices, which gets the findings.
+func libraryOptions[T tensor.Scalar](u *Update, m *tensor.CP[T], r *prepare.Record, names tensorio.Axis, grown *tensorio.File) (o *cpd.UpdateOptions, err error) {
+	followCalendar(grown, &u.Options)
+	o = &cpd.UpdateOptions{
+		Forget: u.Forget, Preparation: r, Axis: prepare.Axis(names), Threads: u.Threads, MaxMemory: u.Read.MaxMemory,
+		Loss: u.Options.Loss, Absent: u.Options.Absent, NonNeg: u.Options.NonNeg, NonNegModes: u.Options.NonNegModes, Constraints: u.Options.Constraints,
 	}
-	for i := range max(len(added.Labels), len(added.Values)) {
-		if known[added.Label(i)] {
-			return found(finding.RepeatedSlice, "the model already has a slice named %q; the new one is appended all the same", added.Label(i))
-		}
+	if u.Forget > 0 {
+		o.Order = axis.Axis(grown.Axes[u.Mode]).ByTime()
+	}
+	if u.RemainderOut != "" {
+		o.Keep = remainderPerTerm * m.Rank()
+	}
+	o.Remainder, err = readRemainder(u.Remainder, m, u.Mode, u.Read.MaxMemory)
+	return o, err
+}
+
+// updateAny takes dense slices, or sparse ones for a real model.
+func updateAny[T tensor.Scalar](ctx context.Context, added tensor.Any, m *tensor.CP[T], mode int, o *cpd.UpdateOptions) (*cpd.UpdateResult[T], error) {
+	if x, ok := added.(*tensor.Sparse); ok {
+		res, err := cpd.UpdateSparse(ctx, x, any(m).(*tensor.CP[float64]), mode, o)
+		return any(res).(*cpd.UpdateResult[T]), err
+	}
+	return cpd.Update(ctx, added.(*tensor.Dense[T]), m, mode, o)
+}
+
+// repeatedNames warns of new slices that the model seems to have already.
+func repeatedNames(old, added tensorio.Axis, mode int) []finding.Finding {
+	rows, _ := locate(old, added, mode) // the units have been checked
+	if i := slices.IndexFunc(rows, func(row int) bool { return row >= 0 }); i >= 0 {
+		return found(finding.RepeatedSlice, "the model already has a slice named %q; the new one is appended all the same", added.Label(i))
 	}
 	return nil
 }
 
-// lostSigns warns if a model that looks as if it was kept non-negative no longer is. Its file does not say.
+// lostSigns warns if a model that looks as if it was kept non-negative no longer is. It is for one whose file does not say.
 func lostSigns[T tensor.Scalar](before, after *tensor.CP[T]) []finding.Finding {
 	negative := func(f tensor.Matrix[T]) bool { return slices.Min(num.Floats(f.Data)) < 0 }
-	if num.IsComplex[T]() || slices.ContainsFunc(before.Factors, negative) || !slices.ContainsFunc(after.Factors, negative) {
+	if before.Objective.Loss != "" || num.IsComplex[T]() || slices.ContainsFunc(before.Factors, negative) || !slices.ContainsFunc(after.Factors, negative) {
 		return nil
 	}
 	return found(finding.ConstraintLost, "the model was non-negative, and now is not; Options.NonNeg keeps it so")

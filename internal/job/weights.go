@@ -3,8 +3,10 @@ package job
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -24,7 +26,45 @@ func loadWeights(c *Common, path string, o *cpd.Options) error {
 	if !ok {
 		return fmt.Errorf("Options.Weights: %w: %s must hold a dense array of real numbers, and holds %s", tensor.ErrOption, path, kindOf(file.Value))
 	}
-	o.Weights = weights
+	o.Weights, c.weightAxes = weights, file.Axes
+	return weighted.Check(weights, weights.Shape()) // while an entry's index is still that in the file
+}
+
+// matchWeights gives the weights in the options all modes of an input, and its slices in its order.
+// Modes without names are matched from the last, as NumPy broadcasts them.
+func (c *Common) matchWeights(file *tensorio.File, o *cpd.Options) (err error) {
+	wanted := allAxes(file)
+	if o.Weights == nil || o.Weights.Order() > len(wanted) { // which the library refuses
+		return nil
+	}
+	weights, lacking := &tensorio.File{Value: o.Weights, Axes: c.weightAxes}, len(wanted)-o.Weights.Order()
+	r := c.rearranging(weights, new(cpd.Options))
+	for weights.Axes = allAxes(weights); lacking > 0 && err == nil; lacking-- {
+		err = r.addMode(0)
+	}
+	if order := modesLike(wanted, weights.Axes); err == nil && !slices.IsSorted(order) {
+		err = r.permute(order)
+	}
+	for k := 0; err == nil && k < len(wanted); k++ {
+		own := weights.Axes[k]
+		if weights.Value.Shape()[k] == 1 {
+			continue
+		}
+		var rows []int
+		switch rows, err = locate(own, wanted[k], k); {
+		case err != nil:
+		case axis.Found(rows) == 0:
+			file.Findings = append(file.Findings, byPosition(k, wanted[k], own, rows, "the data and the weights")...)
+		case slices.Contains(rows, -1):
+			err = fmt.Errorf("%w: in %s the data has %s, and the weights do not", tensor.ErrShape, title(k, wanted[k]), firstLacking(wanted[k], rows))
+		default:
+			err = r.pick(k, rows, wanted[k])
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("Options.Weights: %w", err)
+	}
+	o.Weights = weights.Value.(*tensor.Dense[float64])
 	return nil
 }
 

@@ -116,7 +116,8 @@ func (p Program) run(ctx context.Context, c Command, args []string, stdout, stde
 	flags.SetOutput(io.Discard)
 	action := c.Setup(flags)
 	asJSON := flags.Bool("json", false, "print the result as JSON")
-	switch err := flags.Parse(args); {
+	dropped, err := parse(flags, args)
+	switch {
 	case errors.Is(err, pflag.ErrHelp):
 		fmt.Fprintf(stdout, "%s.\n\nUsage:\n  %s [flags]\n\nExample:\n  %s\n%s",
 			c.Summary, strings.TrimSpace(p.Name+" "+c.Name+" "+c.usage()), c.Example, p.flagHelp(flags))
@@ -127,6 +128,13 @@ func (p Program) run(ctx context.Context, c Command, args []string, stdout, stde
 		return Usagef("got the arguments %q, and needs %q", flags.Args(), strings.Fields(c.usage()))
 	}
 	output, err := action(ctx, flags.Args(), stderr)
+	for _, message := range dropped.messages(flags) {
+		if w, ok := output.(Warner); ok && err == nil {
+			w.Warn(message)
+		} else {
+			fmt.Fprintf(stderr, "%s %s: warning: %s\n", p.Name, c.Name, message)
+		}
+	}
 	if err != nil && p.Explain != nil {
 		return p.Explain(err)
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/constraint"
 )
 
@@ -29,6 +30,7 @@ func Constraints(flags *pflag.FlagSet, o *cpd.Options) {
 			o.Constraints = append(o.Constraints, constraint.On(f.constraint, modes...))
 			return err
 		})
+		cli.Repeatable(flags, f.name)
 	}
 	penaltyFlag[constraint.L1](flags, o, "l1", "make a factor sparse by an L1 penalty: `MODE:STRENGTH`, such as 0:0.01; may be repeated")
 	penaltyFlag[constraint.Smooth](flags, o, "smooth", "penalise a factor's second differences: `MODE:STRENGTH`, such as 1:0.5; may be repeated")
@@ -48,6 +50,7 @@ func penaltyFlag[P interface {
 		o.Constraints = append(o.Constraints, constraint.On(P(lambda), modes...))
 		return err
 	})
+	cli.Repeatable(flags, name)
 }
 
 // ParseModes reads a list such as 0,2.
@@ -75,10 +78,23 @@ func modesInto(modes *[]int) func(string) error {
 func NonNeg(flags *pflag.FlagSet, o *cpd.Options) {
 	flags.Func("nonneg", "keep the factors non-negative: all, or with --nonneg=0,2 those of these `MODES`", func(text string) error {
 		o.NonNeg, o.NonNegModes = text == "all" || text == "true", nil
+		if text == "false" {
+			o.NonNegModes = []int{} // which replaces a model's own
+		}
 		if o.NonNeg || text == "false" {
 			return nil
 		}
 		return modesInto(&o.NonNegModes)(text)
 	})
 	flags.Lookup("nonneg").NoOptDefVal = "all"
+}
+
+// Unconstrained declares --unconstrained, for a command that follows a model's constraints.
+func Unconstrained(flags *pflag.FlagSet, o *cpd.Options) (finish func()) {
+	set := flags.Bool("unconstrained", false, "follow none of the model's own constraints")
+	return func() {
+		if *set {
+			o.NonNegModes, o.Constraints = append([]int{}, o.NonNegModes...), append([]constraint.Rule{}, o.Constraints...)
+		}
+	}
 }

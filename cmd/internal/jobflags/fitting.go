@@ -63,6 +63,7 @@ func Fit(flags *pflag.FlagSet, f *job.Fit) Finish {
 	Ridge(flags, o)
 	Constraints(flags, o)
 	flags.Func("fixed", "keep the factors of these `MODES` as they are in the model of --init", modesInto(&f.Fixed))
+	cli.Repeatable(flags, "fixed")
 	Loss(flags, o, &f.Weights)
 	SampleMode(flags, o)
 	flags.BoolVar(&o.SplitHalf, "split-half", false, "also fit halves of the samples, and say whether their terms agree")

@@ -84,17 +84,29 @@ func Ridge(flags *pflag.FlagSet, o *cpd.Options) {
 
 // Loss declares --loss, and --weights for a file's name.
 func Loss(flags *pflag.FlagSet, o *cpd.Options, weights *string) {
+	lossFlag(flags, o, " "+loss.Default.Name)
+	Weights(flags, weights)
+}
+
+// ModelsLoss declares --loss for a command that follows a model's.
+func ModelsLoss(flags *pflag.FlagSet, o *cpd.Options) { lossFlag(flags, o, ": the model's") }
+
+func lossFlag(flags *pflag.FlagSet, o *cpd.Options, otherwise string) {
 	var purposes []string
 	for _, l := range loss.All {
 		purposes = append(purposes, l.Name+" "+l.Purpose)
 	}
-	flags.Func("loss", fmt.Sprintf("the `LOSS`: %s (default %s)", strings.Join(purposes, ", "), loss.Default.Name), func(text string) error {
+	flags.Func("loss", fmt.Sprintf("the `LOSS`: %s (default%s)", strings.Join(purposes, ", "), otherwise), func(text string) error {
 		o.Loss = cpd.Loss(text)
 		if !slices.Contains(cpd.Losses(), o.Loss) {
 			return errors.New("it must be one of " + Choices(cpd.Losses()))
 		}
 		return nil
 	})
+}
+
+// Weights declares --weights, for a file's name.
+func Weights(flags *pflag.FlagSet, weights *string) {
 	flags.StringVar(weights, "weights", "", "a `FILE` with a weight for each entry, or an array that broadcasts to the tensor")
 }
 

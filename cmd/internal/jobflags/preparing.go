@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/prepare"
 )
 
@@ -26,14 +27,21 @@ func Steps(flags *pflag.FlagSet, s *prepare.Steps) {
 		s.Drops = append(s.Drops, prepare.Drop{Mode: mode, Items: items})
 		return nil
 	})
-	flags.Func("blank", "subtract this `SAMPLE` of mode 0 from the others, or the scan in this file from all", func(text string) error {
-		s.Blank = &prepare.Blank{Name: text}
-		return nil
-	})
+	Blanks(flags, &s.Blanks, "subtract this `SAMPLE` of mode 0 from the others, or the scan in this file from all; repeat it for a blank in each folder")
 	flags.Func("scatter", "mask Rayleigh scatter: emission (mode 1) below excitation (mode 2) plus `WIDTH`, or within it of twice the excitation", widthInto(&s.Scatter))
 	flags.Func("raman", "mask emission within `WIDTH` nm of water's Raman line", widthInto(&s.Raman))
 	flags.Func("center", "subtract the mean across each of these `MODES`", modesInto(&s.Center))
 	flags.Func("scale", "give each slice of these `MODES` a root mean square of 1", modesInto(&s.Scale))
+	cli.Repeatable(flags, "drop", "center", "scale")
+}
+
+// Blanks declares --blank.
+func Blanks(flags *pflag.FlagSet, blanks *[]prepare.Blank, usage string) {
+	flags.Func("blank", usage, func(text string) error {
+		*blanks = append(*blanks, prepare.Blank{Name: text})
+		return nil
+	})
+	cli.Repeatable(flags, "blank")
 }
 
 func widthInto(width *float64) func(string) error {
