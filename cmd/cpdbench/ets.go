@@ -28,7 +28,7 @@ func etsFlags(flags *pflag.FlagSet) benchmark {
 		}
 		report, err := bench.ETS(ctx, c)
 		if err == nil && *heatMap != "" {
-			err = drawHeatMap(*heatMap, bench.Cells(c.Quick), report.Rows)
+			err = drawHeatMap(ctx, *heatMap, bench.Cells(c.Quick), report.Rows)
 		}
 		return report, err
 	}

@@ -46,7 +46,7 @@ func place(labels *[]string, label string) int {
 }
 
 // drawHeatMap writes the speed-up in each cell as a picture.
-func drawHeatMap(path string, cells []bench.Cell, rows []bench.Row) error {
+func drawHeatMap(ctx context.Context, path string, cells []bench.Cell, rows []bench.Row) error {
 	g, labels := &grid{values: map[[2]int]float64{}}, plotter.XYLabels{}
 	for _, cell := range cells {
 		i := slices.IndexFunc(rows, func(row bench.Row) bool { return row.Case == cell.String() && row.Speedup() > 0 })
@@ -86,7 +86,7 @@ func drawHeatMap(path string, cells []bench.Cell, rows []bench.Row) error {
 	if err != nil {
 		return err
 	}
-	return wholefile.Write(context.Background(), path, func(w io.Writer) error {
+	return wholefile.Write(context.WithoutCancel(ctx), path, func(w io.Writer) error {
 		_, err := picture.WriteTo(w)
 		return err
 	})

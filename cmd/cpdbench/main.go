@@ -82,15 +82,10 @@ func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Com
 				ctx, cancel = context.WithTimeout(ctx, timeout)
 				defer cancel()
 			}
-			finishProfile, err := startProfile(*profile)
-			if err != nil {
-				return nil, err
-			}
 			status := cli.NewStatus(stderr)
 			defer status.Clear()
 			c.Progress = func(label string) { status.Printf("%s", label) }
-			report, err := run(ctx, c)
-			err = errors.Join(err, finishProfile())
+			report, err := profiled(ctx, run, c, *profile, flags.Changed("heatmap"))
 			if err != nil && report != nil && len(report.Rows) > 0 {
 				status.Clear()
 				report.Summary, report.Notes = nil, append(report.Notes, "these are the cases that finished")
@@ -101,19 +96,38 @@ func command(name, summary string, setup func(*pflag.FlagSet) benchmark) cli.Com
 	}}
 }
 
+// profiled runs a benchmark, and writes its profile together with its other files.
+// If it has none, the profile is kept even of a run that fails or is cut off.
+func profiled(ctx context.Context, run benchmark, c bench.Config, path string, otherFiles bool) (report *bench.Report, err error) {
+	finishProfile, err := startProfile(path)
+	if err != nil {
+		return nil, err
+	}
+	measure := func(ctx context.Context) (err error) {
+		report, err = run(ctx, c)
+		return errors.Join(err, finishProfile(context.WithoutCancel(ctx)))
+	}
+	if otherFiles {
+		err = wholefile.Together(ctx, measure)
+	} else {
+		err = measure(ctx)
+	}
+	return report, err
+}
+
 // startProfile records a CPU profile in memory, which finish writes to path.
 // An empty path asks for none.
-func startProfile(path string) (finish func() error, err error) {
+func startProfile(path string) (finish func(context.Context) error, err error) {
 	if path == "" {
-		return func() error { return nil }, nil
+		return func(context.Context) error { return nil }, nil
 	}
 	if err := wholefile.Check(path); err != nil {
 		return nil, err
 	}
 	var profile bytes.Buffer
-	return func() error {
+	return func(ctx context.Context) error {
 		pprof.StopCPUProfile()
-		return wholefile.Write(context.Background(), path, func(w io.Writer) error {
+		return wholefile.Write(ctx, path, func(w io.Writer) error {
 			_, err := profile.WriteTo(w)
 			return err
 		})

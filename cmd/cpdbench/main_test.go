@@ -80,7 +80,7 @@ func TestProfileReplacesAFileOnlyWhenItIsWhole(t *testing.T) {
 	if during := ref.Must(os.ReadFile(path)); string(during) != "old" {
 		t.Errorf("while profiling, the file holds %q", during)
 	}
-	ref.Must(0, finish())
+	ref.Must(0, finish(t.Context()))
 	unzipped := ref.Must(gzip.NewReader(bytes.NewReader(ref.Must(os.ReadFile(path)))))
 	if profile, err := io.ReadAll(unzipped); err != nil || !bytes.Contains(profile, []byte("nanoseconds")) {
 		t.Errorf("no whole profile: %v", err)
