@@ -10,10 +10,11 @@ FOR_HDF5 := libhdf5-dev pkg-config
 FOR_MPI := libopenmpi-dev openmpi-bin pkg-config
 FOR_FORMATS := python3-scipy python3-h5py python3-netcdf4
 FOR_OPENMP := libopenblas0-pthread libopenblas0-openmp
+FOR_SERIAL := libopenblas0-serial
 FOR_ARM64 := qemu-user
 FOR_LINT := flake8 mypy python3-numpy shellcheck
 
-.PHONY: build demo test test-mpi test-formats test-race test-openmp test-arm64 test-install fuzz api dist deps deps-all lint generate clean
+.PHONY: build demo test test-mpi test-formats test-race test-openmp test-serial test-arm64 test-install fuzz api dist deps deps-all lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
@@ -45,6 +46,11 @@ test-openmp: deps
 	@scripts/need.sh $(FOR_OPENMP)
 	CPD_OPENMP_BLAS=$$(echo /usr/lib/*/openblas-openmp) $(GO) test -count=1 -run OpenMP ./blas
 
+# Runs many callers at once on the serial build. It has the lowest priority of the builds, so the one from deps stays the default.
+test-serial: deps
+	@scripts/need.sh $(FOR_SERIAL)
+	CPD_SERIAL_BLAS=$$(echo /usr/lib/*/openblas-serial) $(GO) test -count=1 -run SerialOpenBLAS ./blas
+
 # The NEON kernels, and whole fits on them, under emulation. The generic level and
 # complex products are skipped: they are the same Go everywhere, and slow to emulate.
 ARM64_TEST = CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64
@@ -75,7 +81,7 @@ ifneq ($(CGO_ENABLED),0)
 endif
 
 deps-all:
-	@scripts/need.sh $(FOR_CGO) $(FOR_HDF5) $(FOR_MPI) $(FOR_FORMATS) $(FOR_OPENMP) $(FOR_ARM64) $(FOR_LINT)
+	@scripts/need.sh $(FOR_CGO) $(FOR_HDF5) $(FOR_MPI) $(FOR_FORMATS) $(FOR_OPENMP) $(FOR_SERIAL) $(FOR_ARM64) $(FOR_LINT)
 
 lint: deps $(LINT)
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }

@@ -9,6 +9,10 @@
 // call, OpenBLAS is therefore set to one thread. That setting is process-wide,
 // except in a build of OpenBLAS on OpenMP, where it lasts for each call.
 // A program that uses OpenBLAS for other work opts out with [KeepThreads].
+//
+// A serial build of OpenBLAS, such as Debian's libopenblas0-serial, gives wrong
+// results to two callers at once. There, one goroutine is admitted at a time,
+// also after KeepThreads. Calls that bypass this package and lapack are not seen.
 package blas
 
 import (
@@ -43,8 +47,14 @@ type Implementation interface {
 
 // Gonum returns the back end behind Gonum's interfaces, which panic on bad
 // arguments. To run Gonum's own packages on it, call blas64.Use(blas.Gonum());
-// this library never does.
-func Gonum() Implementation { return backend }
+// this library never does. On a serial OpenBLAS, calls wait for one another,
+// and it has no methods beyond those of [Implementation].
+func Gonum() Implementation {
+	if gate.Serial() {
+		return gated{}
+	}
+	return backend
+}
 
 // KeepThreads leaves OpenBLAS's thread count as the program or its
 // environment set it. Call it before any other use of this library.

@@ -33,7 +33,13 @@ var (
 
 // Gonum returns the back end behind Gonum's interface, which panics on bad
 // arguments. To run Gonum's own packages on it, call lapack64.Use(lapack.Gonum()).
-func Gonum() gonum.Float64 { return backend }
+// On a serial OpenBLAS, calls wait for one another, as those of [blas.Gonum] do.
+func Gonum() gonum.Float64 {
+	if gate.Serial() {
+		return gated{}
+	}
+	return backend
+}
 
 // Cholesky overwrites the upper triangle of a Hermitian matrix, which is all
 // that it reads, with U such that a = UᴴU.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/cmd/internal/cli"
+	"github.com/cpd/cpd/internal/base/gate"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -27,7 +28,7 @@ var versionCommand = cli.Command{
 			backend := blas.Describe()
 			return versionOutput{
 				cmp.Or(build, new(debug.BuildInfo)).Main.Version, runtime.Version(),
-				strings.TrimSpace(backend.Name + " " + backend.Core), string(kernels.CurrentLevel()), withMPI, tensorio.ReadsHDF5(),
+				strings.TrimSpace(backend.Name + " " + backend.Core), string(kernels.CurrentLevel()), withMPI, tensorio.ReadsHDF5(), gate.Serial(),
 			}, nil
 		}
 	},
@@ -40,8 +41,12 @@ type versionOutput struct {
 	Kernels string `json:"kernel_level"`
 	MPI     bool   `json:"mpi"`
 	HDF5    bool   `json:"hdf5"`
+	Serial  bool   `json:"serial_backend"`
 }
 
 func (o versionOutput) Print(w io.Writer) {
 	fmt.Fprintf(w, "cpd\t%s, built with %s\nback end\t%s\nkernels\t%s\nMPI\t%t\nHDF5\t%t\n", o.Version, o.Go, o.Backend, o.Kernels, o.MPI, o.HDF5)
+	if o.Serial {
+		fmt.Fprintln(w, "note\tthis OpenBLAS is a serial build, so its callers take turns; a pthread build is faster on several cores")
+	}
 }

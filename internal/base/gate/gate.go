@@ -17,6 +17,17 @@ var keepThreads atomic.Bool
 // KeepThreads leaves OpenBLAS's thread count alone, if it comes before the first turn.
 func KeepThreads() { keepThreads.Store(true) }
 
+// Serial reports whether OpenBLAS was built without threads. Such a build may
+// hand one buffer to two callers, so the gate admits one at a time.
+func Serial() bool { return threading() == serial }
+
+// The answers of openblas_get_parallel.
+const (
+	serial = iota
+	ownThreads
+	openMP
+)
+
 type state struct {
 	slots     chan struct{}
 	perThread bool // each turn has to limit the system thread that it runs on
@@ -24,13 +35,16 @@ type state struct {
 
 var shared = sync.OnceValue(func() state {
 	callers := min(max(runtime.GOMAXPROCS(0), runtime.NumCPU()), mostCallers)
+	if Serial() {
+		callers = 1
+	}
 	return state{make(chan struct{}, callers), !keepThreads.Load() && !limitProcess()}
 })
 
 // Turn is one goroutine's stay in the back end.
 type Turn struct{ threadsBefore int }
 
-// Enter waits for a turn: defer gate.Enter().Leave().
+// Enter waits for a turn: defer gate.Enter().Leave(). There may be only one, so turns must not nest.
 func Enter() Turn {
 	s := shared()
 	s.slots <- struct{}{}

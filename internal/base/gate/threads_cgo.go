@@ -32,11 +32,12 @@ static int swap_threads(int n) {
 */
 import "C"
 
+func threading() int { return int(C.openblas_get_parallel()) }
+
 // limitProcess sets OpenBLAS to one thread for the whole process. It reports
 // false for a build on OpenMP, where each system thread has a count of its own.
 func limitProcess() bool {
-	const openMP = 2
-	if C.openblas_get_parallel() == openMP {
+	if threading() == openMP {
 		C.find_openmp()
 		return false
 	}
