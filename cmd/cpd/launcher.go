@@ -1,73 +1,74 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"io"
-	"slices"
+	"cmp"
 	"strconv"
-
-	"github.com/spf13/pflag"
-
-	"github.com/cpd/cpd/cmd/internal/cli"
 )
 
-// launch is this process's place among those that a launcher such as mpirun started.
+// launchVariable says what the processes of a launcher are, where the environment leaves that open.
+const launchVariable = "CPD_LAUNCH"
+
+// Its values.
+const (
+	independent = "independent" // each has a job of its own
+	joint       = "joint"       // all share one job
+)
+
+// launch is this process's place among those that mpirun, srun or their kin started.
 type launch struct {
-	rank, size int
-	joinable   bool // by Open MPI
+	rank, size int    // size is 0 if the launcher does not give it
+	bySrun     bool   // which starts independent tasks as often as it starts MPI jobs
+	joinable   bool   // by Open MPI
+	asked      string // the value of launchVariable
 }
 
-// launchOf reads the variables of Open MPI, of Slurm with PMIx, and of MPICH and its kin.
+// launchOf reads the launchers' variables. Within an allocation, mpirun starts its
+// daemons with srun, so its processes also inherit a Slurm step that is not theirs.
 func launchOf(getenv func(string) string) launch {
-	for _, v := range []struct {
-		rank, size string
-		joinable   bool
-	}{
-		{"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", true},
-		{"PMIX_RANK", "SLURM_STEP_NUM_TASKS", true},
-		{"PMI_RANK", "PMI_SIZE", false},
-	} {
-		if size, err := strconv.Atoi(getenv(v.size)); err == nil {
-			rank, _ := strconv.Atoi(getenv(v.rank)) // without one, it speaks as the first
-			return launch{rank, size, v.joinable}
-		}
+	number := func(name string) int {
+		n, _ := strconv.Atoi(getenv(name))
+		return max(n, 0)
 	}
-	return launch{size: 1}
-}
-
-// refusal says why the processes cannot run a command as one job, or is nil if they can.
-func (l launch) refusal(command string) error {
+	l := launch{size: 1, asked: getenv(launchVariable)}
+	task, tasks := number("SLURM_PROCID"), tasksOfStep(getenv, number)
+	pmix, pmiSize := getenv("PMIX_RANK") != "", number("PMI_SIZE")
 	switch {
-	case l.size <= 1:
-		return nil
-	case command != "fit" && command != "compress":
-		return fmt.Errorf("this command is not distributed, so each of the %d processes would do all of its work; run it without mpirun", l.size)
-	case !withMPI:
-		return errors.New("this cpd was built without MPI; build it with -tags mpi, or run it without mpirun")
-	case !l.joinable:
-		return errors.New("this cpd was built for Open MPI, and another launcher started it; use Open MPI's mpirun")
+	case number("OMPI_COMM_WORLD_SIZE") > 0:
+		l.rank, l.size, l.joinable = number("OMPI_COMM_WORLD_RANK"), number("OMPI_COMM_WORLD_SIZE"), true
+	case pmiSize > 0 && (pmiSize != tasks || getenv("MPI_LOCALNRANKS") != ""): // MPICH's mpiexec, and not srun --mpi=pmi2
+		l.rank, l.size = number("PMI_RANK"), pmiSize
+	case tasks > 0:
+		l.rank, l.size, l.bySrun, l.joinable = cmp.Or(task, number("PMIX_RANK"), number("PMI_RANK")), tasks, true, pmix
+	case pmix:
+		l.rank, l.size, l.joinable = number("PMIX_RANK"), 0, true
 	}
-	return nil
+	return l
 }
 
-// guard returns the program with a refusal in place of each command that would run several times over.
-// Only the first process fails: the launcher ends all when one does, and could cut its message off.
-func (l launch) guard(p cli.Program) cli.Program {
-	p.Commands = slices.Clone(p.Commands)
-	for i, c := range p.Commands {
-		refusal := l.refusal(c.Name)
-		if refusal == nil {
-			continue
-		}
-		if l.rank > 0 {
-			refusal = nil
-		}
-		p.Commands[i].Setup = func(flags *pflag.FlagSet) cli.Action {
-			c.Setup(flags)
-			return func(context.Context, []string, io.Writer) (cli.Output, error) { return nil, refusal }
-		}
+// tasksOfStep returns the number of tasks that srun started with this one, or 0 if it did not.
+// SLURM_NTASKS alone proves nothing: a batch script has it too, and is one process.
+func tasksOfStep(getenv func(string) string, number func(string) int) int {
+	const firstSpecialStep = 0xfffffff0 // such as salloc's shell; some versions print them as negative
+	step, err := strconv.ParseInt(cmp.Or(getenv("SLURM_STEP_ID"), getenv("SLURM_STEPID")), 10, 64)
+	switch {
+	case err == nil && (step < 0 || step >= firstSpecialStep):
+		return 0
+	case err == nil || number("SLURM_PROCID") > 0:
+		return cmp.Or(number("SLURM_STEP_NUM_TASKS"), number("SLURM_NTASKS"))
 	}
-	return p
+	return number("SLURM_STEP_NUM_TASKS")
+}
+
+// alone reports whether the process has its job to itself.
+func (l launch) alone() bool { return l.size == 1 || l.asked == independent }
+
+// joins reports whether a distributed command is shared with the other processes.
+func (l launch) joins() bool { return withMPI && !l.alone() && (l.joinable || l.asked == joint) }
+
+// all names the processes in a message.
+func (l launch) all() string {
+	if l.size == 0 {
+		return "the launcher's processes"
+	}
+	return "the " + strconv.Itoa(l.size) + " processes"
 }
