@@ -14,6 +14,11 @@ FOR_SERIAL := libopenblas0-serial
 FOR_ARM64 := qemu-user
 FOR_LINT := flake8 mypy python3-numpy shellcheck
 
+# Homebrew keeps OpenBLAS out of the linker's path.
+ifeq ($(shell uname -s),Darwin)
+export CGO_LDFLAGS ?= $(addprefix -L,$(addsuffix /lib,$(shell brew --prefix openblas 2>/dev/null)))
+endif
+
 .PHONY: build demo test test-mpi test-formats test-race test-openmp test-serial test-arm64 test-install fuzz api dist deps deps-all lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.

@@ -3,7 +3,9 @@
 package blas
 
 /*
-#cgo LDFLAGS: -llapacke -lopenblas
+// Debian keeps LAPACKE in a library of its own. Homebrew, MSYS2 and conda-forge have it inside OpenBLAS.
+#cgo !darwin,!windows,!nolapacke LDFLAGS: -llapacke
+#cgo LDFLAGS: -lopenblas
 #include <complex.h>
 char *openblas_get_corename(void);
 char *openblas_get_config(void);

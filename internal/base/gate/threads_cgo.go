@@ -5,19 +5,33 @@ package gate
 /*
 #cgo LDFLAGS: -lopenblas
 #cgo linux LDFLAGS: -ldl
+
+// OpenMP's run time is there only if OpenBLAS brought it, so it cannot be linked.
+#ifdef _WIN32
+#include <windows.h>
+static void *openmp_function(const char *name) {
+	const char *run_times[] = {"libgomp-1.dll", "libomp.dll", "libiomp5md.dll", "vcomp140.dll", NULL};
+	for (const char **dll = run_times; *dll; dll++) {
+		HMODULE loaded = GetModuleHandleA(*dll);
+		if (loaded) return (void *)GetProcAddress(loaded, name);
+	}
+	return NULL;
+}
+#else
 #define _GNU_SOURCE
 #include <dlfcn.h>
+static void *openmp_function(const char *name) { return dlsym(RTLD_DEFAULT, name); }
+#endif
 
 void openblas_set_num_threads(int);
 int openblas_get_parallel(void);
 
-// OpenMP's run time is there only if OpenBLAS brought it, so it cannot be linked.
 static int (*get_threads)(void);
 static void (*set_threads)(int);
 
 static void find_openmp(void) {
-	get_threads = (int (*)(void))dlsym(RTLD_DEFAULT, "omp_get_max_threads");
-	set_threads = (void (*)(int))dlsym(RTLD_DEFAULT, "omp_set_num_threads");
+	get_threads = (int (*)(void))openmp_function("omp_get_max_threads");
+	set_threads = (void (*)(int))openmp_function("omp_set_num_threads");
 }
 
 static int swap_threads(int n) {
