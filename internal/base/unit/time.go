@@ -65,6 +65,12 @@ func parseSince(units string) (since, bool) {
 	return s, ok
 }
 
+// Dated reports whether units count from an epoch, also in steps that [ParseTime] gives no length, such as months.
+func Dated(units string) bool {
+	_, ok := parseSince(units)
+	return ok
+}
+
 // ParseTime reads CF units of time, such as "hours since 1900-1-1 00:00:00 +01:00". An empty calendar is the standard one.
 // It reports false for other units, for an unknown calendar, for an epoch that the calendar lacks, and for months
 // or years in a calendar where their lengths vary.
