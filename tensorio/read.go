@@ -76,13 +76,23 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 	if err := readAxes(s, f, variables, codec.Variable{NoAxisGuess: true}, shape); err != nil {
 		return err
 	}
+	if modelfile.IsModel(variables) {
+		q, err := modelfile.ReadQuantity(variables)
+		if err != nil {
+			return err
+		}
+		f.Quantity, f.FilledGaps = Quantity(q), modelfile.FilledGaps(variables)
+	}
 	s.Budget.Expect(arrays...)
 	f.Value, err = modelfile.Read(variables)
 	if f.Value != nil {
 		if codec.CheckAxes(internalAxes(f.Axes), f.Value.Shape()) != nil {
 			f.Axes = nil
 		}
-		if modelfile.Estimated(variables) {
+		if f.FilledGaps > 0 {
+			s.Warn(finding.FormatLimit, "%s", describeFilledGaps(f.FilledGaps))
+		}
+		if f.Estimated = modelfile.Estimated(variables); f.Estimated {
 			s.Warn(finding.EstimatedError, "the Tucker model's distance from its source is an estimate, and so is the error of any model that is fitted to it")
 		}
 		f.Preparation, err = modelfile.ReadPreparation(variables, f.Value, internalAxes(f.Axes))
@@ -91,23 +101,32 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 	return err
 }
 
-func readVariable(s codec.Source, f *File, variables []codec.Variable) error {
-	v, err := pick(variables, s.Options)
+// describeVariable chooses the array, and gives f all but its entries. It returns the shape to read it in.
+func describeVariable(s codec.Source, f *File, variables []codec.Variable) (v codec.Variable, shape []int, err error) {
+	v, err = pick(variables, s.Options)
 	if err := cmp.Or(err, v.Refusal); err != nil {
-		return err
+		return v, nil, err
 	}
-	shape, err := s.Refolded(v.Shape)
-	if err != nil {
-		return err
+	if shape, err = s.Refolded(v.Shape); err != nil {
+		return v, nil, err
 	}
 	if err := readAxes(s, f, variables, v, shape); err != nil {
+		return v, nil, err
+	}
+	f.Var, f.Type, f.AbsentMissing = v.Name, v.Type, v.AbsentMissing
+	f.Quantity, err = quantityOf(variables, v)
+	return v, shape, cmp.Or(err, s.Budget.Refusal)
+}
+
+func readVariable(s codec.Source, f *File, variables []codec.Variable) error {
+	v, shape, err := describeVariable(s, f, variables)
+	if err != nil {
 		return err
 	}
 	if s.KeepSingle && v.LoadSingle != nil {
 		v.Load, v.MaxBytes = v.LoadSingle, 4*int64(min(num.Entries(shape), 1<<58))
 	}
 	s.Budget.Expect(v)
-	f.Var, f.Type, f.AbsentMissing = v.Name, v.Type, v.AbsentMissing
 	f.Value, err = v.Load(shape)
 	return err
 }
@@ -117,6 +136,11 @@ func readAxes(s codec.Source, f *File, variables []codec.Variable, v codec.Varia
 	s.Budget.Refusal = nil
 	if f.Axes == nil || codec.CheckAxes(internalAxes(f.Axes), shape) != nil {
 		f.Axes = publicAxes(findAxes(variables, v, shape))
+		for k, a := range f.Axes {
+			if a.Values != nil && a.Units == "" && v.Scope == "" {
+				f.Axes[k].Units, f.Axes[k].Calendar = modelfile.ReadUnits(variables, k)
+			}
+		}
 	}
 	return s.Budget.Refusal
 }

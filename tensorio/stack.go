@@ -3,6 +3,7 @@ package tensorio
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -19,9 +20,10 @@ import (
 
 // ReadStack stacks files along a new first mode, which their names label. They
 // are all text matrices, which are read as a folder's files are, or all arrays
-// of one shape. A folder stands for its matrices. Axes may differ only by
-// rounding; but arrays whose first mode has size 1, each with its own value there,
-// are joined along that mode. Options.Shape is that of the whole stack, and Options.Ragged lets their rows differ.
+// of one shape. A folder stands for its matrices. Arrays must agree in their quantity and
+// their modes' names and units, and axes may differ only by rounding. But arrays that have
+// different times are joined along that mode, in the order of time; so are those whose first mode has size 1,
+// each with its own value there. Options.Shape is that of the whole stack, and Options.Ragged lets their rows differ.
 func ReadStack(paths []string, o *Options) (*File, error) {
 	s := newSource(nil, 0, o)
 	names, err := inputNames(paths)
@@ -141,87 +143,91 @@ func readArrays(s codec.Source, paths, names []string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	first, err := Read(paths[0], &each)
+	p, err := planStack(s, paths, names, each)
 	if err != nil {
 		return nil, err
 	}
-	if _, ok := first.Value.(*tensor.Dense[complex128]); ok {
-		return stackOn[complex128](s, first, paths, names, each)
-	}
-	return stackOn[float64](s, first, paths, names, each)
-}
-
-// stackOn stacks the files, of which the first has been read.
-func stackOn[T tensor.Scalar](s codec.Source, first *File, paths, names []string, each Options) (*File, error) {
-	shape := first.Value.Shape()
-	size := num.Size[T](num.Entries(shape))
-	alike := 0 // the first mode in which the files must agree
-	if s.Ragged {
-		alike = 1
+	stack := &File{Format: "stack", Var: p.members[0].variable, Type: p.members[0].storedType, Quantity: p.quantity}
+	if p.members[0].isComplex {
+		stack.Value, err = gather[complex128](s, p, each)
 	} else {
-		s.Budget.Total = int64(len(paths)+1) * size
-		if err := s.Budget.Reserve(s.Budget.Total, func() string { return "the stack" }); err != nil {
-			return nil, err
-		}
-		if err := s.Budget.Check(); err != nil {
-			return nil, err
-		}
-		each.MaxMemory -= int64(len(paths)) * size
+		stack.Value, err = gather[float64](s, p, each)
 	}
-	axes := stackAxes{paths: paths, names: names}
-	stack := &File{Format: "stack", Var: first.Var, Type: first.Type}
-	var entries []T
-	var ragged codec.Ragged[T]
-	for i, f := 0, first; i < len(paths); i++ {
-		if i > 0 {
-			var err error
-			f, err = Read(paths[i], &each)
-			if err != nil {
-				return nil, fmt.Errorf("beside a stack of %s: %w", num.FormatBytes(int64(len(paths))*size), err)
-			}
-		}
-		x, ok := f.Value.(*tensor.Dense[T])
-		if !ok {
-			return nil, errUnstackable(paths[i])
-		}
-		if !slices.Equal(x.Shape()[alike:], shape[alike:]) {
-			return nil, fmt.Errorf("%w: %s has the shape %v, against %v in %s", tensor.ErrShape, paths[i], x.Shape(), shape, paths[0])
-		}
-		if err := axes.add(s, i, f.Axes, len(shape)); err != nil {
-			return nil, err
-		}
-		s.Add(f.Findings...)
-		if s.Ragged {
-			if err := ragged.Add(s, x.Data(), x.Shape()[0], codec.Axis(axesOrBlanks(f)[0])); err != nil {
-				return nil, err
-			}
-			each.MaxMemory = max(s.Budget.Limit-s.Budget.Used, 1)
-			continue
-		}
-		if i == 0 {
-			entries = make([]T, 0, len(paths)*len(x.Data()))
-		}
-		entries, f.Value = append(entries, x.Data()...), nil
-	}
-	if s.Ragged {
-		padded, rows, axis, err := ragged.Stack(s)
-		if err := cmp.Or(err, s.Budget.Check()); err != nil {
-			return nil, err
-		}
-		entries, shape[0], axes.first[0] = padded, rows, Axis(axis)
-	}
-	shape, stack.Axes = axes.stacked(s, shape)
-	x, err := tensor.FromSlice(entries, shape...)
 	if err != nil {
 		return nil, err
 	}
-	stack.Value, stack.Findings, stack.Warnings = x, s.Findings, finding.Sentences(s.Findings)
+	stack.Axes, stack.Findings, stack.Warnings = p.axes, s.Findings, finding.Sentences(s.Findings)
 	return stack, nil
 }
 
-func axesOrBlanks(f *File) []Axis {
-	if f.Axes == nil {
-		return make([]Axis, len(f.Value.Shape()))
+// gather reads the members into their places.
+func gather[T tensor.Scalar](s codec.Source, p *stackPlan, each Options) (*tensor.Dense[T], error) {
+	if s.Ragged {
+		return gatherRagged[T](s, p, each)
 	}
-	return f.Axes
+	var largest, need int64
+	for _, m := range p.members {
+		largest, need = max(largest, num.Size[T](num.Entries(m.shape))), max(need, m.need)
+	}
+	size := num.Size[T](num.Entries(p.shape))
+	refusal := fmt.Errorf("%w: reading the stack needs %s, and the limit is %s (Options.MaxMemory)",
+		tensor.ErrMemory, num.FormatBytes(min(size, codec.MostBytes)+max(need, largest)), num.FormatBytes(s.MaxMemory))
+	if size > s.MaxMemory-largest {
+		return nil, refusal
+	}
+	each.MaxMemory = max(each.MaxMemory-size, 1)
+	entries := make([]T, num.Product(p.shape))
+	for i, m := range p.members {
+		own, err := readMember[T](s, m, each)
+		if errors.Is(err, tensor.ErrMemory) && need > each.MaxMemory {
+			return nil, refusal
+		} else if err != nil {
+			return nil, fmt.Errorf("beside a stack of %s: %w", num.FormatBytes(size), err)
+		}
+		for length, at, stride := p.stretch(i); len(own) > 0; at += stride {
+			own = own[copy(entries[at:], own[:length]):]
+		}
+	}
+	return tensor.FromSlice(entries, p.shape...)
+}
+
+// gatherRagged pads the members to the most rows, and gives the plan their size and axis.
+func gatherRagged[T tensor.Scalar](s codec.Source, p *stackPlan, each Options) (*tensor.Dense[T], error) {
+	if len(p.shape) < 2 {
+		return nil, fmt.Errorf("%w: the inputs are single numbers, which have no rows (Options.Ragged)", tensor.ErrShape)
+	}
+	rows, err := inCommonUnits(s, p.members, 0)
+	if err != nil { // rows need not match, but then they have no axis
+		rows = slices.Repeat([]Axis{{Name: p.members[0].axes[0].Name}}, len(p.members))
+	}
+	var ragged codec.Ragged[T]
+	for i, m := range p.members {
+		own, err := readMember[T](s, m, each)
+		if err != nil {
+			return nil, fmt.Errorf("beside a stack of %s: %w", num.FormatBytes(s.Budget.Used), err)
+		}
+		if err := ragged.Add(s, own, m.shape[0], codec.Axis(rows[i])); err != nil {
+			return nil, err
+		}
+		each.MaxMemory = max(s.Budget.Limit-s.Budget.Used, 1)
+	}
+	entries, most, axis, err := ragged.Stack(s)
+	if err := cmp.Or(err, s.Budget.Check()); err != nil {
+		return nil, err
+	}
+	p.shape[1], p.axes[1] = most, Axis(axis)
+	return tensor.FromSlice(entries, p.shape...)
+}
+
+func readMember[T tensor.Scalar](s codec.Source, m *member, each Options) ([]T, error) {
+	f, err := Read(m.path, &each)
+	if err != nil {
+		return nil, err
+	}
+	x, ok := f.Value.(*tensor.Dense[T])
+	if !ok {
+		return nil, errUnstackable(m.path)
+	}
+	s.Add(f.Findings...)
+	return x.Data(), m.checkUnchanged(x)
 }

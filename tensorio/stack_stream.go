@@ -1,6 +1,8 @@
 package tensorio
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,7 +14,7 @@ import (
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
-// OpenStack is [Open] for the arrays that [ReadStack] stacks, such as a file for each time step.
+// OpenStack is [Open] for the arrays that [ReadStack] stacks, such as a file for each month.
 // It checks every file's shape and axes, and then has one open at a time. A file that cannot
 // be read in slabs by rows is read whole, within a third of the memory limit.
 func OpenStack(paths []string, o *Options) (*Stream, error) {
@@ -25,56 +27,29 @@ func OpenStack(paths []string, o *Options) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	stream, axes := &Stream{Format: "stack"}, stackAxes{paths: paths, names: names}
-	var first tensor.Any
-	for i, path := range paths {
+	stream := &Stream{Format: "stack"}
+	for _, path := range paths {
 		part, err := openPart(path, each)
 		if err != nil {
 			return nil, err
 		}
-		if i == 0 {
-			first = shapeOnly(part.Source)
-		}
-		if err := errors.Join(checkAlike(part.Source, first, path, paths[0]), part.Close()); err != nil {
-			return nil, err
-		}
-		if err := axes.add(s, i, part.Axes, len(first.Shape())); err != nil {
+		if err := part.Close(); err != nil {
 			return nil, err
 		}
 		s.Add(part.Findings...)
 		stream.Memory = max(stream.Memory, part.Memory)
 	}
-	all := series{paths: slices.Clone(paths), each: each, first: first}
-	all.shape, stream.Axes = axes.stacked(s, first.Shape())
-	stream.Source, stream.close = seriesSource[float64]{&all}, all.close
+	p, err := planStack(s, paths, names, each)
+	if err != nil {
+		return nil, err
+	}
+	all := &series{storedArray: storedArray{shape: p.shape}, plan: p, each: each}
+	stream.Source, stream.Axes, stream.Quantity, stream.close = &seriesSource[float64]{series: all}, p.axes, p.quantity, all.close
 	stream.Findings, stream.Warnings = s.Findings, finding.Sentences(s.Findings)
-	if isComplexSource(first) {
-		stream.Source = seriesSource[complex128]{&all}
+	if p.members[0].isComplex {
+		stream.Source = &seriesSource[complex128]{series: all}
 	}
 	return stream, nil
-}
-
-func isComplexSource(x tensor.Any) bool {
-	_, ok := x.(tensor.Source[complex128])
-	return ok
-}
-
-// shapeOnly returns a source of the same shape and type that holds no memory.
-func shapeOnly(x tensor.Any) tensor.Any {
-	if isComplexSource(x) {
-		return heldSource[complex128]{storedArray: storedArray{shape: x.Shape()}}
-	}
-	return heldSource[float64]{storedArray: storedArray{shape: x.Shape()}}
-}
-
-func checkAlike(x, first tensor.Any, path, firstPath string) error {
-	if isComplexSource(x) != isComplexSource(first) {
-		return errUnstackable(path)
-	}
-	if !slices.Equal(x.Shape(), first.Shape()) {
-		return fmt.Errorf("%w: %s has the shape %v, against %v in %s", tensor.ErrShape, path, x.Shape(), first.Shape(), firstPath)
-	}
-	return nil
 }
 
 // openPart opens an array of a stack as a row-major source.
@@ -103,7 +78,7 @@ func openPart(path string, o Options) (*Stream, error) {
 	if err != nil {
 		return nil, fmt.Errorf("a file of a stack has a third of the memory: %w", err)
 	}
-	stream = &Stream{Axes: f.Axes, Warnings: f.Warnings, Findings: f.Findings, close: func() error { return nil }}
+	stream = &Stream{Findings: f.Findings, close: func() error { return nil }}
 	switch array := (storedArray{path: path, shape: f.Value.Shape()}); x := f.Value.(type) {
 	case *tensor.Dense[float64]:
 		stream.Source, stream.Memory = heldSource[float64]{array, x.Data()}, 8*int64(len(x.Data()))
@@ -129,9 +104,8 @@ func (h heldSource[T]) ReadAt(dst []T, offset int) error {
 // series is the files of a stack, of which one may be open.
 type series struct {
 	storedArray
-	paths []string
+	plan  *stackPlan
 	each  Options
-	first tensor.Any
 	open  *Stream
 	index int // of the open one
 }
@@ -152,11 +126,12 @@ func (s *series) moveTo(i int) error {
 	if err := s.close(); err != nil {
 		return err
 	}
-	part, err := openPart(s.paths[i], s.each)
+	m := s.plan.members[i]
+	part, err := openPart(m.path, s.each)
 	if err != nil {
 		return err
 	}
-	if err := checkAlike(part.Source, s.first, s.paths[i], s.paths[0]); err != nil { // it has changed
+	if err := m.checkUnchanged(part.Source); err != nil {
 		return errors.Join(err, part.Close())
 	}
 	s.open, s.index = part, i
@@ -164,28 +139,94 @@ func (s *series) moveTo(i int) error {
 }
 
 // Rereads steers package slabs away from cuts that would open every file for each block.
-func (s *series) Rereads(from, _ int) float64 {
-	if from == 0 {
+func (s *series) Rereads(from, to int) float64 {
+	if k := s.plan.mode; from <= k && k < to && num.Product(s.shape[from:k]) == 1 {
 		return 1
 	}
-	return float64(s.shape[from])
+	return float64(max(s.shape[from], 2))
 }
 
-type seriesSource[T tensor.Scalar] struct{ *series }
+// seriesSource keeps a window of the open file, since a file whose steps are not in
+// the first mode has only short stretches in a row.
+type seriesSource[T tensor.Scalar] struct {
+	*series
+	window             []T
+	windowOf, windowAt int // the member, and the offset in it
+}
 
-func (s seriesSource[T]) ReadAt(dst []T, offset int) error {
+func (s *seriesSource[T]) ReadAt(dst []T, offset int) error {
 	if err := s.checkRange(offset, len(dst)); err != nil {
 		return err
 	}
-	for size := num.Product(s.shape[1:]); len(dst) > 0; {
-		if err := s.moveTo(offset / size); err != nil {
-			return err
-		}
-		n := min(len(dst), size-offset%size)
-		if err := s.open.Source.(tensor.Source[T]).ReadAt(dst[:n], offset%size); err != nil {
-			return err
-		}
-		dst, offset = dst[n:], offset+n
+	return s.ReadSlabs(context.Background(), dst, 0, len(s.shape), offset, len(dst))
+}
+
+// ReadSlabs fills dst with n slabs of the cut along the modes [from, to). It opens each file at most once.
+func (s *seriesSource[T]) ReadSlabs(ctx context.Context, dst []T, from, to, first, n int) error {
+	if len(dst) == 0 {
+		return nil
 	}
+	// The block is runs of entries in a row, which are a stride apart.
+	k, inner, stride := s.plan.mode, num.Product(s.shape[to:]), num.Product(s.shape[from:])
+	readRuns := func(i, run, end int) (err error) {
+		for found := true; run < end && found && err == nil; run++ { // if it has none of one run, it has none of any
+			found, err = s.readOwn(i, dst[run*n*inner:][:n*inner], run*stride+first*inner)
+		}
+		return cmp.Or(err, ctx.Err())
+	}
+	for i := range s.plan.members {
+		if from <= k {
+			if err := readRuns(i, 0, num.Product(s.shape[:from])); err != nil {
+				return err
+			}
+			continue
+		}
+		each := num.Product(s.shape[k+1 : from]) // runs of a step
+		for outer := range num.Product(s.shape[:k]) {
+			step := outer * s.shape[k]
+			if err := readRuns(i, (step+s.plan.starts[i])*each, (step+s.plan.starts[i+1])*each); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// readOwn reads those of the stack's entries from an offset on that member i has, and reports whether it has any.
+func (s *seriesSource[T]) readOwn(i int, dst []T, offset int) (found bool, err error) {
+	length, start, stride := s.plan.stretch(i)
+	for row := offset / stride; row*stride+start < offset+len(dst) && err == nil; row++ {
+		at := row*stride + start
+		if from, to := max(at, offset), min(at+length, offset+len(dst)); from < to {
+			found, err = true, s.readMember(i, dst[from-offset:to-offset], row*length+from-at)
+		}
+	}
+	return found, err
+}
+
+// readMember reads a member's entries from its own offset on.
+func (s *seriesSource[T]) readMember(i int, dst []T, offset int) error {
+	const windowEntries, short = 1 << 12, 1 << 9
+	if within := offset - s.windowAt; i == s.windowOf && within >= 0 && within+len(dst) <= len(s.window) {
+		copy(dst, s.window[within:])
+		return nil
+	}
+	if err := s.moveTo(i); err != nil {
+		return err
+	}
+	source, ok := s.open.Source.(tensor.Source[T])
+	if !ok {
+		return errUnstackable(s.plan.members[i].path)
+	}
+	if s.plan.mode == 0 || len(dst) > short {
+		return source.ReadAt(dst, offset)
+	}
+	size := min(windowEntries, num.Product(s.plan.members[i].shape)-offset)
+	s.window, s.windowOf, s.windowAt = slices.Grow(s.window[:0], size)[:size], i, offset
+	if err := source.ReadAt(s.window, offset); err != nil {
+		s.window = nil
+		return err
+	}
+	copy(dst, s.window)
 	return nil
 }

@@ -1,7 +1,6 @@
 package tensorio
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,9 +25,10 @@ var ErrNotStreamable = codec.ErrNotStreamable
 type Stream struct {
 	// Source is a tensor.Source of float64 or of complex128.
 	Source tensor.Any
-	// Format and Axes are as in a [File].
-	Format string
-	Axes   []Axis
+	// Format, Axes and Quantity are as in a [File].
+	Format   string
+	Axes     []Axis
+	Quantity Quantity
 	// Single reports that [Options.KeepSingle] would keep the entries in single precision.
 	Single bool
 	// Memory is the bytes that Source keeps for chunks or for one file of a stack: at most a third
@@ -84,6 +84,7 @@ func locateArray(stream *Stream, s codec.Source) (codec.Pieces, error) {
 		return codec.Pieces{}, err
 	}
 	stream.Format, stream.Single = "npy", entries.IsSingle()
+	stream.Quantity.Type = entries.Element.String()
 	if s.DType != "" {
 		stream.Format = "raw"
 	}
@@ -104,22 +105,18 @@ func locateVariable(stream *Stream, s codec.Source) (p codec.Pieces, err error) 
 	if s.Var == "" && modelfile.IsModel(c.Variables) {
 		return p, ErrNotStreamable
 	}
-	v, err := pick(c.Variables, s.Options)
-	if err := cmp.Or(err, v.Refusal); err != nil {
+	var f File
+	v, _, err := describeVariable(s, &f, c.Variables)
+	if err != nil {
 		return p, err
 	}
 	if v.Open == nil || len(v.Shape) == 0 || slices.Contains(v.Shape, 0) {
 		return p, ErrNotStreamable
 	}
-	shape, err := s.Refolded(v.Shape)
-	if err != nil {
+	if err := s.Budget.Check(); err != nil {
 		return p, err
 	}
-	var f File
-	if err := cmp.Or(readAxes(s, &f, c.Variables, v, shape), s.Budget.Check()); err != nil {
-		return p, err
-	}
-	stream.Format, stream.Axes = c.Format, f.Axes
+	stream.Format, stream.Axes, stream.Quantity = c.Format, f.Axes, f.Quantity
 	p, err = v.Open()
 	if s.ColumnMajor && !p.ColumnMajor {
 		s.Warn(finding.NotApplied, codec.UnusedColumnMajor)

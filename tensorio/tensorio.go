@@ -91,6 +91,12 @@ type File struct {
 	AbsentMissing bool
 	// Axes describes each mode, or is nil if the file says nothing of them.
 	Axes []Axis
+	// Quantity says what the entries are, or those of the data that a model was fitted to.
+	Quantity Quantity
+	// FilledGaps counts the entries that were missing in a Tucker model's source, and that the model predicts.
+	// Estimated reports that its SourceNorm and Discarded are estimates.
+	FilledGaps int
+	Estimated  bool
 	// Preparation is what was done to the data that a stored model was fitted to, or nil.
 	Preparation *prepare.Record
 	// Warnings says in plain words what had to be assumed, and Findings has a code for each.

@@ -26,6 +26,17 @@ func Write[T tensor.Scalar](ctx context.Context, path string, value tensor.Tenso
 
 // Encode is [Write] to a stream, in the format of an extension such as ".npz".
 func Encode[T tensor.Scalar](ctx context.Context, w io.Writer, extension string, value tensor.Tensor[T], axes ...Axis) error {
+	if err := checkValue(value, axes); err != nil {
+		return err
+	}
+	write, ok := writers[T]()[strings.ToLower(extension)]
+	if !ok {
+		return fmt.Errorf("%w: the extension %q is not one of .npy, .npz, .mat, .csv and .nc", tensor.ErrOption, extension)
+	}
+	return write(cancellable{ctx, w}, value, internalAxes(axes))
+}
+
+func checkValue[T tensor.Scalar](value tensor.Tensor[T], axes []Axis) error {
 	if value == nil {
 		return fmt.Errorf("%w: the tensor is nil", tensor.ErrShape)
 	}
@@ -34,14 +45,7 @@ func Encode[T tensor.Scalar](ctx context.Context, w io.Writer, extension string,
 			return err
 		}
 	}
-	if err := codec.CheckAxes(internalAxes(axes), value.Shape()); err != nil {
-		return err
-	}
-	write, ok := writers[T]()[strings.ToLower(extension)]
-	if !ok {
-		return fmt.Errorf("%w: the extension %q is not one of .npy, .npz, .mat, .csv and .nc", tensor.ErrOption, extension)
-	}
-	return write(cancellable{ctx, w}, value, internalAxes(axes))
+	return codec.CheckAxes(internalAxes(axes), value.Shape())
 }
 
 // cancellable is a writer that fails once its context has ended.

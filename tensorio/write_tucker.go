@@ -19,24 +19,31 @@ import (
 // ErrPrecision reports a model that single precision does not hold well enough.
 var ErrPrecision = errors.New("single precision is too coarse")
 
-// Storage says how [WriteTucker] stores a model.
-type Storage struct {
-	// Single stores the core and the factors as float32 or complex64, after [RoundToSingle] with no tolerance.
-	Single bool
-	// Estimated records that the model's SourceNorm and Discarded are estimates. [Read] then warns of it.
-	Estimated bool
-}
-
 // WriteTucker is [Write] for a Tucker model, as .npz or .mat.
 func WriteTucker[T tensor.Scalar](ctx context.Context, path string, t *tensor.Tucker[T], how Storage, axes ...Axis) error {
-	err := t.Validate()
-	if how.Single {
-		t, err = RoundToSingle(ctx, t, 0)
-	}
-	if err != nil {
+	if err := cmp.Or(t.Validate(), checkHoldsArrays(path, "a Tucker model")); err != nil {
 		return err
 	}
-	return writeArrays(ctx, path, "a Tucker model", modelfile.TuckerArrays(t, how.Single, how.Estimated), t.Shape(), axes)
+	_, err := WriteFile(ctx, path, &File{Value: t, Axes: axes}, how)
+	return err
+}
+
+func tuckerArrays[T tensor.Scalar](ctx context.Context, t *tensor.Tucker[T], f *File, how Storage) (arrays []modelfile.Array, err error) {
+	if how.Single {
+		if t, err = RoundToSingle(ctx, t, 0); err != nil {
+			return nil, err
+		}
+	}
+	arrays = modelfile.TuckerArrays(t, how.Single, how.Estimated || f.Estimated)
+	if f.FilledGaps > 0 {
+		arrays = append(arrays, modelfile.FilledGapsArray(f.FilledGaps))
+	}
+	return arrays, nil
+}
+
+// describeFilledGaps is the sentence for [File.FilledGaps].
+func describeFilledGaps(count int) string {
+	return fmt.Sprintf("a compression filled gaps in the original data, %d in all: the entries there are the model's predictions, not measurements", count)
 }
 
 // RoundToSingle returns a model as single precision holds it, with the rounding counted in its Discarded.

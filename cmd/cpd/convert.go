@@ -27,6 +27,7 @@ var convertCommand = cli.Command{
 			c.Region, err = job.ParseRegion(text)
 			return err
 		})
+		flags.BoolVar(&c.Native, "native", false, "give the variable of a .nc its original name, type and packing, and not X in double precision")
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
 			c.Inputs, c.Out = args[:len(args)-1], args[len(args)-1]
 			if err := checkNotLastInput(c.Inputs, c.Out); err != nil {

@@ -4,13 +4,17 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/cmd/internal/jobflags"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/unit"
 	"github.com/cpd/cpd/internal/job"
+	"github.com/cpd/cpd/tensorio"
 )
 
 var infoCommand = cli.Command{
@@ -42,6 +46,9 @@ func (o infoOutput) Print(w io.Writer) {
 	row("kind", o.Kind, o.Kind != "")
 	row("shape", num.FormatShape(o.Shape), o.Kind != "")
 	row("type", o.Type, o.Type != "")
+	if o.Quantity != nil {
+		row("quantity", describeQuantity(o.Quantity), true)
+	}
 	row("entries", describeSparsity(o.Sparsity), o.Absent != "")
 	row("rank", o.Rank, o.Rank > 0)
 	row("core", num.FormatShape(o.Ranks), o.Ranks != nil)
@@ -52,7 +59,7 @@ func (o infoOutput) Print(w io.Writer) {
 	row("missing", o.Missing, o.Missing > 0)
 	for k, a := range o.AllAxes {
 		if a.Labels != nil || a.Values != nil {
-			fmt.Fprintf(w, "mode %d\t%q, from %q to %q\n", k, a.Name, a.Label(0), a.Label(o.Shape[k]-1))
+			fmt.Fprintf(w, "mode %d\t%s\n", k, describeAxis(a, o.Shape[k]))
 		}
 	}
 	if len(o.Variables) > 1 {
@@ -62,4 +69,41 @@ func (o infoOutput) Print(w io.Writer) {
 		}
 	}
 	printWarnings(w, o.Warnings)
+}
+
+// describeAxis gives the ends of an axis of n indices, as dates if it has those.
+func describeAxis(a tensorio.Axis, n int) string {
+	label := a.Label
+	if t, ok := unit.ParseTime(a.Units, a.Calendar); ok && len(a.Values) > 0 {
+		label = func(i int) string { return t.Format(a.Values[i]) }
+	}
+	text := fmt.Sprintf("%q, from %q to %q", a.Name, label(0), label(n-1))
+	if a.Units != "" {
+		text += ", " + describeUnits(a.Units, a.Calendar)
+	}
+	return text
+}
+
+func describeUnits(units, calendar string) string {
+	if calendar == "" {
+		return fmt.Sprintf("in %q", units)
+	}
+	return fmt.Sprintf("in %q of the calendar %q", units, calendar)
+}
+
+func describeQuantity(q *job.Quantity) string {
+	var parts []string
+	if q.Name != "" {
+		parts = append(parts, strconv.Quote(q.Name))
+	}
+	if q.Units != "" {
+		parts = append(parts, describeUnits(q.Units, q.Calendar))
+	}
+	if q.Type != "" {
+		parts = append(parts, "first stored as "+q.Type)
+	}
+	if q.Scale != 0 {
+		parts = append(parts, fmt.Sprintf("with the scale %.7g and the offset %.7g", q.Scale, q.Offset))
+	}
+	return strings.Join(parts, ", ")
 }

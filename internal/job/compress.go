@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -100,10 +102,15 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *Compress, input *te
 	if err != nil {
 		return nil, err
 	}
+	model := &tensorio.File{Value: res.Tucker, Axes: input.Axes, Quantity: input.Quantity, FilledGaps: res.Missing - res.Masked, Estimated: res.Estimated}
+	var filled []finding.Finding
+	if model.FilledGaps > 0 {
+		filled = found(finding.FormatLimit, "the model fills the gaps that it has no mask for, %d in all: its entries there are predictions, not measurements", model.FilledGaps)
+	}
 	out := &CompressResult{
 		Shape: input.Value.Shape(), Ranks: res.Tucker.Ranks(), RelError: res.RelError, Estimated: res.Estimated, EntriesRead: res.EntriesRead,
 		Seconds: time.Since(began).Seconds(), Passes: res.Passes, SingularValues: append([][]float64{}, res.SingularValues...),
-		Notes: c.notes(input.Findings, res.Findings), MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
+		Notes: c.notes(input.Findings, res.Findings, filled), MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
 	}
 	if single {
 		out.Precision = StoreSingle
@@ -111,7 +118,7 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *Compress, input *te
 	if c.Out == "" {
 		return out, nil
 	}
-	if err := tensorio.WriteTucker(ctx, c.Out, res.Tucker, tensorio.Storage{Single: single, Estimated: res.Estimated}, input.Axes...); err != nil {
+	if _, err := tensorio.WriteFile(ctx, c.Out, model, tensorio.Storage{Single: single}); err != nil {
 		return nil, err
 	}
 	out.Ratio = float64(bytesOf(c.Inputs...)) / float64(max(bytesOf(c.Out), 1))
@@ -137,7 +144,20 @@ func compressAny[T tensor.Scalar](ctx context.Context, c *Compress, input *tenso
 		res, err := compress.StreamWithGaps(ctx, x, &c.Options)
 		return res, withReadingShare(err, c.Options.MaxMemory, c.Read.MaxMemory)
 	case *tensor.Dense[T]:
-		return compress.DenseWithGaps(ctx, x, &c.Options)
+		res, err := compress.DenseWithGaps(ctx, x, &c.Options)
+		if res != nil && c.Options.NonNeg { // it does not count the gaps that it fills
+			res.Missing = countGaps(x.Data())
+		}
+		return res, err
 	}
 	return nil, errNotDense
+}
+
+func countGaps[T tensor.Scalar](entries []T) (n int) {
+	for _, x := range entries {
+		if num.IsNaN(x) {
+			n++
+		}
+	}
+	return n
 }

@@ -17,6 +17,8 @@ type Convert struct {
 	Common
 	Out    string
 	Region Region
+	// Native gives the variable of a .nc the name and type that it had in the input, or in a model's source.
+	Native bool
 }
 
 // ConvertResult is the result of [Convert].
@@ -34,7 +36,7 @@ func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
 	if c.Region != nil && len(c.Inputs) == 1 {
 		if stream, err := tensorio.Open(c.Inputs[0], &c.Read); err == nil { // or else reading it says what is wrong
 			defer stream.Close()
-			return c.write(ctx, &tensorio.File{Value: stream.Source, Axes: stream.Axes, Findings: stream.Findings})
+			return c.write(ctx, &tensorio.File{Value: stream.Source, Axes: stream.Axes, Quantity: stream.Quantity, Findings: stream.Findings})
 		}
 	}
 	file, err := readInputs(c.Inputs, &c.Read)
@@ -53,16 +55,21 @@ func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResul
 			split = found(finding.FormatLimit, "netCDF has no complex type, so the real and imaginary parts lie along a last dimension, 'complex'")
 		}
 	}
+	var unused []finding.Finding
+	if c.Native && !hasExtension(c.Out, ".nc") {
+		unused = found(finding.NotApplied, "only a .nc is written with the variable's original name and type")
+	}
 	shape, lost, err := write(ctx, c, file)
 	if err != nil {
 		return nil, err
 	}
-	return &ConvertResult{c.Out, shape, c.notes(file.Findings, split, lost)}, nil
+	return &ConvertResult{c.Out, shape, c.notes(file.Findings, unused, split, lost)}, nil
 }
 
 func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensorio.File) (shape []int, lost []finding.Finding, err error) {
+	how := tensorio.Storage{Native: c.Native}
 	if c.Region == nil && (file.Preparation == nil || !holdsEntries(c.Out)) {
-		lost, err = writeValue(ctx, c.Out, file.Value.(tensor.Tensor[T]), file)
+		lost, err = writeFile[T](ctx, c.Out, file, how)
 		return file.Value.Shape(), lost, err
 	}
 	query, err := queryOf[T](ctx, file.Value, c.Read.MaxMemory)
@@ -80,9 +87,10 @@ func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensori
 			return nil, nil, err
 		}
 	}
-	err = tensorio.Write(ctx, c.Out, value, p.axes(file.Axes)...)
+	// The part is in the original units, so it has no preparation.
+	lost, err = writeFile[T](ctx, c.Out, &tensorio.File{Value: value, Axes: p.axes(file.Axes), Quantity: file.Quantity, FilledGaps: file.FilledGaps}, how)
 	if p.gaps {
-		lost = found(finding.PreparationIncomplete, "entries are NaN where the blank or a mean is missing, as nothing was observed there")
+		lost = append(lost, finding.New(finding.PreparationIncomplete, "entries are NaN where the blank or a mean is missing, as nothing was observed there"))
 	}
 	return p.Shape(), lost, err
 }

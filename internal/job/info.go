@@ -27,6 +27,8 @@ type InfoResult struct {
 	Complex     bool       `json:"complex"`
 	Norm        *Number    `json:"norm,omitempty"`
 	Missing     int        `json:"missing"`
+	FilledGaps  int        `json:"filled_gaps,omitempty"`
+	Quantity    *Quantity  `json:"quantity,omitempty"`
 	Rank        int        `json:"rank,omitempty"`
 	Ranks       []int      `json:"ranks,omitempty"`
 	Axes        []Axis     `json:"axes,omitempty"`
@@ -38,6 +40,25 @@ type InfoResult struct {
 	Structure
 	// AllAxes has the labels that Axes leaves out.
 	AllAxes []tensorio.Axis `json:"-"`
+}
+
+// Quantity is a [tensorio.Quantity].
+type Quantity struct {
+	Name     string  `json:"name,omitempty"`
+	Units    string  `json:"units,omitempty"`
+	Calendar string  `json:"calendar,omitempty"`
+	Type     string  `json:"dtype,omitempty"`
+	Scale    float64 `json:"scale_factor,omitempty"`
+	Offset   float64 `json:"add_offset,omitempty"`
+}
+
+// quantityOf returns nil if the quantity is no more than the variable's own name and type.
+func quantityOf(file *tensorio.File) *Quantity {
+	q := file.Quantity
+	if q.Units == "" && q.Scale == 0 && cmp.Or(q.Name, file.Var) == file.Var && cmp.Or(q.Type, file.Type) == file.Type {
+		return nil
+	}
+	return &Quantity{q.Name, q.Units, q.Calendar, q.Type, q.Scale, q.Offset}
 }
 
 // Variable is a [tensorio.Variable].
@@ -87,6 +108,7 @@ func (j *Info) describe(out *InfoResult) ([]finding.Finding, error) {
 	}
 	out.Format, out.Var, out.Type, out.Shape = file.Format, file.Var, file.Type, file.Value.Shape()
 	out.Axes, out.AllAxes, out.Preparation, out.Sparsity = axesOf(file), file.Axes, file.Preparation.Describe(), sparsityOf(file)
+	out.Quantity, out.FilledGaps = quantityOf(file), file.FilledGaps
 	if o.Modes != nil && len(j.Inputs) == 1 {
 		out.Variables = []Variable{{file.Var, out.Shape, file.Type, true}}
 	}

@@ -83,7 +83,8 @@ func (p *part[T]) Region(dst []T, within ...tensor.Range) error {
 func (p *part[T]) axes(whole []tensorio.Axis) (axes []tensorio.Axis) {
 	for i := 0; whole != nil && i < len(p.kept); i++ {
 		a, r := whole[p.kept[i]], p.ranges[p.kept[i]]
-		axes = append(axes, tensorio.Axis{Name: a.Name, Labels: pickRange(a.Labels, r), Values: pickRange(a.Values, r)})
+		a.Labels, a.Values = pickRange(a.Labels, r), pickRange(a.Values, r)
+		axes = append(axes, a)
 	}
 	return axes
 }

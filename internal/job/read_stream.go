@@ -22,5 +22,5 @@ func openInputs(paths []string, o *tensorio.Options) (*tensorio.Stream, error) {
 // streamedFile returns a stream as an input, and takes the memory that it keeps from a limit.
 func streamedFile(stream *tensorio.Stream, limit *int64) *tensorio.File {
 	*limit -= stream.Memory
-	return &tensorio.File{Value: stream.Source, Format: stream.Format, Axes: stream.Axes, Findings: stream.Findings}
+	return &tensorio.File{Value: stream.Source, Format: stream.Format, Axes: stream.Axes, Quantity: stream.Quantity, Findings: stream.Findings}
 }

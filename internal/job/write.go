@@ -48,16 +48,18 @@ func hasExtension(path, extension string) bool {
 	return strings.EqualFold(filepath.Ext(path), extension)
 }
 
-// writeValue writes a value with a file's axes, and with as much of its
-// preparation as the format holds.
+// writeValue writes a value with all that a file says of it, as far as the format holds that.
 func writeValue[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], of *tensorio.File) (lost []finding.Finding, err error) {
-	m, isCP := value.(*tensor.CP[T])
-	switch r := of.Preparation; {
-	case r == nil || !isCP || holdsEntries(path):
-	case hasExtension(path, ".csv"):
+	file := *of
+	file.Value = value
+	return writeFile[T](ctx, path, &file, tensorio.Storage{})
+}
+
+// writeFile is [tensorio.WriteFile] for a value with entries of type T, and also says if its preparation is lost.
+func writeFile[T tensor.Scalar](ctx context.Context, path string, file *tensorio.File, how tensorio.Storage) (lost []finding.Finding, err error) {
+	lost, err = tensorio.WriteFile(ctx, path, file, how)
+	if _, isCP := file.Value.(*tensor.CP[T]); isCP && file.Preparation != nil && hasExtension(path, ".csv") {
 		lost = found(finding.FormatLimit, "a .csv holds the factors of the prepared data, but not the steps; 'cpd score' and 'cpd convert' need a .npz or .mat for those")
-	default:
-		return nil, tensorio.WritePrepared(ctx, path, m, r, of.Axes...)
 	}
-	return lost, tensorio.Write(ctx, path, value, of.Axes...)
+	return lost, err
 }

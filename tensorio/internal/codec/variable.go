@@ -42,6 +42,12 @@ type Variable struct {
 	NoAxisGuess bool
 	// Axes, if not nil, reads the axis that the file itself ties to each stored mode.
 	Axes func() []Axis
+	// Scalars, if not nil, reads the coordinates that have one value for the whole variable, such as its time.
+	Scalars func() []Axis
+	// Quantity, if not nil, returns what the file itself says of the entries.
+	Quantity func() Quantity
+	// Standard says that its name is that of a quantity, as in netCDF, and not one that a script chose for a sample.
+	Standard bool
 
 	Class string // in a MATLAB file, that of the object that holds it
 	Cells []int  // in a MATLAB file, the shape of the cell array that holds it

@@ -18,7 +18,7 @@ import (
 )
 
 // datasetAttributes are those that have a meaning outside MATLAB's files.
-var datasetAttributes = slices.Concat(netcdf.ValueAttributes, netcdf.ReferenceAttributes, netCDF4Marks,
+var datasetAttributes = slices.Concat(netcdf.Attributes, netCDF4Marks,
 	[]string{"CLASS", "NAME", "DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST"})
 
 // datasetVariables returns the variables of a netCDF-4 or a plain HDF5 file.
@@ -50,6 +50,11 @@ func (w *walk) datasetVariables(root *node, nodes []*node) (variables []codec.Va
 			v.Role = codec.Supporting
 		}
 		v.Axes = func() []codec.Axis { return n.scaleAxes(byAddress) }
+		if units, calendar := netcdf.Units(n.named(netcdf.UnitAttributes)); units != "" && !n.has("scale_factor") && !n.has("add_offset") { // or else they are not the stored numbers'
+			v.Quantity = func() codec.Quantity {
+				return codec.Quantity{Name: v.Name, Units: units, Calendar: calendar, Type: v.Type}
+			}
+		}
 		variables = append(variables, *v)
 	}
 	return variables
@@ -79,7 +84,9 @@ func (n *node) scaleAxes(byAddress map[libhdf5.Address]*node) []codec.Axis {
 				continue
 			}
 			if a.Values == nil {
-				a.Values = scale.variable.AxisValues(size, true)
+				if a.Values = scale.variable.AxisValues(size, true); a.Values != nil {
+					a.Units, a.Calendar = netcdf.Units(scale.named(netcdf.UnitAttributes))
+				}
 			}
 			if a.Labels == nil {
 				a.Labels = scale.variable.AxisLabels(size, true)

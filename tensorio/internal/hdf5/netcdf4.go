@@ -58,7 +58,7 @@ func (w *walk) netCDF4Variables(nodes []*node) []codec.Variable {
 		if n.Class == libhdf5.Text && n.Size == 1 && len(n.Shape) == 2 && n.Shape[1] > 0 { // rows of characters
 			v.TextCount, v.Text = n.Shape[0], func() ([]string, error) { return w.joinedTexts(n.Object, n.Shape[1]) }
 		}
-		all = append(all, &netcdf.Variable{Variable: *v, Dimensions: dimensionsOf[n], Attributes: n.named(netcdf.ReferenceAttributes)})
+		all = append(all, &netcdf.Variable{Variable: *v, Stored: storedType(n.Class, n.Size), Dimensions: dimensionsOf[n], Attributes: n.named(netcdf.Attributes)})
 	}
 	return netcdf.WithCoordinates(all)
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
-const maskName, estimatedName = "mask", "estimated"
+const maskName, estimatedName, filledName = "mask", "estimated", "filled_gaps"
 
 // TuckerArrays returns the arrays of a Tucker model, with the core and the factors in either precision.
 func TuckerArrays[T tensor.Scalar](t *tensor.Tucker[T], single, estimated bool) []Array {
@@ -46,4 +46,19 @@ func loadTucker[T tensor.Scalar](s *Reader, version float64) *tensor.Tucker[T] {
 func Estimated(variables []codec.Variable) bool {
 	s := &Reader{Variables: variables}
 	return s.hasAll("core", "format_version") && s.scalar(estimatedName) == 1
+}
+
+// FilledGapsArray stores how many missing entries a Tucker model predicts.
+func FilledGapsArray(count int) Array { return wholeNumber(filledName, count) }
+
+// FilledGaps returns how many missing entries a stored Tucker model says that it predicts.
+func FilledGaps(variables []codec.Variable) int {
+	s := &Reader{Variables: variables}
+	if v, _ := codec.Find(variables, filledName); !s.hasAll("core", "format_version") || codec.LongModes(v.Shape) > 0 {
+		return 0
+	}
+	if count := s.scalar(filledName); count > 0 {
+		return int(min(count, codec.MostBytes))
+	}
+	return 0
 }

@@ -3,13 +3,15 @@ package netcdf
 import (
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cpd/cpd/finding"
 )
 
 // The CF conventions say which of a variable's stored numbers are missing, and
-// how the others are packed. They are read as the netCDF4 Python package does.
+// how the others are packed. They are read as the netCDF4 Python package does,
+// but for attributes of another type than the variable's, where netCDF-Java is followed.
 //
 // Stored numbers are compared unrounded, so here a 64-bit integer is kept in
 // the bits of a float64, and any other number in its value.
@@ -24,7 +26,7 @@ type Type struct {
 }
 
 var (
-	cfSingle = Type{'f', 4}
+	cfSingle, cfDouble = Type{'f', 4}, Type{'f', 8}
 
 	// defaultFills are what netCDF puts in unwritten entries.
 	defaultFills = map[Type]float64{
@@ -140,13 +142,9 @@ func (v Conventions) decoder(mayHold func(float64) bool) func(entries []float64)
 			v.Warn(finding.AmbiguousInput, "the entries of %q that are %v were read as missing, since that is netCDF's default fill value; if they are data, give it another _FillValue", v.Name, fill)
 		}
 	}
-	marks = append(marks, inStoredType("missing_value")...)
-	low, high := inStoredType("valid_min"), inStoredType("valid_max")
-	if limits := inStoredType("valid_range"); len(limits) == 2 {
-		low, high = limits[:1], limits[1:]
-	}
-	unpack := v.unpacking()
-	if t == v.Stored && !t.inBits() && low == nil && high == nil { // the usual case, with no call for each entry
+	marks = slices.Concat(marks, inStoredType("missing_value"), v.asDecimals("_FillValue"), v.asDecimals("missing_value"))
+	valid, unpack := v.validity(inStoredType), v.unpacking()
+	if t == v.Stored && !t.inBits() && valid.none() { // the usual case, with no call for each entry
 		return func(entries []float64) {
 			for part := range slices.Chunk(entries, 1<<11) {
 				for _, mark := range marks {
@@ -157,18 +155,23 @@ func (v Conventions) decoder(mayHold func(float64) bool) func(entries []float64)
 		}
 	}
 	return func(entries []float64) {
-		for i, x := range entries {
-			x = reinterpret(x)
-			missing := len(low) == 1 && t.less(x, low[0]) || len(high) == 1 && t.less(high[0], x)
-			for _, mark := range marks {
-				missing = missing || t.equal(x, mark)
+		var stored [256]float64
+		for part := range slices.Chunk(entries, len(stored)) {
+			for i, x := range part {
+				stored[i] = reinterpret(x)
+				part[i] = t.Value(stored[i])
 			}
-			entries[i] = math.NaN()
-			if !missing {
-				entries[i] = t.Value(x)
+			unpack(part)
+			for i, x := range stored[:len(part)] {
+				missing := valid.excludes(t, x, part[i])
+				for _, mark := range marks {
+					missing = missing || t.equal(x, mark)
+				}
+				if missing {
+					part[i] = math.NaN()
+				}
 			}
 		}
-		unpack(entries)
 	}
 }
 
@@ -199,10 +202,14 @@ func (v Conventions) signedness() (Type, func(float64) float64) {
 }
 
 // inStoredType returns an attribute's numbers, or nil unless the variable's type holds them all.
+// A double beside floats is rounded, as the entries that it stands for were.
 func (v Conventions) inStoredType(name string) []float64 {
 	a, present := v.Attributes[name]
 	var numbers []float64
 	for _, x := range a.Numbers {
+		if rounded := float64(float32(x)); v.Stored == cfSingle && a.Type == cfDouble && rounded != 0 && !math.IsInf(rounded, 0) {
+			x = rounded
+		}
 		if y, ok := v.Stored.cast(x, a.Type); ok {
 			numbers = append(numbers, y)
 		}
@@ -214,66 +221,21 @@ func (v Conventions) inStoredType(name string) []float64 {
 	return numbers
 }
 
+// asDecimals returns the doubles that a float attribute of doubles was rounded from, such as 1e20.
+func (v Conventions) asDecimals(name string) (numbers []float64) {
+	if a := v.Attributes[name]; v.Stored == cfDouble && a.Type == cfSingle {
+		for _, x := range a.Numbers {
+			decimal, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', -1, 32), 64)
+			numbers = append(numbers, decimal)
+		}
+	}
+	return numbers
+}
+
 // Fill returns the stored number that stands for an unwritten entry.
 func (v Conventions) Fill() float64 {
 	if numbers := v.inStoredType("_FillValue"); numbers != nil {
 		return numbers[0]
 	}
 	return defaultFills[v.Stored]
-}
-
-// unpacking returns the map that scale_factor and add_offset define. It rounds
-// to float32 wherever NumPy 1 computes in that type.
-func (v Conventions) unpacking() func(entries []float64) {
-	unchanged := func([]float64) {}
-	scale, offset := 1.0, 0.0
-	scaleAttribute, hasScale := v.Attributes["scale_factor"]
-	offsetAttribute, hasOffset := v.Attributes["add_offset"]
-	scaleOK, offsetOK := true, true
-	if hasScale {
-		scale, scaleOK = scaleAttribute.Number()
-	}
-	if hasOffset {
-		offset, offsetOK = offsetAttribute.Number()
-	}
-	switch neutral := scale == 1 && offset == 0; {
-	case !scaleOK || !offsetOK:
-		v.Warn(finding.NotApplied, "%q was not unpacked, since its scale_factor or add_offset is not one number", v.Name)
-		return unchanged
-	case neutral && hasOffset && scaleAttribute.Type == cfSingle:
-		return func(entries []float64) {
-			for i, x := range entries {
-				entries[i] = float64(float32(x))
-			}
-		}
-	case neutral:
-		return unchanged
-	}
-	product := resultType(v.Stored, scaleAttribute.Type, scale)
-	sum := resultType(product, offsetAttribute.Type, offset)
-	singleProduct, singleSum := product == cfSingle, sum == cfSingle
-	return func(entries []float64) {
-		for i, x := range entries {
-			if singleProduct {
-				x = float64(float32(x) * float32(scale))
-			} else {
-				x = float64(x * scale) // the conversion forbids a fused multiply-add
-			}
-			entries[i] = x + offset
-			if singleSum {
-				entries[i] = float64(float32(x) + float32(offset))
-			}
-		}
-	}
-}
-
-// resultType returns the type of arithmetic between an array and a number.
-func resultType(array, number Type, value float64) Type {
-	switch {
-	case number.Kind != 'f':
-		return array
-	case array == cfSingle && math.Abs(value) <= math.MaxFloat32, array.Size <= 2 && number == cfSingle:
-		return cfSingle
-	}
-	return Type{'f', 8}
 }

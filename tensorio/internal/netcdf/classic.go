@@ -111,7 +111,7 @@ func (h *cdfHeader) attributes() map[string]Attribute {
 		var err error
 		switch {
 		case h.err != nil:
-		case !slices.Contains(ValueAttributes, name) && !slices.Contains(ReferenceAttributes, name):
+		case !slices.Contains(Attributes, name):
 			_, err = h.r.Discard(bytes + -bytes&3)
 		case a.Type == cdfChar:
 			attributes[name] = Attribute{Text: strings.TrimRight(string(h.bytes(n)), "\x00")}
@@ -128,7 +128,6 @@ func (h *cdfHeader) attributes() map[string]Attribute {
 // cdfVariable is a variable with the place of its entries: slabs of some bytes, a stride apart.
 type cdfVariable struct {
 	Variable
-	stored              Type
 	isRecord            bool
 	start, slab, stride int64
 }
@@ -146,7 +145,7 @@ func (h *cdfHeader) variable(name string, dimensions []*Dimension, record *Dimen
 		v.Dimensions, v.isRecord = append(v.Dimensions, dimensions[id]), v.isRecord || dimensions[id] == record
 		v.Shape = append(v.Shape, dimensions[id].Size)
 	}
-	v.Attributes, v.stored = h.attributes(), h.storedType()
+	v.Attributes, v.Stored = h.attributes(), h.storedType()
 	h.word(h.countBytes) // its size, which overflows in large files
 	v.start = int64(min(h.word(h.offsetBytes), codec.MostBytes))
 	slabShape := v.Shape
@@ -157,7 +156,7 @@ func (h *cdfHeader) variable(name string, dimensions []*Dimension, record *Dimen
 	if !ok {
 		h.fail(codec.Malformed("%q claims the shape %v, with more entries than can be addressed", name, v.Shape))
 	}
-	v.slab = int64(entries) * int64(v.stored.Size)
+	v.slab = int64(entries) * int64(v.Stored.Size)
 	return v
 }
 
@@ -224,26 +223,26 @@ func recordLayout(variables []*cdfVariable) (first, stride int64) {
 
 // attach gives the variable its type, and the means to load it from a file.
 func (v *cdfVariable) attach(s codec.Source) {
-	if v.stored == cdfChar {
+	if v.Stored == cdfChar {
 		v.Type = "text"
 		if len(v.Shape) == 1 || len(v.Shape) == 2 {
 			v.TextCount, v.Text = v.Shape[0], func() ([]string, error) { return v.readTexts(s) }
 		}
 		return
 	}
-	v.Type, v.Numeric = codec.Element{Kind: v.stored.Kind, Size: v.stored.Size}.String(), true
+	v.Type, v.Numeric = v.Stored.String(), true
 	v.Load = func(shape []int) (tensor.Any, error) {
-		x, err := codec.ReadDense[float64](codec.Layout{Element: cdfElement(v.stored), Shape: shape, ColumnMajor: false}, v.entries(s), s.Budget)
+		x, err := codec.ReadDense[float64](codec.Layout{Element: cdfElement(v.Stored), Shape: shape, ColumnMajor: false}, v.entries(s), s.Budget)
 		if err != nil {
 			return nil, err
 		}
-		Conventions{v.Name, v.stored, v.Attributes, true, s.Warn}.Decode(x.Data())
+		Conventions{v.Name, v.Stored, v.Attributes, true, s.Warn}.Decode(x.Data())
 		return x, nil
 	}
 	v.Open = func() (codec.Pieces, error) {
 		return codec.Pieces{
-			Layout: codec.Layout{Element: cdfElement(v.stored), Shape: v.Shape}, Bytes: cdfEntries{v, s},
-			Decode: Conventions{v.Name, v.stored, v.Attributes, true, s.Warn}.Decoder(),
+			Layout: codec.Layout{Element: cdfElement(v.Stored), Shape: v.Shape}, Bytes: cdfEntries{v, s},
+			Decode: Conventions{v.Name, v.Stored, v.Attributes, true, s.Warn}.Decoder(),
 		}, nil
 	}
 }

@@ -2,6 +2,7 @@ package netcdf
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -13,6 +14,9 @@ import (
 // ReferenceAttributes are the attributes that name the variables that describe another.
 var ReferenceAttributes = []string{"coordinates", "bounds", "climatology"}
 
+// Attributes are all that have a meaning here.
+var Attributes = slices.Concat(ValueAttributes, ReferenceAttributes, UnitAttributes)
+
 // Dimension is shared by the modes that run along it.
 type Dimension struct {
 	Name string
@@ -22,6 +26,7 @@ type Dimension struct {
 // Variable is a variable with its dimensions, of which any may be nil if unknown.
 type Variable struct {
 	codec.Variable
+	Stored     Type
 	Dimensions []*Dimension
 	Attributes map[string]Attribute
 }
@@ -73,6 +78,7 @@ func WithCoordinates(all []*Variable) (variables []codec.Variable) {
 			}
 		}
 		v.Axes, v.NoAxisGuess = func() []codec.Axis { return index.axes(v) }, true
+		v.Scalars, v.Quantity, v.Standard = func() []codec.Axis { return index.scalars(v) }, v.quantity, true
 	}
 	for _, v := range all {
 		variables = append(variables, v.Variable)
@@ -89,7 +95,8 @@ func (index netCDFIndex) axes(v *Variable) []codec.Axis {
 		a, n := &axes[k], v.Shape[k]
 		a.Name = d.Name
 		if coordinate := index.resolve(v.Scope, d.Name); coordinate.along(d) {
-			a.Values, a.Labels = coordinate.AxisValues(n, true), coordinate.AxisLabels(n, true)
+			coordinate.setValues(a, n)
+			a.Labels = coordinate.AxisLabels(n, true)
 		}
 		// Of the auxiliary coordinates that the variable names, one of a kind will do.
 		var numeric, textual []*Variable
@@ -101,11 +108,34 @@ func (index netCDFIndex) axes(v *Variable) []codec.Axis {
 			}
 		}
 		if a.Values == nil && a.Labels == nil && len(numeric) == 1 {
-			a.Values = numeric[0].AxisValues(n, true)
+			numeric[0].setValues(a, n)
 		}
 		if a.Labels == nil && len(textual) == 1 {
 			a.Labels = textual[0].AxisLabels(n, true)
 		}
 	}
 	return axes
+}
+
+// setValues gives an axis of n indices a coordinate's values, with their units.
+func (v *Variable) setValues(a *codec.Axis, n int) {
+	if a.Values = v.AxisValues(n, true); a.Values != nil {
+		a.Units, a.Calendar = Units(v.Attributes)
+	}
+}
+
+// scalars returns the coordinates of one value that lie along none of v's dimensions: those that v names, and its group's time.
+func (index netCDFIndex) scalars(v *Variable) (scalars []codec.Axis) {
+	seen := map[*Variable]bool{nil: true, v: true}
+	for _, other := range append([]*Variable{index.resolve(v.Scope, "time")}, index.referred(v, "coordinates")...) {
+		if seen[other] || slices.ContainsFunc(other.Dimensions, func(d *Dimension) bool { return slices.Contains(v.Dimensions, d) }) {
+			continue
+		}
+		seen[other] = true
+		a := codec.Axis{Name: path.Base(other.Name)}
+		if other.setValues(&a, 1); a.Values != nil {
+			scalars = append(scalars, a)
+		}
+	}
+	return scalars
 }

@@ -2,7 +2,7 @@ package netcdf
 
 import (
 	"cmp"
-	"encoding/binary"
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -11,19 +11,34 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
-// Files are written as CDF-2, which every reader opens. Its last variable may be of any size, so that is the tensor.
+// Files are written as CDF-2, which every reader opens, or as CDF-5 for the types that only it has.
+// The last variable may be of any size, so that is the tensor.
 
 // mostBytes is the size of the largest variable that a CDF-2 header can state.
 const mostBytes = math.MaxUint32 - 3
 
-// Write stores a value's entries as the variable X, with a dimension for each mode and coordinates from the
-// axes. NaN is the fill value. netCDF has no complex type, so such entries get a last dimension for their two parts.
+// About is what a file says of its tensor.
+type About struct {
+	codec.Quantity
+	Comment string
+}
+
+// Write is [WriteQuantity] for entries of which nothing is known: they become the variable X, in double precision.
 func Write[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []codec.Axis) error {
+	_, err := WriteQuantity(context.Background(), w, value, axes, About{})
+	return err
+}
+
+// WriteQuantity stores a value's entries as a variable with a dimension for each mode, and coordinates from the axes.
+// netCDF has no complex type, so such entries get a last dimension for their two parts.
+// The findings say which entries the variable's type could not hold.
+func WriteQuantity[T tensor.Scalar](ctx context.Context, w io.Writer, value tensor.Tensor[T], axes []codec.Axis, about About) ([]finding.Finding, error) {
 	shape := value.Shape()
 	if len(axes) == 0 {
 		axes = make([]codec.Axis, len(shape))
@@ -33,18 +48,28 @@ func Write[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []codec.Ax
 	}
 	l, err := newLayout(shape, axes)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	out := &bigEndian{w: w}
+	scan := func(visit func([]float64)) error {
+		return codec.EachSlab(value, func(entries []T) error {
+			visit(num.Floats(entries))
+			return cmp.Or(out.err, ctx.Err())
+		})
+	}
+	e, err := newEncoder(about.Quantity, scan)
+	if err != nil {
+		return nil, err
+	}
+	padding := l.addTensor(shape, e, about)
 	out.write(l.header(int64(len(l.header(0)))))
 	for _, v := range l.variables[:len(l.variables)-1] {
-		out.floats(v.values)
+		out.floats(v.values, plainEncoder(cfDouble))
 		out.texts(v.labels, v.width)
 	}
-	return codec.EachSlab(value, func(entries []T) error {
-		out.floats(num.Floats(entries))
-		return out.err
-	})
+	err = scan(func(entries []float64) { out.floats(entries, e) })
+	out.write(make([]byte, padding))
+	return e.report(), cmp.Or(err, out.err)
 }
 
 // bigEndian writes the content of variables, and keeps the first error.
@@ -60,16 +85,12 @@ func (b *bigEndian) write(p []byte) {
 	}
 }
 
-func (b *bigEndian) floats(x []float64) {
+func (b *bigEndian) floats(x []float64, e *encoder) {
 	const piece = 1 << 15
 	for from := 0; from < len(x) && b.err == nil; from += piece {
 		part := x[from:min(from+piece, len(x))]
-		raw := slices.Grow(b.buffer[:0], 8*len(part))[:8*len(part)]
-		for i, v := range part {
-			binary.BigEndian.PutUint64(raw[8*i:], math.Float64bits(v))
-		}
-		b.buffer = raw
-		b.write(raw)
+		b.buffer = e.append(slices.Grow(b.buffer[:0], e.Size*len(part)), part)
+		b.write(b.buffer)
 	}
 }
 
@@ -87,19 +108,22 @@ type layout struct {
 	dimensions []Dimension
 	variables  []planned
 	names      map[string]bool
+	auxiliary  []string // the coordinates that do not have their dimension's name
 }
 
-// planned is a variable of doubles, or with a width one of characters.
+// planned is a variable to be written. A coordinate has values, or labels of a width.
 type planned struct {
-	name        string
-	dimensions  []int
-	bytes       int64
-	values      []float64
-	labels      []string
-	width       int
-	coordinates string // the tensor's auxiliary ones
+	name       string
+	stored     Type
+	dimensions []int
+	attributes []namedAttribute
+	bytes      int64
+	values     []float64
+	labels     []string
+	width      int
 }
 
+// newLayout plans the dimensions and their coordinates.
 func newLayout(shape []int, axes []codec.Axis) (*layout, error) {
 	entries, ok := num.CheckedProduct(shape...)
 	if !ok || entries == 0 || entries > codec.MostBytes/8 || slices.ContainsFunc(shape, func(n int) bool { return n > math.MaxInt32 }) {
@@ -109,11 +133,13 @@ func newLayout(shape []int, axes []codec.Axis) (*layout, error) {
 	for k, a := range axes {
 		l.dimensions = append(l.dimensions, Dimension{l.newName(cmp.Or(a.Name, fmt.Sprint("mode_", k))), shape[k]})
 	}
-	var auxiliary []string
 	for k, a := range axes {
 		name := l.dimensions[k].Name
 		if a.Values != nil {
-			l.variables = append(l.variables, planned{name: name, dimensions: []int{k}, bytes: 8 * int64(shape[k]), values: a.Values})
+			l.variables = append(l.variables, planned{
+				name: name, stored: cfDouble, dimensions: []int{k}, attributes: textAttributes("units", a.Units, "calendar", a.Calendar),
+				bytes: 8 * int64(shape[k]), values: a.Values,
+			})
 		}
 		if a.Labels == nil {
 			continue
@@ -125,15 +151,28 @@ func newLayout(shape []int, axes []codec.Axis) (*layout, error) {
 		l.dimensions = append(l.dimensions, Dimension{l.newName(name + "_strlen"), width})
 		if a.Values != nil { // they have the dimension's name, and white space separates the names of others
 			name = l.newName(strings.Join(strings.Fields(name), "_") + "_label")
-			auxiliary = append(auxiliary, name)
+			l.auxiliary = append(l.auxiliary, name)
 		}
-		l.variables = append(l.variables, planned{name: name, dimensions: []int{k, len(l.dimensions) - 1}, bytes: (int64(shape[k])*int64(width) + 3) &^ 3, labels: a.Labels, width: width})
+		l.variables = append(l.variables, planned{
+			name: name, stored: cdfChar, dimensions: []int{k, len(l.dimensions) - 1}, attributes: textAttributes("_Encoding", "utf-8"),
+			bytes: (int64(shape[k])*int64(width) + 3) &^ 3, labels: a.Labels, width: width,
+		})
 	}
 	if i := slices.IndexFunc(l.variables, func(v planned) bool { return v.bytes > mostBytes }); i >= 0 {
 		return nil, fmt.Errorf("%w: the axis %q is too long for netCDF", tensor.ErrShape, l.variables[i].name)
 	}
-	l.variables = append(l.variables, planned{name: l.newName("X"), dimensions: num.Range(len(shape)), bytes: 8 * int64(entries), coordinates: strings.Join(auxiliary, " ")})
 	return l, nil
+}
+
+// addTensor plans the last variable, and returns the bytes of padding after it.
+func (l *layout) addTensor(shape []int, e *encoder, about About) (padding int64) {
+	texts := textAttributes("units", about.Units, "calendar", about.Calendar, "coordinates", strings.Join(l.auxiliary, " "), "comment", about.Comment)
+	bytes := int64(e.Size) * int64(num.Product(shape))
+	l.variables = append(l.variables, planned{
+		name: l.newName(cmp.Or(about.Name, codec.DefaultName)), stored: e.Type, dimensions: num.Range(len(shape)),
+		attributes: slices.Concat(e.attributes, texts), bytes: bytes + -bytes&3,
+	})
+	return -bytes & 3
 }
 
 // newName returns the nearest name that netCDF allows, and that is not taken.
@@ -155,50 +194,3 @@ func (l *layout) newName(wanted string) string {
 	l.names[name] = true
 	return name
 }
-
-// header returns the header for variables that begin at an offset. Its length does not depend on that.
-func (l *layout) header(offset int64) []byte {
-	h := headerBytes("CDF\x02").words(0) // no records
-	h = h.list(cdfDimensions, len(l.dimensions))
-	for _, d := range l.dimensions {
-		h = h.text(d.Name).words(d.Size)
-	}
-	h = h.list(cdfAttributes, 0).list(cdfVariables, len(l.variables))
-	char, double := slices.Index(cdfTypes, cdfChar)+1, slices.Index(cdfTypes, Type{'f', 8})+1
-	for i, v := range l.variables {
-		h = h.text(v.name).words(len(v.dimensions)).words(v.dimensions...)
-		switch {
-		case v.width > 0:
-			h = h.list(cdfAttributes, 1).text("_Encoding").words(char).text("utf-8").words(char)
-		case i < len(l.variables)-1:
-			h = h.list(cdfAttributes, 0).words(double)
-		default:
-			h = h.list(cdfAttributes, 1+min(len(v.coordinates), 1))
-			h = binary.BigEndian.AppendUint64(h.text("_FillValue").words(double, 1), math.Float64bits(math.NaN()))
-			if v.coordinates != "" {
-				h = h.text("coordinates").words(char).text(v.coordinates)
-			}
-			h = h.words(double)
-		}
-		h = binary.BigEndian.AppendUint32(h, uint32(min(v.bytes, math.MaxUint32)))
-		h = binary.BigEndian.AppendUint64(h, uint64(offset))
-		offset += v.bytes
-	}
-	return h
-}
-
-type headerBytes []byte
-
-func (h headerBytes) words(words ...int) headerBytes {
-	for _, word := range words {
-		h = binary.BigEndian.AppendUint32(h, uint32(word))
-	}
-	return h
-}
-
-func (h headerBytes) text(s string) headerBytes {
-	return append(append(h.words(len(s)), s...), make([]byte, -len(s)&3)...)
-}
-
-// list begins a list. An empty one has no tag.
-func (h headerBytes) list(tag, n int) headerBytes { return h.words(tag*min(n, 1), n) }
