@@ -84,7 +84,7 @@ func locateArray(stream *Stream, s codec.Source) (codec.Pieces, error) {
 		return codec.Pieces{}, err
 	}
 	stream.Format, stream.Single = "npy", entries.IsSingle()
-	stream.Quantity.Type = entries.Element.String()
+	stream.Quantity.Type = entries.String()
 	if s.DType != "" {
 		stream.Format = "raw"
 	}

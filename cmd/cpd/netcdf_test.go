@@ -53,8 +53,8 @@ func TestFilledGapsAreSaidToBe(t *testing.T) {
 	}
 	x.Data()[50], x.Data()[100] = math.NaN(), math.NaN()
 	inScratch(t, x)
-	for flags, filled := range map[string]string{"": "2 in all", " --nonneg": "8 in all"} {
-		for _, line := range []string{"compress x.npy --ranks 1,1,1 --out t.npz" + flags, "convert t.npz t.mat", "convert t.mat t.nc", "info t.mat"} {
+	for flags, filled := range map[string]string{"": "2 in all", "--nonneg": "8 in all"} {
+		for _, line := range []string{"compress x.npy --ranks 1,1,1 --out t.npz " + flags, "convert t.npz t.mat", "convert t.mat t.nc", "info t.mat"} {
 			if warnings := fmt.Sprint(succeed(t, line)["warnings"]); !strings.Contains(warnings, filled) {
 				t.Errorf("%s: %s", line, warnings)
 			}

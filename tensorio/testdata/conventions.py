@@ -31,10 +31,10 @@ def make(form: str) -> None:
     with netCDF4.Dataset("limits.nc", "w", format=form) as file:
         file.createDimension("n", 4)
         tenth, stored = np.float32(0.1), [-1, 3, 1000, 1001]
-        variable(file, "range", "i2", "n", stored, scale_factor=tenth, valid_range=np.float32([0, 100]))
+        variable(file, "range", "i2", "n", stored, scale_factor=tenth, valid_range=np.array([0, 100], "f4"))
         variable(file, "ends", "i2", "n", stored, scale_factor=tenth, valid_min=np.float32(0), valid_max=np.float32(100))
         variable(file, "rounded", "i2", "n", stored, scale_factor=0.1, valid_range=[0.0, 0.3])
-        variable(file, "stored", "i2", "n", stored, scale_factor=tenth, valid_range=np.int16([0, 100]))
+        variable(file, "stored", "i2", "n", stored, scale_factor=tenth, valid_range=np.array([0, 100], "i2"))
         variable(file, "doubtful", "i2", "n", stored, scale_factor=tenth, valid_range=[0.0, 100.0])
         variable(file, "double", "f4", "n", [1, -999.9, 1e20, 2], missing_value=[-999.9, 1e20])
         variable(file, "float", "f8", "n", [1, -999.9, 1e20, 2], missing_value=np.float32(1e20))
