@@ -194,7 +194,7 @@ func gather[T tensor.Scalar](s codec.Source, p *stackPlan, each Options) (*tenso
 // gatherRagged pads the members to the most rows, and gives the plan their size and axis.
 func gatherRagged[T tensor.Scalar](s codec.Source, p *stackPlan, each Options) (*tensor.Dense[T], error) {
 	if len(p.shape) < 2 {
-		return nil, fmt.Errorf("%w: the inputs are single numbers, which have no rows (Options.Ragged)", tensor.ErrShape)
+		return nil, fmt.Errorf("%w: the inputs are single numbers, which have no rows", tensor.ErrShape)
 	}
 	rows, err := inCommonUnits(s, p.members, 0)
 	if err != nil { // rows need not match, but then they have no axis
