@@ -46,7 +46,7 @@ const (
 	PoorlyFittedSlices    Code = "poorly-fitted-slices"   // the model explains less than half of some new slices
 	MissingTerm           Code = "missing-term"           // the new slices hold something that the model lacks
 	RepeatedSlice         Code = "repeated-slice"         // the model already has a slice of that name
-	ConstraintLost        Code = "constraint-lost"        // the model was non-negative, and is not any more
+	ConstraintLost        Code = "constraint-lost"        // a constraint of the model does not bind the new scores or slices
 	PreparationIncomplete Code = "preparation-incomplete" // a stored step of preparation could not be repeated or undone
 	LabelsDiffer          Code = "labels-differ"          // two inputs do not have the same slices
 )
@@ -58,6 +58,7 @@ const (
 	PartNotRead    Code = "part-not-read"    // some of the input was left out
 	NotApplied     Code = "not-applied"      // an option, or an attribute in the file, had no effect
 	EstimatedError Code = "estimated-error"  // a Tucker model's distance from its source was not measured
+	FilledGaps     Code = "filled-gaps"      // a Tucker model has predictions where its source had gaps
 	CannotBeFitted Code = "cannot-be-fitted" // the tensor has an infinite entry
 	FormatLimit    Code = "format-limit"     // the output's format or precision cannot hold the value as it was asked for
 )

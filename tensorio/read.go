@@ -90,7 +90,7 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 			f.Axes = nil
 		}
 		if f.FilledGaps > 0 {
-			s.Warn(finding.FormatLimit, "%s", describeFilledGaps(f.FilledGaps))
+			s.Warn(finding.FilledGaps, "%s", describeFilledGaps(f.FilledGaps))
 		}
 		if f.Estimated = modelfile.Estimated(variables); f.Estimated {
 			s.Warn(finding.EstimatedError, "the Tucker model's distance from its source is an estimate, and so is the error of any model that is fitted to it")

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -53,4 +54,17 @@ func TestForgettingFollowsTheCalendar(t *testing.T) {
 	}
 	old, added := l.picked(0, 0, 1, 2, 3, 4, 5, 6), l.picked(0, 7, 8, 9, 10, 11)
 	ref.Close(t, "terms", terms(old.reversed(0), added.reversed(0)), terms(old, added), 1e-4)
+}
+
+func TestAnUpdateKeepsUnitsAndTimes(t *testing.T) {
+	inCase(t, "netcdf_series")
+	succeed(t, "fit in/own0.nc --rank 1 --out m.npz")
+	succeed(t, "update m.npz in/own1.nc in/own2.nc --out m2.npz")
+	succeed(t, "convert in/own0.nc in/own1.nc in/own2.nc all.npz")
+	got, want := ref.Must(tensorio.Read("m2.npz", nil)), ref.Must(tensorio.Read("all.npz", nil))
+	if !reflect.DeepEqual(got.Axes, want.Axes) || got.Quantity != want.Quantity || got.Quantity.Units == "" {
+		t.Errorf("%v of %v", got.Axes[0], got.Quantity)
+	}
+	refusedWith(t, "score m.npz in/celsius.nc", "the model is in")
+	refusedWith(t, "update m.npz in/celsius.nc --out m2.npz", "the model is in")
 }

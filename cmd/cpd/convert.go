@@ -28,6 +28,7 @@ var convertCommand = cli.Command{
 			return err
 		})
 		flags.BoolVar(&c.Native, "native", false, "give the variable of a .nc its original name, type and packing, and not X in double precision")
+		flags.BoolVar(&c.OriginalUnits, "original-units", false, "in a model's .csv, undo --scale, so that loadings are in proportion to amounts in the raw data")
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
 			c.Inputs, c.Out = args[:len(args)-1], args[len(args)-1]
 			if err := checkNotLastInput(c.Inputs, c.Out); err != nil {

@@ -51,6 +51,9 @@ func (o infoOutput) Print(w io.Writer) {
 	}
 	row("entries", describeSparsity(o.Sparsity), o.Absent != "")
 	row("rank", o.Rank, o.Rank > 0)
+	if o.Objective != nil {
+		row("fitted under", describeObjective(o.Objective), true)
+	}
 	row("core", num.FormatShape(o.Ranks), o.Ranks != nil)
 	printStructure(w, o.Structure)
 	if o.Norm != nil {
@@ -69,6 +72,22 @@ func (o infoOutput) Print(w io.Writer) {
 		}
 	}
 	printWarnings(w, o.Warnings)
+}
+
+func describeObjective(o *job.Objective) string {
+	parts := []string{"the " + o.Loss + " loss"}
+	if o.Weighted {
+		parts = append(parts, "weights")
+	}
+	if o.Absent != "" {
+		parts = append(parts, "absent entries "+o.Absent)
+	}
+	for _, rule := range o.Constraints {
+		if !strings.HasPrefix(rule, "order=") { // which lists every row
+			parts = append(parts, rule)
+		}
+	}
+	return strings.Join(parts, "; ")
 }
 
 // describeAxis gives the ends of an axis of n indices, as dates if it has those.

@@ -8,6 +8,7 @@ import (
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/unit"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -208,6 +209,19 @@ func (r rearranging) tieSame() error {
 				return err
 			}
 		}
+	}
+	return nil
+}
+
+// checkQuantity refuses entries in another unit than the wanted ones, and warns of another variable's.
+func checkQuantity(wanted, file *tensorio.File, first, second string) error {
+	a, b := wanted.Quantity, file.Quantity
+	switch {
+	case a.Units == "" || b.Units == "":
+	case !unit.Same(a.Units, b.Units):
+		return fmt.Errorf("%w: %s is in %.40q, and %s in %.40q", tensor.ErrShape, first, a.Units, second, b.Units)
+	case a.Name != "" && b.Name != "" && a.Name != b.Name:
+		file.Findings = append(file.Findings, finding.New(finding.LabelsDiffer, "%s is of the variable %.40q, and %s of %.40q", first, a.Name, second, b.Name))
 	}
 	return nil
 }

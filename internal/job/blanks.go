@@ -43,6 +43,9 @@ func findBlank(name string, input *tensorio.File, read *tensorio.Options, severa
 		return prepare.Blank{Name: samples[i]}, nil
 	}
 	scan, err := readSamples([]string{name}, &tensorio.Options{Decimal: read.Decimal, Encoding: read.Encoding, MaxMemory: read.MaxMemory})
+	if err == nil {
+		err = checkQuantity(input, scan, "the data", name)
+	}
 	if err != nil {
 		return prepare.Blank{}, err
 	}

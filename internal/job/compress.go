@@ -105,7 +105,7 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *Compress, input *te
 	model := &tensorio.File{Value: res.Tucker, Axes: input.Axes, Quantity: input.Quantity, FilledGaps: res.Missing - res.Masked, Estimated: res.Estimated}
 	var filled []finding.Finding
 	if model.FilledGaps > 0 {
-		filled = found(finding.FormatLimit, "the model fills the gaps that it has no mask for, %d in all: its entries there are predictions, not measurements", model.FilledGaps)
+		filled = found(finding.FilledGaps, "the model fills the gaps that it has no mask for, %d in all: its entries there are predictions, not measurements", model.FilledGaps)
 	}
 	out := &CompressResult{
 		Shape: input.Value.Shape(), Ranks: res.Tucker.Ranks(), RelError: res.RelError, Estimated: res.Estimated, EntriesRead: res.EntriesRead,

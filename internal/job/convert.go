@@ -8,6 +8,7 @@ import (
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -19,6 +20,8 @@ type Convert struct {
 	Region Region
 	// Native gives the variable of a .nc the name and type that it had in the input, or in a model's source.
 	Native bool
+	// OriginalUnits undoes the scales of a preparation in the factors of a CP model that is written as a .csv.
+	OriginalUnits bool
 }
 
 // ConvertResult is the result of [Convert].
@@ -32,6 +35,9 @@ type ConvertResult struct {
 func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
 	if err := cmp.Or(c.check(), CheckOutput(c.Out, append(slices.Clip(TensorExtensions), ".nc"), c.Inputs...)); err != nil {
 		return nil, err
+	}
+	if c.OriginalUnits && (c.Region != nil || !hasExtension(c.Out, ".csv")) {
+		return nil, usagef("Job.OriginalUnits is for a model's factors in a .csv; its entries, as a .npy or a region has them, always are in the original units")
 	}
 	if c.Region != nil && len(c.Inputs) == 1 {
 		if stream, err := tensorio.Open(c.Inputs[0], &c.Read); err == nil { // or else reading it says what is wrong
@@ -68,6 +74,14 @@ func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResul
 
 func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensorio.File) (shape []int, lost []finding.Finding, err error) {
 	how := tensorio.Storage{Native: c.Native}
+	if m, ok := file.Value.(*tensor.CP[T]); ok && c.OriginalUnits && isScaled(file.Preparation) {
+		if file.Value, err = prepare.Unscale(file.Preparation, m); err != nil {
+			return nil, nil, err
+		}
+		rest := *file.Preparation
+		rest.Scales = make([][]float64, len(rest.Scales))
+		file.Preparation = &rest
+	}
 	if c.Region == nil && (file.Preparation == nil || !holdsEntries(c.Out)) {
 		lost, err = writeFile[T](ctx, c.Out, file, how)
 		return file.Value.Shape(), lost, err

@@ -34,12 +34,29 @@ type InfoResult struct {
 	Axes        []Axis     `json:"axes,omitempty"`
 	Variables   []Variable `json:"variables,omitempty"`
 	Preparation []string   `json:"preparation,omitempty"`
+	Objective   *Objective `json:"fitted_under,omitempty"`
 	Warnings    []string   `json:"warnings,omitempty"`
 	Findings    []Finding  `json:"findings"`
 	Sparsity
 	Structure
 	// AllAxes has the labels that Axes leaves out.
 	AllAxes []tensorio.Axis `json:"-"`
+}
+
+// Warn is [Notes.Warn].
+func (r *InfoResult) Warn(message string) {
+	notes := Notes{r.Warnings, r.Findings}
+	notes.Warn(message)
+	r.Warnings, r.Findings = notes.Warnings, notes.Findings
+}
+
+// Objective is a [tensor.Objective].
+type Objective struct {
+	Loss        string   `json:"loss"`
+	NoiseScale  float64  `json:"noise_scale,omitempty"`
+	Weighted    bool     `json:"weighted,omitempty"`
+	Absent      string   `json:"absent,omitempty"`
+	Constraints []string `json:"constraints,omitempty"`
 }
 
 // Quantity is a [tensorio.Quantity].
@@ -144,6 +161,9 @@ func describeValue[T tensor.Scalar](out *InfoResult, value tensor.Any) error {
 		out.Kind, norm = "sparse", sparseNorm(v)
 	case *tensor.CP[T]:
 		out.Kind, out.Rank, norm = "cp", v.Rank(), v.Norm()
+		if v.Objective.Loss != "" {
+			out.Objective = (*Objective)(&v.Objective)
+		}
 	case *tensor.SymmetricCP[T]:
 		out.Kind, out.Rank, norm = "symmetric", v.Rank(), v.Norm()
 	case *tensor.Blocks[T]:

@@ -2,6 +2,7 @@ package job
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
@@ -27,12 +28,9 @@ func newPart[T tensor.Scalar](query *tensor.Query[T], r Region, steps *prepare.R
 	if err != nil || steps == nil || !steps.ChangesUnits() {
 		return p, err
 	}
-	p.units = &prepare.Record{Means: steps.Means, Scales: steps.Scales}
-	switch blank := steps.Blank.(type) {
-	case *tensor.Dense[float64]:
-		p.units.Blank, err = prepare.Cut(steps, blank)
-	case *tensor.Dense[complex128]:
-		p.units.Blank, err = prepare.Cut(steps, blank)
+	p.units = &prepare.Record{Means: steps.Means, Scales: steps.Scales, Blank: steps.Blank, BlankOf: at(steps.BlankOf, steps.Kept[0])}
+	for k := 1; steps.Blank != nil && err == nil && k < len(steps.Kept); k++ {
+		p.units.Blank, err = pickSlices(p.units.Blank, k, steps.Kept[k], false, math.MaxInt64)
 	}
 	return p, err
 }
@@ -91,8 +89,12 @@ func (p *part[T]) axes(whole []tensorio.Axis) (axes []tensorio.Axis) {
 
 // cutRecord returns the blank, means and scales of a region, as the record of a tensor of its own.
 func cutRecord(whole *prepare.Record, ranges []tensor.Range) (*prepare.Record, error) {
-	blank, err := cutOffset(whole.Blank, ranges)
-	r := &prepare.Record{Blank: blank, Axes: make([]prepare.Axis, len(ranges))}
+	ofBlanks := slices.Clone(ranges)
+	if whole.Blank != nil {
+		ofBlanks[0] = tensor.Range{Count: whole.Blank.Shape()[0], Step: 1}
+	}
+	blank, err := cutOffset(whole.Blank, ofBlanks)
+	r := &prepare.Record{Blank: blank, BlankOf: pickRange(whole.BlankOf, ranges[0]), Axes: make([]prepare.Axis, len(ranges))}
 	for k, indices := range ranges {
 		means, failure := cutOffset(whole.Means[k], ranges)
 		r.Shape, r.Kept = append(r.Shape, indices.Count), append(r.Kept, num.Range(indices.Count))

@@ -47,7 +47,7 @@ func (c *Common) readFollowing(model *tensorio.File, mode int, o *cpd.Options, d
 			return f.Code == finding.NotApplied && strings.Contains(f.Message, "Options.Absent")
 		})
 	}
-	if err := checkKinds(model, file); err != nil {
+	if err := cmp.Or(checkKinds(model, file), checkQuantity(model, file, "the model", "the data")); err != nil {
 		return nil, err
 	}
 	if err := c.matchWeights(file, o); err != nil {

@@ -74,7 +74,7 @@ func update[T tensor.Scalar](ctx context.Context, u *Update, model, added *tenso
 	}
 	repeated := repeatedNames(axes[u.Mode], names, u.Mode)
 	axes[u.Mode] = tensorio.Axis(prepare.Axis(axes[u.Mode]).Append(old, prepare.Axis(names), added.Value.Shape()[u.Mode]))
-	grown := &tensorio.File{Axes: axes}
+	grown := &tensorio.File{Axes: axes, Quantity: model.Quantity}
 	o, err := libraryOptions(u, m, model.Preparation, names, grown)
 	if err != nil {
 		return nil, err

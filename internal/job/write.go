@@ -9,6 +9,7 @@ import (
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/wholefile"
+	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -55,11 +56,18 @@ func writeValue[T tensor.Scalar](ctx context.Context, path string, value tensor.
 	return writeFile[T](ctx, path, &file, tensorio.Storage{})
 }
 
-// writeFile is [tensorio.WriteFile] for a value with entries of type T, and also says if its preparation is lost.
+// writeFile is [tensorio.WriteFile] for a value with entries of type T, and also says what of a model is lost.
 func writeFile[T tensor.Scalar](ctx context.Context, path string, file *tensorio.File, how tensorio.Storage) (lost []finding.Finding, err error) {
 	lost, err = tensorio.WriteFile(ctx, path, file, how)
-	if _, isCP := file.Value.(*tensor.CP[T]); isCP && file.Preparation != nil && hasExtension(path, ".csv") {
+	m, isCP := file.Value.(*tensor.CP[T])
+	switch {
+	case !isCP || !hasExtension(path, ".csv"):
+	case isScaled(file.Preparation):
+		lost = found(finding.FormatLimit, "a .csv holds the factors of the scaled data, which are not in proportion to amounts or concentrations, and not the steps; 'cpd convert MODEL.npz TABLE.csv --original-units' undoes the scales")
+	case file.Preparation != nil:
 		lost = found(finding.FormatLimit, "a .csv holds the factors of the prepared data, but not the steps; 'cpd score' and 'cpd convert' need a .npz or .mat for those")
+	case loss.Named(m.Objective.Loss) != loss.Default:
+		lost = found(finding.FormatLimit, "a .csv holds the factors, but not the %.40s loss that they were fitted under; 'cpd score' and 'cpd update' need a .npz or .mat for that", m.Objective.Loss)
 	}
 	return lost, err
 }

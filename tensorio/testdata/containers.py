@@ -3,7 +3,7 @@
     containers.py cases OUT      the files, and their list as JSON on standard output
     containers.py samples OUT    the small files that testdata/samples keeps
 
-The entries of a netCDF file are those that the netCDF4 package reads from it.
+The entries of a netCDF file are those that the netCDF4 package reads from it, but for a float limit of another type.
 """
 
 import itertools
@@ -187,6 +187,28 @@ def conventions(kind: Any) -> Iterator[dict[str, Any]]:
         yield {key: value for part in parts if isinstance(part, dict) for key, value in part.items()}
 
 
+def entries_of(variable: Any) -> Any:
+    """Read a variable. netCDF4 knows only limits of the stored type, so a double valid_max is applied here."""
+    limit = getattr(variable, "valid_max", None)
+    if limit is None or variable.dtype == "f8":
+        return variable[:]
+    variable.delncattr("valid_max")
+    entries = variable[:]
+    variable.valid_max = limit
+    packing = [np.asarray(getattr(variable, name, neutral)) for name, neutral in (("scale_factor", 1), ("add_offset", 0))]
+    packed, in_double = packing != [1, 0], any(number.dtype == "f8" for number in packing)
+    beyond = np.ma.filled(entries > limit * (1 + 1e-7), False)
+    if packed and (in_double or variable.dtype.kind != "f" and limit % 1):
+        return np.ma.masked_where(beyond, entries)
+    if variable.dtype == "f4":
+        variable.valid_max = np.float32(limit)
+    as_stored = variable[:]
+    variable.valid_max = limit
+    if packed and variable.dtype.kind != "f":  # it may be meant either way
+        return np.ma.masked_where(beyond & np.ma.getmaskarray(as_stored), entries)
+    return as_stored
+
+
 def convention_cases(out: Path, name: str, code: str) -> Cases:
     path, kind = out / f"cf_{name}_{code}.nc", np.dtype(code).type
     stored = np.append(np.array([0, 1, 2, 3, 4, 5, 6, 100, -1, -2, 2**24 + 1]).astype(kind), kind(netCDF4.default_fillvals[code]))
@@ -197,9 +219,9 @@ def convention_cases(out: Path, name: str, code: str) -> Cases:
             variable.set_auto_maskandscale(False)
             variable[:] = stored
             variable.setncatts(attributes)
-    with netCDF4.Dataset(path) as file:
+    with netCDF4.Dataset(path, "a", diskless=True) as file:
         for key, variable in file.variables.items():
-            yield case(path, key, variable[:], [axis("n")], "*")
+            yield case(path, key, entries_of(variable), [axis("n")], "*")
 
 
 def cases(out: Path) -> Cases:
