@@ -197,7 +197,7 @@ func FuzzBinary(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, kind uint8, data []byte) {
 		value := blankLike(kinds[int(kind)%len(kinds)])
-		if value.UnmarshalBinary(data) != nil {
+		if decodeCapped(t, data, 64, value.UnmarshalBinary) != nil {
 			return
 		}
 		again := blankLike(value)

@@ -1,7 +1,10 @@
 package blas
 
 import (
+	"bytes"
 	"encoding/json"
+	"fmt"
+	"math"
 
 	"github.com/cpd/cpd/internal/base/jsonnum"
 )
@@ -26,9 +29,16 @@ func (m Matrix[T]) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON undoes MarshalJSON, and refuses sizes that the entries do not fill.
 func (m *Matrix[T]) UnmarshalJSON(text []byte) error {
-	fields := matrixJSON[T]{m.Rows, m.Cols, m.Stride, m.Data}
-	if err := json.Unmarshal(text, &fields); err != nil {
+	const absent = math.MinInt
+	fields := matrixJSON[T]{absent, m.Cols, m.Stride, m.Data}
+	if err := jsonnum.Unmarshal(text, &fields); err != nil || string(bytes.TrimSpace(text)) == "null" {
 		return err
+	}
+	if fields.Rows == absent {
+		// This also ends a list of empty objects, of which package json would make any number of matrices.
+		if fields.Rows = m.Rows; m.Rows == 0 {
+			return fmt.Errorf("%w: a matrix has no Rows", jsonnum.ErrEncoding)
+		}
 	}
 	read := Matrix[T]{fields.Rows, fields.Cols, fields.Stride, fields.Data}
 	if err := read.Check(); err != nil {

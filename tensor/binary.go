@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"strings"
 
 	"github.com/cpd/cpd/internal/base/wire"
 	"github.com/cpd/cpd/internal/manifold/monomial"
@@ -44,8 +45,28 @@ func replace[V any](into *V, read V) error {
 	if err == nil {
 		*into = read
 	}
-	return err
+	return brief(err)
 }
+
+// brief cuts the message of an error that may repeat a decoded shape.
+func brief(err error) error {
+	if err == nil || len(err.Error()) <= 2*briefEnds {
+		return err
+	}
+	return briefError{err}
+}
+
+// briefEnds is the bytes that are kept at each end of a long message.
+const briefEnds = 150
+
+type briefError struct{ error }
+
+func (e briefError) Error() string {
+	message := e.error.Error()
+	return strings.ToValidUTF8(message[:briefEnds]+" … "+message[len(message)-briefEnds:], "")
+}
+
+func (e briefError) Unwrap() error { return e.error }
 
 func marshalModel[T Scalar, V any](kind string, m *V) ([]byte, error) {
 	if err := checkParts(m); err != nil {

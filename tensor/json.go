@@ -2,12 +2,34 @@ package tensor
 
 import (
 	"encoding/json"
+	"fmt"
+	"reflect"
 
 	"github.com/cpd/cpd/internal/base/jsonnum"
 )
 
 // The models have no methods here. Their fields are exported, a valid model's weights are
 // finite, and a program's own struct that embeds one would lose its other fields.
+
+// DecodeJSON is json.Unmarshal for untrusted text, into a pointer to one of this library's tensors, models,
+// reports or results. It refuses a text that would take more than 8 times its length in memory, and a
+// model whose parts do not fit together. Package json alone sets no such limit on a plain struct, as a model is.
+func DecodeJSON(text []byte, value any) error {
+	v := reflect.ValueOf(value)
+	if v.Kind() != reflect.Pointer || v.Elem().Kind() != reflect.Struct {
+		return fmt.Errorf("%w: JSON is decoded into a pointer to a struct, and not into a %T", ErrOption, value)
+	}
+	if own, ok := value.(json.Unmarshaler); ok {
+		return own.UnmarshalJSON(text)
+	}
+	if err := jsonnum.Unmarshal(text, value); err != nil {
+		return err
+	}
+	if model, ok := value.(interface{ Validate() error }); ok {
+		return brief(model.Validate())
+	}
+	return nil
+}
 
 type denseFields[Data any] struct {
 	Shape []int
@@ -23,7 +45,7 @@ func (x Dense[T]) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON undoes MarshalJSON.
 func (x *Dense[T]) UnmarshalJSON(text []byte) error {
 	var fields denseFields[jsonnum.Entries[T]]
-	if err := json.Unmarshal(text, &fields); err != nil || isZero(fields) {
+	if err := jsonnum.Unmarshal(text, &fields); err != nil || isZero(fields) {
 		return err
 	}
 	return replace(x, Dense[T]{fields.Shape, fields.Data})
@@ -37,7 +59,7 @@ func (x Single) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON undoes MarshalJSON.
 func (x *Single) UnmarshalJSON(text []byte) error {
 	var fields denseFields[jsonnum.Singles]
-	if err := json.Unmarshal(text, &fields); err != nil || isZero(fields) {
+	if err := jsonnum.Unmarshal(text, &fields); err != nil || isZero(fields) {
 		return err
 	}
 	return replace(x, Single{fields.Shape, fields.Data})
@@ -57,7 +79,7 @@ func (x Sparse) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON undoes MarshalJSON.
 func (x *Sparse) UnmarshalJSON(text []byte) error {
 	var fields sparseFields[jsonnum.Entries[float64]]
-	if err := json.Unmarshal(text, &fields); err != nil || isZero(fields) {
+	if err := jsonnum.Unmarshal(text, &fields); err != nil || isZero(fields) {
 		return err
 	}
 	return replace(x, Sparse{fields.Shape, fields.Indices, fields.Values})
@@ -76,7 +98,7 @@ func (s Symmetric[T]) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON undoes MarshalJSON.
 func (s *Symmetric[T]) UnmarshalJSON(text []byte) error {
 	var fields symmetricFields[jsonnum.Entries[T]]
-	if err := json.Unmarshal(text, &fields); err != nil || isZero(fields) {
+	if err := jsonnum.Unmarshal(text, &fields); err != nil || isZero(fields) {
 		return err
 	}
 	return replace(s, Symmetric[T]{fields.Dimension, fields.Order, fields.Data})

@@ -1,23 +1,15 @@
-// Package jsonnum spells in JSON the numbers that it has no literal for.
+// Package jsonnum spells in JSON the numbers that it has no literal for, and reads
+// JSON in memory that is bounded by its length.
 package jsonnum
 
 import (
-	"encoding/json"
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
 
 	"github.com/cpd/cpd/internal/base/num"
 )
-
-// number is a real entry, or a part of a complex one.
-type number float64
-
-func (n *number) UnmarshalJSON(text []byte) error {
-	v, err := parse(text, math.NaN(), 64)
-	*n = number(v)
-	return err
-}
 
 // Singles are entries in single precision, spelled as [Entries] are.
 type Singles []float32
@@ -41,32 +33,13 @@ func (s Singles) MarshalJSON() ([]byte, error) {
 	return append(text, ']'), nil
 }
 
-// single is read at its own precision, as rounding twice may miss it.
-type single float32
-
-func (s *single) UnmarshalJSON(text []byte) error {
-	v, err := parse(text, math.NaN(), 32)
-	*s = single(v)
+// UnmarshalJSON implements [json.Unmarshaler]. It reads at single precision, as rounding twice may miss an entry.
+func (s *Singles) UnmarshalJSON(text []byte) (err error) {
+	*s, err = readList(text, func(item []byte) (float32, error) {
+		v, err := parse(item, math.NaN(), 32)
+		return float32(v), err
+	})
 	return err
-}
-
-// UnmarshalJSON implements [json.Unmarshaler].
-func (s *Singles) UnmarshalJSON(text []byte) error {
-	var values []single
-	err := json.Unmarshal(text, &values)
-	*s = convert[float32](values)
-	return err
-}
-
-func convert[To, From ~float32 | ~float64](from []From) []To {
-	if from == nil {
-		return nil
-	}
-	to := make([]To, len(from))
-	for i, v := range from {
-		to[i] = To(v)
-	}
-	return to
 }
 
 // Entries are those of an array. A complex one is the pair of its parts.
@@ -97,28 +70,52 @@ func (e Entries[T]) MarshalJSON() ([]byte, error) {
 }
 
 // UnmarshalJSON implements [json.Unmarshaler].
-func (e *Entries[T]) UnmarshalJSON(text []byte) error {
-	if !num.IsComplex[T]() {
-		var values []number
-		err := json.Unmarshal(text, &values)
-		*e = num.View[T](convert[float64](values))
-		return err
-	}
-	var pairs [][]number
-	if err := json.Unmarshal(text, &pairs); err != nil {
-		return err
-	}
-	*e = nil
-	for i, pair := range pairs {
-		z := complex(math.NaN(), math.NaN())
-		if len(pair) == 2 {
-			z = complex(float64(pair[0]), float64(pair[1]))
-		} else if pair != nil {
-			return fmt.Errorf("complex entry %d has %d parts", i, len(pair))
+func (e *Entries[T]) UnmarshalJSON(text []byte) (err error) {
+	*e, err = readList(text, func(item []byte) (T, error) {
+		if num.IsComplex[T]() {
+			z, err := parseComplex(item)
+			return num.FromComplex[T](z), err
 		}
-		*e = append(*e, num.FromComplex[T](z))
+		v, err := parse(item, math.NaN(), 64)
+		return num.From[T](v), err
+	})
+	return err
+}
+
+// readList reads an array or null, into a slice that is allocated once.
+func readList[E any](text []byte, read func(item []byte) (E, error)) ([]E, error) {
+	text, err := checked(text)
+	if err != nil || isNull(text) {
+		return nil, err
+	} else if text[0] != '[' {
+		return nil, misplaced(text, "an array")
 	}
-	return nil
+	list := make([]E, 0, count(text))
+	for rest := inside(text); len(rest) > 0; {
+		var item []byte
+		item, rest = next(rest)
+		v, err := read(item)
+		if err != nil {
+			return nil, fmt.Errorf("entry %d: %w", len(list), err)
+		}
+		list = append(list, v)
+	}
+	return list, nil
+}
+
+func parseComplex(text []byte) (complex128, error) {
+	if isNull(text) {
+		return complex(math.NaN(), math.NaN()), nil
+	} else if text[0] != '[' {
+		return 0, misplaced(text, "a complex entry")
+	} else if n := count(text); n != 2 {
+		return 0, fmt.Errorf("%w: a complex entry has %d parts", ErrEncoding, n)
+	}
+	first, rest := next(inside(text))
+	second, _ := next(rest)
+	re, reErr := parse(first, math.NaN(), 64)
+	im, imErr := parse(second, math.NaN(), 64)
+	return complex(re, im), cmp.Or(reErr, imErr)
 }
 
 // appendNumber writes the shortest text that reads back as v. null is the number, not finite, that null stands for.
@@ -152,7 +149,7 @@ func parse(text []byte, null float64, bits int) (float64, error) {
 	}
 	v, err := strconv.ParseFloat(string(text), bits)
 	if err != nil {
-		return 0, fmt.Errorf("%.40s is not a float%d", text, bits)
+		return 0, fmt.Errorf("%w: %.40s is not a float%d", ErrEncoding, text, bits)
 	}
 	return v, nil
 }

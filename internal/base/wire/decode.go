@@ -8,19 +8,23 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 )
 
+// memoryPerByte bounds what a message decodes to. An empty string, which is one byte, takes so much.
+const memoryPerByte = 16
+
 // Unmarshal replaces *into with the value of a message, or leaves it as it was and fails.
-// No length is allocated unless the bytes that are left can fill it. It keeps nothing of data.
+// No length is allocated unless the bytes that are left can fill it, and it is within memoryPerByte. It keeps nothing of data.
 func Unmarshal[T num.Scalar, V any](kind string, data []byte, into *V) error {
 	rest, ours := bytes.CutPrefix(data, []byte(magic))
 	if !ours {
 		return fmt.Errorf("%w: these bytes are not a value of this library", ErrEncoding)
 	}
-	d := decoder{data: rest}
+	d := decoder{data: rest, memory: num.NewAllowance(len(data), memoryPerByte)}
 	if found := d.byte(); found != version {
 		d.fail("its version is %d, and this library reads %d", found, version)
 	}
@@ -43,9 +47,11 @@ func Unmarshal[T num.Scalar, V any](kind string, data []byte, into *V) error {
 
 // decoder keeps the first error, and from then on reads zeros.
 type decoder struct {
-	data  []byte
-	names []string
-	err   error
+	data   []byte
+	names  []string
+	field  string // the one that is being read
+	memory num.Allowance
+	err    error
 }
 
 func (d *decoder) fail(format string, args ...any) {
@@ -53,6 +59,14 @@ func (d *decoder) fail(format string, args ...any) {
 		d.err = fmt.Errorf("%w: %s", ErrEncoding, fmt.Sprintf(format, args...))
 	}
 	d.data = nil
+}
+
+// allowed fails if memory was refused, and reports whether all is well.
+func (d *decoder) allowed(refusal error) bool {
+	if refusal != nil {
+		d.fail("%v", refusal)
+	}
+	return d.err == nil
 }
 
 // has reports whether n items of a size are left, and fails if not.
@@ -102,7 +116,12 @@ func (d *decoder) text() string { return string(d.take(d.count(), 1)) }
 func (d *decoder) fields(v reflect.Value) {
 	for number := d.count(); number > 0; number = d.count() {
 		if number == len(d.names)+1 {
-			d.names = append(d.names, d.text())
+			name := d.text()
+			if slices.Contains(d.names, name) {
+				d.fail("the name of a field is damaged")
+				return
+			}
+			d.names = append(d.names, name)
 		} else if number > len(d.names) {
 			d.fail("the name of a field is damaged")
 			return
@@ -113,6 +132,7 @@ func (d *decoder) fields(v reflect.Value) {
 			d.fail("its field %.40q is unknown; it may be from a later version of this library", d.names[number-1])
 			return
 		}
+		d.field = field.Name
 		d.value(v.Field(field.Index[0]))
 	}
 }
@@ -129,6 +149,7 @@ func (d *decoder) value(v reflect.Value) {
 		if err := p.UnmarshalBinary(d.take(d.count(), 1)); err != nil {
 			d.data, d.err = nil, cmp.Or(d.err, err)
 		}
+		d.allowed(d.memory.TakeHeld(v))
 		return
 	}
 	switch kind := v.Kind(); {
@@ -149,7 +170,7 @@ func (d *decoder) value(v reflect.Value) {
 			d.slice(v, n-1)
 		}
 	case kind == reflect.Pointer:
-		if d.byte() != 0 {
+		if d.byte() != 0 && d.allowed(d.memory.Take(1, v.Type().Elem())) {
 			v.Set(reflect.New(v.Type().Elem()))
 			d.value(v.Elem())
 		}
@@ -159,6 +180,13 @@ func (d *decoder) value(v reflect.Value) {
 }
 
 func (d *decoder) slice(v reflect.Value, n int) {
+	least := n // bytes, of which a bool takes an eighth
+	if v.Type().Elem().Kind() == reflect.Bool {
+		least /= 8
+	}
+	if !d.has(least, 1) || !d.allowed(d.memory.TakeList(d.field, n, v.Type())) {
+		return
+	}
 	switch p := v.Addr().Interface().(type) {
 	case *[]float64:
 		*p = decodeEntries[float64](d, n)
@@ -171,11 +199,9 @@ func (d *decoder) slice(v reflect.Value, n int) {
 			(*p)[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
 		}
 	case *[]int32:
-		if d.has(n, 1) {
-			*p = make([]int32, n)
-			for i := range *p {
-				(*p)[i] = int32(d.integer(32))
-			}
+		*p = make([]int32, n)
+		for i := 0; i < n && d.err == nil; i++ {
+			(*p)[i] = int32(d.integer(32))
 		}
 	case *[]bool:
 		if raw := d.take(num.CeilDiv(n, 8), 1); d.err == nil {
@@ -185,9 +211,7 @@ func (d *decoder) slice(v reflect.Value, n int) {
 			}
 		}
 	default:
-		if d.has(n, 1) {
-			v.Set(reflect.MakeSlice(v.Type(), n, n))
-		}
+		v.Set(reflect.MakeSlice(v.Type(), n, n))
 		for i := 0; i < n && d.err == nil; i++ {
 			d.value(v.Index(i))
 		}

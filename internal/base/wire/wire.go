@@ -16,13 +16,13 @@ import (
 	"cmp"
 	"encoding"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"math"
 	"reflect"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/jsonnum"
 	"github.com/cpd/cpd/internal/base/num"
 )
 
@@ -32,7 +32,7 @@ const (
 )
 
 // ErrEncoding reports bytes that are not the binary form of the value that is asked for.
-var ErrEncoding = errors.New("bad encoding")
+var ErrEncoding = jsonnum.ErrEncoding
 
 // Marshal returns the message for a pointer to a struct with entries of T. It does not call that struct's own methods.
 func Marshal[T num.Scalar](kind string, value any) ([]byte, error) {
