@@ -54,8 +54,8 @@ func findAxes(variables []codec.Variable, of codec.Variable, shape []int) []code
 		}
 		return codec.Find(variables, of.Scope+"/"+name)
 	}
-	candidates := slices.DeleteFunc(slices.Clone(variables), func(v codec.Variable) bool { return v.Scope != of.Scope || v.Role >= codec.Supporting })
 	const mostTried = 200 // among very many vectors, none stands out
+	candidates := firstWhere(variables, mostTried+1, func(v codec.Variable) bool { return v.Scope == of.Scope && v.Role < codec.Supporting })
 	if of.NoAxisGuess || codec.LongModes(shape) < 2 || len(candidates) > mostTried {
 		candidates = nil
 	}
@@ -66,20 +66,27 @@ func findAxes(variables []codec.Variable, of codec.Variable, shape []int) []code
 		}
 		// Without a name that gives its mode, only its length does.
 		candidates := candidates
-		if n <= 2 || slices.Contains(shape[:k], n) || slices.Contains(shape[k+1:], n) {
+		if candidates == nil || n <= 2 || slices.Contains(shape[:k], n) || slices.Contains(shape[k+1:], n) {
 			candidates = nil
 		}
-		values := func(v codec.Variable, sure bool) []float64 {
-			values := v.AxisValues(n, sure)
-			if !sure && slices.EqualFunc(values, shape, func(x float64, size int) bool { return x == float64(size) }) {
-				return nil // a record of the shape
+		var valuesFrom string
+		valuesFrom, a.Values, a.Labels = axisOf(sibling, candidates, func(v codec.Variable, sure bool) ([]float64, []string) {
+			return numericAxis(v, n, sure, shape)
+		}, modelfile.ValuesName(k), mat.CellName("axisscale", k))
+		labelsFrom, values, labels := axisOf(sibling, candidates, func(v codec.Variable, sure bool) ([]float64, []string) {
+			switch {
+			case !v.Numeric:
+				return nil, v.AxisLabels(n, sure)
+			case sure && a.Values == nil && a.Labels == nil: // numbers that are named as labels, such as IDs
+				return numericAxis(v, n, sure, shape)
 			}
-			return values
+			return nil, nil
+		}, modelfile.LabelsName(k), mat.CellName("label", k))
+		if values != nil {
+			a.Values = values
+		} else if labels != nil {
+			a.Labels = labels
 		}
-		labels := func(v codec.Variable, sure bool) []string { return v.AxisLabels(n, sure) }
-		var valuesFrom, labelsFrom string
-		valuesFrom, a.Values = axisOf(sibling, candidates, values, modelfile.ValuesName(k), mat.CellName("axisscale", k))
-		labelsFrom, a.Labels = axisOf(sibling, candidates, labels, modelfile.LabelsName(k), mat.CellName("label", k))
 		a.Name = cmp.Or(a.Name, labelsFrom, valuesFrom)
 	}
 	if v, ok := sibling(codec.ModeNames); ok {
@@ -107,21 +114,36 @@ func refoldAxes(axes []codec.Axis, shape []int, storedAxes []codec.Axis, stored 
 	}
 }
 
+// numericAxis returns the n values of a vector beside a tensor of a shape, or
+// its labels if it has integers that a float64 would round.
+func numericAxis(v codec.Variable, n int, sure bool, shape []int) ([]float64, []string) {
+	switch values := v.AxisValues(n, sure); {
+	case values == nil && v.Numeric:
+		return nil, v.AxisLabels(n, sure)
+	case !sure && slices.EqualFunc(values, shape, func(x float64, size int) bool { return x == float64(size) }):
+		return nil, nil // a record of the shape
+	default:
+		return values, nil
+	}
+}
+
 // axisOf returns what read makes of the sibling with one of the names, or
 // else of the only candidate that it accepts, and then that one's name.
-func axisOf[E any](sibling func(string) (codec.Variable, bool), candidates []codec.Variable, read func(v codec.Variable, sure bool) []E, names ...string) (name string, entries []E) {
+func axisOf(sibling func(string) (codec.Variable, bool), candidates []codec.Variable, read func(v codec.Variable, sure bool) ([]float64, []string),
+	names ...string) (name string, values []float64, labels []string) {
 	for _, known := range names {
 		if v, ok := sibling(known); ok {
-			return "", read(v, true)
+			values, labels = read(v, true)
+			return "", values, labels
 		}
 	}
 	for _, v := range candidates {
-		if candidate := read(v, false); candidate != nil {
-			if entries != nil {
-				return "", nil
+		if itsValues, itsLabels := read(v, false); itsValues != nil || itsLabels != nil {
+			if values != nil || labels != nil {
+				return "", nil, nil
 			}
-			name, entries = v.Name, candidate
+			name, values, labels = v.Name, itsValues, itsLabels
 		}
 	}
-	return name, entries
+	return name, values, labels
 }

@@ -1,6 +1,7 @@
 package tensorio
 
 import (
+	"archive/zip"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -19,12 +20,17 @@ import (
 )
 
 // survives reads any content in every way. It may only be refused for a known
-// cause, or give a value whose axes fit it.
+// cause and in brief, or give a value whose axes fit it. Either way it may
+// allocate 8 times the limit, garbage included.
 func survives(t *testing.T, content []byte) {
 	const limit = 1 << 22
 	for _, o := range []Options{{}, {Var: "s.b"}, {Shape: []int{2, 2}}, tableOptions, {KeepSparse: true}, {Modes: tableOptions.Modes, Count: true, KeepSparse: true}} {
 		o.MaxMemory = limit
-		f, err := decode(content, &o)
+		var f *File
+		var err error
+		if allocated := ref.BytesAllocated(func() { f, err = decode(content, &o) }); allocated > 8*limit || len(fmt.Sprint(err)) > longestMessage {
+			t.Fatalf("%q with %+v: %d bytes allocated, and %v", content, o, allocated, err)
+		}
 		causes := []error{ErrFormat, ErrVariable, tensor.ErrMemory, tensor.ErrShape, tensor.ErrOption, tensor.ErrNotFinite}
 		if err == nil {
 			err = codec.CheckAxes(internalAxes(f.Axes), f.Value.Shape())
@@ -61,7 +67,8 @@ func storedModel(f *testing.F, extension string) []byte {
 
 func FuzzNumpy(f *testing.F) {
 	array := npyFile("<i2", "True", "2, 2", binary.LittleEndian, []int16{1, 2, 3, 4})
-	fuzz(f, append(version2Files(".npz"), array, zipped(array), storedModel(f, ".npz"))...)
+	ids := npyFile("<i8", "False", "2,", binary.LittleEndian, []int64{1<<60 + 1, -5})
+	fuzz(f, append(version2Files(".npz"), array, zipped(array), archiveOf(zip.Store, map[string][]byte{"X": array, "axis_0": ids}), storedModel(f, ".npz"))...)
 }
 
 func FuzzMat(f *testing.F) {
@@ -73,7 +80,7 @@ func FuzzNetCDF(f *testing.F) {
 }
 
 func FuzzText(f *testing.F) {
-	seeds := [][]byte{storedModel(f, ".csv"), []byte(cleanMatrix), []byte("1 2\n3 4\n")}
+	seeds := [][]byte{storedModel(f, ".csv"), []byte(cleanMatrix), []byte("1 2\n3 4\n"), []byte(cleanTable + "b,#N/A,1\nb,9007199254740993,2\n")}
 	for _, text := range slices.Concat(tnsSamples, slices.Sorted(maps.Values(resaved(cleanTable)))) {
 		seeds = append(seeds, []byte(text))
 	}

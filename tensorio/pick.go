@@ -2,7 +2,6 @@ package tensorio
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/cpd/cpd/internal/base/num"
@@ -17,9 +16,9 @@ func pick(variables []codec.Variable, o *codec.Options) (codec.Variable, error) 
 			return v, nil
 		}
 		// A struct or cell is as good a name as the one tensor inside it.
-		inside := slices.DeleteFunc(slices.Clone(variables), func(v codec.Variable) bool {
+		inside := firstWhere(variables, len(variables), func(v codec.Variable) bool {
 			rest, ok := strings.CutPrefix(v.Name, name)
-			return !ok || rest != "" && !strings.ContainsAny(rest[:1], ".{(/")
+			return ok && (rest == "" || strings.ContainsAny(rest[:1], ".{(/"))
 		})
 		if len(inside) == 0 {
 			return codec.Variable{}, fmt.Errorf("%w: nothing is named %q; the file holds %s", ErrVariable, o.Var, describe(variables))
@@ -39,9 +38,7 @@ func pick(variables []codec.Variable, o *codec.Options) (codec.Variable, error) 
 	for _, roles := range [][]codec.Role{{codec.Primary, codec.Secondary}, {codec.Supporting}} {
 		for _, test := range tests {
 			for _, role := range roles {
-				found := slices.DeleteFunc(slices.Clone(variables), func(v codec.Variable) bool {
-					return !v.Numeric && v.Refusal == nil || v.Role != role || !test(v)
-				})
+				found := firstWhere(variables, 2, func(v codec.Variable) bool { return (v.Numeric || v.Refusal != nil) && v.Role == role && test(v) })
 				if len(found) == 1 {
 					return found[0], nil
 				} else if len(found) > 1 {
@@ -53,16 +50,26 @@ func pick(variables []codec.Variable, o *codec.Options) (codec.Variable, error) 
 	return codec.Variable{}, fmt.Errorf("%w: no numeric array, but only %s", ErrVariable, describe(variables))
 }
 
+// firstWhere returns the variables that pass a test, but no more than so many.
+func firstWhere(variables []codec.Variable, most int, test func(codec.Variable) bool) (found []codec.Variable) {
+	for i := 0; i < len(variables) && len(found) < most; i++ {
+		if test(variables[i]) {
+			found = append(found, variables[i])
+		}
+	}
+	return found
+}
+
 func describe(variables []codec.Variable) string {
 	const most = 40
 	if len(variables) == 0 {
 		return "nothing"
 	}
-	variables = slices.Clone(variables)
-	slices.SortStableFunc(variables, func(a, b codec.Variable) int { return int(a.Role - b.Role) }) // the likely ones are not cut off
 	var parts []string
-	for _, v := range variables[:min(len(variables), most)] {
-		parts = append(parts, fmt.Sprintf("%q %v %s", v.Name, v.Shape, v.Type))
+	for role := codec.Primary; role <= codec.Part; role++ { // the likely ones are not cut off
+		for _, v := range firstWhere(variables, most-len(parts), func(v codec.Variable) bool { return v.Role == role }) {
+			parts = append(parts, fmt.Sprintf("%.100q %v %s", v.Name, v.Shape, codec.Brief(v.Type)))
+		}
 	}
 	if len(variables) > most {
 		parts = append(parts, fmt.Sprintf("and %d more", len(variables)-most))

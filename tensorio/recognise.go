@@ -3,10 +3,13 @@ package tensorio
 import (
 	"bytes"
 	"io"
+	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/hdf5"
+	"github.com/cpd/cpd/tensorio/internal/modelfile"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
 	"github.com/cpd/cpd/tensorio/internal/table"
 )
@@ -31,8 +34,23 @@ var foreign = []struct{ magic, what string }{
 // ReadsHDF5 reports whether this build reads HDF5 and MATLAB v7.3 files.
 func ReadsHDF5() bool { return hdf5.Available }
 
-// listContents recognises the format, and lists the variables.
+// mostModelArrays bounds the arrays of a file that holds a model, since each is looked up among all the others.
+const mostModelArrays = 8192
+
+// listContents lists the variables of a file in any format.
 func listContents(s codec.Source) (codec.Contents, error) {
+	c, err := recogniseAndList(s)
+	if err == nil && s.Var == "" && len(c.Variables) > mostModelArrays && hasFactors(c.Variables) {
+		return codec.Contents{}, codec.Malformed("the file has a model's factors among %d arrays, and a model may have at most %d; to read one array, name it (Options.Var)", len(c.Variables), mostModelArrays)
+	}
+	return c, err
+}
+
+func hasFactors(variables []codec.Variable) bool {
+	return slices.ContainsFunc(variables, func(v codec.Variable) bool { return strings.HasPrefix(v.Name, modelfile.FactorName(0)) })
+}
+
+func recogniseAndList(s codec.Source) (codec.Contents, error) {
 	head, err := headOf(s)
 	if err != nil {
 		return codec.Contents{}, err

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/cpd/cpd/internal/job/xlsx"
 	"github.com/cpd/cpd/tensor"
@@ -42,7 +43,8 @@ func isTable(stack *tensorio.File) bool {
 		return false
 	}
 	columns := stack.Axes[len(stack.Axes)-1]
-	return columns.Labels != nil && columns.Values == nil
+	isWord := func(label string) bool { return strings.Trim(label, "+-0123456789") != "" } // long IDs have no values either
+	return columns.Values == nil && slices.ContainsFunc(columns.Labels, isWord)
 }
 
 // listInputs lists the variables of a single input. A stack or a workbook has none.

@@ -105,7 +105,7 @@ func (s *service) run(ctx context.Context, r *http.Request, do job) (any, error)
 	if _, err := io.Copy(&w.upload, r.Body); err != nil {
 		return nil, err
 	}
-	file, err := tensorio.Decode(bytes.NewReader(w.upload.Bytes()), int64(w.upload.Len()), &tensorio.Options{MaxMemory: s.Memory})
+	file, err := tensorio.DecodeContext(ctx, bytes.NewReader(w.upload.Bytes()), int64(w.upload.Len()), &tensorio.Options{MaxMemory: s.Memory})
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"context"
 	"fmt"
 	"strings"
 
@@ -18,6 +19,8 @@ type Budget struct {
 	peak      int64 // the most that Used has been
 	Total     int64 // a bound on the whole reading, or zero while none is known
 	Refusal   error // the last one, for callers that pass over other errors
+
+	ctx context.Context // nil unless the reading watches one
 }
 
 const (
@@ -38,6 +41,9 @@ func (b *Budget) Take(bytesEach int, shape ...int) error {
 // Reserve counts bytes against the limit. If they are refused, the error says
 // what they were for.
 func (b *Budget) Reserve(bytes int64, what func() string) error {
+	if err := b.Ended(); err != nil {
+		return err
+	}
 	switch reached := b.Used + bytes; {
 	case bytes-b.overdraft <= b.Limit-b.Used:
 		b.Used, b.peak = reached, max(b.peak, reached)
@@ -49,6 +55,15 @@ func (b *Budget) Reserve(bytes int64, what func() string) error {
 			tensor.ErrMemory, num.FormatBytes(b.Limit), what(), num.FormatBytes(reached))
 	}
 	return b.Refusal
+}
+
+// Borrow is Reserve for bytes that are soon given back.
+func (b *Budget) Borrow(bytes int64, what func() string) error {
+	err := b.Reserve(bytes, what)
+	if err == nil {
+		b.Used -= bytes
+	}
+	return err
 }
 
 // TakeVariable reserves room for the description of one variable.

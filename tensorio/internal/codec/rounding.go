@@ -29,6 +29,9 @@ func (s Source) AxisDifference(a, first Axis, index string) string {
 	rounding := max(lastDigit(a.Values), lastDigit(first.Values)) / 2
 	for i, v := range first.Values {
 		gap, noise := math.Abs(a.Values[i]-v), singlePrecision*math.Abs(v)
+		if v == math.Trunc(v) && gap == math.Trunc(gap) && float64(float32(v)) != a.Values[i] && float64(float32(a.Values[i])) != v {
+			noise = 0 // whole numbers, such as IDs, of which neither is the other as a float32
+		}
 		if gap > 0 && (gap > rounding+noise || gap >= StepAt(first.Values, i)/2) {
 			return labelDifference(a, first, index, i)
 		}

@@ -30,7 +30,7 @@ type reading struct {
 
 // Warn tells the user, once, of something that had to be assumed.
 func (r *reading) Warn(code finding.Code, format string, args ...any) {
-	r.Add(finding.New(code, format, args...))
+	r.Add(finding.New(code, format, briefly(args)...))
 }
 
 // Add keeps the findings that are new.
@@ -82,7 +82,7 @@ func (o *Options) Refolded(stored []int) ([]int, error) {
 
 // Malformed returns an error whose cause is [ErrFormat].
 func Malformed(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrFormat, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", ErrFormat, fmt.Sprintf(format, briefly(args)...))
 }
 
 // CutOff names an early end of input for what it is.

@@ -36,7 +36,11 @@ func (o *matObject) readAsDataSet(data *codec.Variable) bool {
 	data.Axes = func() []codec.Axis {
 		axes := make([]codec.Axis, len(shape))
 		for k, n := range shape {
-			axes[k] = codec.Axis{Values: o.field(CellName("axisscale", k)).AxisValues(n, true), Labels: o.field(CellName("label", k)).AxisLabels(n, true)}
+			scale := o.field(CellName("axisscale", k))
+			axes[k] = codec.Axis{Values: scale.AxisValues(n, true), Labels: o.field(CellName("label", k)).AxisLabels(n, true)}
+			if axes[k].Values == nil && axes[k].Labels == nil && scale.Numeric { // long integers
+				axes[k].Labels = scale.AxisLabels(n, true)
+			}
 			for _, field := range []string{"axisscale", "label"} {
 				if axes[k].Name == "" {
 					axes[k].Name = o.axisName(field, k, len(shape))

@@ -40,6 +40,7 @@ const (
 	mxChar   = 4
 	mxSparse = 5
 	mxDouble = 6
+	mxInt64  = 14
 	mxUint64 = 15
 	mxOpaque = 17
 
@@ -61,13 +62,14 @@ func matOrder(head []byte) binary.ByteOrder {
 }
 
 func mat5Variables(s codec.Source, order binary.ByteOrder) (variables []codec.Variable, err error) {
+	file := &matFile{Source: s, order: order}
 	for offset := int64(matHeaderSize); offset < s.Size; {
 		var tag [8]byte
 		if _, err := io.ReadFull(s.Section(offset), tag[:]); err != nil {
 			return nil, codec.CutOff(err)
 		}
 		kind, size := order.Uint32(tag[:]), int64(order.Uint32(tag[4:]))
-		record := matRecord{s, order, offset, 8 + size, false}
+		record := &matRecord{matFile: file, offset: offset, length: 8 + size}
 		offset += 8 + size
 		if offset > s.Size {
 			return nil, codec.CutOff(io.EOF)
@@ -79,11 +81,9 @@ func mat5Variables(s codec.Source, order binary.ByteOrder) (variables []codec.Va
 		if err != nil {
 			return nil, err
 		}
-		found, err := stream.list("", Place{}, 0)
-		if err != nil {
+		if variables, err = stream.list(variables, "", Place{}, 0); err != nil {
 			return nil, err
 		}
-		variables = append(variables, found...)
 	}
 	return WithObjects(s, variables), nil
 }
@@ -116,11 +116,14 @@ func (s *matStream) array() (a matArray, err error) {
 		if err != nil {
 			return a, err
 		}
+		if len(sizes) > 4*codec.MaxModes {
+			return a, codec.Malformed("an array claims %d modes, and at most %d are read", len(sizes)/4, codec.MaxModes)
+		}
 		a.shape = nil
 		for size := range slices.Chunk(sizes[:len(sizes)&^3], 4) {
 			a.shape = append(a.shape, int(int32(s.order.Uint32(size))))
 		}
-		if _, ok := num.CheckedProduct(a.shape...); !ok || len(a.shape) < 2 || len(a.shape) > codec.MaxModes {
+		if _, ok := num.CheckedProduct(a.shape...); !ok || len(a.shape) < 2 {
 			return a, codec.Malformed("an array claims the shape %.100s", fmt.Sprint(a.shape))
 		}
 	}
@@ -129,14 +132,15 @@ func (s *matStream) array() (a matArray, err error) {
 	return a, err
 }
 
-// list describes the array that the stream is at, or those inside it.
-func (s *matStream) list(name string, place Place, depth int) (variables []codec.Variable, err error) {
+// list appends to variables the array that the stream is at, or those inside it.
+func (s *matStream) list(variables []codec.Variable, name string, place Place, depth int) ([]codec.Variable, error) {
+	before := len(variables)
 	a, err := s.array()
 	if depth == 0 {
 		name = a.name
 	}
 	if err := cmp.Or(err, s.Budget.TakeVariable(name)); err != nil || name == "" { // MATLAB's own workspace has no name
-		return nil, err
+		return variables, err
 	}
 	v, record, at := codec.Variable{Description: codec.Description{Name: name, Shape: a.shape}}, s.matRecord, s.at
 	place.Put(&v)
@@ -147,8 +151,9 @@ func (s *matStream) list(name string, place Place, depth int) (variables []codec
 		v.Type = "empty"
 	case a.class == mxCell:
 		v.Type = "cell array"
-		variables, err = s.listInside(name, a, place.Class, nil, depth)
-		variables = AsTextList(v, variables)
+		if variables, err = s.listInside(variables, name, a, place.Class, nil, depth); err == nil {
+			variables = append(variables[:before], AsTextList(v, variables[before:])...)
+		}
 	case a.class == mxStruct || a.class == mxObject:
 		var fields []string
 		var class []byte
@@ -160,7 +165,7 @@ func (s *matStream) list(name string, place Place, depth int) (variables []codec
 			fields, err = s.fieldNames()
 		}
 		if len(fields) > 0 {
-			variables, err = s.listInside(name, a, string(class), fields, depth)
+			variables, err = s.listInside(variables, name, a, string(class), fields, depth)
 		}
 	case a.class == mxChar:
 		// Text is read at once, as a cell array of labels has too many to come back for.
@@ -180,13 +185,19 @@ func (s *matStream) list(name string, place Place, depth int) (variables []codec
 			v.MaxBytes = s.BytesOfParts(v.Description)
 		}
 		v.Load = func(shape []int) (tensor.Any, error) { return record.load(a, at, shape) }
+		if a.class >= mxInt64 && !v.IsComplex() && codec.LongModes(a.shape) <= 1 {
+			v.TextCount, v.Text = num.Product(a.shape), func() ([]string, error) { return record.exactLabels(num.Product(a.shape), at) }
+		}
 	case a.class == mxOpaque:
 		v.Shape, v.Type = nil, "MATLAB class object, such as a table or a string, which only MATLAB reads"
 	default:
 		v.Type = "function handle"
 	}
-	if variables == nil {
-		variables = []codec.Variable{v}
+	if len(variables) == before {
+		if len(variables) == cap(variables) { // append alone would copy a long list five times over
+			variables = slices.Grow(variables, len(variables))
+		}
+		variables = append(variables, v)
 	}
 	if err == nil && depth > 0 {
 		err = s.skipTo(a.end)
@@ -222,6 +233,9 @@ func (s *matStream) fieldNames() (fields []string, err error) {
 	if len(width) != 1 || !(width[0] >= 1 && width[0] < 1<<16) {
 		return nil, codec.Malformed("a struct's field names have no length")
 	}
+	if err := s.Budget.Reserve(32*int64(len(names)/int(width[0])), func() string { return "the names of a struct's fields" }); err != nil {
+		return nil, err
+	}
 	for name := range slices.Chunk(names, int(width[0])) {
 		field, _, _ := strings.Cut(string(name), "\x00")
 		fields = append(fields, field)
@@ -229,8 +243,8 @@ func (s *matStream) fieldNames() (fields []string, err error) {
 	return fields, nil
 }
 
-// listInside lists the cells of an array, or with fields those of a struct array.
-func (s *matStream) listInside(name string, a matArray, class string, fields []string, depth int) (variables []codec.Variable, err error) {
+// listInside appends the cells of an array, or with fields those of a struct array.
+func (s *matStream) listInside(variables []codec.Variable, name string, a matArray, class string, fields []string, depth int) (_ []codec.Variable, err error) {
 	count := num.Product(a.shape)
 	for i := range count {
 		for f := range max(len(fields), 1) {
@@ -238,11 +252,9 @@ func (s *matStream) listInside(name string, a matArray, class string, fields []s
 			if fields != nil {
 				inner, place = FieldName(name, i, count, fields[f]), Place{Scope: ElementName(name, i, count), Class: class}
 			}
-			found, err := s.list(inner, place, depth+1)
-			if err != nil {
+			if variables, err = s.list(variables, inner, place, depth+1); err != nil {
 				return nil, err
 			}
-			variables = append(variables, found...)
 		}
 	}
 	return variables, nil
@@ -271,7 +283,7 @@ func (s *matStream) text(a matArray) ([]string, error) {
 }
 
 // load reads a numeric array whose data starts at a position.
-func (m matRecord) load(a matArray, at int64, shape []int) (x tensor.Any, err error) {
+func (m *matRecord) load(a matArray, at int64, shape []int) (x tensor.Any, err error) {
 	s, err := m.open(at)
 	if err != nil {
 		return nil, err
@@ -285,6 +297,25 @@ func (m matRecord) load(a matArray, at int64, shape []int) (x tensor.Any, err er
 		return nil, err
 	}
 	return x, s.verify()
+}
+
+// exactLabels is [codec.Element.ExactLabels] for a vector whose data starts at a position.
+func (m *matRecord) exactLabels(n int, at int64) ([]string, error) {
+	s, err := m.open(at)
+	if err != nil {
+		return nil, err
+	}
+	_, e, count, err := s.numericTag()
+	if err != nil || !e.IsLongInteger() || count != n { // small integers may be stored in fewer bytes
+		return nil, err
+	}
+	at = s.at
+	return e.ExactLabels(s.Budget, n, func(use func(io.Reader) error) error {
+		if _, err := m.open(at); err != nil {
+			return err
+		}
+		return cmp.Or(use(s), s.verify())
+	})
 }
 
 func (s *matStream) full(a matArray, shape []int) (tensor.Any, error) {

@@ -31,10 +31,17 @@ var miNumbers = map[int]codec.Element{
 
 // matRecord is one top-level variable's bytes.
 type matRecord struct {
-	codec.Source
-	order          binary.ByteOrder
+	*matFile
 	offset, length int64
 	compressed     bool
+	verified       bool // its checksum has been compared
+}
+
+// matFile is a file of version 5, with the one stream that reads all its records.
+type matFile struct {
+	codec.Source
+	order  binary.ByteOrder
+	stream matStream
 }
 
 // mostInflation is the ratio that deflate cannot exceed.
@@ -42,20 +49,36 @@ const mostInflation = 1040
 
 // matStream reads the data elements of a record, forwards only.
 type matStream struct {
-	matRecord
-	r  *bufio.Reader
+	*matRecord
+	r  *bufio.Reader // stored or inflated
 	at int64
+
+	stored, inflated bufio.Reader
+	inflater         io.ReadCloser
 }
 
-// open starts reading at a position in the record's plain bytes.
-func (m matRecord) open(at int64) (*matStream, error) {
-	s := &matStream{matRecord: m, r: bufio.NewReader(io.NewSectionReader(m, m.offset, m.length))}
+// open moves the file's stream to a position in the record's plain bytes. It goes
+// on from where it is if it can, so that reading many arrays of a record inflates it once.
+func (m *matRecord) open(at int64) (*matStream, error) {
+	s := &m.stream
+	if s.matRecord == m && at >= s.at {
+		return s, s.skipTo(at)
+	}
+	s.stored.Reset(io.NewSectionReader(m.Source, m.offset, m.length))
+	s.matRecord, s.r, s.at = m, &s.stored, 0
 	if m.compressed {
-		z, err := zlib.NewReader(s.r)
+		var err error
+		if s.inflater == nil {
+			s.inflater, err = zlib.NewReader(s.r)
+		} else {
+			err = s.inflater.(zlib.Resetter).Reset(s.r, nil)
+		}
 		if err != nil {
+			s.matRecord = nil
 			return nil, codec.Malformed("the compressed data is cut off or damaged (%v)", err)
 		}
-		s.r = bufio.NewReader(codec.Inflater{ReadCloser: z})
+		s.inflated.Reset(codec.Inflater{ReadCloser: s.inflater})
+		s.r = &s.inflated
 	}
 	return s, s.skipTo(at)
 }
@@ -82,10 +105,11 @@ func (s *matStream) skipTo(at int64) error {
 	return nil
 }
 
-// verify reads on to the checksum of a compressed record.
+// verify reads on to the checksum of a compressed record, once.
 func (s *matStream) verify() (err error) {
-	if s.compressed {
+	if s.compressed && !s.verified {
 		_, err = io.Copy(io.Discard, s)
+		s.verified = err == nil
 	}
 	return err
 }
@@ -162,6 +186,12 @@ func (s *matStream) bytes() ([]byte, error) {
 	}
 	if t.size > longest {
 		return nil, codec.Malformed("a name or a list of sizes of %d bytes", t.size)
+	}
+	const short = 512 // a variable's reservation covers so much
+	if t.size > short {
+		if err := s.Budget.Reserve(t.size, func() string { return "the names of the variables" }); err != nil {
+			return nil, err
+		}
 	}
 	raw := make([]byte, t.size)
 	if _, err := io.ReadFull(s, raw); err != nil {

@@ -46,7 +46,7 @@ func FieldName(name string, i, count int, field string) string {
 func AsTextList(array codec.Variable, cells []codec.Variable) []codec.Variable {
 	var list []string
 	for i, cell := range cells {
-		if cell.Text == nil || cell.TextCount != 1 || cell.Name != CellName(array.Name, i) {
+		if cell.Text == nil || cell.Numeric || cell.TextCount != 1 || cell.Name != CellName(array.Name, i) {
 			return cells
 		}
 		text, err := cell.Text()
@@ -121,7 +121,8 @@ func WithObjects(s codec.Source, variables []codec.Variable) []codec.Variable {
 	}
 	variables = append(variables, wholes...)
 	for i, v := range variables {
-		for scope := outerScope(v.Name); scope != ""; scope = outerScope(scope) {
+		// A damaged name may have any number of dots.
+		for scope, depth := outerScope(v.Name), 0; scope != "" && depth <= 2*MaxNesting; scope, depth = outerScope(scope), depth+1 {
 			if main, ok := through[scope]; ok && main != v.Name {
 				variables[i].Role = codec.Part
 			}

@@ -44,6 +44,10 @@ func (o *matObject) model(v *codec.Variable, field, name string) {
 	}
 	arrays := []codec.Variable{renamed(field, name)}
 	for k := 0; len(o.field(CellName("u", k)).Shape) == 2; k++ {
+		if k == codec.MaxModes {
+			v.Shape, v.Refusal = nil, codec.Malformed("the %s %q has more than %d modes", o.class, o.name, codec.MaxModes)
+			return
+		}
 		arrays = append(arrays, renamed(CellName("u", k), modelfile.FactorName(k)))
 		v.Shape = append(v.Shape, arrays[k+1].Shape[0])
 	}
@@ -58,7 +62,7 @@ func (o *matObject) model(v *codec.Variable, field, name string) {
 	v.Numeric, v.MaxBytes = true, codec.BytesToLoad(arrays...)
 	v.Load = func(shape []int) (tensor.Any, error) {
 		if !slices.Equal(shape, stored) {
-			return nil, fmt.Errorf("%w: the %s %q is a model, and cannot be refolded", tensor.ErrShape, o.class, o.name)
+			return nil, fmt.Errorf("%w: the %s %q is a model, and cannot be refolded", tensor.ErrShape, o.class, codec.Brief(o.name))
 		}
 		return modelfile.Read(arrays)
 	}
@@ -70,7 +74,7 @@ func (o *matObject) sptensor(v *codec.Variable) {
 	count := num.Product(vals.Shape)
 	asList := o.KeepSparse && o.Shape == nil && !vals.IsComplex()
 	if _, ok := num.CheckedProduct(stored...); !ok && !asList {
-		v.Refusal = fmt.Errorf("%w: the sptensor %q has the shape %v, with more entries than can be addressed", tensor.ErrMemory, o.name, stored)
+		v.Refusal = fmt.Errorf("%w: the sptensor %q has the shape %v, with more entries than can be addressed", tensor.ErrMemory, codec.Brief(o.name), stored)
 		return
 	}
 	isEmpty := count == 0 && num.Product(subs.Shape) == 0

@@ -21,8 +21,8 @@ const edgeSamples = 16
 // corner on, or nil if it is not all numbers.
 type edges [2][]float64
 
-// findEdgeAxes tells axes from data. A corner that is a word, or empty in all
-// files, shows that there are both. Otherwise the files are compared.
+// findEdgeAxes tells axes from data. A corner that is empty in all files shows that there are
+// both, and so does a word there, unless it may head data. Otherwise the files are compared.
 func findEdgeAxes(s codec.Source, samples []Sample) hasAxes {
 	var lines [2][][]float64
 	var first grid
@@ -40,7 +40,7 @@ func findEdgeAxes(s codec.Source, samples []Sample) hasAxes {
 				return has
 			}
 		}
-		if g.rows[0][0].IsWord() {
+		if g.rows[0][0].IsWord() && !(mayHeadData(first.rows[0]) && mayHeadData(g.rows[0])) {
 			return bothAxes
 		}
 		cornerFilled = cornerFilled || g.rows[0][0].Text != ""
@@ -50,6 +50,9 @@ func findEdgeAxes(s codec.Source, samples []Sample) hasAxes {
 	}
 	if !cornerFilled {
 		return bothAxes
+	}
+	if first.rows[0][0].IsWord() {
+		return hasAxes{!isDataUnderHeader(lines[0], isSeries(first.rows[0])), true}
 	}
 	has := hasAxes{!isData(lines[0], 1), !isData(lines[1], 1)}
 	if first.indented && has[1] && leadsAxis(lines[1][0]) && lines[0][0] != nil {
@@ -79,10 +82,44 @@ func edgesOf(s codec.Source, g grid) (e edges) {
 	for _, row := range g.rows {
 		column = append(column, row[0])
 	}
+	if column[0].IsWord() {
+		column[0].Text = ""
+	}
 	for k, cells := range [...][]plaintext.Cell{column, g.rows[0]} {
 		e[k], _, _ = plaintext.ParseNumbers(s, cells, g.delimiter)
+		for i, v := range e[k] {
+			if math.Abs(v) >= codec.MostExact && cells[i].IsLongInteger() { // it is a label, as a word is
+				e[k] = nil
+			}
+		}
 	}
 	return e
+}
+
+// isDataUnderHeader is isData for first columns that a word heads, which is one of a series or not.
+// The files may differ in length.
+func isDataUnderHeader(columns [][]float64, series bool) bool {
+	if slices.ContainsFunc(columns, func(column []float64) bool { return len(column) < 2 }) {
+		return false
+	}
+	longest := slices.MaxFunc(columns, func(a, b []float64) int { return len(a) - len(b) })[1:]
+	sorted := slices.Sorted(slices.Values(longest))
+	distinct := len(slices.Compact(slices.Clone(sorted))) == len(sorted) && !math.IsNaN(sorted[0])
+	if len(columns) == 1 { // distinct whole numbers may be IDs in any order
+		whole := !slices.ContainsFunc(longest, func(v float64) bool { return v != math.Trunc(v) })
+		return !(distinct && whole) && (series || !ordered(longest))
+	}
+	shared, unordered := distinct, 0
+	for _, column := range columns {
+		shared = shared && !slices.ContainsFunc(column[1:], func(v float64) bool {
+			_, found := slices.BinarySearch(sorted, v)
+			return !found
+		})
+		if !ordered(column[1:]) {
+			unordered++
+		}
+	}
+	return !shared && (series || 2*unordered > len(columns))
 }
 
 // isData reports whether the files' lines, from an index on, cannot be an axis.

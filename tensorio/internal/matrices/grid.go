@@ -30,8 +30,8 @@ func gridOf(s codec.Source, text string) (grid, error) {
 	if g, ok, err := scansOf(s, text); ok {
 		return g, err
 	}
-	g := grid{delimiter: matrixDelimiter(text)}
-	all, err := plaintext.ReadRows(s, text, g.delimiter)
+	all, delimiter, err := matrixRows(s, text)
+	g := grid{delimiter: delimiter}
 	if err != nil {
 		return g, err
 	}
@@ -60,14 +60,19 @@ func isIndented(rows [][]plaintext.Cell) bool {
 	return !slices.ContainsFunc(rows, func(row []plaintext.Cell) bool { return row[0].Text != "" })
 }
 
-// matrixDelimiter is [plaintext.DelimiterOf], or a blank in a text without any other.
-func matrixDelimiter(text string) rune {
+// matrixRows reads a text's rows. Its delimiter is [plaintext.DelimiterOf], or a blank in a text without any other.
+func matrixRows(s codec.Source, text string) (all [][]plaintext.Cell, delimiter rune, err error) {
+	delimiter = ' '
 	for line := range strings.Lines(text) {
 		if !strings.HasPrefix(line, "#") && strings.ContainsAny(line, plaintext.Delimiters) {
-			return plaintext.DelimiterOf(text)
+			delimiter, err = plaintext.DelimiterOf(s.Budget, text)
+			break
 		}
 	}
-	return ' '
+	if err == nil {
+		all, err = plaintext.ReadRows(s, text, delimiter)
+	}
+	return all, delimiter, err
 }
 
 // withoutMargins drops the columns at either side that are empty in every row.
@@ -100,8 +105,11 @@ func firstFullRow(all [][]plaintext.Cell) (index, width int) {
 		if len(row) != width && (len(row) != width-1 || width <= 2) {
 			return false
 		}
-		named := slices.DeleteFunc(slices.Clone(row[len(row)-width+1:]), func(c plaintext.Cell) bool { return c.Text == "" })
-		return 2*len(named) > width-1
+		filled := 0
+		for _, c := range row[len(row)-width+1:] {
+			filled += min(len(c.Text), 1)
+		}
+		return 2*filled > width-1
 	}), width
 }
 

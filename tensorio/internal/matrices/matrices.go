@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
@@ -44,6 +45,9 @@ func Stack(s codec.Source, samples []Sample) (codec.Contents, error) {
 			return codec.Contents{}, codec.Malformed("%s has %s in %s; every matrix needs the same %s; "+
 				"if the first row or column is data, give Options.Shape as samples,rows,columns", sample.Name, difference, samples[0].Name, need)
 		}
+		if rows, columns := m.axes[0].Name, m.axes[1].Name; strings.EqualFold(rows, first.axes[1].Name) && strings.EqualFold(columns, first.axes[0].Name) {
+			return codec.Contents{}, codec.Malformed("%s has %q along its rows, and %s has it along its columns; transpose one of them", sample.Name, rows, samples[0].Name)
+		}
 		names.Labels = append(names.Labels, sample.Label)
 		if s.Ragged {
 			if err := ragged.Add(s, m.entries, m.shape[0], m.axes[0]); err != nil {
@@ -64,6 +68,9 @@ func Stack(s codec.Source, samples []Sample) (codec.Contents, error) {
 		if entries, first.shape[0], first.axes[0], err = ragged.Stack(s); err != nil {
 			return codec.Contents{}, err
 		}
+		if first.doubtful != "" && first.axes[0].Values == nil {
+			s.Warn(finding.SuspectAxis, "the first column, %.40q, is in order, so it was taken for the rows' axis and not for data; if it is data, move it behind another", first.doubtful)
+		}
 	}
 	shape := []int{len(samples), first.shape[0], first.shape[1]}
 	for k, side := range sides {
@@ -81,6 +88,8 @@ type labelledGrid struct {
 	entries []float64
 	shape   [2]int
 	axes    [2]codec.Axis
+	// doubtful is the name of a first column that was taken for the rows' axis, and may be data.
+	doubtful string
 }
 
 // difference says how m's size or axes differ from the first matrix's, if they do.
@@ -116,25 +125,26 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 	if has[0] {
 		skip = 1
 	}
-	var labels [2][]string
+	var labels [2][]plaintext.Cell
 	if has[1] {
 		body = g.rows[1:]
 		for j, c := range top[skip:] {
 			if c.Text == "" {
 				return m, codec.Malformed("line %d has no axis value for column %d", c.Line, j+1)
 			}
-			labels[1] = append(labels[1], c.Text)
+			labels[1] = append(labels[1], c)
 		}
 	}
-	var cells []plaintext.Cell
+	if i := slices.IndexFunc(body, func(row []plaintext.Cell) bool { return len(row) != len(top) }); i >= 0 {
+		return m, codec.Malformed("line %d has %d cells, and line %d calls for %d", body[i][0].Line, len(body[i]), top[0].Line, len(top))
+	}
+	cells := make([]plaintext.Cell, 0, len(body)*(len(top)-skip))
 	for i, row := range body {
 		switch {
-		case len(row) != len(top):
-			return m, codec.Malformed("line %d has %d cells, and line %d calls for %d", row[0].Line, len(row), top[0].Line, len(top))
 		case has[0] && row[0].Text == "":
 			return m, codec.Malformed("line %d has no axis value", row[0].Line)
 		case has[0]:
-			labels[0] = append(labels[0], row[0].Text)
+			labels[0] = append(labels[0], row[0])
 		case i > 0 && row[0].Line > body[i-1][0].Line+1:
 			s.Warn(finding.PartNotRead, "empty rows inside a matrix were left out; write NaN in a row that is missing")
 		}
@@ -152,6 +162,12 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 			return m, err
 		}
 	}
+	if names, ok := namesIn(top[0].Text); ok && has == bothAxes {
+		m.axes[0].Name, m.axes[1].Name = names[0], names[1]
+	}
+	if has == bothAxes && mayHeadData(top) && m.axes[0].Values != nil {
+		m.doubtful = strings.Clone(top[0].Text)
+	}
 	if has[0] && body[0][0].IsWord() && !slices.ContainsFunc(body[0], plaintext.Cell.IsNumber) {
 		s.Warn(finding.AmbiguousInput, "the row %.40q has no numbers, and was read as missing values; remove it if it is a note", body[0][0].Text)
 	}
@@ -159,15 +175,26 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 }
 
 // edgeAxis makes the axis of a matrix's rows or columns, which without labels has only a name.
-func edgeAxis(s codec.Source, n plaintext.Notation, side string, labels []string) (codec.Axis, error) {
+func edgeAxis(s codec.Source, n plaintext.Notation, side string, cells []plaintext.Cell) (codec.Axis, error) {
+	const labelBytes = 80 // on the axis, and while repeated ones are looked for
+	if err := s.Budget.Borrow(labelBytes*int64(len(cells)), func() string { return fmt.Sprintf("the labels of %d %ss", len(cells), side) }); err != nil {
+		return codec.Axis{}, err
+	}
+	labels := slices.Grow([]string(nil), len(cells))
+	for _, c := range cells {
+		labels = append(labels, strings.Clone(c.Text)) // so that the text is not kept
+	}
 	a := n.AxisFrom(side, labels)
-	if odd, ok := n.OnlyNonNumber(labels); ok {
+	if i := plaintext.FirstGap(labels); i >= 0 {
+		return a, codec.Malformed("line %d has %.40q where the axis value of a %s belongs; give the value, or remove the %[3]s", cells[i].Line, labels[i], side)
+	}
+	if odd, ok := plaintext.OnlyNonNumber(labels); ok {
 		return a, codec.Malformed("the axis values of the %ss are numbers, except %.40q; remove a %[1]s that is not data", side, odd)
 	}
 	if _, twice := plaintext.FirstRepeated(len(labels), a.Label); twice {
 		return a, codec.Malformed("two %ss have the same axis value; if the first row or column is data, give Options.Shape as samples,rows,columns", side)
 	}
-	if words := n.Words(labels); len(words) > 0 && 2*len(words) < len(labels) {
+	if words := plaintext.Words(labels); len(words) > 0 && 2*len(words) < len(labels) {
 		s.Warn(finding.SuspectAxis, "the axis values of the %ss are numbers, except %.40q and %d more; remove any %[1]s that is not data", side, words[0], len(words)-1)
 	}
 	if !codec.Monotonic(a.Values) {
@@ -178,8 +205,7 @@ func edgeAxis(s codec.Source, n plaintext.Notation, side string, labels []string
 
 // readPlainMatrix reads a text of nothing but as many numbers as Shape has entries.
 func readPlainMatrix(s codec.Source, text string) (codec.Contents, error) {
-	delimiter := matrixDelimiter(text)
-	all, err := plaintext.ReadRows(s, text, delimiter)
+	all, delimiter, err := matrixRows(s, text)
 	if err != nil || len(all) == 0 {
 		return codec.Contents{}, cmp.Or(err, codec.Malformed("the file has no numbers"))
 	}

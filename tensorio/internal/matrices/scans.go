@@ -1,6 +1,7 @@
 package matrices
 
 import (
+	"fmt"
 	"math"
 	"regexp"
 	"slices"
@@ -66,8 +67,13 @@ func listingOf(s codec.Source, text string, delimiter rune) (listing, error) {
 	if !strings.ContainsRune(text, delimiter) {
 		return l, nil
 	}
-	r := plaintext.NewRows(text, delimiter)
+	r := plaintext.NewRows(s.Budget, text, delimiter)
 	for next := r.NextTolerant; next(); {
+		if l.width == 0 { // from the first row of numbers on, all cells are reserved
+			if err := s.Budget.Reserve(24*int64(r.Width()), func() string { return fmt.Sprintf("the cells of line %d", r.Line) }); err != nil {
+				return l, err
+			}
+		}
 		row := make([]plaintext.Cell, r.Width())
 		for j := range row {
 			row[j] = plaintext.Cell{Text: r.Cells[j], Line: r.Line}
@@ -77,7 +83,7 @@ func listingOf(s codec.Source, text string, delimiter rune) (listing, error) {
 			if l.width%2 == 1 || l.width > 2 && !l.hasPairHeader() && !startsPairs(row) {
 				return listing{}, nil
 			}
-			if err := s.Budget.Take(80, strings.Count(text, string(delimiter))+2*strings.Count(text, "\n")+2); err != nil {
+			if err := plaintext.TakeCells(s.Budget, 80, text, delimiter); err != nil {
 				return l, err
 			}
 		}
@@ -91,9 +97,9 @@ func listingOf(s codec.Source, text string, delimiter rune) (listing, error) {
 		l.rows = append(l.rows, row)
 	}
 	if inLog := l.width > 2 && l.notes[len(l.rows)] != nil; r.Err != nil && !inLog {
-		return listing{}, nil // the stray quote is reported when the text is read as a matrix
+		return listing{}, r.Stopped() // a stray quote is reported when the text is read as a matrix
 	}
-	return l, nil
+	return l, r.Stopped()
 }
 
 func countNumbers(row []plaintext.Cell) (n int) {
@@ -164,13 +170,18 @@ func (l listing) check(length int) error {
 // columnPairs returns the scans that stand side by side, or nil.
 func (l listing) columnPairs() (scans []scan, err error) {
 	named := l.hasPairHeader()
-	_, first := column(l.rows, 0)
+	rows := l.rows
+	// Short rows are refused below. Padding them all could take far more memory than the text.
+	if short := slices.IndexFunc(rows, func(row []plaintext.Cell) bool { return len(row) < l.width }); short >= 0 {
+		rows = rows[:min(max(short, shortestScan)+1, len(rows))]
+	}
+	_, first := column(rows, 0)
 	for j := 0; j < l.width; j += 2 {
-		axis, line := column(l.rows, j)
+		axis, line := column(rows, j)
 		if !named && !repeats(line, first) {
 			return nil, nil
 		}
-		values, _ := column(l.rows, j+1)
+		values, _ := column(rows, j+1)
 		scans = append(scans, scan{axis: axis, values: values})
 	}
 	for _, row := range l.notes[0] {
@@ -279,10 +290,11 @@ var numberInTitle = regexp.MustCompile(`\d+([.,]\d+)?`)
 // scanLabels returns the one number in which the titles differ, such as 250.00
 // in s1_EX_250.00, or else the titles. It returns nil unless all differ.
 func scanLabels(scans []scan) []string {
+	const mostNumbers = 32 // that are compared in a title
 	var titles []string
 	var numbers [][]string
 	for _, sc := range scans {
-		titles, numbers = append(titles, sc.title), append(numbers, numberInTitle.FindAllString(sc.title, -1))
+		titles, numbers = append(titles, sc.title), append(numbers, numberInTitle.FindAllString(sc.title, mostNumbers))
 	}
 	if _, twice := plaintext.FirstRepeated(len(titles), func(k int) string { return titles[k] }); twice || slices.Contains(titles, "") {
 		return nil

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -158,6 +157,14 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 			v.LoadSingle = func(shape []int) (tensor.Any, error) { return load(shape, codec.Layout.ReadSingle) }
 		}
 		v.Description, v.ColumnMajor = codec.Description{Name: name, Shape: h.Shape, Type: h.typeName(), Numeric: h.Valid()}, h.ColumnMajor
+		if h.IsLongInteger() && codec.LongModes(h.Shape) <= 1 {
+			n := num.Product(h.Shape)
+			v.TextCount, v.Text = n, func() ([]string, error) {
+				return h.ExactLabels(s.Budget, n, func(use func(io.Reader) error) error {
+					return withHeader(func(r io.Reader, _ npyHeader) error { return use(r) })
+				})
+			}
+		}
 		if len(h.Shape) == 1 && textDescr.MatchString(h.descr) {
 			v.TextCount, v.Text = h.Shape[0], func() (text []string, err error) {
 				err = withHeader(func(r io.Reader, h npyHeader) error {
@@ -169,35 +176,6 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 		}
 		return nil
 	})
-}
-
-func npzVariables(s codec.Source) (variables []codec.Variable, err error) {
-	archive, err := zip.NewReader(s, s.Size)
-	if err != nil {
-		return nil, codec.Malformed("the archive is cut off or damaged (%v)", err)
-	}
-	for _, f := range archive.File {
-		name, isArray := strings.CutSuffix(f.Name, ".npy")
-		if strings.HasPrefix(name, "xl/") || name == "content.xml" {
-			return nil, codec.Malformed("this is a spreadsheet; save it as CSV, or give an .xlsx file to the cpd command")
-		}
-		if !isArray {
-			variables = append(variables, codec.Variable{Description: codec.Description{Name: name, Type: "file in a zip archive"}})
-			continue
-		}
-		v, err := npyVariable(s, name, int64(min(f.UncompressedSize64, math.MaxInt64)), func() (io.ReadCloser, error) {
-			r, err := f.Open()
-			if err != nil {
-				return nil, codec.Malformed("%v", err)
-			}
-			return codec.Inflater{ReadCloser: r}, nil
-		})
-		if err != nil {
-			return nil, fmt.Errorf("%q: %w", f.Name, err)
-		}
-		variables = append(variables, v)
-	}
-	return variables, nil
 }
 
 // writeNpyHeader starts a row-major array in this machine's byte order.

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -85,6 +84,9 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 	var n Notation
 	var proof, doubt Cell
 	for _, c := range cells {
+		if err := s.Budget.Ended(); err != nil {
+			return n, err
+		}
 		last := strings.LastIndexAny(c.Text, ".,")
 		if last < 0 {
 			continue
@@ -123,6 +125,9 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 
 // Parse reads a number, or NaN for a word that means missing.
 func (n Notation) Parse(text string) (float64, bool) {
+	if text != "" && 'a' <= text[0]|0x20 && text[0]|0x20 <= 'z' && text[0]|0x20 != 'i' && text[0]|0x20 != 'n' {
+		return 0, false // no number, Inf or missing word starts so, and strconv allocates its errors
+	}
 	other := otherMark(n.Decimal)
 	if strings.IndexByte(text, other) >= 0 {
 		if !n.grouped || !thousands[other].MatchString(text) {
@@ -157,6 +162,9 @@ func ParseNumbers(s codec.Source, cells []Cell, delimiter rune) ([]float64, Nota
 	}
 	values := make([]float64, len(cells))
 	for i, c := range cells {
+		if err := s.Budget.Ended(); err != nil {
+			return nil, n, err
+		}
 		var ok bool
 		values[i], ok = n.Parse(c.Text)
 		if ok {
@@ -169,31 +177,4 @@ func ParseNumbers(s codec.Source, cells []Cell, delimiter rune) ([]float64, Nota
 		return nil, n, codec.Malformed("line %d has %.40q where a number belongs; %s", c.Line, c.Text, hint)
 	}
 	return values, n, nil
-}
-
-// AxisFrom makes an axis of labels, with values if all are different numbers.
-func (n Notation) AxisFrom(name string, labels []string) codec.Axis {
-	for _, try := range []Notation{{n.Decimal, true}, {otherMark(n.Decimal), true}} {
-		var values []float64
-		for _, label := range labels {
-			if v, ok := try.Parse(label); ok && num.Finite(v) {
-				values = append(values, v)
-			}
-		}
-		if len(values) == len(labels) {
-			return codec.Axis{Name: name, Labels: labels, Values: values}
-		}
-	}
-	return codec.Axis{Name: name, Labels: labels}
-}
-
-// Words returns the labels that are not numbers.
-func (n Notation) Words(labels []string) []string {
-	return slices.DeleteFunc(slices.Clone(labels), func(label string) bool { return n.AxisFrom("", []string{label}).Values != nil })
-}
-
-// OnlyNonNumber returns the label that alone keeps several from being numbers.
-func (n Notation) OnlyNonNumber(labels []string) (string, bool) {
-	odd := n.Words(labels)
-	return strings.Join(odd, ""), len(odd) == 1 && len(labels) > 2
 }

@@ -101,10 +101,43 @@ func Decode(s codec.Source) (string, error) {
 		s.Warn(finding.AmbiguousInput, "the text is not UTF-8, so it was read as %v; if labels look wrong, name its code page (Options.Encoding)", e)
 	}
 	if e != nil {
-		raw, err = e.NewDecoder().Bytes(raw)
+		raw, err = toUTF8(s.Budget, raw, e)
 	}
-	// Files that were joined have a mark at each seam.
-	return strings.NewReplacer("\ufeff", "", "\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(bytes.TrimRight(raw, "\x1a\x00"))), err
+	return string(withPlainLineEnds(bytes.TrimRight(raw, "\x1a\x00"))), err
+}
+
+// toUTF8 decodes a text, and first reserves what it may grow by: a byte beyond ASCII becomes up to three.
+func toUTF8(b *codec.Budget, raw []byte, e encoding.Encoding) ([]byte, error) {
+	var growth int64
+	for _, c := range raw {
+		growth += 2 * int64(c>>7)
+	}
+	if err := b.Reserve(2*growth, func() string { return "the text" }); err != nil {
+		return nil, err
+	}
+	text := bytes.NewBuffer(make([]byte, 0, int64(len(raw))+growth+bytes.MinRead))
+	_, err := text.ReadFrom(e.NewDecoder().Reader(bytes.NewReader(raw)))
+	return text.Bytes(), err
+}
+
+// withPlainLineEnds turns CR, CRLF and CRCRLF into LF in place, and drops byte-order
+// marks, of which files that were joined have one at each seam.
+func withPlainLineEnds(text []byte) []byte {
+	if bytes.IndexByte(text, '\r') < 0 && !bytes.Contains(text, []byte(byteOrderMark)) {
+		return text
+	}
+	plain := text[:0]
+	for i := 0; i < len(text); i++ {
+		switch c, rest := text[i], text[i:]; {
+		case c == byteOrderMark[0] && bytes.HasPrefix(rest, []byte(byteOrderMark)):
+			i += len(byteOrderMark) - 1
+		case c != '\r':
+			plain = append(plain, c)
+		case !bytes.HasPrefix(rest, []byte("\r\n")) && !bytes.HasPrefix(rest, []byte("\r\r\n")):
+			plain = append(plain, '\n')
+		}
+	}
+	return plain
 }
 
 // Trimmed drops the blanks around a cell, those that cannot be seen too.

@@ -1,8 +1,7 @@
 package plaintext
 
 import (
-	"encoding/csv"
-	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -17,55 +16,78 @@ const headLines = 200
 
 // Rows reads the rows of a delimited text, and skips blank ones and comments.
 type Rows struct {
-	reader    *csv.Reader
 	Delimiter rune
-	Cells     []string // of the current row, trimmed
+	Cells     []string // of the current row, trimmed; they are parts of the text
 	Line      int
 	Err       error
+
+	budget    *codec.Budget
+	rest      string
+	linesRead int
+	badQuote  bool // that is the cause of Err
 }
 
-// NewRows returns a reader that stands before the first row.
-func NewRows(text string, delimiter rune) *Rows {
-	r := csv.NewReader(strings.NewReader(text))
-	r.Comma, r.FieldsPerRecord, r.ReuseRecord = delimiter, -1, true
-	r.TrimLeadingSpace = delimiter != '\t'
-	return &Rows{reader: r, Delimiter: delimiter}
+// NewRows returns a reader that stands before the first row. The budget bounds the cells of a row.
+func NewRows(b *codec.Budget, text string, delimiter rune) *Rows {
+	return &Rows{Delimiter: delimiter, budget: b, rest: text}
 }
 
 // Next moves to the next row, and reports whether there is one.
 func (r *Rows) Next() bool {
-	for r.Err == nil {
-		cells, err := r.reader.Read()
-		var parse *csv.ParseError
-		if errors.As(err, &parse) {
-			r.Err = codec.Malformed("line %d has a stray or unclosed quote (%v)", parse.StartLine, parse.Err)
-		}
-		if err != nil {
-			break
-		}
-		for i, c := range cells {
-			cells[i] = Trimmed(c)
-		}
-		r.Cells = cells
-		r.Line, _ = r.reader.FieldPos(0)
-		if n := r.Width(); n > 1 || n == 1 && !strings.HasPrefix(cells[0], "#") {
-			return true
+	for r.Err == nil && r.rest != "" {
+		if r.Err = r.read(); r.Err == nil {
+			if n := r.Width(); n > 1 || n == 1 && !strings.HasPrefix(r.Cells[0], "#") {
+				return true
+			}
 		}
 	}
 	return false
 }
 
-// NextTolerant is Next for the lines above a header, which may be any text.
+// read takes the next row, whatever it holds.
+func (r *Rows) read() error {
+	r.Line, r.badQuote = r.linesRead+1, false
+	text := r.rest
+	row := split(r.Cells[:cap(r.Cells)], text, byte(r.Delimiter))
+	r.rest, r.linesRead = text[row.end:], r.linesRead+strings.Count(text[:row.end], "\n")
+	if row.flaw != "" {
+		r.badQuote = true
+		return codec.Malformed("line %d has a stray or unclosed quote: %s", r.Line, row.flaw)
+	}
+	if row.cells > cap(r.Cells) {
+		const cellBytes = 32 // here, and in a header's copy
+		if err := r.budget.Borrow(cellBytes*int64(row.cells), func() string { return fmt.Sprintf("the %d cells of line %d", row.cells, r.Line) }); err != nil {
+			return err
+		}
+		r.Cells = make([]string, row.cells)
+		split(r.Cells, text, byte(r.Delimiter))
+	}
+	r.Cells = r.Cells[:row.cells]
+	for i, c := range r.Cells {
+		r.Cells[i] = Trimmed(c)
+	}
+	return r.budget.Ended()
+}
+
+// NextTolerant is Next for the lines above a header, which may be any text: it passes over stray quotes.
 func (r *Rows) NextTolerant() bool {
 	for range headLines {
 		if r.Next() {
 			return r.Line <= headLines
-		} else if r.Err == nil {
+		} else if !r.badQuote {
 			break
 		}
-		r.Err = nil
+		r.Err, r.badQuote = nil, false
 	}
 	return false
+}
+
+// Stopped returns Err, unless its cause is a quote.
+func (r *Rows) Stopped() error {
+	if r.badQuote {
+		return nil
+	}
+	return r.Err
 }
 
 // Width is the number of cells up to the last that is not empty.
@@ -79,38 +101,49 @@ func (r *Rows) Width() int {
 
 // DelimiterOf returns the first delimiter that splits most of a text's first
 // rows, or a comma.
-func DelimiterOf(text string) rune {
+func DelimiterOf(b *codec.Budget, text string) (rune, error) {
 	for _, delimiter := range Delimiters {
-		split := 0
-		for r, n := NewRows(text, delimiter), 0; n < headLines && r.NextTolerant(); n++ {
-			split--
+		votes, r := 0, NewRows(b, text, delimiter)
+		for n := 0; n < headLines && r.NextTolerant(); n++ {
+			votes--
 			if len(r.Cells) > 1 {
-				split += 2
+				votes += 2
 			}
 		}
-		if split > 0 {
-			return delimiter
+		if votes > 0 || r.Err != nil {
+			return delimiter, r.Err
 		}
 	}
-	return ','
+	return ',', nil
 }
 
 // WidestRow returns the first of the widest rows near the top, which is likely the header.
-func WidestRow(text string) (widest []string) {
-	for r := NewRows(text, DelimiterOf(text)); r.NextTolerant(); {
+func WidestRow(b *codec.Budget, text string) (widest []string, err error) {
+	delimiter, err := DelimiterOf(b, text)
+	if err != nil {
+		return nil, err
+	}
+	r := NewRows(b, text, delimiter)
+	for r.NextTolerant() {
 		if r.Width() > len(widest) {
 			widest = slices.Clone(r.Cells[:r.Width()])
 		}
 	}
-	return widest
+	return widest, r.Err
+}
+
+// TakeCells reserves some bytes for each cell that a text may have, and twice as many for each line.
+func TakeCells(b *codec.Budget, bytesEach int64, text string, delimiter rune) error {
+	delimiters, lines := int64(strings.Count(text, string(delimiter))), int64(strings.Count(text, "\n"))+1
+	return b.Reserve(bytesEach*(delimiters+2*lines), func() string { return fmt.Sprintf("the text's %d cells", delimiters+lines) })
 }
 
 // ReadRows reads all rows of a text.
 func ReadRows(s codec.Source, text string, delimiter rune) (all [][]Cell, err error) {
-	if err := s.Budget.Take(40, strings.Count(text, string(delimiter))+2*strings.Count(text, "\n")+2); err != nil {
+	if err := TakeCells(s.Budget, 40, text, delimiter); err != nil {
 		return nil, err
 	}
-	r := NewRows(text, delimiter)
+	r := NewRows(s.Budget, text, delimiter)
 	for r.Next() {
 		row := make([]Cell, len(r.Cells))
 		for i, c := range r.Cells {

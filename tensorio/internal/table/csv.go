@@ -31,6 +31,9 @@ func escapeFormula(label string) string {
 	return label
 }
 
+// unescapeFormula undoes escapeFormula, in a copy that does not keep the file's text.
+func unescapeFormula(cell string) string { return strings.Clone(strings.TrimPrefix(cell, "'")) }
+
 func formatEntry[T tensor.Scalar](v T) string {
 	if num.IsComplex[T]() {
 		return strings.Trim(strconv.FormatComplex(num.Complex(v), 'g', -1, 128), "()")
@@ -128,9 +131,12 @@ func readCSVModel(s codec.Source, text string) (codec.Contents, error) {
 			return codec.Contents{}, codec.Malformed("line %d has %d cells, and the header %d", row[0].Line, len(row), len(all[0]))
 		}
 		if i == 0 || row[0].Text == strconv.Itoa(len(axes)) {
+			if err := s.Budget.TakeVariable(row[1].Text); err != nil {
+				return codec.Contents{}, err
+			}
 			blocks = append(blocks, nil)
 			if i > 0 {
-				axes = append(axes, codec.Axis{Name: strings.TrimPrefix(row[1].Text, "'")})
+				axes = append(axes, codec.Axis{Name: unescapeFormula(row[1].Text)})
 			}
 		}
 		block := &blocks[len(blocks)-1]
@@ -139,7 +145,7 @@ func readCSVModel(s codec.Source, text string) (codec.Contents, error) {
 				return codec.Contents{}, codec.Malformed("line %d is out of order, for mode %.40q and index %.40q", row[0].Line, row[0].Text, row[2].Text)
 			}
 			a := &axes[len(axes)-1]
-			a.Labels = append(a.Labels, strings.TrimPrefix(row[3].Text, "'"))
+			a.Labels = append(a.Labels, unescapeFormula(row[3].Text))
 			if v, err := strconv.ParseFloat(row[4].Text, 64); err == nil {
 				a.Values = append(a.Values, v)
 			}

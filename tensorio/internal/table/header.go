@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
@@ -36,21 +35,28 @@ func findHeader(s codec.Source, text string) (*table, error) {
 	for _, values := range readings {
 		names := slices.Concat(s.Modes, values)
 		for _, delimiter := range plaintext.Delimiters {
-			for r := plaintext.NewRows(text, delimiter); s.Modes != nil && r.NextTolerant(); {
+			r := plaintext.NewRows(s.Budget, text, delimiter)
+			for s.Modes != nil && r.NextTolerant() {
 				if !slices.ContainsFunc(names, func(name string) bool { return columnsNamed(r.Cells, name) == nil }) && r.Width() > 1 {
 					return newTable(r, names, len(s.Modes), s.Count)
 				}
 			}
+			if r.Err != nil {
+				return nil, r.Err
+			}
 		}
 	}
-	header := plaintext.WidestRow(text)
+	header, err := plaintext.WidestRow(s.Budget, text)
+	if err != nil {
+		return nil, err
+	}
 	if len(header) < 2 {
 		return nil, codec.Malformed("the file is text, but neither a .tns nor a table with commas, semicolons or tabs; for a matrix of numbers alone, give its shape (Options.Shape)")
 	}
 	if s.Modes == nil && columnsNamed(header, "term_1") != nil {
 		return nil, codec.Malformed("this looks like a model that was edited or saved again; its first line must start with %s", modelHeader)
 	}
-	columns := fmt.Sprintf("%.40q", header[:min(len(header), 40)])
+	columns := fmt.Sprintf("%.40q", codec.BriefList(header))
 	names := slices.Concat(s.Modes, readings[len(readings)-1])
 	if columnsNamed(header, s.Value) != nil {
 		names = slices.Concat(s.Modes, readings[0])
@@ -61,11 +67,17 @@ func findHeader(s codec.Source, text string) (*table, error) {
 	return nil, fmt.Errorf("%w: this is text; if it is a long table, name its modes (Options.Modes) and its values (Options.Value) among the columns %s; if it is one sample's matrix, give the folder", codec.ErrVariable, columns)
 }
 
-// columnsNamed returns the columns with a name, or failing that, with it in another case.
+// columnsNamed returns the first two columns with a name, or failing that, with it in another case.
 func columnsNamed(header []string, name string) []int {
 	name = plaintext.PlainLabel(plaintext.Trimmed(name))
 	for _, equal := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
-		if found := slices.DeleteFunc(num.Range(len(header)), func(i int) bool { return !equal(plaintext.PlainLabel(header[i]), name) }); len(found) > 0 {
+		var found []int
+		for i := 0; i < len(header) && len(found) < 2; i++ {
+			if equal(plaintext.PlainLabel(header[i]), name) {
+				found = append(found, i)
+			}
+		}
+		if found != nil {
 			return found
 		}
 	}
@@ -85,12 +97,13 @@ func newTable(r *plaintext.Rows, names []string, modes int, count bool) (*table,
 		columns = append(columns, found[0])
 	}
 	for i, name := range t.header {
-		if !count && len(names) == modes && name != "" && !slices.Contains(columns, i) {
+		t.header[i] = strings.Clone(name) // so that the text is not kept
+		if !count && len(names) == modes && len(columns) <= modes+1 && name != "" && !slices.Contains(columns, i) {
 			columns = append(columns, i)
 		}
 	}
 	if len(columns) > max(len(names), modes+1) || modes == 0 {
-		return nil, fmt.Errorf("%w: name the modes (Options.Modes) and the column of values (Options.Value) among %.40q, or count the rows (Options.Count)", codec.ErrVariable, t.header)
+		return nil, fmt.Errorf("%w: name the modes (Options.Modes) and the column of values (Options.Value) among %.40q, or count the rows (Options.Count)", codec.ErrVariable, codec.BriefList(t.header))
 	}
 	t.modes, t.values = columns[:modes], columns[modes:]
 	return t, nil

@@ -76,22 +76,15 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 		return codec.Contents{}, false
 	}
 	var memory allowance
+	var scanners []*scanner
+	var n plaintext.Notation
 	available := min(s.Budget.Limit-s.Budget.Used, codec.MostBytes)
-	memory.Store(available)
-	scanners, numbers := make([]*scanner, parts), make([]plaintext.SimpleNumbers, parts)
-	work.Parallel(work.New(parts), parts, func(_ *work.Space, part int) {
-		border := func(part int) int64 { return body + (s.Size-body)*int64(part)/int64(parts) }
-		sc := newScanner(t, &memory)
-		if !memory.take(chunk) || !plaintext.SimpleChunks(s, border(part), border(part+1), make([]byte, chunk), sc.scan) {
-			memory.stop()
+	for again := true; again; again = t.findGaps() {
+		memory.Store(available)
+		if scanners, n, ok = t.scanParts(s, body, parts, chunk, &memory); !ok {
+			return codec.Contents{}, false
 		}
-		scanners[part], numbers[part] = sc, sc.numbers
-	})
-	n, ok := plaintext.NotationOfSimple(s, numbers, t.Delimiter)
-	if !ok || !memory.take(0) {
-		return codec.Contents{}, false
 	}
-	t.mergeLabels(scanners)
 	axes, shape, places := t.axes(n)
 	reserve := func() bool {
 		return s.Budget.Reserve(available-memory.Load(), func() string { return "the table" }) == nil
@@ -101,7 +94,7 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 		if !ok || !reserve() {
 			return codec.Contents{}, false
 		}
-		t.warnOfLabels(s, n, axes)
+		t.warnOfLabels(s, axes)
 		return t.listContents(s, l, axes), true
 	}
 	size, ok := num.CheckedProduct(shape...)
@@ -118,8 +111,34 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 	if !reserve() {
 		return codec.Contents{}, false
 	}
-	t.warnOfLabels(s, n, axes)
+	t.warnOfLabels(s, axes)
 	return t.contents(s.Budget, entries, shape, axes), true
+}
+
+// scanParts reads the rows from an offset on, in parts side by side, and gives the table their labels and gaps.
+func (t *table) scanParts(s codec.Source, body int64, parts, chunk int, memory *allowance) ([]*scanner, plaintext.Notation, bool) {
+	scanners, numbers := make([]*scanner, parts), make([]plaintext.SimpleNumbers, parts)
+	work.Parallel(work.New(parts), parts, func(_ *work.Space, part int) {
+		border := func(part int) int64 { return body + (s.Size-body)*int64(part)/int64(parts) }
+		sc := newScanner(t, memory)
+		if !memory.take(chunk) || !plaintext.SimpleChunks(s, border(part), border(part+1), make([]byte, chunk), sc.scan) {
+			memory.stop()
+		}
+		scanners[part], numbers[part] = sc, sc.numbers
+	})
+	n, ok := plaintext.NotationOfSimple(s, numbers, t.Delimiter)
+	if !ok || !memory.take(0) {
+		return nil, n, false
+	}
+	t.mergeLabels(scanners)
+	line := t.Line
+	for _, sc := range scanners {
+		for i, g := range sc.gaps {
+			t.gaps[i].add(g.rows, plaintext.Cell{Text: g.first.Text, Line: line + g.first.Line})
+		}
+		line += sc.lines
+	}
+	return scanners, n, true
 }
 
 // mergeLabels lists the labels of consecutive parts in order of appearance, and

@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -27,23 +26,28 @@ type table struct {
 	labels  [][]string       // by mode, in order of appearance
 	indices []int32          // into them, row after row
 	cells   []plaintext.Cell // the values, row after row
+	gaps    []gaps           // for each mode that has some
 }
 
 // readLongTable reads any long table, and is the source of every error about one.
 func readLongTable(s codec.Source, text string) (codec.Contents, error) {
 	t, err := findHeader(s, text)
-	if err == nil {
-		err = t.readRows(s.Budget)
-	}
 	if err != nil {
 		return codec.Contents{}, err
+	}
+	body, used := *t.Rows, s.Budget.Used
+	for again := true; again; again = t.findGaps() {
+		*t.Rows, s.Budget.Used = body, used
+		if err := t.readRows(s.Budget); err != nil {
+			return codec.Contents{}, err
+		}
 	}
 	values, n, err := plaintext.ParseNumbers(s, t.cells, t.Delimiter)
 	if err != nil {
 		return codec.Contents{}, err
 	}
 	axes, shape, places := t.axes(n)
-	t.warnOfLabels(s, n, axes)
+	t.warnOfLabels(s, axes)
 	if t.asList(s.Options, 12*num.Entries(shape), s.Budget.Limit-s.Budget.Used) {
 		l, err := t.listRows(s, values, shape, places)
 		if err != nil {
@@ -74,7 +78,7 @@ func readLongTable(s codec.Source, text string) (codec.Contents, error) {
 // axes returns the tensor's axes and shape, and for each column of labels, the index of each label.
 func (t *table) axes(n plaintext.Notation) (axes []codec.Axis, shape []int, places [][]int) {
 	for k, column := range t.modes {
-		axis, place := inOrder(n.AxisFrom(t.header[column], t.labels[k]))
+		axis, place := inOrder(n.AxisFrom(t.header[column], t.labels[k]), n.Order(t.labels[k]))
 		axes, shape, places = append(axes, axis), append(shape, len(place)), append(places, place)
 	}
 	if len(t.values) > 1 {
@@ -87,10 +91,11 @@ func (t *table) axes(n plaintext.Notation) (axes []codec.Axis, shape []int, plac
 	return axes, shape, places
 }
 
-func (t *table) warnOfLabels(s codec.Source, n plaintext.Notation, axes []codec.Axis) {
+func (t *table) warnOfLabels(s codec.Source, axes []codec.Axis) {
+	t.warnOfGaps(s)
 	for k, labels := range t.labels {
 		warnOfSimilarLabels(s, axes[k])
-		if odd, ok := n.OnlyNonNumber(labels); ok {
+		if odd, ok := plaintext.OnlyNonNumber(labels); ok {
 			s.Warn(finding.SuspectAxis, "the labels in the column %q are numbers, except %.40q", axes[k].Name, odd)
 		}
 	}
@@ -128,6 +133,8 @@ func (t *table) readRows(b *codec.Budget) error {
 			return codec.Malformed("line %d has %d cells, and the header %d; is a %q in a label or a number not quoted?", t.Line, width, len(t.header), t.Delimiter)
 		case len(t.Cells) < least:
 			return codec.Malformed("line %d has %d cells, and the header %d: %.40q", t.Line, len(t.Cells), len(t.header), t.Cells)
+		case countGap(t, t.gaps, t.Cells, t.Line):
+			continue
 		}
 		bytes := 48*t.width() + 8*len(t.modes)
 		for k, column := range t.modes {
@@ -137,6 +144,7 @@ func (t *table) readRows(b *codec.Budget) error {
 			}
 			index, ok := known[k][label]
 			if !ok {
+				label = strings.Clone(label) // so that the text is not kept
 				index, bytes = int32(len(t.labels[k])), bytes+labelBytes
 				known[k][label], t.labels[k] = index, append(t.labels[k], label)
 			}
@@ -153,6 +161,9 @@ func (t *table) readRows(b *codec.Budget) error {
 		}
 	}
 	if t.Err == nil && len(t.cells) == 0 {
+		if t.gaps != nil {
+			return codec.Malformed("every row has n/a or the like where a number or a date belongs, as line %d has %.40q", t.gaps[0].first.Line, t.gaps[0].first.Text)
+		}
 		return codec.Malformed("the table has no rows below its header")
 	}
 	return t.Err
@@ -161,22 +172,24 @@ func (t *table) readRows(b *codec.Budget) error {
 func (t *table) duplicate(first, second int) error {
 	var where []string
 	for k, column := range t.modes {
-		where = append(where, fmt.Sprintf("%s %.40q", t.header[column], t.labels[k][t.indices[second*len(t.modes)+k]]))
+		where = append(where, fmt.Sprintf("%s %.40q", codec.Brief(t.header[column]), t.labels[k][t.indices[second*len(t.modes)+k]]))
 	}
 	return fmt.Errorf("%w: lines %d and %d are duplicates, both for %s; make the column that tells them apart a mode, or average them, or add them up (Options.Absent zero)",
 		tensor.ErrShape, t.cells[first*len(t.values)].Line, t.cells[second*len(t.values)].Line, strings.Join(where, ", "))
 }
 
-// inOrder sorts an axis by its values, if it has any, and returns where each index went.
-func inOrder(a codec.Axis) (sorted codec.Axis, places []int) {
-	order, places := num.Range(len(a.Labels)), num.Range(len(a.Labels))
-	if a.Values == nil {
+// inOrder puts an axis in an order, unless that is nil, and returns where each index went.
+func inOrder(a codec.Axis, order []int) (sorted codec.Axis, places []int) {
+	places = num.Range(len(a.Labels))
+	if order == nil {
 		return a, places
 	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(a.Values[i], a.Values[j]) })
 	sorted.Name = a.Name
 	for to, from := range order {
-		sorted.Labels, sorted.Values, places[from] = append(sorted.Labels, a.Labels[from]), append(sorted.Values, a.Values[from]), to
+		sorted.Labels, places[from] = append(sorted.Labels, a.Labels[from]), to
+		if a.Values != nil {
+			sorted.Values = append(sorted.Values, a.Values[from])
+		}
 	}
 	return sorted, places
 }

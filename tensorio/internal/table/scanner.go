@@ -18,6 +18,8 @@ type scanner struct {
 	modes    []dictionary
 	blocks   []block // one for each chunk
 	scratch  block
+	lines    int    // read so far
+	gaps     []gaps // whose lines count from the part's start
 
 	memory       *allowance
 	scratchBytes int // taken so far
@@ -32,7 +34,7 @@ type block struct {
 func (b block) bytes() int { return cap(b.spellings) + 8*cap(b.values) + 128 }
 
 func newScanner(t *table, memory *allowance) *scanner {
-	sc := &scanner{table: t, splitter: plaintext.NewSplitter(t.Delimiter), memory: memory}
+	sc := &scanner{table: t, splitter: plaintext.NewSplitter(t.Delimiter), memory: memory, gaps: slices.Clone(t.gaps)}
 	for _, name := range t.header {
 		sc.header = append(sc.header, strings.ReplaceAll(name, `"`, `""`))
 	}
@@ -51,13 +53,17 @@ func (sc *scanner) scan(lines []byte) bool {
 			return false
 		}
 		lines = rest
+		sc.lines++
 		cells, width := sc.splitter.Cells, len(sc.splitter.Cells)
 		for width > 0 && len(cells[width-1]) == 0 {
 			width--
 		}
 		switch {
 		case width == 0, width == 1 && cells[0][0] == '#', sc.isHeader(cells[:width]):
-		case width > len(sc.header), len(cells) < least, !sc.addRow(&b, cells):
+		case width > len(sc.header), len(cells) < least:
+			return false
+		case countGap(sc.table, sc.gaps, cells, sc.lines):
+		case !sc.addRow(&b, cells):
 			return false
 		}
 	}

@@ -61,6 +61,9 @@ func newListParser(s codec.Source, h listHeader, line, lines int) (*listParser, 
 // parse reads whole lines.
 func (p *listParser) parse(lines []byte) error {
 	for len(lines) > 0 {
+		if err := p.Budget.Ended(); err != nil {
+			return err
+		}
 		if n := p.plainLine(lines); n > 0 {
 			lines = lines[n:]
 			continue
@@ -69,7 +72,7 @@ func (p *listParser) parse(lines []byte) error {
 		line, lines, _ = bytes.Cut(lines, []byte{'\n'})
 		for part := range strings.SplitSeq(strings.TrimRight(string(line), "\r\x1a\x00"), "\r") {
 			p.line++
-			if err := p.anyLine(fieldsOf(strings.ReplaceAll(part, byteOrderMark, ""))); err != nil {
+			if err := p.anyLine(fieldsOf(contentOf(strings.ReplaceAll(part, byteOrderMark, "")))); err != nil {
 				return err
 			}
 		}
@@ -123,14 +126,14 @@ func skipBlanks(b []byte, i int) int {
 }
 
 // anyLine reads a line's fields, and is the source of every error about one.
-func (p *listParser) anyLine(fields []string) error {
+func (p *listParser) anyLine(fields []string, count int) error {
 	switch {
 	case fields == nil:
 		return nil
 	case len(p.list.Values) == p.count:
 		return lineError(p.line, "the file goes on after its last entry")
-	case len(fields) != p.order+1:
-		return lineError(p.line, "%d numbers, where %d indices and a value belong", len(fields), p.order)
+	case count != p.order+1:
+		return lineError(p.line, "%d numbers, where %d indices and a value belong", count, p.order)
 	}
 	for k, field := range fields[:p.order] {
 		i, err := strconv.ParseInt(field, 10, 32)

@@ -1,9 +1,11 @@
 package tns
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
@@ -20,26 +22,37 @@ type tnsReader struct {
 	err  error
 }
 
-// fields returns those of the next line that is neither blank nor a comment, or nil.
-func (r *tnsReader) fields() []string {
+// next returns the content of the next line that is neither blank nor a comment, or nothing.
+func (r *tnsReader) next() string {
 	for r.err == nil && r.rest != "" {
 		var line string
 		line, r.rest, _ = strings.Cut(r.rest, "\n")
 		r.line++
-		if fields := fieldsOf(line); fields != nil {
-			return fields
+		if content := contentOf(line); content != "" {
+			return content
 		}
 	}
-	return nil
+	return ""
 }
 
-// fieldsOf returns nil for a line that is blank or a comment.
-func fieldsOf(line string) []string {
-	line, _, _ = strings.Cut(line, "#")
-	if strings.TrimSpace(line) == "" || line[0] == '%' {
-		return nil
+// contentOf returns a line without its comment and outer blanks.
+func contentOf(line string) string {
+	if strings.HasPrefix(line, "%") {
+		return ""
 	}
-	return strings.Fields(line)
+	line, _, _ = strings.Cut(line, "#")
+	return strings.TrimSpace(line)
+}
+
+// fieldsOf counts the fields of a line, and returns as many as an entry of a list can have.
+func fieldsOf(content string) (first []string, count int) {
+	for field := range strings.FieldsSeq(content) {
+		if count <= codec.MaxModes {
+			first = append(first, field)
+		}
+		count++
+	}
+	return first, count
 }
 
 func (r *tnsReader) fail(format string, args ...any) {
@@ -51,7 +64,9 @@ func (r *tnsReader) fail(format string, args ...any) {
 // Recognise reports whether a text starts as a Tensor Toolbox or a FROSTT file does.
 func Recognise(text string) bool {
 	r := tnsReader{rest: text}
-	first, second := r.fields(), r.fields()
+	line := r.next()
+	first, _ := fieldsOf(line)
+	second, _ := fieldsOf(r.next())
 	if len(first) == 1 && len(second) == 1 && !strings.ContainsAny(first[0], plaintext.Delimiters) { // a kind, then an order
 		_, err := strconv.Atoi(second[0])
 		return err == nil
@@ -60,7 +75,7 @@ func Recognise(text string) bool {
 		return false
 	}
 	_, err := strconv.Atoi(first[0])
-	return err == nil && !strings.ContainsAny(first[len(first)-1], ";|")
+	return err == nil && !strings.ContainsAny(line[strings.LastIndexFunc(line, unicode.IsSpace)+1:], ";|")
 }
 
 func readTns(s codec.Source, text string) (codec.Contents, error) {
@@ -69,7 +84,7 @@ func readTns(s codec.Source, text string) (codec.Contents, error) {
 		return r.list(h)
 	}
 	variables := r.toolbox("")
-	if r.fields() != nil {
+	if r.next() != "" {
 		r.fail("the file goes on after its last entry")
 	}
 	return codec.Contents{Format: "tns", Variables: variables, Axes: nil}, r.err
@@ -77,9 +92,9 @@ func readTns(s codec.Source, text string) (codec.Contents, error) {
 
 // counts reads a line of n whole numbers.
 func (r *tnsReader) counts(n int, what string) []int {
-	fields := r.fields()
-	if len(fields) != n {
-		r.fail("%d numbers for %s, where %d belong", len(fields), what, n)
+	fields, count := fieldsOf(r.next())
+	if count != n {
+		r.fail("%d numbers for %s, where %d belong", count, what, n)
 	}
 	return r.whole(fields, n, what)
 }
@@ -100,7 +115,7 @@ func (r *tnsReader) whole(fields []string, n int, what string) []int {
 
 func (r *tnsReader) shape(order int) []int {
 	if order < 1 || order > codec.MaxModes {
-		r.fail("%d modes", order)
+		r.fail("%d modes, and from 1 to %d are read", order, codec.MaxModes)
 		return nil
 	}
 	return r.counts(order, "the sizes")
@@ -129,13 +144,17 @@ func (r *tnsReader) entries(shape ...int) []float64 {
 	}
 	entries := make([]float64, 0, n)
 	for len(entries) < n && r.err == nil {
-		fields := r.fields()
-		if fields == nil {
+		line := r.next()
+		if line == "" {
 			r.fail("the file is cut off after %d of %d entries", len(entries), n)
-		} else if len(entries)+len(fields) > n {
-			r.fail("more than the %d entries of shape %v", n, shape)
 		}
-		for _, field := range fields {
+		for field := range strings.FieldsSeq(line) {
+			if len(entries) == n {
+				r.fail("more than the %d entries of shape %v", n, shape)
+			}
+			if r.err = cmp.Or(r.err, r.Budget.Ended()); r.err != nil {
+				return nil
+			}
 			entries = append(entries, r.number(field))
 		}
 	}
@@ -144,7 +163,7 @@ func (r *tnsReader) entries(shape ...int) []float64 {
 
 // toolbox reads a value of the Tensor Toolbox. One with a name is a factor.
 func (r *tnsReader) toolbox(name string) []codec.Variable {
-	kind := strings.ToLower(strings.Join(r.fields(), " "))
+	kind := strings.ToLower(r.next())
 	if kinds := []string{"matrix", "tensor", "sptensor", "ktensor"}; !slices.Contains(kinds, kind) || name != "" && kind != "matrix" {
 		r.fail("the kind is %.40q; a file holds one of %q, and a factor is a matrix", kind, kinds)
 	}
@@ -173,7 +192,7 @@ func (r *tnsReader) toolbox(name string) []codec.Variable {
 // lists it by columns and pyttb by rows, and the file does not say which.
 func (r *tnsReader) matrix(shape []int) []codec.Variable {
 	ahead := *r
-	perLine := len(ahead.fields())
+	_, perLine := fieldsOf(ahead.next())
 	switch inRows := perLine > 1 && perLine == shape[len(shape)-1]; {
 	case codec.LongModes(shape) < 2:
 	case !inRows && !r.ColumnMajor:
@@ -194,11 +213,11 @@ func HasExtension(s codec.Source) bool {
 // and perhaps the count, and is followed by the sizes.
 func (r *tnsReader) listHeader() (h listHeader, ok bool) {
 	ahead := *r
-	first := ahead.fields()
+	first, count := fieldsOf(ahead.next())
 	_, notNumber := strconv.Atoi(first[0])
 	switch {
 	case len(first) == 1 && strings.EqualFold(first[0], "sptensor"):
-		r.fields()
+		r.next()
 		h.shape = r.shape(r.counts(1, "the number of modes")[0])
 		h.order, h.count = len(h.shape), r.counts(1, "the number of entries")[0]
 	case notNumber != nil:
@@ -206,8 +225,8 @@ func (r *tnsReader) listHeader() (h listHeader, ok bool) {
 	case len(first) <= 2:
 		head := append(r.counts(len(first), "the number of modes"), -1)
 		h = listHeader{head[0], r.shape(head[0]), head[1]}
-	case len(first)-1 > codec.MaxModes:
-		r.err = lineError(ahead.line, "%d modes", len(first)-1)
+	case count-1 > codec.MaxModes:
+		r.err = lineError(ahead.line, "%d modes, and at most %d are read", count-1, codec.MaxModes)
 	default:
 		h = listHeader{order: len(first) - 1, count: -1}
 	}
