@@ -1,22 +1,19 @@
-// Package xlsx reads Excel workbooks. It lies with the commands so that a
-// program that imports tensorio links no spreadsheet library.
+// Package xlsx reads the cells of Excel workbooks (ECMA-376), and gives them to tensorio as text.
+//
+// It reads their XML itself. Package excelize parses styles and texts whole,
+// visits every row up to whatever number a sheet claims, and moves or drops cells
+// that are damaged. The tests write their workbooks with it.
 package xlsx
 
 import (
 	"bytes"
 	"cmp"
-	"encoding/csv"
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/xuri/excelize/v2"
-
 	"github.com/cpd/cpd/finding"
-	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
@@ -25,35 +22,34 @@ import (
 func Read(paths []string, o tensorio.Options) (*tensorio.File, error) {
 	limit := cmp.Or(o.MaxMemory, tensorio.DefaultMaxMemory)
 	var held int64
+	var samples []tensorio.Sample
+	var findings []finding.Finding
+	var sheetsOfAll []*sheet
 	for _, path := range paths {
-		size, err := inspect(path, limit-held)
+		b, err := openBook(path, limit-held)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
-		held += size
-	}
-	var samples []tensorio.Sample
-	var findings []finding.Finding
-	for _, path := range paths {
-		// With one limit for both, nothing is unpacked into a temporary file.
-		book, err := excelize.OpenFile(path, excelize.Options{RawCellValue: true, UnzipSizeLimit: limit, UnzipXMLSizeLimit: limit})
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, damaged(err))
-		}
-		defer book.Close()
-		sheets, skipped, err := dataSheets(book, o.Var)
+		defer b.Close()
+		held += b.held
+		sheets, skipped, err := b.dataSheets(o.Var)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 		if skipped != nil {
-			findings = append(findings, finding.New(finding.PartNotRead, "the sheets %q of %s are hidden or have no numbers, and were left out", skipped, filepath.Base(path)))
+			findings = append(findings, finding.New(finding.PartNotRead, "the sheets %s of %s are hidden or have no numbers, and were left out", namesOf(skipped), filepath.Base(path)))
 		}
-		for _, sheet := range sheets {
-			samples = append(samples, tensorio.Sample{
-				Name: sampleName(paths, path, sheets, sheet),
-				Text: func() ([]byte, error) { return sheetText(book, sheet, limit-held) },
-			})
+		if stale := slices.DeleteFunc(slices.Clone(sheets), func(s *sheet) bool { return !s.hasFormula }); b.uncalculated && len(stale) > 0 {
+			findings = append(findings, finding.New(finding.AmbiguousInput, "%s asks for its formulas to be calculated, so the values that the sheets %s store for them may be out of date; %s",
+				filepath.Base(path), namesOf(stale), howToCalculate))
 		}
+		for _, s := range sheets {
+			samples = append(samples, tensorio.Sample{Name: sampleName(paths, path, len(sheets), s.name), Text: func() ([]byte, error) { return b.text(s) }})
+		}
+		sheetsOfAll = append(sheetsOfAll, sheets...)
+	}
+	if err := checkArea(sheetsOfAll, limit-held); err != nil {
+		return nil, fmt.Errorf("%s: %w", strings.Join(paths, ", "), withHeld(err, held))
 	}
 	// A sheet's numbers have points and its text is Unicode, whatever other inputs have.
 	o.Var, o.Decimal, o.Encoding, o.MaxMemory = "", "", "", limit-held
@@ -81,7 +77,7 @@ func decode(samples []tensorio.Sample, o *tensorio.Options) (*tensorio.File, err
 }
 
 // sampleName is a sheet's name, or among several workbooks what tells it from their sheets.
-func sampleName(paths []string, path string, sheets []string, sheet string) string {
+func sampleName(paths []string, path string, sheets int, sheet string) string {
 	if len(paths) == 1 {
 		return sheet
 	}
@@ -90,92 +86,44 @@ func sampleName(paths []string, path string, sheets []string, sheet string) stri
 		name = filepath.ToSlash(path)
 	}
 	name = strings.TrimSuffix(name, filepath.Ext(name))
-	if len(sheets) == 1 {
+	if sheets == 1 {
 		return name
 	}
 	return name + "/" + sheet
 }
 
 // dataSheets returns the chosen sheet, or else those that are visible and have a number.
-func dataSheets(book *excelize.File, chosen string) (sheets, skipped []string, err error) {
-	all := book.GetSheetList()
-	if slices.Contains(all, chosen) {
-		return []string{chosen}, nil, nil
-	} else if chosen != "" {
-		return nil, nil, fmt.Errorf("%w: no sheet is named %q; the workbook has %q", tensorio.ErrVariable, chosen, all)
-	}
-	for _, sheet := range all {
-		visible, err := book.GetSheetVisible(sheet)
-		numeric := false
-		if err == nil && visible {
-			err = eachRow(book, sheet, func(row []string) bool {
-				numeric = slices.ContainsFunc(row, func(cell string) bool {
-					_, err := strconv.ParseFloat(strings.Replace(strings.TrimSpace(cell), ",", ".", 1), 64)
-					return err == nil
-				})
-				return !numeric
-			})
-		}
+func (b *book) dataSheets(chosen string) (sheets, skipped []*sheet, err error) {
+	for _, s := range b.sheets {
 		switch {
-		case err != nil:
-			return nil, nil, err
-		case numeric:
-			sheets = append(sheets, sheet)
+		case chosen != "" && (s.name != chosen || sheets != nil):
+		case chosen == "" && (s.hidden || !s.hasNumber):
+			skipped = append(skipped, s)
+		case b.uncalculated && s.placeholder != "":
+			return nil, nil, fmt.Errorf("%w: the formula in cell %s of the sheet %q was never calculated, and what is stored for it is only a placeholder; %s",
+				tensorio.ErrFormat, s.placeholder, s.name, howToCalculate)
 		default:
-			skipped = append(skipped, sheet)
+			sheets = append(sheets, s)
 		}
 	}
-	if sheets == nil {
-		return nil, nil, fmt.Errorf("%w: no visible sheet has a number", tensorio.ErrFormat)
+	switch {
+	case sheets != nil:
+		return sheets, skipped, nil
+	case chosen != "":
+		return nil, nil, fmt.Errorf("%w: no sheet is named %q; the workbook has %s", tensorio.ErrVariable, chosen, namesOf(b.sheets))
 	}
-	return sheets, skipped, nil
+	return nil, nil, fmt.Errorf("%w: no visible sheet has a number", tensorio.ErrFormat)
 }
 
-// eachRow visits a sheet's rows, empty ones too, while visit returns true.
-func eachRow(book *excelize.File, sheet string, visit func(row []string) bool) error {
-	rows, err := book.Rows(sheet)
-	for err == nil && rows.Next() {
-		var row []string
-		row, err = rows.Columns()
-		if err == nil && !visit(row) {
-			break
-		}
+// namesOf lists sheets in a message.
+func namesOf(sheets []*sheet) string {
+	const most = 40
+	var names []string
+	for _, s := range sheets[:min(len(sheets), most)] {
+		names = append(names, s.name)
 	}
-	if err == nil {
-		err = rows.Close()
+	if len(sheets) > most {
+		return fmt.Sprintf("%q and %d more", names, len(sheets)-most)
 	}
-	return damaged(err)
-}
-
-// sheetText returns a sheet as tab-separated text, with a line for each row. A
-// sheet stores no empty cell at the end of a row, so all are filled to one width.
-func sheetText(book *excelize.File, sheet string, limit int64) ([]byte, error) {
-	const cellHeader, copies = 16, 2
-	var rows [][]string
-	var width int
-	var size, need int64
-	err := eachRow(book, sheet, func(row []string) bool {
-		rows, width = append(rows, row), max(width, len(row))
-		for _, cell := range row {
-			size += cellHeader + int64(len(cell))
-		}
-		need = copies * (size + int64(len(rows))*int64(width+cellHeader))
-		return need <= limit
-	})
-	if err != nil {
-		return nil, err
-	}
-	if need > limit {
-		return nil, fmt.Errorf("%w: the sheet's cells take more than the %s that are left (Options.MaxMemory)", tensor.ErrMemory, num.FormatBytes(limit))
-	}
-	var text bytes.Buffer
-	w := csv.NewWriter(&text)
-	w.Comma = '\t'
-	filled := make([]string, width)
-	for _, row := range rows {
-		clear(filled[copy(filled, row):])
-		_ = w.Write(filled) // w.Error has it
-	}
-	w.Flush()
-	return text.Bytes(), w.Error()
+	return fmt.Sprintf("%q", names)
 }
