@@ -198,3 +198,23 @@ func TestCornerNamesTheAxes(t *testing.T) {
 		t.Errorf("a transposed file gave %v", err)
 	}
 }
+
+func TestMarksInLabelsBesideWholeNumbers(t *testing.T) {
+	for _, c := range []struct {
+		text, decimal, warning string
+		want                   float64
+	}{
+		{"x;1;2\n1,250;5;6\n2,500;7;8\n", "", "", 1.25},
+		{"x;1;2\n1.250;5;6\n2.500;7;8\n", "", `"1.250" was read as 1.25`, 1.25},
+		{"x;1;2\n1.250;5;6\n2.500;7;8\n", ",", "", 1250},
+		{"x;1;2\n1.250;5,5;6\n2.500;7;8\n", "", "", 1250},
+		{"x\t1\t2\n1,250\t5\t6\n2,500\t7\t8\n", "", `"1,250" was read as 1250`, 1250},
+		{"x,1,2\n1.250,5,6\n2.500,7,8\n", "", "", 1.25},
+	} {
+		table := ref.Must(decode([]byte(c.text), &Options{Modes: []string{"x"}, Value: "1", Decimal: c.decimal}))
+		folder := ref.Must(Read(folderOf(t, c.text), &Options{Decimal: c.decimal}))
+		if table.Axes[0].Values[0] != c.want || folder.Axes[1].Values[0] != c.want || !warned(table.Warnings, c.warning) || !warned(folder.Warnings, c.warning) {
+			t.Errorf("%q: %v with %q, and %v with %q", c.text, table.Axes, table.Warnings, folder.Axes, folder.Warnings)
+		}
+	}
+}

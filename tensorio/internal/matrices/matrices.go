@@ -157,7 +157,7 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 	}
 	m.shape = [2]int{len(body), len(top) - skip}
 	for k, side := range sides {
-		m.axes[k], err = edgeAxis(s, n, side, labels[k])
+		m.axes[k], err = edgeAxis(s, n, g.delimiter, side, labels[k])
 		if err != nil {
 			return m, err
 		}
@@ -175,7 +175,7 @@ func labelledMatrix(s codec.Source, g grid, has hasAxes) (m labelledGrid, err er
 }
 
 // edgeAxis makes the axis of a matrix's rows or columns, which without labels has only a name.
-func edgeAxis(s codec.Source, n plaintext.Notation, side string, cells []plaintext.Cell) (codec.Axis, error) {
+func edgeAxis(s codec.Source, n plaintext.Notation, delimiter rune, side string, cells []plaintext.Cell) (codec.Axis, error) {
 	const labelBytes = 80 // on the axis, and while repeated ones are looked for
 	if err := s.Budget.Borrow(labelBytes*int64(len(cells)), func() string { return fmt.Sprintf("the labels of %d %ss", len(cells), side) }); err != nil {
 		return codec.Axis{}, err
@@ -184,6 +184,8 @@ func edgeAxis(s codec.Source, n plaintext.Notation, side string, cells []plainte
 	for _, c := range cells {
 		labels = append(labels, strings.Clone(c.Text)) // so that the text is not kept
 	}
+	n, doubt := n.OfLabels(s, labels, delimiter)
+	n.WarnOfMark(s, doubt)
 	a := n.AxisFrom(side, labels)
 	if i := plaintext.FirstGap(labels); i >= 0 {
 		return a, codec.Malformed("line %d has %.40q where the axis value of a %s belongs; give the value, or remove the %[3]s", cells[i].Line, labels[i], side)

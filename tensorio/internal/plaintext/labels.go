@@ -8,13 +8,14 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
 // numbers returns the labels' values, and the notation that gives them, or nil unless all are finite numbers.
 func (n Notation) numbers(labels []string) ([]float64, Notation) {
-	for _, try := range []Notation{{n.Decimal, true}, {otherMark(n.Decimal), true}} {
+	for _, try := range []Notation{{Decimal: n.Decimal, grouped: true}, {Decimal: otherMark(n.Decimal), grouped: true}} {
 		var values []float64
 		for _, label := range labels {
 			v, ok := try.Parse(label)
@@ -28,6 +29,36 @@ func (n Notation) numbers(labels []string) ([]float64, Notation) {
 		}
 	}
 	return nil, n
+}
+
+// OfLabels returns the notation of an axis's labels, in a file whose entries have n. If no entry has a mark,
+// the labels decide as entries would. If they cannot, it returns n, and a label whose value is in doubt.
+func (n Notation) OfLabels(s codec.Source, labels []string, delimiter rune) (_ Notation, doubt string) {
+	if !n.assumed {
+		return n, ""
+	}
+	var marked []Cell
+	for _, label := range labels {
+		if !isFiniteNumber(label) {
+			return n, ""
+		} else if strings.ContainsAny(label, ".,") {
+			marked = append(marked, Cell{Text: label})
+		}
+	}
+	own, err := notationOf(s, marked, delimiter)
+	if err == nil {
+		return own, ""
+	} else if values, _ := n.numbers(labels); values != nil {
+		return n, marked[0].Text
+	}
+	return n, ""
+}
+
+// WarnOfMark says how a label was read that [Notation.OfLabels] left in doubt.
+func (n Notation) WarnOfMark(s codec.Source, doubt string) {
+	if values, _ := n.numbers([]string{doubt}); values != nil {
+		s.Warn(finding.AmbiguousInput, "the label %.40q was read as %v; if its mark means otherwise, say which is the decimal mark (Options.Decimal)", doubt, values[0])
+	}
 }
 
 // AxisFrom makes an axis of labels, with values if all are numbers, and none an integer that a float64 would round.

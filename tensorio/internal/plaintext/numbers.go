@@ -20,16 +20,16 @@ type Cell struct {
 
 // number reads a cell with either decimal mark.
 func (c Cell) number() (float64, bool) {
-	if v, ok := (Notation{'.', true}).Parse(c.Text); ok {
+	if v, ok := (Notation{Decimal: '.', grouped: true}).Parse(c.Text); ok {
 		return v, true
 	}
-	return Notation{',', true}.Parse(c.Text)
+	return Notation{Decimal: ',', grouped: true}.Parse(c.Text)
 }
 
 // Values returns the cells' numbers, and NaN for the others. Unlike [ParseNumbers]
 // it refuses nothing: a comma is a decimal mark unless some cell has a point.
 func Values(cells []Cell) []float64 {
-	n := Notation{',', true}
+	n := Notation{Decimal: ',', grouped: true}
 	if slices.ContainsFunc(cells, func(c Cell) bool { return strings.LastIndex(c.Text, ".") > strings.LastIndex(c.Text, ",") }) {
 		n.Decimal = '.'
 	}
@@ -60,6 +60,7 @@ func (c Cell) IsWord() bool {
 type Notation struct {
 	Decimal byte
 	grouped bool // the other mark is known to group thousands
+	assumed bool // no number had a mark
 }
 
 var (
@@ -77,7 +78,7 @@ func otherMark(mark byte) byte { return '.' + ',' - mark }
 // notationOf finds the notation of cells in a file with the given delimiter.
 func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) {
 	if s.Decimal == "." || s.Decimal == "," {
-		return Notation{s.Decimal[0], true}, nil
+		return Notation{Decimal: s.Decimal[0], grouped: true}, nil
 	} else if s.Decimal != "" {
 		return Notation{}, fmt.Errorf("%w: the decimal mark is %q, and must be . or ,", tensor.ErrOption, s.Decimal)
 	}
@@ -103,13 +104,13 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 		if mark == n.Decimal && !grouped {
 			continue
 		}
-		if _, ok := (Notation{mark, true}).Parse(c.Text); !ok {
+		if _, ok := (Notation{Decimal: mark, grouped: true}).Parse(c.Text); !ok {
 			continue // it is reported when it is read
 		}
 		if n.Decimal == otherMark(mark) {
 			return n, codec.Malformed("line %d has the number %.40q and line %d has %.40q, with different decimal marks", proof.Line, proof.Text, c.Line, c.Text)
 		}
-		n, proof = Notation{mark, n.grouped || grouped}, c
+		n, proof = Notation{Decimal: mark, grouped: n.grouped || grouped}, c
 	}
 	switch comma := strings.Contains(doubt.Text, ","); {
 	case n.Decimal != 0:
@@ -118,7 +119,7 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 	case comma || doubt.Text != "" && delimiter == ';':
 		return n, codec.Malformed("line %d has %q, whose mark may be a decimal one or group thousands; say which is the decimal mark (Options.Decimal)", doubt.Line, doubt.Text)
 	default:
-		n.Decimal = '.'
+		n.Decimal, n.assumed = '.', doubt.Text == ""
 	}
 	return n, nil
 }

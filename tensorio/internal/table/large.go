@@ -85,7 +85,7 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 			return codec.Contents{}, false
 		}
 	}
-	axes, shape, places := t.axes(n)
+	axes, shape, places := t.axes(s, n)
 	reserve := func() bool {
 		return s.Budget.Reserve(available-memory.Load(), func() string { return "the table" }) == nil
 	}
@@ -94,7 +94,7 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 		if !ok || !reserve() {
 			return codec.Contents{}, false
 		}
-		t.warnOfLabels(s, axes)
+		t.warnOfLabels(s, n, axes)
 		return t.listContents(s, l, axes), true
 	}
 	size, ok := num.CheckedProduct(shape...)
@@ -111,7 +111,7 @@ func readInChunks(s codec.Source, parts, chunk int) (codec.Contents, bool) {
 	if !reserve() {
 		return codec.Contents{}, false
 	}
-	t.warnOfLabels(s, axes)
+	t.warnOfLabels(s, n, axes)
 	return t.contents(s.Budget, entries, shape, axes), true
 }
 

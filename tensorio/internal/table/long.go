@@ -46,8 +46,8 @@ func readLongTable(s codec.Source, text string) (codec.Contents, error) {
 	if err != nil {
 		return codec.Contents{}, err
 	}
-	axes, shape, places := t.axes(n)
-	t.warnOfLabels(s, axes)
+	axes, shape, places := t.axes(s, n)
+	t.warnOfLabels(s, n, axes)
 	if t.asList(s.Options, 12*num.Entries(shape), s.Budget.Limit-s.Budget.Used) {
 		l, err := t.listRows(s, values, shape, places)
 		if err != nil {
@@ -76,8 +76,9 @@ func readLongTable(s codec.Source, text string) (codec.Contents, error) {
 }
 
 // axes returns the tensor's axes and shape, and for each column of labels, the index of each label.
-func (t *table) axes(n plaintext.Notation) (axes []codec.Axis, shape []int, places [][]int) {
+func (t *table) axes(s codec.Source, n plaintext.Notation) (axes []codec.Axis, shape []int, places [][]int) {
 	for k, column := range t.modes {
+		n, _ := n.OfLabels(s, t.labels[k], t.Delimiter)
 		axis, place := inOrder(n.AxisFrom(t.header[column], t.labels[k]), n.Order(t.labels[k]))
 		axes, shape, places = append(axes, axis), append(shape, len(place)), append(places, place)
 	}
@@ -91,9 +92,11 @@ func (t *table) axes(n plaintext.Notation) (axes []codec.Axis, shape []int, plac
 	return axes, shape, places
 }
 
-func (t *table) warnOfLabels(s codec.Source, axes []codec.Axis) {
+func (t *table) warnOfLabels(s codec.Source, n plaintext.Notation, axes []codec.Axis) {
 	t.warnOfGaps(s)
 	for k, labels := range t.labels {
+		_, doubt := n.OfLabels(s, labels, t.Delimiter)
+		n.WarnOfMark(s, doubt)
 		warnOfSimilarLabels(s, axes[k])
 		if odd, ok := plaintext.OnlyNonNumber(labels); ok {
 			s.Warn(finding.SuspectAxis, "the labels in the column %q are numbers, except %.40q", axes[k].Name, odd)
