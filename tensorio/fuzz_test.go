@@ -28,7 +28,7 @@ func survives(t *testing.T, content []byte) {
 		o.MaxMemory = limit
 		var f *File
 		var err error
-		if allocated := ref.BytesAllocated(func() { f, err = decode(content, &o) }); allocated > 8*limit || len(fmt.Sprint(err)) > longestMessage {
+		if allocated := ref.RoughBytesAllocated(func() { f, err = decode(content, &o) }); allocated > 8*limit || len(fmt.Sprint(err)) > longestMessage {
 			t.Fatalf("%q with %+v: %d bytes allocated, and %v", content, o, allocated, err)
 		}
 		causes := []error{ErrFormat, ErrVariable, tensor.ErrMemory, tensor.ErrShape, tensor.ErrOption, tensor.ErrNotFinite}

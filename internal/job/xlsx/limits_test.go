@@ -32,8 +32,10 @@ func (p parts) saveIn(folder string) []string {
 	var out bytes.Buffer
 	archive := zip.NewWriter(&out)
 	for _, part := range [][2]string{
+		{"[Content_Types].xml", `<Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types"/>`},
+		{"_rels/.rels", `<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships"><Relationship Id="a" Type="` + related + `/officeDocument" Target="xl/workbook.xml"/></Relationships>`},
 		{"xl/workbook.xml", `<workbook ` + main + ` xmlns:r="` + related + `"><sheets><sheet name="lake" sheetId="1" r:id="a"/></sheets>` + p.settings + `</workbook>`},
-		{"xl/_rels/workbook.xml.rels", `<Relationships><Relationship Id="a" Type="` + related + `/worksheet" Target="worksheets/sheet1.xml"/></Relationships>`},
+		{"xl/_rels/workbook.xml.rels", `<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships"><Relationship Id="a" Type="` + related + `/worksheet" Target="worksheets/sheet1.xml"/></Relationships>`},
 		{"xl/worksheets/sheet1.xml", `<worksheet ` + main + `><sheetData>` + p.rows + `</sheetData></worksheet>`},
 		{"xl/sharedStrings.xml", `<sst ` + main + `>` + p.shared + `</sst>`},
 	} {
@@ -123,7 +125,7 @@ func FuzzWorkbook(f *testing.F) {
 		paths := parts{settings, rows, shared}.saveIn(folder)
 		for _, o := range []tensorio.Options{{MaxMemory: limit}, {MaxMemory: limit, Modes: []string{"nm"}, Value: "1"}} {
 			var err error
-			allocated := ref.BytesAllocated(func() { _, err = Read(paths, o) })
+			allocated := ref.RoughBytesAllocated(func() { _, err = Read(paths, o) })
 			known := slices.ContainsFunc([]error{nil, tensorio.ErrFormat, tensorio.ErrVariable, tensor.ErrMemory, tensor.ErrShape}, func(cause error) bool { return errors.Is(err, cause) })
 			if !known || len(fmt.Sprint(err)) > 4*longestMessage || allocated > mostAllocated*limit {
 				t.Fatalf("%d bytes allocated, and %.300v", allocated, err)

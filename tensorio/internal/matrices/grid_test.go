@@ -22,7 +22,7 @@ func FuzzGrid(f *testing.F) {
 		const limit = 1 << 22
 		s := codec.NewSource(nil, 0, codec.Options{MaxMemory: limit})
 		sample := func(text string) Sample { return Sample{Text: func(codec.Source) (string, error) { return text, nil }} }
-		if allocated := ref.BytesAllocated(func() { _, _ = Stack(s, []Sample{sample(text), sample(text[:len(text)/2]), sample(text)}) }); allocated > 8*limit {
+		if allocated := ref.RoughBytesAllocated(func() { _, _ = Stack(s, []Sample{sample(text), sample(text[:len(text)/2]), sample(text)}) }); allocated > 8*limit {
 			t.Fatalf("%q: %d bytes allocated", text, allocated)
 		}
 		g, err := gridOf(s, text)
