@@ -29,6 +29,8 @@ func archiveOf(method uint16, members map[string][]byte) []byte {
 	return out.Bytes()
 }
 
+func firstAxis(f *File) Axis { return append(f.Axes, Axis{})[0] }
+
 func TestLongIntegersInTablesAreLabels(t *testing.T) {
 	for _, c := range []struct {
 		inOrder   []string
@@ -99,7 +101,7 @@ func TestLongIntegersInArraysAreLabels(t *testing.T) {
 		"compressed mat":  {mat(true, "ids", mxUint64, miUint64, unsigned), labels(unsigned)},
 		"narrow mat":      {mat(true, "axis_0", mxInt64, miUint8, []byte{1, 2, 3}), Axis{Values: []float64{1, 2, 3}}},
 	} {
-		got := axesOrBlanks(ref.Must(decode(c.content, nil)))[0]
+		got := firstAxis(ref.Must(decode(c.content, nil)))
 		if !slices.Equal(got.Labels, c.want.Labels) || !slices.Equal(got.Values, c.want.Values) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
