@@ -40,7 +40,7 @@ func findEdgeAxes(s codec.Source, samples []Sample) hasAxes {
 				return has
 			}
 		}
-		if g.rows[0][0].IsWord() && !(mayHeadData(first.rows[0]) && mayHeadData(g.rows[0])) {
+		if g.rows[0][0].IsWord() && (!mayHeadData(first.rows[0]) || !mayHeadData(g.rows[0])) {
 			return bothAxes
 		}
 		cornerFilled = cornerFilled || g.rows[0][0].Text != ""
@@ -107,7 +107,7 @@ func isDataUnderHeader(columns [][]float64, series bool) bool {
 	distinct := len(slices.Compact(slices.Clone(sorted))) == len(sorted) && !math.IsNaN(sorted[0])
 	if len(columns) == 1 { // distinct whole numbers may be IDs in any order
 		whole := !slices.ContainsFunc(longest, func(v float64) bool { return v != math.Trunc(v) })
-		return !(distinct && whole) && (series || !ordered(longest))
+		return (!distinct || !whole) && (series || !ordered(longest))
 	}
 	shared, unordered := distinct, 0
 	for _, column := range columns {
