@@ -22,6 +22,11 @@ func DecodeContext(ctx context.Context, r io.ReaderAt, size int64, o *Options) (
 	return watching(ctx, s, readFile)
 }
 
+// ReadStackContext is [ReadStack] that stops when ctx ends, and then returns its error.
+func ReadStackContext(ctx context.Context, paths []string, o *Options) (*File, error) {
+	return watching(ctx, newSource(nil, 0, o), func(s codec.Source) (*File, error) { return readStack(s, paths, o) })
+}
+
 // watching reads a source until ctx ends. The context's error comes before any
 // result: a reader may have taken it for damage, or passed over an axis for it.
 func watching(ctx context.Context, s codec.Source, read func(codec.Source) (*File, error)) (*File, error) {

@@ -35,12 +35,16 @@ func TestReadingStopsWithItsContext(t *testing.T) {
 		}
 	}
 	folder := folderOf(t, cleanMatrix, cleanMatrix)
+	array := npyFile("<f8", "False", "1, 2", le, []float64{1, 2})
+	arrays := []string{saved(t, "a.npy", array), saved(t, "b.npy", array)}
 	for name, read := range map[string]func(context.Context) (*File, error){
-		"table":  decoding([]byte(cleanTable), &tableOptions),
-		"tns":    decoding(gzipped(tnsSamples[1]), nil),
-		"npz":    decoding(archiveOf(zip.Deflate, map[string][]byte{"X": npyFile("<f8", "False", "1, 2", le, []float64{1, 2}), "axis_1": npyFile("<i8", "False", "2,", le, []int64{3, 4})}), &Options{Var: "X"}),
-		"mat":    decoding(matFile(true, matElement("x", mxDouble, []int{1, 1}, dataElement(miDouble, 1.0))), nil),
-		"folder": func(ctx context.Context) (*File, error) { return ReadContext(ctx, folder, nil) },
+		"table":    decoding([]byte(cleanTable), &tableOptions),
+		"tns":      decoding(gzipped(tnsSamples[1]), nil),
+		"npz":      decoding(archiveOf(zip.Deflate, map[string][]byte{"X": npyFile("<f8", "False", "1, 2", le, []float64{1, 2}), "axis_1": npyFile("<i8", "False", "2,", le, []int64{3, 4})}), &Options{Var: "X"}),
+		"mat":      decoding(matFile(true, matElement("x", mxDouble, []int{1, 1}, dataElement(miDouble, 1.0))), nil),
+		"arrays":   func(ctx context.Context) (*File, error) { return ReadStackContext(ctx, arrays, nil) },
+		"matrices": func(ctx context.Context) (*File, error) { return ReadStackContext(ctx, []string{folder}, nil) },
+		"folder":   func(ctx context.Context) (*File, error) { return ReadContext(ctx, folder, nil) },
 	} {
 		want := ref.Must(read(t.Context()))
 		for checks := 0; ; checks++ {

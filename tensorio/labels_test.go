@@ -8,6 +8,9 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -105,6 +108,25 @@ func TestLongIntegersInArraysAreLabels(t *testing.T) {
 		if !slices.Equal(got.Labels, c.want.Labels) || !slices.Equal(got.Values, c.want.Values) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
+	}
+}
+
+func TestLongIntegersInContainersAreLabels(t *testing.T) {
+	python, folder := os.Getenv("CPD_PYTHON"), t.TempDir()
+	if python == "" || !ReadsHDF5() {
+		t.Skip("run 'make test-formats'")
+	}
+	if out, err := exec.Command(python, "testdata/long_ids.py", folder).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	for _, name := range []string{"sibling.h5", "scale.h5", "v73.mat", "cdf5.nc", "netcdf4.nc", "auxiliary.nc"} {
+		a := firstAxis(ref.Must(Read(filepath.Join(folder, name), nil)))
+		if !slices.Equal(a.Labels, []string{"1234567890123457774", "1234567890123457775", "1234567890123457776"}) || a.Values != nil {
+			t.Errorf("%s: %v", name, a)
+		}
+	}
+	if a := ref.Must(Read(filepath.Join(folder, "times.nc"), nil)).Axes[0]; a.Values == nil || a.Labels != nil {
+		t.Errorf("times in nanoseconds: %v", a)
 	}
 }
 

@@ -25,7 +25,10 @@ import (
 // different times are joined along that mode, in the order of time; so are those whose first mode has size 1,
 // each with its own value there. Options.Shape is that of the whole stack, and Options.Ragged lets their rows differ.
 func ReadStack(paths []string, o *Options) (*File, error) {
-	s := newSource(nil, 0, o)
+	return readStack(newSource(nil, 0, o), paths, o)
+}
+
+func readStack(s codec.Source, paths []string, o *Options) (*File, error) {
 	names, err := inputNames(paths)
 	if err != nil {
 		return nil, err
@@ -34,6 +37,7 @@ func ReadStack(paths []string, o *Options) (*File, error) {
 	var arrays []string
 	for i, path := range paths {
 		found, err := withFile(path, o, func(input codec.Source) ([]matrices.Sample, error) {
+			input.Watch(s.Context())
 			switch text, err := isTextMatrix(input); {
 			case input.ReaderAt == nil:
 				return matrices.FolderSamples(s, path, names[i]+"/")
@@ -220,7 +224,7 @@ func gatherRagged[T tensor.Scalar](s codec.Source, p *stackPlan, each Options) (
 }
 
 func readMember[T tensor.Scalar](s codec.Source, m *member, each Options) ([]T, error) {
-	f, err := Read(m.path, &each)
+	f, err := ReadContext(s.Context(), m.path, &each)
 	if err != nil {
 		return nil, err
 	}

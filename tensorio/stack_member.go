@@ -1,6 +1,7 @@
 package tensorio
 
 import (
+	"context"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -33,10 +34,13 @@ type member struct {
 }
 
 // describeMembers reads what the files say of their arrays. Axes that equal the first file's share its memory.
-func describeMembers(paths, names []string, each Options) ([]*member, error) {
+func describeMembers(ctx context.Context, paths, names []string, each Options) ([]*member, error) {
 	members, held := make([]*member, len(paths)), newSource(nil, 0, &each).Budget
 	for i, path := range paths {
-		m, err := withFile(path, &each, describeMember)
+		m, err := withFile(path, &each, func(s codec.Source) (*member, error) {
+			s.Watch(ctx)
+			return describeMember(s)
+		})
 		if err != nil {
 			return nil, err
 		} else if m == nil || i > 0 && m.isComplex != members[0].isComplex {

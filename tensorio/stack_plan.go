@@ -25,7 +25,7 @@ type stackPlan struct {
 
 // planStack matches the files. With Options.Ragged, it leaves the size and the axis of their rows to the caller.
 func planStack(s codec.Source, paths, names []string, each Options) (*stackPlan, error) {
-	members, err := describeMembers(paths, names, each)
+	members, err := describeMembers(s.Context(), paths, names, each)
 	if err != nil {
 		return nil, err
 	}

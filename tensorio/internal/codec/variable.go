@@ -26,7 +26,7 @@ type Variable struct {
 	LoadSingle func(shape []int) (tensor.Any, error)
 	// Open, if it is not nil, prepares to read a numeric variable in pieces.
 	Open func() (Pieces, error)
-	// Text reads a variable that is a list of TextCount texts.
+	// Text reads a variable that is a list of TextCount texts. On a numeric one it is [Element.ExactLabels].
 	Text      func() ([]string, error)
 	TextCount int
 

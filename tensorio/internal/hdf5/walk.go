@@ -119,6 +119,7 @@ func (w *walk) node(address libhdf5.Address, name string, attributes []string) (
 		v.Type = "records or references"
 	}
 	n.attributes, err = o.Attributes(attributes...)
+	w.offerExactLabels(n)
 	bytes := 0
 	for _, a := range n.attributes {
 		bytes += 8*len(a.Numbers) + len(strings.Join(a.Texts, ""))

@@ -245,6 +245,11 @@ func (v *cdfVariable) attach(s codec.Source) {
 			Decode: Conventions{v.Name, v.Stored, v.Attributes, true, s.Warn}.Decoder(),
 		}, nil
 	}
+	if e := (codec.Element{Kind: v.Stored.Kind, Size: v.Stored.Size, BigEndian: true}); e.IsLongInteger() && len(v.Shape) == 1 && !IsMeasured(v.Attributes) {
+		v.TextCount, v.Text = v.Shape[0], func() ([]string, error) {
+			return e.ExactLabels(s.Budget, v.TextCount, func(use func(io.Reader) error) error { return use(v.entries(s)) })
+		}
+	}
 }
 
 // readTexts returns the rows of an array of characters.

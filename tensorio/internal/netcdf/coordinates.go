@@ -17,6 +17,15 @@ var ReferenceAttributes = []string{"coordinates", "bounds", "climatology"}
 // Attributes are all that have a meaning here.
 var Attributes = slices.Concat(ValueAttributes, ReferenceAttributes, UnitAttributes)
 
+// IsMeasured reports whether attributes give integers units or a packing. They
+// are then values however long they are, as nanoseconds are, and no IDs.
+func IsMeasured(attributes map[string]Attribute) bool {
+	return slices.ContainsFunc([]string{"units", "scale_factor", "add_offset"}, func(name string) bool {
+		a, ok := attributes[name]
+		return ok && a.Text != "1"
+	})
+}
+
 // Dimension is shared by the modes that run along it.
 type Dimension struct {
 	Name string
@@ -109,6 +118,9 @@ func (index netCDFIndex) axes(v *Variable) []codec.Axis {
 		}
 		if a.Values == nil && a.Labels == nil && len(numeric) == 1 {
 			numeric[0].setValues(a, n)
+			if len(textual) != 1 { // long integers
+				a.Labels = numeric[0].AxisLabels(n, true)
+			}
 		}
 		if a.Labels == nil && len(textual) == 1 {
 			a.Labels = textual[0].AxisLabels(n, true)
