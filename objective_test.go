@@ -194,7 +194,7 @@ func TestUpdateKeepsToTheLikelihood(t *testing.T) {
 		o := &cpd.Options{Loss: loss, NoVerdict: true}
 		first, refit := ref.Must(cpd.Decompose(t.Context(), slicesOf(x, 0, 10), 3, o)).Model, ref.Must(cpd.Decompose(t.Context(), x, 3, o)).Model
 		m := first
-		for from := 10; from < 40; from += 10 {
+		for from := 10; from < 40; from += 10 { // from the second on, the old slices are more than their stand-ins
 			res := ref.Must(cpd.Update(t.Context(), slicesOf(x, from, from+10), m, 0, nil))
 			if m = res.Model; res.Findings != nil || m.Objective.Loss != string(loss) {
 				t.Error(res.Findings, m.Objective)
@@ -208,6 +208,35 @@ func TestUpdateKeepsToTheLikelihood(t *testing.T) {
 		if last := 30 * 24 * 20; loss == cpd.Poisson {
 			ref.Near(t, "events", floats.Sum(ref.Expand(m.Weights, m.Factors)[last:])/floats.Sum(x.Data()[last:]), 1, 1e-6)
 		}
+	}
+}
+
+// Slices of four million entries are never expanded.
+func TestSparseCountsAreUpdatedAsAList(t *testing.T) {
+	x, _ := problems.Counts([]int{40, 24, 20}, 3, 0.3, 3)
+	days := func(from, to int, shape ...int) *tensor.Sparse {
+		indices, values := make([][]int32, 3), []float64(nil)
+		for e, day := range x.Indices(0) {
+			if int(day) >= from && int(day) < to {
+				indices[0], indices[1], indices[2] = append(indices[0], day-int32(from)), append(indices[1], x.Indices(1)[e]), append(indices[2], x.Indices(2)[e])
+				values = append(values, x.Values()[e])
+			}
+		}
+		return ref.Must(tensor.NewSparse(append([]int{to - from}, shape...), indices, values))
+	}
+	o := &cpd.Options{Loss: cpd.Poisson, NoVerdict: true}
+	small, refit := ref.Must(cpd.Decompose(t.Context(), days(0, 10, 24, 20), 3, o)).Model, ref.Must(cpd.Decompose(t.Context(), x, 3, o)).Model
+	wide := small.Clone()
+	for k := 1; k < 3; k++ {
+		wide.Factors[k] = blas.NewMatrix[float64](2000, 3, nil)
+		copy(wide.Factors[k].Data, small.Factors[k].Data)
+	}
+	grown := ref.Must(cpd.UpdateSparse(t.Context(), days(10, 40, 2000, 2000), wide, 0, &cpd.UpdateOptions{MaxMemory: 32 << 20})).Model
+	grown.Factors[1], grown.Factors[2] = grown.Factors[1].RowRange(0, 24), grown.Factors[2].RowRange(0, 20)
+	small.Factors[0] = ref.Must(cpd.ScoreSparse(t.Context(), x, small, 0, nil)).Factor
+	want := ref.Must(refit.Full()).Data()
+	if got, frozen := ref.Distance(ref.Must(grown.Full()).Data(), want), ref.Distance(ref.Must(small.Full()).Data(), want); got > frozen/3 {
+		t.Errorf("%.3g from a refit, and %.3g with the old terms", got, frozen)
 	}
 }
 

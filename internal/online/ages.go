@@ -89,13 +89,11 @@ func ageNew[T num.Scalar](a Ages, rows blas.Matrix[T]) {
 	}
 }
 
-// Moved returns by what share a model's slices change if they keep their loadings on other
-// terms. Slices are weighed by their age. Both models have weights of 1.
+// Moved returns by what share the old slices of a model have changed, weighed by their age. Both models have weights of 1.
 func Moved(ws *work.Space, before, after *tensor.CP[float64], mode int, ages Ages) float64 {
 	defer work.Scope(ws).End()
-	loadings := remembered(ws, ages, before.Factors[mode])
 	a, b := slices.Clone(before.Factors), slices.Clone(after.Factors)
-	a[mode], b[mode] = loadings, loadings
+	a[mode], b[mode] = remembered(ws, ages, a[mode]), remembered(ws, ages, b[mode])
 	inner := func(x, y []blas.Matrix[float64]) float64 { return floats.Sum(overlaps(x, y).Data) }
 	whole := inner(a, a)
 	return math.Sqrt(max(whole-2*inner(a, b)+inner(b, b), 0) / cmp.Or(whole, 1))

@@ -3,21 +3,40 @@ package likelihood
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
 )
+
+// Continue returns the best fit from a start. Its terms keep their order, and its weights are 1.
+func (p *Problem) Continue(ws *work.Space, start *tensor.CP[float64], s *family.Settings) (m *tensor.CP[float64], steps int, stop optim.Stop) {
+	defer work.Scope(ws).End()
+	monitor, w := s.Monitor(ws), p.newWalk(ws, p.feasible(ws, start, s.Seed))
+	optim.LBFGS(&monitor, w)
+	m = &tensor.CP[float64]{Weights: slices.Repeat([]float64{1}, p.Rank)}
+	for _, roots := range w.at.roots.Modes {
+		a := roots.Clone()
+		kernels.Hadamard(a.Data, a.Data, a.Data)
+		m.Factors = append(m.Factors, a)
+	}
+	run := family.NewResult(m, w.Value(), &monitor)
+	return m, run.Iterations, run.Stop
+}
 
 // Absorb moves a model's terms to the best fit of the problem's slices together with earlier ones, which are not at hand.
 //
 // At a best fit, the events that the EM algorithm gives to a term in each row add up to the term's own marginal there.
 // So the old columns stand in for the old slices, as counts that every step adds (incremental EM; Neal and Hinton, 1998).
+// That takes no pass over a slice's zeros. But it holds terms that overlap more firmly than the old slices did.
 //
 // The factors' columns have a sum of 1, but for the slices' mode, whose factor is overwritten. mass has each term's sum
 // over the old slices, and weights what multiplies each new slice's loss.
