@@ -104,9 +104,9 @@ $(LINT):
 
 FUZZ_TIME ?= 30s
 fuzz: deps
-	for target in Numpy Mat NetCDF Text List; do $(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZ_TIME) ./tensorio || exit 1; done
-	$(GO) test -run '^$$' -fuzz FuzzGrid -fuzztime $(FUZZ_TIME) ./tensorio/internal/matrices
-	$(GO) test -run '^$$' -fuzz FuzzBinary -fuzztime $(FUZZ_TIME) .
+	grep -ro '^func Fuzz[A-Za-z]*' --include '*_test.go' . | while IFS=' :' read -r file _ target; do \
+		$(GO) test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME) "$$(dirname "$$file")" || exit 1; \
+	done
 
 generate:
 	$(GO) generate ./kernels

@@ -36,7 +36,7 @@ var (
 	ErrOption = errors.New("bad option")
 	// ErrMemory reports a job or a file that needs more memory than its limit.
 	ErrMemory = errors.New("memory limit exceeded")
-	// ErrEncoding reports bytes that are not the binary form of the value that is asked for.
+	// ErrEncoding reports bytes that are not the JSON or the binary form of the value that is asked for, or are beyond their limits.
 	ErrEncoding = wire.ErrEncoding
 )
 
