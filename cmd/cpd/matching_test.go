@@ -96,6 +96,8 @@ func TestNewSlicesAreMatchedByNameAndLabel(t *testing.T) {
 		ref.Close(t, "the update", entriesIn("got.npz"), entriesIn("want.npz"), 1e-10)
 	}
 	succeed(t, "fit x.npz --rank 2 --out m.npz")
+	l.picked(1, 0, 1, 2, 3, 4, 5, 5, 4, 3, 2, 1, 0).write(t, "twice.npz")
+	ref.Close(t, "with repeats", scoresIn(succeed(t, "score m.npz twice.npz")), scoresIn(succeed(t, "score m.npz x.npz")), 1e-10)
 	succeed(t, "fit other.npz --rank 2 --init m.npz --fixed=0,2 --out fixed.npz")
 
 	l.with(1, func(a *tensorio.Axis) { a.Name, a.Labels = "depth", nil }).write(t, "renamed.npz")

@@ -91,11 +91,11 @@ func TestCountsAreScoredAndUpdatedAsCounts(t *testing.T) {
 // The new slice has zeros where it lists nothing, also at a label that it never names.
 func TestAbsentEntriesAreWhatTheyWere(t *testing.T) {
 	inScratchWith(t, "old.csv", "a,b,c,v\ns,x,p,1\ns,y,p,2\nt,x,p,1\nt,y,p,2\nt,x,q,0\n", "new.csv", "a,b,c,v\nn,y,p,2\n")
-	const table = " --modes a,b,c --value v"
+	const table = " --modes a,b,c --value v "
 	succeed(t, "fit old.csv --rank 1 --absent zero --out m.npz"+table)
 	succeed(t, "fit old.csv --rank 1 --absent zero --out dropped.npz --drop 2:q"+table)
 	for _, model := range []string{"m.npz", "dropped.npz"} {
-		for flags, want := range map[string]float64{"": math.Sqrt(0.2), " --absent missing": 0} {
+		for flags, want := range map[string]float64{"": math.Sqrt(0.2), "--absent missing": 0} {
 			score := succeed(t, "score "+model+" new.csv"+table+flags)["samples"].([]any)[0]
 			ref.Near(t, "the score's error", score.(map[string]any)["rel_error"].(float64), want, 1e-6)
 			slice := succeed(t, "update "+model+" new.csv --out m2.npz"+table+flags)["slices"].([]any)[0]

@@ -156,7 +156,8 @@ func aligned[T tensor.Scalar](m *tensor.CP[T], model, data []tensorio.Axis, free
 		if k == free {
 			continue
 		}
-		switch rows, err := locate(a, data[k], k); {
+		rows, err := locate(a, data[k], k)
+		switch shareRepeated(rows, data[k]); {
 		case err != nil:
 			return nil, err
 		case slices.Contains(rows, -1):
@@ -166,6 +167,20 @@ func aligned[T tensor.Scalar](m *tensor.CP[T], model, data []tensorio.Axis, free
 		}
 	}
 	return m, nil
+}
+
+// shareRepeated gives a slice that was not located the row of an earlier one with its name, as for a repeated measurement.
+func shareRepeated(rows []int, of tensorio.Axis) {
+	if !slices.Contains(rows, -1) {
+		return
+	}
+	earlier := map[string]int{}
+	for i, name := range axis.Axis(of).Text() {
+		if row, seen := earlier[name]; seen && rows[i] < 0 {
+			rows[i] = row
+		}
+		earlier[name] = rows[i]
+	}
 }
 
 // tie puts the slices of modes that share a factor in the order of the first of them.

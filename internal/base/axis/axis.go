@@ -50,7 +50,10 @@ func Locate(in, of Axis) (rows []int, err error) {
 		return nil, nil
 	case in.Values != nil && of.Values != nil:
 		values, err := unit.Convert(of.Values, of.Units, of.Calendar, in.Units, in.Calendar)
-		return positions(in.Values, values), err
+		if rows = positions(in.Values, values); Found(rows) < len(rows) {
+			rows = positions(in.Values, snapped(values, in.Values))
+		}
+		return rows, err
 	}
 	names, wanted := in.Text(), of.Text()
 	rows = positions(names, wanted)
@@ -90,6 +93,29 @@ func positions[K comparable](names, wanted []K) []int {
 		}
 	}
 	return rows
+}
+
+// snapped replaces each value by the one of a grid that it equals but for rounding, as to single precision. Two whole numbers never do.
+func snapped(values, grid []float64) []float64 {
+	const rounding, shareOfStep = 0x1p-23, 0.01
+	values, grid = slices.Clone(values), slices.Compact(slices.Sorted(slices.Values(grid)))
+	for i, v := range values {
+		j, _ := slices.BinarySearch(grid, v)
+		if j == len(grid) || j > 0 && v-grid[j-1] < grid[j]-v {
+			j--
+		}
+		near, step := grid[j], math.Inf(1)
+		for _, other := range grid[max(j-1, 0):min(j+2, len(grid))] {
+			if other != near {
+				step = min(step, math.Abs(other-near))
+			}
+		}
+		size := max(math.Abs(grid[0]), math.Abs(grid[len(grid)-1]))
+		if math.Abs(v-near) <= min(rounding*size, shareOfStep*step) && (v != math.Trunc(v) || near != math.Trunc(near)) {
+			values[i] = near
+		}
+	}
+	return values
 }
 
 // exactNumbers returns the values of labels that are all numbers, unless a float64 may round one.

@@ -53,6 +53,8 @@ func TestLocate(t *testing.T) {
 		{labels("1234567890123457774"), labels("1234567890123457775"), []int{-1}},
 		{labels("250.0|255.0"), Axis{Values: []float64{255}}, []int{1}},
 		{labels("2001-01-02|2001-01-03"), labels("3.1.2001"), []int{1}},
+		{Axis{Values: []float64{0, 0.1, 0.3, 250.1}}, Axis{Values: []float64{float64(float32(250.1)), 0.30000000000000004, 1e-17, 0.11}}, []int{3, 2, 0, -1}},
+		{Axis{Values: []float64{1e9, 2e9}}, Axis{Values: []float64{1e9 + 1, 2e9}}, []int{-1, 1}},
 		{days, labels("2001-01-03|2001-01-04"), []int{2, -1}},
 		{days, Axis{Values: []float64{24, 0}, Units: "hours since 2001-01-02"}, []int{2, 1}},
 	} {
