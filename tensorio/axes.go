@@ -56,8 +56,11 @@ func findAxes(variables []codec.Variable, of codec.Variable, shape []int) []code
 	}
 	const mostTried = 200 // among very many vectors, none stands out
 	candidates := firstWhere(variables, mostTried+1, func(v codec.Variable) bool { return v.Scope == of.Scope && v.Role < codec.Supporting })
-	if of.NoAxisGuess || codec.LongModes(shape) < 2 || len(candidates) > mostTried {
+	if of.NoAxisGuess || len(candidates) > mostTried {
 		candidates = nil
+	}
+	if codec.LongModes(shape) < 2 { // beside a vector, numbers may as well be other data
+		candidates = slices.DeleteFunc(candidates, func(v codec.Variable) bool { return v.Numeric })
 	}
 	for k, n := range shape {
 		a := &axes[k]
@@ -75,6 +78,7 @@ func findAxes(variables []codec.Variable, of codec.Variable, shape []int) []code
 		}, modelfile.ValuesName(k), mat.CellName("axisscale", k))
 		labelsFrom, values, labels := axisOf(sibling, candidates, func(v codec.Variable, sure bool) ([]float64, []string) {
 			switch {
+			case v.Type == "dates" && !sure: // they may be when each file or run was taken, and then differ between those
 			case !v.Numeric:
 				return nil, v.AxisLabels(n, sure)
 			case sure && a.Values == nil && a.Labels == nil: // numbers that are named as labels, such as IDs
@@ -118,7 +122,7 @@ func refoldAxes(axes []codec.Axis, shape []int, storedAxes []codec.Axis, stored 
 // its labels if it has integers that a float64 would round.
 func numericAxis(v codec.Variable, n int, sure bool, shape []int) ([]float64, []string) {
 	switch values := v.AxisValues(n, sure); {
-	case values == nil && v.Numeric:
+	case values == nil && (v.Numeric || sure):
 		return nil, v.AxisLabels(n, sure)
 	case !sure && slices.EqualFunc(values, shape, func(x float64, size int) bool { return x == float64(size) }):
 		return nil, nil // a record of the shape

@@ -54,6 +54,14 @@ func TestForgettingFollowsTheCalendar(t *testing.T) {
 	}
 	old, added := l.picked(0, 0, 1, 2, 3, 4, 5, 6), l.picked(0, 7, 8, 9, 10, 11)
 	ref.Close(t, "terms", terms(old.reversed(0), added.reversed(0)), terms(old, added), 1e-4)
+	respelled := added.with(0, func(a *tensorio.Axis) {
+		a.Labels = strings.Fields("2031-03-12 13/3/2031 14-Mar-2031 2031-03-15 2031-03-16")
+	})
+	ref.Close(t, "in other spellings", terms(old, respelled.reversed(0)), terms(old, added), 1e-4)
+	added.with(0, func(a *tensorio.Axis) { a.Labels[0] = "today" }).write(t, "new.npz")
+	if got := warningsIn(succeed(t, "update m.npz new.npz --forget 0.3 --out m2.npz")); !strings.Contains(got, "not all unmistakable dates") {
+		t.Error(got)
+	}
 }
 
 func TestAnUpdateKeepsUnitsAndTimes(t *testing.T) {

@@ -102,6 +102,9 @@ func TestAbsentEntriesAreWhatTheyWere(t *testing.T) {
 			ref.Near(t, "the slice's error", slice.(map[string]any)["prior_rel_error"].(float64), want, 1e-6)
 		}
 	}
+	ref.Must(0, os.WriteFile("short.tns", []byte("1 2 1 2\n"), 0o666))
+	slice := succeed(t, "update m.npz short.tns --out m2.npz")["slices"].([]any)[0]
+	ref.Near(t, "a list that ends early", slice.(map[string]any)["prior_rel_error"].(float64), math.Sqrt(0.2), 1e-6)
 	succeed(t, "convert m.npz x.npy")
 	if result := succeed(t, "score m.npz x.npy"); warningsIn(result) != "[]" {
 		t.Error(result)

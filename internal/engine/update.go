@@ -125,12 +125,15 @@ func (u *updating[T]) begin(x tensor.Tensor[T]) (_ tensor.Tensor[T], record *pre
 
 // denseSlices takes what an update holds beside its fit off the fit's memory. It returns what begin does.
 func (u *updating[T]) denseSlices(given tensor.Tensor[T], shape []int) (_ tensor.Tensor[T], record *prepare.Record, err error) {
-	const copiesToClip = 5
+	const copiesToClip, bytesPerLabel = 5, 96
 	own, fitting, err := u.updateMemory(shape, u.model, u.mode, u.asked)
 	limit, size := updateLimit[T](u.asked, shape), num.Size[T](num.Entries(shape))
 	list, listed := any(given).(*tensor.Sparse)
 	if listed { // the default limit follows the input's size
 		own, limit = own+2*size, cmp.Or(u.MaxMemory, family.DefaultMemory)
+	}
+	if r := u.asked.Preparation; r != nil { // each raw slice may get a label
+		own += bytesPerLabel * int64(r.Shape[u.mode])
 	}
 	if u.loss.Robust != nil {
 		own += copiesToClip * size

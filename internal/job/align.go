@@ -231,6 +231,9 @@ func (r rearranging) tieSame() error {
 // checkQuantity refuses entries in another unit than the wanted ones, and warns of another variable's.
 func checkQuantity(wanted, file *tensorio.File, first, second string) error {
 	a, b := wanted.Quantity, file.Quantity
+	if err := axis.CheckUnitsInNames(a.Name, b.Name); err != nil {
+		return fmt.Errorf("%w: %s and %s: %w", tensor.ErrShape, first, second, err)
+	}
 	switch {
 	case a.Units == "" || b.Units == "":
 	case !unit.Same(a.Units, b.Units):

@@ -108,16 +108,25 @@ func (c *Coupled) readSet(i int) (*tensorio.File, error) {
 	}
 	how.Var = ""
 	stack, failure := tensorio.ReadStack(paths, &how)
-	if failure != nil || len(stack.Value.Shape()) != 3 || len(stack.Axes) != 3 || repeats(stack.Axes[1]) { // as the labels of a long table do
+	if failure != nil || len(stack.Value.Shape()) != 3 || len(stack.Axes) != 3 {
 		return nil, err
+	}
+	if name := firstRepeated(stack.Axes[1]); name != "" { // as the labels of a long table are
+		return nil, fmt.Errorf("%w; it is not taken for a matrix, as two rows are named %.60q", err, name)
 	}
 	stack.Axes = stack.Axes[1:]
 	stack.Value, err = refolded(stack.Value, stack.Value.Shape()[1:])
 	return stack, err
 }
 
-// repeats reports whether two slices have one name.
-func repeats(a tensorio.Axis) bool {
-	names := axis.Axis(a).Text()
-	return len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names)
+// firstRepeated returns a name that two slices have, or nothing.
+func firstRepeated(a tensorio.Axis) string {
+	seen := map[string]bool{}
+	for _, name := range axis.Axis(a).Text() {
+		if seen[name] {
+			return name
+		}
+		seen[name] = true
+	}
+	return ""
 }

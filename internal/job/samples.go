@@ -71,13 +71,20 @@ func checkKinds(model, samples *tensorio.File) error {
 	return nil
 }
 
-// extendList gives a sparse .tns list, which ends at its last entry, a model's size in every mode but the free one.
-func extendList(samples *tensorio.File, model []int, free int) (err error) {
-	for k, n := range samples.Value.Shape() {
-		if err == nil && k != free && n < model[k] && isSparse(samples) && samples.Format == "tns" {
-			samples.Findings = append(samples.Findings, finding.New(finding.LabelsDiffer, "mode %d ends at %d of the model's %d slices; the others were taken as absent", k, n, model[k]).In(k))
-			samples.Value, err = pickSparse(samples.Value.(*tensor.Sparse), k, inverse(num.Range(n), model[k]))
+// extendList gives a .tns list, which ends at its last entry, the size of a model's data in every mode but the free one.
+func (r rearranging) extendList(model *tensorio.File, free int) error {
+	shape := model.Value.Shape()
+	if model.Preparation != nil {
+		shape = model.Preparation.Shape
+	}
+	for k, n := range r.file.Value.Shape() {
+		if k == free || n >= shape[k] || r.file.Format != "tns" {
+			continue
+		}
+		r.file.Findings = append(r.file.Findings, finding.New(finding.LabelsDiffer, "mode %d ends at %d of the model's %d slices; the others were taken as absent", k, n, shape[k]).In(k))
+		if err := r.pick(k, inverse(num.Range(n), shape[k]), tensorio.Axis{}); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

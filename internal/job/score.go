@@ -56,7 +56,7 @@ func score[T tensor.Scalar](ctx context.Context, s *Score, model, samples *tenso
 	if isSparse(samples) || listsZeros(samples) && s.Options.Weights == nil {
 		err = s.rearranging(samples, &s.Options).onSlices(rawAxes(model), s.Mode, isSparse(samples))
 	}
-	if err := cmp.Or(err, extendList(samples, m.Shape(), s.Mode)); err != nil {
+	if err := cmp.Or(err, s.rearranging(samples, &s.Options).extendList(model, s.Mode)); err != nil {
 		return nil, err
 	}
 	steps, err := prepareSamples[T](s, model.Preparation, samples)

@@ -65,14 +65,14 @@ func update[T tensor.Scalar](ctx context.Context, u *Update, model, added *tenso
 	if err := u.rearranging(added, &u.Options).onSlices(rawAxes(model), u.Mode, false); err != nil {
 		return nil, err
 	}
-	if err := extendList(added, m.Shape(), u.Mode); err != nil {
+	if err := u.rearranging(added, &u.Options).extendList(model, u.Mode); err != nil {
 		return nil, err
 	}
 	axes, names, old := allAxes(model), added.Axes[u.Mode], m.Factors[u.Mode].Rows
 	if _, err := locate(axes[u.Mode], names, u.Mode); err != nil {
 		return nil, err
 	}
-	repeated := repeatedNames(axes[u.Mode], names, u.Mode)
+	doubts := slices.Concat(repeatedNames(axes[u.Mode], names, u.Mode), unknownEpoch(axes[u.Mode], names, u.Mode))
 	axes[u.Mode] = tensorio.Axis(prepare.Axis(axes[u.Mode]).Append(old, prepare.Axis(names), added.Value.Shape()[u.Mode]))
 	grown := &tensorio.File{Axes: axes, Quantity: model.Quantity}
 	o, err := libraryOptions(u, m, model.Preparation, names, grown)
@@ -105,7 +105,7 @@ func update[T tensor.Scalar](ctx context.Context, u *Update, model, added *tenso
 	if err != nil {
 		return nil, err
 	}
-	out.Notes = u.notes(added.Findings, grown.Findings, res.Findings, repeated, lostSigns(m, res.Model), unwritten)
+	out.Notes = u.notes(added.Findings, grown.Findings, res.Findings, doubts, lostSigns(m, res.Model), unwritten)
 	return out, nil
 }
 
@@ -116,8 +116,11 @@ func libraryOptions[T tensor.Scalar](u *Update, m *tensor.CP[T], r *prepare.Reco
 		Forget: u.Forget, Preparation: r, Axis: prepare.Axis(names), Threads: u.Threads, MaxMemory: u.Read.MaxMemory,
 		Loss: u.Options.Loss, Absent: u.Options.Absent, NonNeg: u.Options.NonNeg, NonNegModes: u.Options.NonNegModes, Constraints: u.Options.Constraints,
 	}
-	if u.Forget > 0 {
-		o.Order = axis.Axis(grown.Axes[u.Mode]).ByTime()
+	if along := grown.Axes[u.Mode]; u.Forget > 0 {
+		if o.Order = axis.Axis(along).ByTime(); o.Order == nil && axis.Axis(along).EndsInDate() {
+			grown.Findings = append(grown.Findings, finding.New(finding.SuspectAxis,
+				"the labels of %s are not all unmistakable dates, so slices are forgotten in the order in which they were read", title(u.Mode, along)).In(u.Mode))
+		}
 	}
 	if u.RemainderOut != "" {
 		o.Keep = remainderPerTerm * m.Rank()
@@ -142,6 +145,15 @@ func repeatedNames(old, added tensorio.Axis, mode int) []finding.Finding {
 		return found(finding.RepeatedSlice, "the model already has a slice named %q; the new one is appended all the same", added.Label(i))
 	}
 	return nil
+}
+
+// unknownEpoch warns of times that are appended to bare numbers, or the reverse.
+func unknownEpoch(old, added tensorio.Axis, mode int) []finding.Finding {
+	if old.Values == nil || added.Values == nil || (axis.Axis(old).Times() == nil) == (axis.Axis(added).Times() == nil) {
+		return nil
+	}
+	return []finding.Finding{finding.New(finding.SuspectAxis, "in %s only one of the model and the data says that its values are in %q, so they are appended as they are",
+		title(mode, old), cmp.Or(old.Units, added.Units)).In(mode)}
 }
 
 // lostSigns warns if a model that looks as if it was kept non-negative no longer is. It is for one whose file does not say.

@@ -2,6 +2,7 @@
 package axis
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -45,10 +46,10 @@ func (a Axis) Text() []string {
 // It returns nil if only position is left to go by: one of them names no slices, or one has only
 // labels and the other only values, and none agree. Values in different units are an error.
 func Locate(in, of Axis) (rows []int, err error) {
-	switch {
-	case in.Len() == 0 || of.Len() == 0:
-		return nil, nil
-	case in.Values != nil && of.Values != nil:
+	if err := CheckUnitsInNames(in.Name, of.Name); err != nil || in.Len() == 0 || of.Len() == 0 {
+		return nil, err
+	}
+	if in.Values != nil && of.Values != nil && !keptApart(in, of) {
 		values, err := unit.Convert(of.Values, of.Units, of.Calendar, in.Units, in.Calendar)
 		if rows = positions(in.Values, values); Found(rows) < len(rows) {
 			rows = positions(in.Values, snapped(values, in.Values))
@@ -56,19 +57,42 @@ func Locate(in, of Axis) (rows []int, err error) {
 		return rows, err
 	}
 	names, wanted := in.Text(), of.Text()
-	rows = positions(names, wanted)
-	for _, numbers := range []func([]string) []float64{instants, exactNumbers} { // other spellings of the same
-		if Found(rows) == len(rows) {
-			break
-		}
-		if a, b := numbers(names), numbers(wanted); a != nil && b != nil && Found(positions(a, b)) > Found(rows) {
-			rows = positions(a, b)
+	if rows = positions(names, wanted); Found(rows) < len(rows) && !keptApart(in, of) {
+		if other := respelled(names, wanted); Found(other) > Found(rows) {
+			rows = other
 		}
 	}
 	if Found(rows) == 0 && (in.Labels == nil || of.Labels == nil) {
 		return nil, nil
 	}
 	return rows, nil
+}
+
+// keptApart reports whether two labelled axes have slices, such as 1.1 and 1.10, that only their labels tell apart.
+func keptApart(a, b Axis) bool {
+	return a.Labels != nil && b.Labels != nil && (a.Values != nil && distinct(a.Values) < distinct(a.Labels) || b.Values != nil && distinct(b.Values) < distinct(b.Labels))
+}
+
+func distinct[E cmp.Ordered](list []E) int {
+	return len(slices.Compact(slices.Sorted(slices.Values(list))))
+}
+
+// respelled locates numbers or dates whatever their spelling. It is nil if two readings do equally well, and disagree.
+func respelled(names, wanted []string) (best []int) {
+	if a, b := exactNumbers(names), exactNumbers(wanted); a != nil && b != nil && distinct(a) == distinct(names) {
+		return positions(a, b)
+	}
+	most, theirs := 0, readings(wanted)
+	for _, a := range readings(names) {
+		for _, b := range theirs {
+			if rows := positions(a, b); Found(rows) > most {
+				best, most = rows, Found(rows)
+			} else if Found(rows) == most && !slices.Equal(rows, best) {
+				best = nil
+			}
+		}
+	}
+	return best
 }
 
 // Found counts the slices that [Locate] found.

@@ -26,6 +26,7 @@ func TestByTime(t *testing.T) {
 		"2031-W10|2030-W52|2031-W09":                                {1, 2, 0},
 		"2031Q1|2030Q4":                                             {1, 0},
 		"3/14/2031 1:00 PM|3/14/2031 2:00 AM":                       {1, 0},
+		"2031-03-02|19/02/2031|1 Mar 2031":                          {1, 2, 0},
 		"2031-03-02|total":                                          nil,
 		"2031-02-30|2031-02-01":                                     nil,
 		"s2|s1":                                                     nil,
@@ -55,6 +56,10 @@ func TestLocate(t *testing.T) {
 		{labels("2001-01-02|2001-01-03"), labels("3.1.2001"), []int{1}},
 		{Axis{Values: []float64{0, 0.1, 0.3, 250.1}}, Axis{Values: []float64{float64(float32(250.1)), 0.30000000000000004, 1e-17, 0.11}}, []int{3, 2, 0, -1}},
 		{Axis{Values: []float64{1e9, 2e9}}, Axis{Values: []float64{1e9 + 1, 2e9}}, []int{-1, 1}},
+		{labels("2031-01-02|2031-02-01"), labels("01/02/2031"), []int{-1}},
+		{labels("2031-01-02|2031-01-03"), labels("01/02/2031"), []int{0}},
+		{Axis{Labels: []string{"1.1", "1.10"}, Values: []float64{1.1, 1.1}}, Axis{Labels: []string{"1.10", "1.100"}, Values: []float64{1.1, 1.1}}, []int{1, -1}},
+		{labels("007|7|x"), labels("7"), []int{1}},
 		{days, labels("2001-01-03|2001-01-04"), []int{2, -1}},
 		{days, Axis{Values: []float64{24, 0}, Units: "hours since 2001-01-02"}, []int{2, 1}},
 	} {
@@ -67,6 +72,18 @@ func TestLocate(t *testing.T) {
 	}
 }
 
+func TestUnitsInNames(t *testing.T) {
+	for pair, refused := range map[string]bool{
+		"time (min)|time (h)": true, "wavelength, nm|wavelength [um]": true, "conc (mg/L)|conc (ug/L)": true,
+		"time (min)|time, minutes": false, "time (min)|time": false, "site (old)|site (new)": false, "run (1)|run (10)": false,
+	} {
+		a, b, _ := strings.Cut(pair, "|")
+		if _, err := Locate(Axis{Name: a}, Axis{Name: b}); err != nil != refused {
+			t.Errorf("%s: %v", pair, err)
+		}
+	}
+}
+
 func TestModes(t *testing.T) {
 	named := func(names string) (axes []Axis) {
 		for name := range strings.SplitSeq(names, "|") {
@@ -75,6 +92,9 @@ func TestModes(t *testing.T) {
 		return axes
 	}
 	if got := Modes(named("EX Wavelength|row|Day|a|a|experiment"), named("day|a|row|excitation, nm|b|c")); !slices.Equal(got, []int{3, -1, 0, -1, -1, -1}) {
+		t.Error(got)
+	}
+	if got := Modes([]Axis{labels("a|b"), labels("c"), labels("c|d")}, []Axis{labels("c"), labels("x"), labels("b")}); !slices.Equal(got, []int{2, -1, -1}) {
 		t.Error(got)
 	}
 	for pair, want := range map[string]bool{"lat|latitude": false, "EM Wavelength|emission, nm": false, "row|depth": false, "|depth": false, "lat|lon": true, "ex|em": true} {

@@ -5,18 +5,34 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/cpd/cpd/internal/base/unit"
 )
 
-// plainName returns a mode's name in lower case, without its unit. It is empty for one that a reader made up.
-func plainName(name string) string {
+// splitName parts a name such as "time (min)" or "wavelength, nm" into its first words, in lower case, and the rest.
+func splitName(name string) (words, rest string) {
 	if end := strings.IndexAny(name, ",(["); end > 0 {
-		name = name[:end]
+		name, rest = name[:end], strings.Trim(name[end+1:], " )]")
 	}
-	name = strings.ToLower(strings.TrimSpace(name))
-	if madeUp.MatchString(name) {
+	return strings.ToLower(strings.TrimSpace(name)), rest
+}
+
+// plainName returns the first words of a mode's name. It is empty for one that a reader made up.
+func plainName(name string) string {
+	if name, _ = splitName(name); madeUp.MatchString(name) {
 		return ""
 	}
 	return name
+}
+
+// CheckUnitsInNames reports two names that end in different units.
+func CheckUnitsInNames(a, b string) error {
+	_, first := splitName(a)
+	_, second := splitName(b)
+	if unit.Known(first) && unit.Known(second) && !unit.Same(first, second) {
+		return fmt.Errorf("%.40q and %.40q are in different units", a, b)
+	}
+	return nil
 }
 
 var madeUp = regexp.MustCompile(`^(row|column|sample|file|index|value|(mode|dim|phony_dim)[ _]?\d+)$`)
@@ -27,8 +43,8 @@ func NamesDiffer(a, b Axis) bool {
 	return !strings.HasPrefix(x, y) && !strings.HasPrefix(y, x) && (Light(a) == 0 || Light(a) != Light(b))
 }
 
-// Modes returns, for each of an input's modes, the one of the wanted modes that has its name, or −1.
-// A name that either has twice tells nothing.
+// Modes returns, for each of an input's modes, the one of the wanted modes that has its name, or else
+// that alone has some of its labels; or −1. A name that either has twice tells nothing.
 func Modes(of, wanted []Axis) []int {
 	keys := func(axes []Axis) (names []string) {
 		for _, a := range axes {
@@ -50,6 +66,19 @@ func Modes(of, wanted []Axis) []int {
 	for k, name := range own {
 		if once(own, name) && once(theirs, name) {
 			modes[k] = slices.Index(theirs, name)
+		}
+	}
+	var pairs [][2]int // of the other modes, those with labels in common
+	for k, a := range of {
+		for j, b := range wanted {
+			if modes[k] < 0 && !slices.Contains(modes, j) && a.Values == nil && b.Values == nil && Found(positions(a.Labels, b.Labels)) > 0 {
+				pairs = append(pairs, [2]int{k, j})
+			}
+		}
+	}
+	for _, p := range pairs {
+		if !slices.ContainsFunc(pairs, func(q [2]int) bool { return q != p && (q[0] == p[0] || q[1] == p[1]) }) {
+			modes[p[0]] = p[1]
 		}
 	}
 	return modes

@@ -24,6 +24,16 @@ func Same(a, b string) bool {
 	return okA && okB && p.decade == q.decade && maps.Equal(p.powers, q.powers)
 }
 
+// Known reports whether a text is a product of units that this package has the spellings of.
+func Known(text string) bool {
+	p, ok := parseProduct(text)
+	for f := range p.powers {
+		_, found := find(f.symbol, false)
+		ok = ok && found
+	}
+	return ok && len(p.powers) > 0
+}
+
 // product is a power of ten times powers of base units.
 type product struct {
 	decade int

@@ -157,6 +157,15 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 			v.LoadSingle = func(shape []int) (tensor.Any, error) { return load(shape, codec.Layout.ReadSingle) }
 		}
 		v.Description, v.ColumnMajor = codec.Description{Name: name, Shape: h.Shape, Type: h.typeName(), Numeric: h.Valid()}, h.ColumnMajor
+		if datesDescr.MatchString(h.descr) && len(h.Shape) == 1 {
+			v.TextCount, v.Text = h.Shape[0], func() (dates []string, err error) {
+				err = withHeader(func(r io.Reader, h npyHeader) error {
+					dates, err = readNpyDates(r, h, s.Budget)
+					return err
+				})
+				return dates, err
+			}
+		}
 		if h.IsLongInteger() && codec.LongModes(h.Shape) <= 1 {
 			n := num.Product(h.Shape)
 			v.TextCount, v.Text = n, func() ([]string, error) {
