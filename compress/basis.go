@@ -63,7 +63,7 @@ func (j *job[T]) findBasis(u unfolding[T]) (b basis[T], reduced []T, err error) 
 		}
 	}
 	b, err = j.exactBasis(u, j.needsQR())
-	if err == nil && !j.resolved(b) {
+	if err == nil && !j.resolved(b) && j.holdsQR(min(u.Rows(), u.Cols())) {
 		b, err = j.exactBasis(u, true)
 	}
 	return b, nil, err

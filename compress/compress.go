@@ -135,20 +135,46 @@ func compressDense[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *
 	// The first mode measures the tensor anyway, so only data that it finds
 	// out of range is read once more, to name a bad entry or to be rescaled.
 	j := newJob[T](ws, work.ShapeOf(ws, x), o)
-	if need := j.bytes(j.inMemoryEntries(j.order)); o.MaxMemory > 0 && need > o.MaxMemory {
-		return nil, tooLittleMemory(need, o.MaxMemory)
+	if o.MaxMemory > 0 && j.memory(likelyRanks) > o.MaxMemory {
+		return nil, denseRefusal(x, o)
 	}
 	res, err := j.run(x.Data())
-	if !errors.Is(err, errRange) {
+	if errors.Is(err, errRanks) {
+		return nil, denseRefusal(x, o)
+	} else if !errors.Is(err, errRange) {
 		return res, err
+	}
+	rest := *o
+	if o.MaxMemory > 0 {
+		rest.MaxMemory -= rescaledBytes(x.Data())
+		if need, _ := memoryAt[T](x.Shape(), o, likelyRanks); need > rest.MaxMemory {
+			return nil, denseRefusal(x, o)
+		}
 	}
 	safe, err := screen.Complete(x.Data(), x.Shape(), "compression")
 	if err != nil {
 		return nil, err
 	}
-	j = newJob[T](ws, x.Shape(), o)
+	j = newJob[T](ws, x.Shape(), &rest)
 	j.screened, j.exponent = true, safe.Exponent
-	return j.run(safe.Entries)
+	if res, err = j.run(safe.Entries); errors.Is(err, errRanks) {
+		err = denseRefusal(x, o)
+	}
+	return res, err
+}
+
+// denseRefusal is for a tensor that the limit of valid options does not hold.
+func denseRefusal[T tensor.Scalar](x *tensor.Dense[T], o *Options) error {
+	need, _ := estimateMemory[T](x.Shape(), o)
+	return o.refusal(need+rescaledBytes(x.Data()), o.MaxMemory)
+}
+
+// rescaledBytes is the size of the copy that entries take if they are too large or too small to square.
+func rescaledBytes[T tensor.Scalar](x []T) int64 {
+	if squares := kernels.SumSquares(x); screen.InRange(squares) || math.IsNaN(squares) || kernels.Norm(x) == 0 {
+		return 0
+	}
+	return num.Size[T](float64(len(x)))
 }
 
 func (o *Options) check(shape []int) error {
@@ -202,6 +228,9 @@ func (j *job[T]) result(core []T) (*Result[T], error) {
 		restore(values)
 	}
 	res.warn(j.loweredRanks(j.shape)...)
+	if j.coarse {
+		res.warn(finding.New(finding.LowMemory, "the memory limit does not hold a QR factorisation, so directions below about 1e-7 of the largest are not resolved; the error is exact"))
+	}
 	return res, nil
 }
 

@@ -191,7 +191,7 @@ func (c *cross[T]) checkMemory(more int) error {
 		ranks[k] = min(ranks[k]+more, n)
 	}
 	if need := crossMemory[T](c.shape, ranks); need > c.limit {
-		return fmt.Errorf("at ranks %v: %w", ranks, tooLittleMemory(need, c.limit))
+		return fmt.Errorf("at ranks %v: %w", ranks, new(Options).refusal(crossMemory[T](c.shape, c.shape), c.limit))
 	}
 	return nil
 }

@@ -31,7 +31,8 @@ var denseWithGapsInstances = compiled.Pair{denseWithGaps[float64], denseWithGaps
 
 func denseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *Options) (*Result[T], error) {
 	res, err := compressDense(ctx, x, o)
-	if !errors.Is(err, tensor.ErrNotFinite) || o.NonNeg || o.Method == CrossApproximation {
+	hasGaps := errors.Is(err, tensor.ErrNotFinite) || errors.Is(err, tensor.ErrMemory) && slices.ContainsFunc(num.Floats(x.Data()), math.IsNaN)
+	if !hasGaps || o.NonNeg || o.Method == CrossApproximation {
 		return res, err
 	}
 	quiet := *o
@@ -41,8 +42,8 @@ func denseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *
 	if err != nil {
 		return nil, err
 	}
-	if need := p.completionNeed(s); o.MaxMemory > 0 && need > o.MaxMemory {
-		return nil, tooLittleMemory(need, o.MaxMemory)
+	if o.MaxMemory > 0 && p.completionNeed(s, likelyRanks) > o.MaxMemory {
+		return nil, o.refusal(p.completionNeed(s, anyRanks), o.MaxMemory)
 	}
 	return p.complete(ctx, s)
 }
@@ -67,22 +68,31 @@ func streamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 		}
 		return res, err
 	}
+	ws, call := work.Begin(ctx, o.Workspace, o.Threads) // one workspace serves all steps
+	defer call.End()
 	limited := *o
+	limited.Workspace, o = ws, &limited
 	limited.MaxMemory = cmp.Or(o.MaxMemory, defaultMemory)
 	p := &passes[T]{src: src, shape: slabs.Stored(src.ColumnMajor(), src.Shape()), o: &limited}
-	if gaps, err := p.startsWithGaps(ctx); err != nil {
+	gaps, err := p.startsWithGaps(ctx)
+	if err != nil {
 		return nil, err
-	} else if !gaps {
-		if res, err := compressStream(ctx, src, o); !errors.Is(err, tensor.ErrNotFinite) {
+	}
+	var refusal error // its advice holds only if there are no gaps
+	if !gaps {
+		res, err := compressStream(ctx, src, o)
+		if errors.Is(err, tensor.ErrMemory) {
+			refusal = err
+		} else if !errors.Is(err, tensor.ErrNotFinite) {
 			return res, err
 		}
 	}
 	s, err := p.survey(ctx)
-	if err != nil {
-		return nil, err
+	if err != nil || s.missing == 0 && refusal != nil {
+		return nil, cmp.Or(err, refusal)
 	}
 	var res *Result[T]
-	need := p.completionNeed(s)
+	need := p.completionNeed(s, likelyRanks)
 	if need <= limited.MaxMemory {
 		res, err = p.complete(ctx, s)
 		p.count++
@@ -93,7 +103,7 @@ func streamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 		res, err = p.streamMasked(ctx, s)
 	case err == nil:
 		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so the tensor cannot be read in slabs; compressing it in memory needs %s, and the limit is %s",
-			tensor.ErrMemory, s.missing-s.masked, s.missing, num.FormatBytes(need), num.FormatBytes(limited.MaxMemory))
+			tensor.ErrMemory, s.missing-s.masked, s.missing, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(limited.MaxMemory))
 	}
 	if err != nil {
 		return nil, err
@@ -116,17 +126,31 @@ func (p *passes[T]) storedOptions() Options {
 	return Options{Ranks: slabs.Stored(p.src.ColumnMajor(), p.o.Ranks), Tol: p.o.Tol, Seed: p.o.Seed, Threads: p.o.Threads, Workspace: p.o.Workspace}
 }
 
-// completionNeed is the memory of complete. Under a tolerance, it is enough for ranks of half the sizes.
-func (p *passes[T]) completionNeed(s survey) int64 {
+// completionNeed is the memory of complete, for ranks of some share of their modes.
+func (p *passes[T]) completionNeed(s survey, share float64) int64 {
 	o := p.storedOptions()
-	need, _ := estimateMemory[T](p.shape, &o) // the options have been checked
-	return need + completionBytes[T](num.Product(p.shape), s.missing) + 2*int64(len(s.mask.seen))
+	return completionMemory[T](p.shape, s.missing, &o, share)
+}
+
+// completionMemory is that of a completion under valid options, with a mask.
+func completionMemory[T tensor.Scalar](shape []int, missing int, o *Options, share float64) int64 {
+	at := Options{Ranks: o.Ranks, Threads: o.Threads, Workspace: o.Workspace}
+	if o.Ranks == nil { // they grow, and the core is compressed again on the way
+		for _, n := range shape {
+			at.Ranks = append(at.Ranks, int(math.Ceil(share*float64(n))))
+		}
+	}
+	growing, _ := estimateMemory[T](shape, &at)
+	at.Method = HOOI
+	sweeping, _ := estimateMemory[T](shape, &at)
+	return max(growing, sweeping) + completionBytes[T](num.Product(shape), missing) + int64(num.Product(shape))
 }
 
 // complete reads the source into memory, and fits its observed entries.
 func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) {
 	ws, call := work.Begin(ctx, p.o.Workspace, p.o.Threads)
 	defer call.End()
+	work.Trim(ws)
 	x, err := tensor.New[T](p.shape...)
 	if err != nil {
 		return nil, err
@@ -149,7 +173,7 @@ func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) 
 	}
 	res, err := c.fit()
 	if errors.Is(err, tensor.ErrMemory) {
-		return nil, fmt.Errorf("%w: the ranks that the tolerance takes do not fit in the limit of %s; raise either", tensor.ErrMemory, num.FormatBytes(p.o.MaxMemory))
+		return nil, p.o.refusal(p.completionNeed(s, anyRanks), p.o.MaxMemory)
 	} else if err != nil {
 		return nil, err
 	}

@@ -33,10 +33,11 @@ func (p *passes[T]) streamMasked(ctx context.Context, s survey) (*Result[T], err
 	}
 	kept := filled.bytes(o.MaxMemory) + int64(len(s.mask.seen))
 	o.MaxMemory = max(o.MaxMemory-kept, 1)
+	work.Trim(o.Workspace)
 	res, err := compressStream(ctx, filled, &o)
 	if errors.Is(err, tensor.ErrMemory) {
 		return nil, fmt.Errorf("%w: with its mask, the tensor cannot be compressed so finely in slabs under this limit; compressing it in memory needs %s, and the limit is %s",
-			tensor.ErrMemory, num.FormatBytes(max(p.completionNeed(s), 2*p.o.MaxMemory)), num.FormatBytes(p.o.MaxMemory))
+			tensor.ErrMemory, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(p.o.MaxMemory))
 	} else if err != nil {
 		return nil, err
 	}
@@ -82,6 +83,7 @@ func (p *passes[T]) sketchShape(s survey) (mode int, shape []int) {
 func (p *passes[T]) sketch(ctx context.Context, mode int, shape []int, exponent int) (*tensor.Dense[T], error) {
 	ws, call := work.Begin(ctx, p.o.Workspace, p.o.Threads)
 	defer call.End()
+	work.Trim(ws)
 	sums, err := tensor.New[T](shape...)
 	if err != nil {
 		return nil, err

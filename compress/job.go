@@ -29,6 +29,13 @@ type job[T tensor.Scalar] struct {
 	total   float64 // the energy of the input, once it is known
 	lost    float64 // the energy discarded so far
 
+	// share is that of its mode which an undecided rank is taken to be. room is the entries that are left of the limit, or 0 for none.
+	share float64
+	room  int
+	// spare is the entries of that which the job does not need. coarse records that a precise summary did not fit in them.
+	spare  int
+	coarse bool
+
 	trims    bool // the core is trimmed to the tolerance at the end
 	screened bool // the data is known to be in range, or zero
 	exponent int  // the input is the caller's times 2^-exponent
@@ -36,7 +43,7 @@ type job[T tensor.Scalar] struct {
 
 func newJob[T tensor.Scalar](ws *work.Space, shape []int, o *Options) *job[T] {
 	j := work.Keep(ws, job[T]{
-		Options: *o, ws: ws, shape: shape, order: work.KeepAll(ws, o.Order...), left: len(shape),
+		Options: *o, ws: ws, shape: shape, order: work.KeepAll(ws, o.Order...), left: len(shape), share: likelyRanks,
 		factors: work.Objects[tensor.Matrix[T]](ws, len(shape)), values: work.Objects[[]float64](ws, len(shape)),
 	})
 	if j.Method == "" || j.Method == Auto {
@@ -101,12 +108,19 @@ func (j *job[T]) run(x []T) (*Result[T], error) {
 	input := unfolding[T]{x, work.KeepAll(j.ws, j.shape...), 0}
 	var core []T
 	var err error
+	if j.MaxMemory > 0 {
+		j.room = int((j.MaxMemory - workspaceBytes) / j.bytes(1))
+		j.spare = int((j.MaxMemory - j.memory(likelyRanks)) / j.bytes(1))
+	}
 	if j.Method == HOSVD {
 		core, err = j.truncateTogether(input)
 	} else {
 		core, err = j.truncateInTurn(x, j.order)
 	}
 	if err == nil && j.Method == HOOI {
+		if !j.holdsRanks(input.shape) {
+			return nil, errRanks
+		}
 		core, err = j.iterate(input, core)
 	}
 	if err != nil {
@@ -117,9 +131,12 @@ func (j *job[T]) run(x []T) (*Result[T], error) {
 
 // truncateInTurn is ST-HOSVD on the given modes. It returns the core.
 func (j *job[T]) truncateInTurn(x []T, modes []int) ([]T, error) {
-	for _, mode := range modes {
+	for i, mode := range modes {
 		u := unfolding[T]{x, j.shape, mode}
 		b, reduced, err := j.findBasis(u)
+		if err == nil {
+			err = j.spend(mode, b.vectors.Cols, modes[i+1:])
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -149,6 +166,9 @@ func (j *job[T]) truncateTogether(input unfolding[T]) ([]T, error) {
 			return nil, err
 		}
 		j.adopt(input.mode, b) // the modes' losses overlap, so their sum is a bound
+	}
+	if !j.holdsRanks(input.shape) {
+		return nil, errRanks
 	}
 	return j.projectAndMeasure(input), nil
 }

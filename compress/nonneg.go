@@ -55,6 +55,9 @@ func newNonNegJob(ws *work.Space, shape []int, o *Options) nonNegJob {
 	return nonNegJob{j, newJob[float64](ws, slices.Clone(shape), &wider)}
 }
 
+// nonNegCopies are made of a tensor that is out of range: one with its gaps filled, and one rescaled.
+const nonNegCopies = 2
+
 // memory is the bytes needed beside the tensor, and so many copies of it.
 func (j nonNegJob) memory(copies int) int64 {
 	size, projections := num.Entries(j.shape), 0.0
@@ -63,8 +66,8 @@ func (j nonNegJob) memory(copies int) int64 {
 	}
 	const models = 12 // with the scratch of a sweep
 	sweep := projections*float64(len(j.shape)) + float64(4*nonneg.MostPivoted*nonneg.MostPivoted)
-	return num.Size[float64](float64(copies)*size + models*nonneg.Parameters(j.shape, j.ranks) + nonneg.Parameters(j.shape, j.compression.ranks) +
-		max(sweep, float64(j.compression.inMemoryEntries(j.compression.order))))
+	return workspaceBytes + 2*kernelBytes*int64(j.busyThreads(j.passFlops(slices.Max(j.ranks)+8))) + num.Size[float64](float64(copies)*size+models*nonneg.Parameters(j.shape, j.ranks)+nonneg.Parameters(j.shape, j.compression.ranks)+
+		max(sweep, 1.5*float64(j.compression.inMemoryEntries(j.compression.order))))
 }
 
 // nonNegative is [Dense] under Options.NonNeg.
@@ -78,7 +81,7 @@ func nonNegative[T tensor.Scalar](ctx context.Context, dense *tensor.Dense[T], o
 	j := newNonNegJob(ws, x.Shape(), o)
 	copies := 0
 	if !screen.InRange(kernels.SumSquares(x.Data())) {
-		copies = 2 // one with its gaps filled, and one rescaled
+		copies = nonNegCopies
 	}
 	if need := j.memory(copies); o.MaxMemory > 0 && need > o.MaxMemory {
 		return nil, tooLittleMemory(need, o.MaxMemory)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -23,12 +24,33 @@ func Single(ctx context.Context, x *tensor.Single, o *Options) (*Result[float64]
 	if o.Method == CrossApproximation {
 		return crossOf(ctx, x.Shape(), sourceEntries[float64](widening{x}), o)
 	}
-	if o.NonNeg || o.Method == HOSVD || o.Method == HOOI || len(x.Data()) < smallestSampled {
+	res, err := compressSingle(ctx, x, o)
+	if errors.Is(err, tensor.ErrMemory) && o.MaxMemory > 0 {
+		need, _ := SingleMemory(x.Shape(), o) // the options have been checked
+		err = o.refusal(need, o.MaxMemory)
+	}
+	return res, err
+}
+
+// widensSingle reports whether a tensor in single precision is copied whole.
+func widensSingle(shape []int, o *Options) bool {
+	return o.NonNeg || o.Method == HOSVD || o.Method == HOOI || num.Product(shape) < smallestSampled
+}
+
+func compressSingle(ctx context.Context, x *tensor.Single, o *Options) (*Result[float64], error) {
+	if widensSingle(x.Shape(), o) {
+		rest := *o
+		if o.MaxMemory > 0 {
+			rest.MaxMemory -= num.Size[float64](float64(len(x.Data())))
+			if need, _ := memoryAt[float64](x.Shape(), o, likelyRanks); need > rest.MaxMemory {
+				return nil, tensor.ErrMemory
+			}
+		}
 		wide, err := x.Full()
 		if err != nil {
 			return nil, err
 		}
-		return compressDense(ctx, wide, o)
+		return compressDense(ctx, wide, &rest)
 	}
 	res, err := sampledSingle(ctx, x, o)
 	if res != nil || err != nil && !errors.Is(err, errRange) {
@@ -52,7 +74,7 @@ func sampledSingle(ctx context.Context, x *tensor.Single, o *Options) (*Result[f
 	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
 	defer call.End()
 	j := newJob[float64](ws, x.Shape(), o)
-	if o.MaxMemory > 0 && j.bytes(j.inMemoryEntries(j.order)) > o.MaxMemory {
+	if o.MaxMemory > 0 && j.memory(likelyRanks) > o.MaxMemory {
 		return nil, nil
 	}
 	u := singleUnfolding{x.Data(), x.Shape(), j.order[0]}

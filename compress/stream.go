@@ -20,7 +20,7 @@ const defaultMemory = 1 << 30
 
 // Stream compresses a tensor that is read in slabs, within Options.MaxMemory.
 // It makes a pass for each mode until what is left fits in memory. A limit
-// that is too small is refused before any reading, with the size that would
+// that is too small is refused before any reading, with one that will
 // do; with a tolerance, that can also happen once the ranks are known.
 //
 // The methods are Auto, STHOSVD and Randomized. The first two make a Gram matrix of all fibres
@@ -51,16 +51,9 @@ func compressStream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 	ws, call := work.Begin(ctx, o.Workspace, threads)
 	defer call.End()
 
-	// Work in the order of storage, and turn the result round at the end.
-	stored, columnMajor := *o, src.ColumnMajor()
-	stored.Ranks, stored.MaxMemory = slabs.Stored(columnMajor, o.Ranks), cmp.Or(o.MaxMemory, defaultMemory)
-	stored.Group, stored.Threads = group, threads
-	if columnMajor {
-		stored.Order = mirrored(o.Order)
-	}
-	shape := slabs.Stored(columnMajor, src.Shape())
-	s := &stream[T]{job: newJob[T](ws, slices.Clone(shape), &stored)}
-	if err := s.plan(src); err != nil {
+	s, columnMajor := newStream(ws, src, o), src.ColumnMajor()
+	shape := slices.Clone(s.shape)
+	if err := s.plan(); err != nil {
 		return nil, err
 	}
 	if err := agreeOnData(ws, group, src); err != nil {
@@ -73,7 +66,9 @@ func compressStream[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 			core, err = s.run()
 		}
 	}
-	if err != nil {
+	if errors.Is(err, errRanks) {
+		return nil, o.refusal(newStream(ws, src, o).limitForAnyRanks(), s.MaxMemory)
+	} else if err != nil {
 		return nil, err
 	}
 	if columnMajor {
@@ -132,6 +127,20 @@ type stream[T tensor.Scalar] struct {
 	held      []T
 	heldModes int
 	heldRoom  int // what is set aside for them: the same on every process, so that all decide alike
+}
+
+// newStream works in the order of storage, so its result may have to be turned round.
+func newStream[T tensor.Scalar](ws *work.Space, src tensor.Source[T], o *Options) *stream[T] {
+	stored, columnMajor := *o, src.ColumnMajor()
+	stored.Ranks, stored.MaxMemory, stored.Threads = slabs.Stored(columnMajor, o.Ranks), cmp.Or(o.MaxMemory, defaultMemory), work.Threads(ws)
+	if o.Group == nil {
+		stored.Group = alone{}
+	}
+	if columnMajor {
+		stored.Order = mirrored(o.Order)
+	}
+	shape := slabs.Stored(columnMajor, src.Shape())
+	return &stream[T]{job: newJob[T](ws, slices.Clone(shape), &stored), reader: slabs.Reader[T]{Cut: slabs.Cut{Shape: shape, To: 1}, Source: src}}
 }
 
 // done is the number of modes that have been truncated.
@@ -260,9 +269,14 @@ func (s *stream[T]) finishInMemory() ([]T, error) {
 		return nil, err
 	}
 	rows := slices.Clone(s.shape)
+	s.room = max(s.limit()-s.keptEntries()-len(x), 1)
+	s.spare = s.room - s.inMemoryEntries(modes)
 	p, err := onRoot(s.Group, 2+2*len(modes), func() (parcel, error) {
 		core, err := s.truncateInTurn(x, modes)
-		p := parcel{num.Floats(core), {s.total, s.lost}}
+		p := parcel{num.Floats(core), {s.total, s.lost, 0}}
+		if s.coarse {
+			p[1][2] = 1
+		}
 		for _, k := range modes {
 			p = append(p, num.Floats(s.factors[k].Data), s.values[k])
 		}
@@ -271,7 +285,7 @@ func (s *stream[T]) finishInMemory() ([]T, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.total, s.lost = p[1][0], p[1][1]
+	s.total, s.lost, s.coarse = p[1][0], p[1][1], p[1][2] > 0
 	for i, k := range modes {
 		s.factors[k], s.values[k] = unpackMatrix[T](p[2+2*i], rows[k]), p[3+2*i]
 		s.shape[k] = s.factors[k].Cols

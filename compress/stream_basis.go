@@ -63,8 +63,12 @@ func (s *stream[T]) summarize(mode, n int, add func(summary[T], unfolding[T]) er
 			b, err = s.broadcastBasis(n, precise, func() (basis[T], error) { return s.choose(sum, mode) })
 		}
 		frame.End()
-		if err != nil || s.resolved(b) || !s.fits(s.passEntries()+s.qrEntries(n)) {
+		if err != nil || s.resolved(b) {
 			return b, err
+		}
+		if !s.fits(s.passEntries() + s.qrEntries(n)) {
+			s.coarse = true
+			return b, nil
 		}
 	}
 }

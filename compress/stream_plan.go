@@ -7,7 +7,6 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data/slabs"
-	"github.com/cpd/cpd/tensor"
 )
 
 // How a stream spends its memory, in entries.
@@ -31,12 +30,11 @@ func (s *stream[T]) keptEntries() int {
 // fits reports whether there is room for some entries.
 func (s *stream[T]) fits(entries int) bool { return s.keptEntries()+entries <= s.limit() }
 
-// makeRoom shrinks the blocks until a pass leaves room for some entries, or
-// says what limit that would take.
+// makeRoom shrinks the blocks until a pass leaves room for some entries, if that can be.
 func (s *stream[T]) makeRoom(entries int) error {
 	for !s.fits(s.passEntries() + entries) {
 		if s.reader.Height == 1 {
-			return tooLittleMemory(s.bytes(s.keptEntries()+s.passEntries()+entries), s.MaxMemory)
+			return errRanks
 		}
 		s.reader.Height /= 2
 	}
@@ -52,25 +50,54 @@ func (s *stream[T]) largestSummaryEntries() (need int) {
 }
 
 // plan picks the cut that is fastest among those that fit, and the order to go with it.
-func (s *stream[T]) plan(src tensor.Source[T]) error {
-	s.reader = slabs.Reader[T]{Cut: slabs.Cut{Shape: slices.Clone(s.shape), To: 1}, Source: src}
-	s.reader.Fit(max(s.limit()/blocksPerLimit, s.reader.Size()))
-	if s.Group.Size() == 1 && s.fits(s.finishEntries()) {
+func (s *stream[T]) plan() error {
+	if s.fitsWhole() && s.Group.Size() == 1 {
 		s.reader.End = s.reader.Count() // it is read once, from end to end, and the order is free
 		return nil
 	}
 	best, ok := s.bestCut()
-	if !ok {
-		limit := s.MaxMemory
-		for s.MaxMemory = max(limit, 1<<10); !ok && s.MaxMemory < 1<<56; _, ok = s.bestCut() {
-			s.MaxMemory += s.MaxMemory / 16
-		}
-		return tooLittleMemory(s.MaxMemory, limit)
+	if limit := s.MaxMemory; !ok && s.ranks == nil {
+		return s.refusal(s.limitForAnyRanks(), limit)
+	} else if !ok {
+		return s.refusal(s.leastLimit(), limit)
 	}
-	s.reader, s.order = slabs.Reader[T]{Cut: best, Source: src}, endingIn(s.order, best)
+	s.reader, s.order = slabs.Reader[T]{Cut: best, Source: s.reader.Source}, endingIn(s.order, best)
 	s.reader.First, s.reader.End = work.Portion(best.Count(), s.Group.Size(), s.Group.Rank())
-	work.Reserve(s.ws, num.Words[T]()*min(s.limit(), s.finishEntries()*len(s.shape)))
 	return nil
+}
+
+// fitsWhole sizes the blocks along the first mode, and reports whether the tensor can then be compressed in memory.
+func (s *stream[T]) fitsWhole() bool {
+	s.reader.Fit(max(s.limit()/blocksPerLimit, s.reader.Size()))
+	return s.fits(s.finishEntries())
+}
+
+// raiseUntil returns about the least limit under which a stream that has not begun passes a test.
+func (s *stream[T]) raiseUntil(enough func() bool) int64 {
+	s.MaxMemory = 1 << 10
+	for !enough() && s.MaxMemory < 1<<58 {
+		s.MaxMemory *= 2
+	}
+	high := s.MaxMemory
+	s.MaxMemory = high/2 + high/32
+	for s.MaxMemory < high && !enough() {
+		s.MaxMemory += high / 32
+	}
+	return s.MaxMemory
+}
+
+// leastLimit is that under which there is a plan.
+func (s *stream[T]) leastLimit() int64 {
+	return s.raiseUntil(func() bool {
+		_, ok := s.bestCut()
+		return ok || s.Group.Size() == 1 && s.fitsWhole()
+	})
+}
+
+// limitForAnyRanks holds the tensor itself, and all steps on it.
+func (s *stream[T]) limitForAnyRanks() int64 {
+	s.share = anyRanks
+	return s.raiseUntil(s.fitsWhole)
 }
 
 // endingIn moves the modes of a cut to the end of an order.

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/compiled"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/tensor"
@@ -34,23 +35,22 @@ func compressSymmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric
 	if err := x.Validate(); err != nil {
 		return nil, err
 	}
-	if o == nil || len(o.Ranks) > 1 {
-		return nil, fmt.Errorf("%w: set either one rank or a tolerance", tensor.ErrOption)
+	n, d := x.Dimension(), x.Order()
+	need, err := symmetricMemory[T](n, d, o)
+	if err != nil {
+		return nil, err
+	}
+	if o.MaxMemory > 0 && need > o.MaxMemory {
+		return nil, o.refusal(need, o.MaxMemory)
 	}
 	ws, call := work.Begin(ctx, o.Workspace, o.Threads)
 	defer call.End()
-	n, d := x.Dimension(), x.Order()
 	flattening := monomial.Flattening(ws, x.Data(), n, 1, d-1, true)
 	unfolding, err := tensor.FromSlice(flattening.Data, n, flattening.Cols)
 	if err != nil {
 		return nil, err
 	}
-	// Every mode may lose as much as this one. A matrix's second mode loses nothing more.
-	matrix := Options{Ranks: slices.Repeat(o.Ranks, 2), Tol: o.Tol / math.Sqrt(float64(d)), Order: []int{0, 1}, MaxMemory: o.MaxMemory, Workspace: ws}
-	if o.Ranks == nil {
-		matrix.Ranks = nil
-	}
-	res, err := compressDense(ctx, unfolding, &matrix)
+	res, err := compressDense(ctx, unfolding, flatteningOptions(o, d, ws))
 	if err != nil {
 		return nil, err
 	}
@@ -68,4 +68,45 @@ func compressSymmetric[T tensor.Scalar](ctx context.Context, x *tensor.Symmetric
 		s.RelError = min(math.Sqrt(max(1-kept*kept, 0)), math.Sqrt(float64(d))*res.RelError)
 	}
 	return s, nil
+}
+
+// flatteningOptions returns those for the unfolding of a tensor of an order.
+// Every mode may lose as much as this one. A matrix's second mode loses nothing more.
+func flatteningOptions(o *Options, order int, ws *work.Space) *Options {
+	matrix := &Options{Tol: o.Tol / math.Sqrt(float64(order)), Order: []int{0, 1}, Workspace: ws}
+	if o.Ranks != nil {
+		matrix.Ranks = slices.Repeat(o.Ranks, 2)
+	}
+	return matrix
+}
+
+func symmetricMemory[T tensor.Scalar](dimension, order int, o *Options) (int64, error) {
+	switch {
+	case o == nil || len(o.Ranks) > 1:
+		return 0, fmt.Errorf("%w: set either one rank or a tolerance", tensor.ErrOption)
+	case o.MaxMemory < 0 || o.Threads < 0:
+		return 0, fmt.Errorf("%w: a negative memory limit or thread count", tensor.ErrOption)
+	case dimension < 1 || order < 1:
+		return 0, fmt.Errorf("%w: dimension %d and order %d", tensor.ErrShape, dimension, order)
+	}
+	// distinct counts the entries of a symmetric tensor.
+	distinct := func(dimension, order int) float64 {
+		entries := 1.0
+		for k := 1; k <= order; k++ {
+			entries *= float64(dimension+k-1) / float64(k)
+		}
+		return math.Round(entries)
+	}
+	columns, rank := distinct(dimension, order-1), dimension
+	if len(o.Ranks) == 1 {
+		rank = min(o.Ranks[0], dimension)
+	}
+	matrix := flatteningOptions(o, order, o.Workspace)
+	matrix.Threads = o.Threads
+	need, err := estimateMemory[T]([]int{dimension, int(min(columns, 1<<62))}, matrix)
+	transforming := 0.0 // the tensor with some of its modes in the basis, before and after the next
+	for k := range order {
+		transforming = max(transforming, distinct(rank, k)*distinct(dimension, order-k-1)*float64(dimension+rank)+distinct(rank, k+1)*distinct(dimension, order-k-1))
+	}
+	return need + 3*workspaceBytes + num.Size[T](float64(dimension+2*order)*columns+2*transforming+distinct(rank, order)), err
 }

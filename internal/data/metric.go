@@ -1,6 +1,8 @@
 package data
 
 import (
+	"slices"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
@@ -113,15 +115,24 @@ func ModelMinus[T num.Scalar](ws *work.Space, mttkrps []blas.Matrix[T], scale fl
 	}
 }
 
+// pairsAtOnce is the number of pairs of terms in one pass of [PackedGrams].
+const pairsAtOnce = 64
+
+// PackedGramsEntries returns the most that [PackedGrams] takes, and the rank of its contractions.
+func PackedGramsEntries(shape []int, rank int) (entries float64, width int) {
+	pairs, longest := rank*(rank+1)/2, float64(slices.Max(shape))
+	width = min(pairs, max(pairsAtOnce, rank))
+	return longest*float64(pairs+width) + float64(num.Sum(shape))*float64(width), width
+}
+
 // PackedGrams takes the packed Gram matrices of a mode's rows. Their entry (i, j) is
 // the MTTKRP of the weights with the products of columns i and j.
 func PackedGrams[T num.Scalar](ws *work.Space, shape []int, p Stack[T], mode int, mttkrp func(sums blas.Matrix[T], products []blas.Matrix[T])) blas.Matrix[T] {
 	rank := p.Modes[0].Cols
-	const batch = 64 // pairs of terms in one pass
 	grams := work.Matrix[T](ws, shape[mode], rank*(rank+1)/2)
 	for r, done := 0, 0; r < rank && work.Err(ws) == nil; {
 		frame, from, pairs := work.Scope(ws), r, 0
-		for ; r < rank && (pairs == 0 || pairs+rank-r <= batch); r++ {
+		for ; r < rank && (pairs == 0 || pairs+rank-r <= pairsAtOnce); r++ {
 			pairs += rank - r
 		}
 		products := NewStack[T](ws, shape, pairs)

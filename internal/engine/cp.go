@@ -49,12 +49,18 @@ func cpData[T num.Scalar](r *Request, t *team.Team) (input.Data[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	return input.Of(x, &r.Options)
+	return adapterOf(x, &r.Options)
 }
+
+// sourceMemory is the default limit for a source.
+const sourceMemory = 1 << 30
 
 // planAt sets the models of a rank, and their plan.
 func (c *cpCall[T]) planAt(ctx context.Context, r *Request, rank int) (err error) {
 	o, traits := r.Options, c.x.Traits()
+	if r.Form == Streamed {
+		o.MaxMemory = cmp.Or(o.MaxMemory, sourceMemory)
+	}
 	if c.models, err = cpModels[T](&o, traits.Shape, rank); err != nil {
 		return err
 	}
@@ -85,7 +91,15 @@ func cpModels[T num.Scalar](o *plan.Options, shape []int, rank int) (models cp.F
 	return models, err
 }
 
-func (c *cpCall[T]) checkMemory() error { return c.x.CheckMemory(&c.plan, c.models.Rank) }
+func (c *cpCall[T]) checkMemory() error {
+	_, err := survey.Admit(&c.plan, c.x, c.models.Rank, c.start != nil)
+	return err
+}
+
+func (c *cpCall[T]) memory() int64 {
+	f := c.x.Footprint(&c.plan, true)
+	return peak(&c.plan, f, survey.FitBudget(&c.plan, f, c.x.Traits().Shape, c.models.Rank, c.start != nil))
+}
 
 func (c *cpCall[T]) run(ctx context.Context) (*pipeline.Result, error) {
 	if c.team != nil {
@@ -97,6 +111,19 @@ func (c *cpCall[T]) run(ctx context.Context) (*pipeline.Result, error) {
 }
 
 func (engine[T]) ChooseRank(ctx context.Context, r *Request) (*survey.Survey, error) {
+	x, err := rankData[T](r)
+	if err != nil {
+		return nil, err
+	}
+	return survey.ChooseRank(ctx, x, r.Rank, func(rank int) (*plan.Plan, cp.Family[T], error) {
+		c := &cpCall[T]{x: x}
+		err := c.planAt(ctx, r, rank)
+		return &c.plan, c.models, err
+	})
+}
+
+// rankData checks a request to choose a rank, and returns its data.
+func rankData[T num.Scalar](r *Request) (input.Data[T], error) {
 	if r.Rank < 0 {
 		return nil, fmt.Errorf("%w: the highest rank to try is %d", tensor.ErrRank, r.Rank)
 	}
@@ -107,12 +134,5 @@ func (engine[T]) ChooseRank(ctx context.Context, r *Request) (*survey.Survey, er
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(family.CheckRank(x.Traits().Shape, max(r.Rank, 1)), checkBackEnd[T]()); err != nil {
-		return nil, err
-	}
-	return survey.ChooseRank(ctx, x, r.Rank, func(rank int) (*plan.Plan, cp.Family[T], error) {
-		c := &cpCall[T]{x: x}
-		err := c.planAt(ctx, r, rank)
-		return &c.plan, c.models, err
-	})
+	return x, cmp.Or(family.CheckRank(x.Traits().Shape, max(r.Rank, 1)), checkBackEnd[T]())
 }

@@ -23,24 +23,32 @@ type familyCall struct {
 	plan  plan.Plan
 	open  pipeline.Opener
 	start family.Model
-	// memory checks the need for memory. It is nil if that depends on the gaps, which opening finds.
-	memory func(*plan.Plan) error
+	shape []int
+	terms int
+	// need returns about the most bytes that the fit takes, and those of its input.
+	need func(*plan.Plan) (need, input float64)
+}
+
+func (c *familyCall) memory() int64 {
+	need, _ := c.need(&c.plan)
+	return input.Bytes(need)
 }
 
 func (c *familyCall) checkMemory() error {
-	if c.memory == nil {
-		return nil
-	}
-	return c.memory(&c.plan)
+	need, given := c.need(&c.plan)
+	return c.plan.CheckMemory(input.Bytes(need), input.Bytes(given), c.shape, c.terms)
 }
 
 func (c *familyCall) run(ctx context.Context) (*pipeline.Result, error) {
+	if err := c.checkMemory(); err != nil {
+		return nil, err
+	}
 	return pipeline.Run(ctx, &c.plan, c.open, c.start)
 }
 
 // newFamilyCall plans the fit of so many terms, and checks that a start is of the same type as like.
 func newFamilyCall(ctx context.Context, r *Request, open pipeline.Opener, traits plan.Traits, choices family.Choices, like model, terms int) (c *familyCall, err error) {
-	c = &familyCall{open: open}
+	c = &familyCall{open: open, shape: traits.Shape, terms: terms}
 	if c.plan, err = plan.New(ctx, &r.Options, traits, &choices); err != nil {
 		return nil, err
 	}
@@ -64,7 +72,9 @@ func prepareSymmetric[T num.Scalar](ctx context.Context, r *Request) (*familyCal
 	if err != nil {
 		return nil, err
 	}
-	c.memory = data.CheckMemory
+	c.need = func(p *plan.Plan) (float64, float64) {
+		return float64(input.SymmetricMemory(p, data.Models, x.Shape())), float64(num.Size[T](float64(len(x.Data()))))
+	}
 	return c, symmetric.CheckCore(r.CoreShape)
 }
 
@@ -81,6 +91,9 @@ func prepareBlocks[T num.Scalar](ctx context.Context, r *Request) (*familyCall, 
 	c, err := newFamilyCall(ctx, r, data, x.Traits(), blocks.Choices(), (*tensor.Blocks[T])(nil), len(r.Ranks))
 	if err := cmp.Or(err, unable); err != nil {
 		return nil, err
+	}
+	c.need = func(p *plan.Plan) (float64, float64) {
+		return input.BlocksMemory(p, x, models), x.Footprint(p, false).Input()
 	}
 	if start, ok := c.start.(*tensor.Blocks[T]); ok && !slices.EqualFunc(start.Terms, models.Ranks, func(t *tensor.Tucker[T], r []int) bool { return slices.Equal(t.Ranks(), r) }) {
 		return nil, fmt.Errorf("%w: the start's blocks do not have the ranks %v", tensor.ErrShape, models.Ranks)
@@ -107,6 +120,7 @@ func prepareCoupled[T num.Scalar](ctx context.Context, r *Request) (*familyCall,
 	if err != nil {
 		return nil, err
 	}
+	c.need = func(p *plan.Plan) (float64, float64) { return input.CoupledMemory(p, data, models, shape) }
 	if start, ok := c.start.(*tensor.Coupled[T]); ok {
 		if !slices.EqualFunc(start.Parts, shapes, func(part *tensor.CP[T], shape []int) bool { return len(part.Factors) == len(shape) }) {
 			return nil, fmt.Errorf("%w: the parts of the start do not have the shapes %v", tensor.ErrShape, shapes)
@@ -150,6 +164,7 @@ func prepareParafac2[T num.Scalar](ctx context.Context, r *Request) (*familyCall
 	if err != nil {
 		return nil, err
 	}
+	c.need = func(p *plan.Plan) (float64, float64) { return data.Memory(p, shape) }
 	start, given := c.start.(*tensor.Parafac2[T])
 	for i := 0; given && i < len(matrices); i++ {
 		if rows := start.Profiles[i].Rows; rows != matrices[i].Rows {

@@ -13,19 +13,28 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-func (engine[T]) Remainder(ctx context.Context, data, model tensor.Any, mode int, o *UpdateOptions) (tensor.Any, error) {
+func (engine[T]) RemainderMemory(data, model tensor.Any, mode int, o *UpdateOptions) (int64, error) {
 	x, m := data.(*tensor.Dense[T]), model.(*tensor.CP[T])
 	if err := cmp.Or(x.Validate(), m.Validate(), checkBackEnd[T]()); err != nil {
-		return nil, err
+		return 0, err
 	}
 	shape := m.Shape()
 	if mode < 0 || mode >= len(shape) || !slices.Equal(x.Shape(), shape) {
-		return nil, fmt.Errorf("%w: a tensor of shape %v is not that of a model of shape %v with a mode %d", tensor.ErrShape, x.Shape(), shape, mode)
+		return 0, fmt.Errorf("%w: a tensor of shape %v is not that of a model of shape %v with a mode %d", tensor.ErrShape, x.Shape(), shape, mode)
 	}
 	if o.Keep < 1 {
-		return nil, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
+		return 0, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
 	}
-	need := online.RemainderMemory[T](shape, mode, m.Rank(), o.Keep)
+	return online.RemainderMemory[T](shape, mode, m.Rank(), o.Keep), nil
+}
+
+func (e engine[T]) Remainder(ctx context.Context, data, model tensor.Any, mode int, o *UpdateOptions) (tensor.Any, error) {
+	need, err := e.RemainderMemory(data, model, mode, o)
+	if err != nil {
+		return nil, err
+	}
+	x, m := data.(*tensor.Dense[T]), model.(*tensor.CP[T])
+	shape := m.Shape()
 	if err := checkNeed("the remainder", need, updateLimit[T](o, shape)); err != nil {
 		return nil, err
 	}

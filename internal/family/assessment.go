@@ -15,6 +15,8 @@ type Assessment struct {
 	Undetermined bool
 	// Correlated reports that the errors were widened much, as whole samples depart from the model.
 	Correlated bool
+	// LowMemory reports that the errors come from an iteration, as the memory limit did not hold the exact solver.
+	LowMemory bool
 	// Inflation is, for each term, how many times its errors are those that it would have alone.
 	Inflation []float64
 }

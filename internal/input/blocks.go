@@ -3,11 +3,13 @@ package input
 import (
 	"cmp"
 	"fmt"
+	"math"
 
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data/single"
 	"github.com/cpd/cpd/internal/data/tucker"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family"
@@ -21,6 +23,8 @@ import (
 // blocksData is a kind of data that block terms can be fitted to.
 type blocksData[T num.Scalar] interface {
 	OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipeline.Input, error)
+	// BlocksMemory returns about the most bytes that the fit takes.
+	BlocksMemory(p *plan.Plan, models blocks.Family[T]) float64
 }
 
 // Blocks binds data to block-term models, whose findings come first in the verdict.
@@ -44,6 +48,42 @@ func Blocks[T num.Scalar](x Data[T], models blocks.Family[T], findings []finding
 		}
 		return in, nil
 	}, nil
+}
+
+// BlocksMemory returns about the most bytes that a fit takes of data that [Blocks] has accepted.
+func BlocksMemory[T num.Scalar](p *plan.Plan, x Data[T], models blocks.Family[T]) float64 {
+	return x.(blocksData[T]).BlocksMemory(p, models)
+}
+
+func (d *denseData[T]) BlocksMemory(p *plan.Plan, models blocks.Family[T]) float64 {
+	f := denseFootprint[T]{shape: d.shape}
+	f.gaps, f.extreme = inspect(d.x.Data())
+	return f.blocks(p, models)
+}
+
+func (s *singleData[T]) BlocksMemory(p *plan.Plan, models blocks.Family[T]) float64 {
+	f := denseFootprint[T]{shape: s.x.Shape(), gaps: math.IsNaN(single.Norm(s.x.Data()))}
+	return f.Input() + f.blocks(p, models)
+}
+
+func (d *tuckerData[T]) BlocksMemory(p *plan.Plan, models blocks.Family[T]) float64 {
+	f := d.Footprint(p, true).(tuckerFootprint[T])
+	return f.Input() + f.core.blocks(p, models) + float64(models.RunMemory(f.shape))
+}
+
+func (f denseFootprint[T]) blocks(p *plan.Plan, models blocks.Family[T]) float64 {
+	const startCopies = 4 // of the tensor that starts are made on
+	s := stages[T]{Plan: p, shape: f.shape, rank: models.Terms(), uneven: f.gaps}
+	searched, held, compressing := f.shape, f.copies(p), int64(0)
+	if reduced := blocksCore(p, f.shape, models.Widths()); reduced != nil && !f.gaps {
+		core, kept := s.kept(reduced)
+		searched, held = core, held+kept
+		compressing, _ = compress.Memory[T](f.shape, compression(p, core)) // the plan has checked the core's shape
+	}
+	threads, starts := threadsOf(p), startsAtOnce(p, models.Size(searched))
+	start := float64(models.RunMemory(searched)) + size[T](startCopies*num.Entries(searched)+cp.ContractionEntries[T](searched, s.rank, threads/starts))
+	refining := float64(models.RunMemory(f.shape)) + size[T](s.contracting(threads))
+	return held + s.models() + float64(starts)*padded(start) + padded(max(float64(compressing), refining))
 }
 
 // blocksCore returns the shape to compress to, or nil.
@@ -82,25 +122,17 @@ func (d *denseData[T]) OpenBlocks(p *plan.Plan, models blocks.Family[T]) (*pipel
 }
 
 func openBlocks[T num.Scalar](p *plan.Plan, models blocks.Family[T], x *tensor.Dense[T]) (*pipeline.Input, error) {
-	const startCopies = 4 // of the tensor that starts are made on
 	shape := x.Shape()
 	entries, err := weighted.Open(x)
 	if err := cmp.Or(err, holdsBlocks(shape, models.Ranks)); err != nil {
 		return nil, err
 	}
-	missing, reduced, searched, need := entries.Describe().Missing, blocksCore(p, shape, models.Widths()), shape, int64(0)
+	missing, reduced := entries.Describe().Missing, blocksCore(p, shape, models.Widths())
 	switch {
 	case missing > 0 && p.CoreShape != nil:
 		return nil, fmt.Errorf("%w: block terms of a tensor with missing entries are not fitted on a core", tensor.ErrOption)
 	case missing > 0 || entries.Describe().Norm == 0:
 		reduced = nil
-	case reduced != nil:
-		searched = reduced
-		need, err = compress.Memory[T](shape, compression(p, reduced))
-	}
-	need += int64(p.StartsAtOnce(models.Size(searched)))*(models.RunMemory(searched)+num.Size[T](startCopies*min(num.Entries(searched), num.Entries(shape)))) + models.RunMemory(shape)
-	if err := cmp.Or(err, p.CheckMemory(need, num.Size[T](float64(len(x.Data()))), shape, len(models.Ranks))); err != nil {
-		return nil, err
 	}
 	in := pipeline.Uncompressed(p.Workspace, kindOfDense[T](), models, models.On(entries), shape)
 	in.Missing = missing

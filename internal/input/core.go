@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/compress"
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -30,13 +31,9 @@ func compression(p *plan.Plan, shape []int) *compress.Options {
 // compressor returns a Tucker approximation of the working tensor with a core of the given shape.
 type compressor[T num.Scalar] func(shape []int) (*compress.Result[T], error)
 
-// compressorOf is for a second compression, which [Memory] does not count. It
-// may take half of the caller's limit, and is refused beyond that.
 func compressorOf[T num.Scalar](p *plan.Plan, x *tensor.Dense[T]) compressor[T] {
 	return func(shape []int) (*compress.Result[T], error) {
-		c := compression(p, shape)
-		c.MaxMemory = (p.MaxMemory + 1) / 2
-		return compress.Dense(work.Context(p.Workspace), x, c)
+		return compress.Dense(work.Context(p.Workspace), x, compression(p, shape))
 	}
 }
 
@@ -45,9 +42,33 @@ func chooseCore[T num.Scalar](p *plan.Plan, models cp.Family[T], in *pipeline.In
 	if family.IsMatrix(in.Shape) { // its leading singular vectors are the best fit
 		return adoptCore(p, models, in, narrow)
 	}
-	res, structured, err := widenCore(p, in.Size, in.Core.Problem != nil, narrow, again)
-	if res == nil || err != nil {
+	wider := func() float64 { // than the plan has been admitted with
+		return denseFootprint[T]{shape: in.Shape, gaps: in.Missing > 0, weights: in.Weighted}.Fit(p, models.Rank).Wider
+	}
+	tight := false
+	res, structured, err := widenCore(p, in.Size, in.Core.Problem != nil, narrow, func(shape []int) (*compress.Result[T], error) {
+		if tight = !in.Streamed && wider() > float64(p.Limit()); tight {
+			return nil, tensor.ErrMemory
+		}
+		wide, err := again(shape)
+		tight = errors.Is(err, tensor.ErrMemory)
+		return wide, err
+	})
+	if err != nil {
 		return err
+	}
+	if res == nil { // the starts are on the tensor itself, and as many at once as there is room for
+		if spare := float64(p.Limit()) - wider(); spare >= 0 {
+			each := stages[T]{Plan: p, shape: in.Shape, rank: models.Rank}.start(in.Shape, false, 1)
+			in.MostAtOnce = int(min(max(spare/padded(each), 1), 1<<20))
+			return nil
+		}
+		p.NoRoomForWideCore()
+		res, tight = narrow, true
+	}
+	if tight {
+		in.Findings = append(in.Findings, finding.New(finding.LowMemory,
+			"the memory limit (Options.MaxMemory) holds only a narrow core, which may hide the best fit; a higher limit may give a better model"))
 	}
 	if share := p.TrimShare(narrow.RelError * narrow.RelError); res != narrow && share > 0 {
 		if res, err = trim(p, res, share); err != nil {

@@ -8,12 +8,12 @@ import (
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
-	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -47,13 +47,6 @@ func (d *denseData[T]) isListed(p *plan.Plan) bool {
 	return d.given == nil && !num.IsComplex[T]() && p.Lists(num.Floats(d.x.Data()))
 }
 
-func (d *denseData[T]) CheckMemory(p *plan.Plan, rank int) error {
-	if d.isListed(p) {
-		return nil
-	}
-	return checkDenseMemory[T](p, d.shape, rank, WeightsMemory[T](p, d.given != nil, d.shape, rank))
-}
-
 func (d *denseData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data[T], error) {
 	if d.isListed(p) {
 		listed, err := d.listed(p)
@@ -64,9 +57,6 @@ func (d *denseData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data[
 	}
 	if d.given == nil && p.Loss.Robust == nil {
 		return d, nil
-	}
-	if err := d.CheckMemory(p, rank); err != nil { // before anything is copied
-		return nil, err
 	}
 	return d.spread(ctx)
 }
@@ -80,9 +70,14 @@ func (d *denseData[T]) spread(ctx context.Context) (*denseData[T], error) {
 // listed returns a real tensor as a sparse one: of its observed entries, or without its zeros if it has no gaps and the loss can sum over those.
 func (d *denseData[T]) listed(p *plan.Plan) (*sparseData[T], error) {
 	x := any(d.x).(*tensor.Dense[float64])
-	onlyListed := slices.ContainsFunc(x.Data(), math.IsNaN) || p.Loss.Likelihood != nil && !p.Loss.Likelihood.Events
+	onlyListed := listsZeros(p, slices.ContainsFunc(x.Data(), math.IsNaN))
 	list, err := listEntries(x, func(v float64) bool { return !math.IsNaN(v) && (v != 0 || onlyListed) })
 	return &sparseData[T]{x: list, onlyListed: onlyListed, wasSingle: wasSingle(x.Data())}, err
+}
+
+// listsZeros reports whether the list of a dense tensor has every observed entry.
+func listsZeros(p *plan.Plan, gaps bool) bool {
+	return gaps || p.Loss.Likelihood != nil && !p.Loss.Likelihood.Events
 }
 
 func (d *denseData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input, error) {
@@ -100,19 +95,13 @@ func (d *denseData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input,
 
 // openDense opens a tensor without weights.
 func openDense[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[T]) (*pipeline.Input, error) {
-	shape, gaps := work.ShapeOf(p.Workspace, x), int64(0)
+	shape := work.ShapeOf(p.Workspace, x)
 	entries, err := weighted.OpenIn(p.Workspace, x)
 	if err != nil {
 		return nil, err
 	}
 	in, err := openAsIs(p, kindOfDense[T](), models, entries)
 	if err != nil {
-		return nil, err
-	}
-	if in.Missing > 0 {
-		gaps = num.Size[T](GapsEntries(p, shape, models.Rank))
-	}
-	if err := checkDenseMemory[T](p, shape, models.Rank, gaps); err != nil {
 		return nil, err
 	}
 	if in.Missing > 0 {
@@ -153,14 +142,21 @@ func (d *denseData[T]) Cut(mode int, kept []int) (Samples[T], error) {
 	return part, err
 }
 
-// Folds hides a tenth of the entries in each fold. A small tensor gets more folds, so that enough entries are tested.
+// foldParts is the number of parts that the entries are dealt into. Each fold hides one.
+const foldParts = 10
+
+// foldCount gives a small tensor more folds, so that enough entries are tested.
+func foldCount(entries int) int {
+	const wanted, most = 2e4, 6
+	return min(int(wanted/float64(entries))+1, most)
+}
+
 func (d *denseData[T]) Folds(ctx context.Context, p *plan.Plan) (folds []Fold[T], err error) {
-	const parts, wanted, mostFolds = 10, 2e4, 6
 	entries := d.x.Data()
-	hidden, rng := make([][]int, min(int(wanted/float64(len(entries)))+1, mostFolds)), num.NewRand(p.Seed, 0xf01d)
+	hidden, rng := make([][]int, foldCount(len(entries))), num.NewRand(p.Seed, 0xf01d)
 	for from, to := range work.Runs(ctx, len(entries)) {
 		for i, v := range entries[from:to] {
-			if part := rng.IntN(parts); part < len(hidden) && !num.IsNaN(v) {
+			if part := rng.IntN(foldParts); part < len(hidden) && !num.IsNaN(v) {
 				hidden[part] = append(hidden[part], from+i)
 			}
 		}
@@ -178,18 +174,19 @@ func (d *denseData[T]) Folds(ctx context.Context, p *plan.Plan) (folds []Fold[T]
 	return folds, nil
 }
 
-// lossAt is [Fold.Loss] for the entries at some offsets.
+// lossAt is [Fold.Loss] for the entries at some ascending offsets.
 func (d *denseData[T]) lossAt(offsets []int, m *tensor.CP[T], norm float64) (loss, null float64) {
-	x := d.x.Data()
-	fitted, scale := make([]T, len(x)), num.From[T](1/norm)
-	kernels.Expand(nil, fitted, m.Weights, m.Factors)
-	for _, at := range offsets {
-		weight := 1.0
-		if d.given != nil {
-			weight = d.given.Data()[at]
+	ws := work.New(1)
+	x, scale := d.x.Data(), num.From[T](1/norm)
+	data.Whole(ws, x, nil, d.shape).Expand(ws, m.Weights, m.Factors, func(from int, fitted []T) {
+		for ; len(offsets) > 0 && offsets[0] < from+len(fitted); offsets = offsets[1:] {
+			at, weight := offsets[0], 1.0
+			if d.given != nil {
+				weight = d.given.Data()[at]
+			}
+			loss, null = loss+weight*num.Abs2((x[at]-fitted[at-from])*scale), null+weight*num.Abs2(x[at]*scale)
 		}
-		loss, null = loss+weight*num.Abs2((x[at]-fitted[at])*scale), null+weight*num.Abs2(x[at]*scale)
-	}
+	})
 	return loss, null
 }
 

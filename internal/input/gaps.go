@@ -42,6 +42,7 @@ func chooseImputedCore[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tenso
 	if !p.Imputes(in.Size, guessed) {
 		return nil
 	}
+	defer work.Scope(p.Workspace).End()
 	filled, first, err := compressImputed(p, x, weights, in.Norm, reduced)
 	if err != nil {
 		return err
@@ -143,56 +144,79 @@ func openWithoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept
 
 // compressImputed compresses a tensor whose gaps are filled, round after round,
 // from its own Tucker approximation. So, in part, are entries of little weight.
-// norm is that of the observed entries.
+// norm is that of the observed entries. The filled tensor is taken from the plan's workspace.
 func compressImputed[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], weights []float64, norm float64, shape []int) (filled *tensor.Dense[T], res *compress.Result[T], err error) {
-	if filled, err = tensor.New[T](x.Shape()...); err != nil {
+	ws := p.Workspace
+	ctx, given, entries := work.Context(ws), x.Data(), work.Slice[T](ws, len(x.Data()))
+	if filled, err = tensor.FromSlice(entries, x.Shape()...); err != nil {
 		return nil, nil, err
 	}
-	ctx, model := work.Context(p.Workspace), make([]T, len(x.Data()))
-	blend := func(i int) T {
+	isGuessed := func(i int) bool { return num.IsNaN(given[i]) || weights != nil && weighted.Trust(weights[i]) < 1 }
+	blend := func(i int, model T) T {
 		if weights == nil || weights[i] == 0 {
-			return model[i]
+			return model
 		}
-		return model[i] + (x.Data()[i]-model[i])*num.From[T](weighted.Trust(weights[i]))
+		return model + (given[i]-model)*num.From[T](weighted.Trust(weights[i]))
 	}
-	var gaps []int
-	for from, to := range work.Runs(ctx, len(model)) {
-		copy(filled.Data()[from:to], x.Data()[from:to])
+	for from, to := range work.Runs(ctx, len(entries)) {
 		for i := from; i < to; i++ {
-			if num.IsNaN(x.Data()[i]) || weights != nil && weighted.Trust(weights[i]) < 1 {
-				filled.Data()[i], gaps = blend(i), append(gaps, i)
+			if entries[i] = given[i]; isGuessed(i) {
+				entries[i] = blend(i, 0)
 			}
 		}
 	}
-	for round, change := 0, math.Inf(1); res == nil || p.ImputesAgain(round, change, res.RelError); round++ {
-		res, err = compress.Dense(ctx, filled, compression(p, shape))
-		if err != nil {
-			return nil, nil, err
-		}
-		expandTucker(p.Workspace, model, res.Tucker)
+	for round, change := 0, math.Inf(1); res == nil || p.ImputesAgain(round, math.Sqrt(change), res.RelError); round++ {
 		if err := ctx.Err(); err != nil {
 			return nil, nil, err
 		}
-		change = 0
-		for _, i := range gaps {
-			v := blend(i)
-			change += num.Abs2((v - filled.Data()[i]) / num.From[T](norm))
-			filled.Data()[i] = v
+		if res, err = compress.Dense(ctx, filled, compression(p, shape)); err != nil {
+			return nil, nil, err
 		}
-		change = math.Sqrt(change)
+		change = 0
+		expandInBands(ws, res.Tucker, func(from int, model []T) {
+			for i, m := range model {
+				if i += from; isGuessed(i) {
+					v := blend(i, m)
+					change += num.Abs2((v - entries[i]) / num.From[T](norm))
+					entries[i] = v
+				}
+			}
+		})
 	}
-	return filled, res, nil
+	return filled, res, ctx.Err()
 }
 
-// expandTucker overwrites dst with the entries of t.
-func expandTucker[T num.Scalar](ws *work.Space, dst []T, t *tensor.Tucker[T]) {
+// bands is the number of parts that a Tucker tensor is expanded in.
+const bands = 8
+
+// imputingEntries is the room that compressImputed takes beside its compressions.
+func imputingEntries(shape, core []int) float64 {
+	entries, partial := num.Entries(shape), num.Entries(shape)
+	entries += entries / float64(shape[0]) * float64(num.CeilDiv(shape[0], bands))
+	for k, n := range shape[:len(shape)-1] {
+		partial *= float64(core[k]) / float64(n)
+		entries += partial
+	}
+	return entries
+}
+
+// expandInBands shows visit the entries of t, some slices of the first mode at a time, until the call ends.
+func expandInBands[T num.Scalar](ws *work.Space, t *tensor.Tucker[T], visit func(from int, entries []T)) {
+	defer work.Scope(ws).End()
 	entries, shape := t.Core.Data(), t.Ranks()
-	for k, basis := range slices.Backward(t.Factors) {
-		next := dst
-		if k > 0 {
-			next = make([]T, len(entries)/shape[k]*basis.Rows)
+	for k := len(shape) - 1; k > 0; k-- {
+		next := work.Slice[T](ws, len(entries)/shape[k]*t.Factors[k].Rows)
+		kernels.ModeProduct(ws, next, entries, shape, k, blas.NoTrans, t.Factors[k])
+		entries, shape[k] = next, t.Factors[k].Rows
+	}
+	first, slice := t.Factors[0], len(entries)/shape[0]
+	height := num.CeilDiv(first.Rows, bands)
+	room := work.Slice[T](ws, height*slice)
+	for from := 0; from < first.Rows; from += height {
+		rows := first.RowRange(from, min(height, first.Rows-from))
+		if kernels.ModeProduct(ws, room[:rows.Rows*slice], entries, shape, 0, blas.NoTrans, rows); work.Err(ws) != nil {
+			return
 		}
-		kernels.ModeProduct(ws, next, entries, shape, k, blas.NoTrans, basis)
-		entries, shape[k] = next, basis.Rows
+		visit(from*slice, room[:rows.Rows*slice])
 	}
 }

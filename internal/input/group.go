@@ -35,15 +35,15 @@ func RequireSameFit[T num.Scalar](t *team.Team, p *plan.Plan, models cp.Family[T
 		fmt.Sprint("at most ", p.MaxIterations, " iterations"), fmt.Sprint("tolerance ", p.Tol), fmt.Sprint("a target error of ", p.TargetError),
 		fmt.Sprintf("the constraints %q", models.Constraints), fmt.Sprint("ridge ", p.Ridge.Strength), fmt.Sprint("automatic ridge ", p.AutoRidge),
 		"the retraction "+cmp.Or(p.Retraction, family.RetractSTHOSVD), fmt.Sprint("core shape ", p.CoreShape),
-		fmt.Sprint("samples along mode ", p.SampleMode), fmt.Sprint("verdict ", !p.NoVerdict))
+		fmt.Sprint("samples along mode ", p.SampleMode), fmt.Sprint("verdict ", !p.NoVerdict), fmt.Sprint("a memory limit of ", p.MaxMemory, " bytes"))
 }
 
-// shareOut makes the input of a source one that a team works on.
-func (s *sourceData[T]) shareOut(p *plan.Plan, models cp.Family[T], in *pipeline.Input) {
+// shareOut makes the input of a source one that a team works on, in blocks within so many bytes.
+func (s *sourceData[T]) shareOut(p *plan.Plan, models cp.Family[T], in *pipeline.Input, blocks int64) {
 	in.Shared = &pipeline.Shared{Team: s.team, Problem: in.Core.Problem, Fields: runFields[T]}
 	in.Core.Problem = &led[T]{in.Core.Problem, s.team, nil}
 	in.Full = func() (family.Problem, error) {
-		x, err := spread.Open(p.Workspace, s.team, s.src, p.MaxMemory)
+		x, err := spread.Open(p.Workspace, s.team, s.src, blocks)
 		in.Assess = assessorOf(models, x)
 		return &led[T]{models.On(x), s.team, x}, err
 	}

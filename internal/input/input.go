@@ -20,8 +20,8 @@ import (
 // Data is a caller's valid tensor, for CP models.
 type Data[T num.Scalar] interface {
 	Traits() plan.Traits
-	// CheckMemory refuses a fit that would exceed the limit, as far as that is known without the fit.
-	CheckMemory(p *plan.Plan, rank int) error
+	// Footprint says what fits of the data take. Unless it may look at every entry, it takes the worst of them.
+	Footprint(p *plan.Plan, look bool) Footprint
 	// Route returns the data in the form that it is best fitted in, which may be another kind.
 	Route(ctx context.Context, p *plan.Plan, rank int) (Data[T], error)
 	// Open screens and compresses what Route returned.

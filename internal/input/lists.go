@@ -10,11 +10,11 @@ import (
 
 // listEntries returns the entries of x that pass a test as a sparse tensor.
 func listEntries(x *tensor.Dense[float64], keep func(float64) bool) (*tensor.Sparse, error) {
-	shape, values := x.Shape(), []float64(nil)
+	shape := x.Shape()
 	if _, err := screen.Inspect(x.Data(), shape); err != nil {
 		return nil, err
 	}
-	indices := make([][]int32, len(shape))
+	indices, values := emptyList(len(shape), len(x.Data()), func(at int) bool { return keep(x.Data()[at]) })
 	for at, v := range x.Data() {
 		if !keep(v) {
 			continue
@@ -25,6 +25,20 @@ func listEntries(x *tensor.Dense[float64], keep func(float64) bool) (*tensor.Spa
 		}
 	}
 	return tensor.NewSparse(shape, indices, values)
+}
+
+// emptyList returns room for just those of n entries that pass a test.
+func emptyList(order, n int, keep func(entry int) bool) (indices [][]int32, values []float64) {
+	kept := 0
+	for e := range n {
+		if keep(e) {
+			kept++
+		}
+	}
+	for range order {
+		indices = append(indices, make([]int32, 0, kept))
+	}
+	return indices, make([]float64, 0, kept)
 }
 
 // expanded returns all entries, with zeros or NaN for the absent ones.
@@ -54,7 +68,7 @@ func withValues(x *tensor.Sparse, values []float64) *tensor.Sparse {
 
 // pickEntries returns the entries of x that pass a test, in a shape, with their indices in a mode renumbered unless that is nil.
 func pickEntries(x *tensor.Sparse, shape []int, keep func(entry int) bool, mode int, renumber []int32) (*tensor.Sparse, error) {
-	indices, values := make([][]int32, len(shape)), []float64(nil)
+	indices, values := emptyList(len(shape), len(x.Values()), keep)
 	for e, v := range x.Values() {
 		if !keep(e) {
 			continue

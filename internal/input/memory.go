@@ -1,67 +1,94 @@
 package input
 
 import (
-	"github.com/cpd/cpd/compress"
+	"fmt"
+	"math"
+
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
-	"github.com/cpd/cpd/internal/data/weighted"
-	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/plan"
 )
 
-// Memory returns about the most bytes that a CP fit needs beyond a complete
-// dense input. It adds up what each stage says of itself.
-func Memory[T num.Scalar](p *plan.Plan, shape []int, rank int) (int64, error) {
-	core, compressing := shape, int64(0)
-	if reduced := p.FirstCore(shape, rank); reduced != nil {
-		need, err := compress.Memory[T](shape, compression(p, reduced))
-		if err != nil {
-			return 0, err
-		}
-		core, compressing = work.KeepAll(p.Workspace, reduced...), need
-		for k, n := range shape {
-			core[k] = min(core[k], n)
-		}
-	}
-	threads, starts := work.Allowed(p.Workspace, p.Threads), p.StartsAtOnce(cp.Size(core, rank))
-	starting := float64(num.Size[T](cp.StartEntries(core, p.WithSlack(core, rank))))
-	searching := float64(starts) * (cp.RunMemory[T](p.Method, core, rank, threads/starts) + starting)
-	refining := cp.RunMemory[T](p.Method, shape, rank, threads)
-	return int64(min(float64(compressing)+max(searching, refining), 1<<60)), nil
+// Need is the memory of a fit, in bytes.
+type Need struct {
+	// Scratch is taken from the workspace, where the next fit uses it again. Held is the rest.
+	Held, Scratch float64
+	// Wider is what it takes more to search on a wide core, or on none, if the spectrum calls for that.
+	Wider float64
 }
 
-// checkDenseMemory refuses a fit of a dense tensor that needs so many bytes more than [Memory] says.
-func checkDenseMemory[T num.Scalar](p *plan.Plan, shape []int, rank int, more int64) error {
-	need, err := Memory[T](p, shape, rank)
-	if err != nil {
-		return err
-	}
-	return p.CheckMemory(need+more, num.Size[T](num.Entries(shape)), shape, rank)
+// Least is what the fit cannot do without.
+func (n Need) Least() float64 { return n.Held + n.Scratch }
+
+// Most is what it takes whatever the spectrum is.
+func (n Need) Most() float64 { return n.Least() + n.Wider }
+
+// holding returns the need of a fit beside so many more bytes.
+func (n Need) holding(bytes float64) Need {
+	n.Held += bytes
+	return n
 }
 
-// GapsEntries is the room that missing entries add: copies of the tensor that are filled
-// in or cut down, and what each run takes for them.
+// Footprint is what the memory of fits depends on in some data. Its methods follow those of [Samples],
+// and add up what each stage says of itself. All sizes are in bytes.
+type Footprint interface {
+	// Input is the size of the data itself.
+	Input() float64
+	Fit(p *plan.Plan, rank int) Need
+	// Samples, Cut and Folds also return the size of what they copy.
+	Samples(p *plan.Plan) (_ Footprint, copied float64)
+	Cut(mode, kept int) (_ Footprint, copied float64)
+	Folds(p *plan.Plan) (seen Footprint, count int, copied float64)
+	// Diagnosis is the room that a fit's core consistency takes, with the tensor that it is found on.
+	Diagnosis(p *plan.Plan, rank int) float64
+	// Model is the size of a CP model of the data.
+	Model(rank int) float64
+}
+
+// size returns the bytes of some entries.
+func size[T num.Scalar](entries float64) float64 { return float64(num.Size[T](entries)) }
+
+// Bytes rounds a size, and keeps it from overflowing.
+func Bytes(size float64) int64 { return int64(math.Ceil(min(size, 1<<60))) }
+
+// overhead is what a workspace takes beyond what is asked of it, for each thread: its first chunk, and small objects.
+const overhead = 400 << 10
+
+// padded allows for the ends of a workspace's chunks that stay unused.
+func padded(scratch float64) float64 { return 1.05*scratch + overhead }
+
+func threadsOf(p *plan.Plan) int { return work.Allowed(p.Workspace, p.Threads) }
+
+// startsAtOnce is the most starts that run at once on a dense problem of a size.
+func startsAtOnce(p *plan.Plan, size family.Size) int {
+	if p.Method != "" && p.Starts == 0 {
+		return 1
+	}
+	return p.StartsAtOnce(size)
+}
+
+func isConstrained(p *plan.Plan) bool { return p.NonNeg || len(p.NonNegModes)+len(p.Constraints) > 0 }
+
+// Admit refuses a call that needs more than its limit, and returns the limit. A refusal advises enough for the whole call.
+func Admit(p *plan.Plan, x Footprint, shape []int, rank int, need, advised float64) (limit float64, err error) {
+	input := Bytes(x.Input())
+	if limit = float64(p.MemoryLimit(input)); float64(Bytes(need)) <= limit {
+		return limit, nil
+	}
+	err = p.CheckMemory(Bytes(max(need, advised)), input, shape, rank)
+	if list, ok := x.(interface{ cause(rank int) string }); ok {
+		err = fmt.Errorf("%w; %s", err, list.cause(rank))
+	}
+	return limit, err
+}
+
+// LeaveSpare makes a plan's limit what is left of one beside a fit's least need. From
+// then on, it bounds only what the fit can do without, such as a wide core.
+func LeaveSpare(p *plan.Plan, limit, need float64) { p.MaxMemory = max(Bytes(limit-need), 1) }
+
+// GapsEntries is the room that missing entries add to a CP fit.
 func GapsEntries(p *plan.Plan, shape []int, rank int) float64 {
-	remainder, rowGrams := weighted.RunEntries(shape, rank)
-	total := 2.5*num.Entries(shape) + rowGrams
-	if size := cp.Size(shape, rank); p.IsSmall(size) {
-		total += float64(p.StartsAtOnce(size)) * (remainder + rowGrams)
-	}
-	return total
-}
-
-// weightsCopies counts the arrays of the tensor's size that weights need: themselves, also
-// as the kernels take them, and the entries, both weighted and masked.
-const weightsCopies = 4.0
-
-// WeightsMemory is the room that weights or a robust loss add to [Memory].
-func WeightsMemory[T num.Scalar](p *plan.Plan, hasWeights bool, shape []int, rank int) int64 {
-	copies := weightsCopies
-	switch {
-	case p.Loss.Robust != nil:
-		copies += 6 // the given weights and their masked entries; the model; the residuals' sizes; each round's entries and weights
-	case !hasWeights:
-		return 0
-	}
-	return num.Size[T](copies*num.Entries(shape) + GapsEntries(p, shape, rank))
+	with, without := denseFootprint[float64]{shape: shape, gaps: true}.Fit(p, rank), denseFootprint[float64]{shape: shape}.Fit(p, rank)
+	return max(with.Least()-without.Least(), with.Most()-without.Most(), 0) / size[float64](1)
 }

@@ -23,6 +23,38 @@ type Parafac2[T num.Scalar] struct {
 // SlicesKind is the kind of data of a PARAFAC2 fit.
 var SlicesKind = plan.Kind{Name: "dense slices", Lacks: family.Group}
 
+// Memory returns about the most bytes that the fit takes, and those of the slices, which have a shape.
+func (s Parafac2[T]) Memory(p *plan.Plan, shape []int) (need, input float64) {
+	rows, missing, extreme := 0, 0, false
+	for _, m := range s.Slices {
+		rows += m.Rows
+		for i := range m.Rows {
+			gaps, rescaled := inspect(m.Row(i))
+			if gaps {
+				missing += countGaps(m.Row(i))
+			}
+			extreme = extreme || rescaled
+		}
+	}
+	return s.MemoryOf(p, shape, rows, missing, extreme)
+}
+
+// MemoryOf is Memory for any slices that have so many rows and gaps in all, and perhaps entries that must be rescaled.
+func (s Parafac2[T]) MemoryOf(p *plan.Plan, shape []int, rows, missing int, extreme bool) (need, input float64) {
+	searched := p.CoreShape
+	if searched == nil && !p.NoCompress {
+		searched = s.Models.CoreShape(shape)
+	}
+	if searched == nil {
+		searched = shape
+	}
+	starts, input := startsAtOnce(p, s.Models.Size(searched)), size[T](float64(rows)*float64(shape[2]))
+	if extreme {
+		need = input
+	}
+	return need + padded(float64(s.Models.Memory(shape, rows, missing, starts, !p.NoVerdict))) + float64(starts)*overhead, input
+}
+
 // Open is a [pipeline.Opener].
 func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	models := s.Models
@@ -33,14 +65,6 @@ func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	shape, reduced := x.Shape(), p.CoreShape
 	if reduced == nil && !p.NoCompress && x.Norm() > 0 {
 		reduced = models.CoreShape(shape)
-	}
-	searched := shape
-	if reduced != nil {
-		searched = reduced
-	}
-	need := models.Memory(shape, x.Rows, x.Missing, p.StartsAtOnce(models.Size(searched)), !p.NoVerdict)
-	if err := p.CheckMemory(need, num.Size[T](float64(x.Rows*shape[2])), shape, models.Rank); err != nil {
-		return nil, err
 	}
 	full := models.On(x)
 	in := pipeline.Uncompressed(p.Workspace, SlicesKind, models, full, shape)

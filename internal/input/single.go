@@ -2,6 +2,7 @@ package input
 
 import (
 	"context"
+	"math"
 
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
@@ -36,11 +37,44 @@ func (s *singleData[T]) copiesEntries(p *plan.Plan) bool {
 	return p.SplitHalf || p.Asking(needEntries) != ""
 }
 
-func (s *singleData[T]) CheckMemory(p *plan.Plan, rank int) error {
-	if p.Loss.Likelihood != nil { // it depends on the entries that are listed
-		return nil
+// singleFootprint is that of the tensor in double precision, which is made only where it is needed.
+type singleFootprint struct {
+	Footprint
+	shape  []int
+	widens bool
+}
+
+func (s *singleData[T]) Footprint(p *plan.Plan, look bool) Footprint {
+	shape, entries, own := s.x.Shape(), s.x.Data(), *p
+	if p.Loss.Likelihood != nil && s.weights == nil {
+		return singleFootprint{footprintOfList(p, shape, entries), shape, true}
 	}
-	return checkDenseMemory[T](p, s.x.Shape(), rank, WeightsMemory[T](p, s.weights != nil, s.x.Shape(), rank))
+	gaps, safe := true, false
+	if look {
+		norm := single.Norm(entries)
+		_, safe = single.New(entries, shape, norm)
+		gaps = math.IsNaN(norm)
+	}
+	return singleFootprint{denseFootprint[T]{shape: shape, gaps: gaps, weights: s.weights != nil}, shape, s.copiesEntries(p) || own.Widens(len(entries), safe)}
+}
+
+func (f singleFootprint) Input() float64 { return f.Footprint.Input() / 2 }
+
+func (f singleFootprint) Fit(p *plan.Plan, rank int) Need {
+	n, copied := f.Footprint.Fit(p, rank), f.Footprint.Input()
+	switch {
+	case f.widens:
+		return n.holding(copied)
+	case p.FirstCore(f.shape, rank) == nil: // an algebraic start on the tensor itself copies it too
+		return n.holding(copied * float64(startsAtOnce(p, cp.Size(f.shape, rank))))
+	}
+	compressing, _ := compress.SingleMemory(f.shape, compression(p, p.FirstCore(f.shape, rank))) // the plan has checked the core's shape
+	return n.holding(max(float64(compressing)-n.Scratch/2, 0))
+}
+
+func (f singleFootprint) Samples(p *plan.Plan) (Footprint, float64) {
+	samples, copied := f.Footprint.Samples(p)
+	return samples, copied + f.Footprint.Input()
 }
 
 func (s *singleData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data[T], error) {
@@ -55,15 +89,9 @@ func (s *singleData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data
 }
 
 func (s *singleData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input, error) {
-	shape, copied := s.x.Shape(), int64(0)
+	shape := s.x.Shape()
 	entries, safe := single.New(s.x.Data(), shape, single.Norm(s.x.Data()))
 	widens, reduced := p.Widens(len(s.x.Data()), safe), p.FirstCore(shape, models.Rank)
-	if widens || reduced == nil { // an algebraic start on the tensor itself copies it too
-		copied = num.Size[T](num.Entries(shape))
-	}
-	if err := checkDenseMemory[T](p, shape, models.Rank, copied); err != nil {
-		return nil, err
-	}
 	if widens {
 		wide, err := s.widened()
 		if err != nil {
@@ -77,7 +105,9 @@ func (s *singleData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input
 	}
 	again := func(shape []int) (*compress.Result[T], error) {
 		c := compression(p, shape)
-		c.MaxMemory = p.MaxMemory
+		const mostForSlabs = 1 << 28                     // unless the tensor is larger
+		need, _ := compress.SingleMemory(s.x.Shape(), c) // the compression reports bad options
+		c.MaxMemory = max(need, min(p.Limit(), max(4*int64(len(s.x.Data())), mostForSlabs)))
 		res, err := compress.Single(work.Context(p.Workspace), s.x, c)
 		return any(res).(*compress.Result[T]), err
 	}

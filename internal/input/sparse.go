@@ -36,33 +36,14 @@ func (s *sparseData[T]) Traits() plan.Traits {
 	return plan.Traits{Kind: sparseKind, Shape: s.x.Shape(), Listed: len(s.x.Values()), AbsentZero: !s.onlyListed, OnlyListed: s.onlyListed}
 }
 
-// CheckMemory names the mode that is to blame.
+// CheckMemory refuses to score the samples beyond the limit.
 func (s *sparseData[T]) CheckMemory(p *plan.Plan, rank int) error {
-	const copies = 45 // of the factors, which a fit and its verdict hold at once
-	shape, entries, r := s.x.Shape(), float64(len(s.x.Values())), float64(num.RoundUp(rank, 8))
-	longest := slices.Index(shape, slices.Max(shape))
-	list, factors := entries*(0.5+float64(len(shape))/2), copies*float64(num.Sum(shape))*r
-	if s.onlyListed || p.Loss.Likelihood != nil { // each entry's mean or residual, and each row's Gram matrix
-		list, factors = list+3*entries, factors+float64(shape[longest])*r*r/2+3*64*float64(num.Sum(shape))
-	}
-	if system := cp.SystemMemory[T](cp.RGNReg, shape, rank); system < 1<<25 {
-		factors += 2 * float64(system) / 8
-	}
-	need, limit := num.Size[T](list+factors), p.MemoryLimit(num.Size[T](list))
-	if need <= limit {
-		return nil
-	}
-	cause := fmt.Sprintf("%.0f entries", entries)
-	if factors > list {
-		cause = fmt.Sprintf("mode %d, whose size is %d,", longest, shape[longest])
-	}
-	return fmt.Errorf("%w: with %s rank %d needs %s, and the limit is %s", tensor.ErrMemory, cause, rank, num.FormatBytes(need), num.FormatBytes(limit))
+	f := s.Footprint(p, true).(sparseFootprint)
+	_, err := Admit(p, f, f.shape, rank, f.score(p, rank), f.score(p, rank))
+	return err
 }
 
-func (s *sparseData[T]) Route(_ context.Context, p *plan.Plan, rank int) (Data[T], error) {
-	if err := s.CheckMemory(p, rank); err != nil {
-		return nil, err
-	}
+func (s *sparseData[T]) Route(_ context.Context, p *plan.Plan, _ int) (Data[T], error) {
 	if s.onlyListed && len(s.x.Values()) == 0 {
 		return nil, fmt.Errorf("%w: every entry is missing", tensor.ErrNotFinite)
 	}

@@ -50,11 +50,18 @@ func thinEvents(x *tensor.Sparse, seed uint64) (train, test *tensor.Sparse) {
 	return withValues(x, kept), withValues(x, hidden)
 }
 
+// hidesAmongAll reports whether absent zeros are listed, so that whole entries can be hidden. Thinning
+// suits the entries of a loss that saturates only if they are rare.
+func hidesAmongAll(p *plan.Plan, shape []int, onlyListed bool) bool {
+	const mostExpanded = 1 << 21
+	l := p.Loss.Likelihood
+	return l != nil && l.Saturates && !onlyListed && num.Entries(shape) <= mostExpanded
+}
+
 // hide parts the tensor into what a fit sees and what it is tested on. seen is nil if it cannot be parted.
 func (s *sparseData[T]) hide(p *plan.Plan) (seen *sparseData[T], hidden *tensor.Sparse, err error) {
-	const mostExpanded = 1 << 21
 	l, seen := p.Loss.Likelihood, &sparseData[T]{x: s.x, onlyListed: s.onlyListed}
-	if l != nil && l.Saturates && !s.onlyListed && num.Entries(s.x.Shape()) <= mostExpanded { // thinning suits such entries only if they are rare
+	if hidesAmongAll(p, s.x.Shape(), s.onlyListed) {
 		all, err := s.x.Full()
 		if err != nil {
 			return nil, nil, err

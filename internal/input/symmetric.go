@@ -2,6 +2,7 @@ package input
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
@@ -29,20 +30,29 @@ func (s Symmetric[T]) Traits() plan.Traits {
 // SymmetricMemory returns about the most bytes that a symmetric fit needs beyond its input.
 func SymmetricMemory[T num.Scalar](p *plan.Plan, models symmetric.Family[T], shape []int) int64 {
 	method := cmp.Or(p.Method, models.Choices(shape).Method)
-	return symmetric.TensorMemory[T](shape[0], len(shape)) + symmetric.SystemMemory[T](method, shape[0], models.Rank)
-}
-
-// CheckMemory is as in [Data].
-func (s Symmetric[T]) CheckMemory(p *plan.Plan) error {
-	return p.CheckMemory(SymmetricMemory(p, s.Models, s.X.Shape()), num.Size[T](float64(len(s.X.Data()))), s.X.Shape(), s.Models.Rank)
+	run := func(shape []int) float64 {
+		return 2*overhead + padded(float64(symmetric.TensorMemory[T](shape[0], len(shape)))+float64(symmetric.SystemMemory[T](method, shape[0], models.Rank)))
+	}
+	searched, need := p.CoreShape, run(shape)
+	if searched == nil {
+		if searched = p.WithSlack(shape, models.Rank); !p.Compresses(models.Size(searched).Entries, models.Size(shape).Entries) {
+			searched = shape
+		}
+	}
+	searched = slices.Repeat([]int{min(searched[0], shape[0])}, len(shape))
+	if searched[0] < shape[0] {
+		compressing, _ := compress.SymmetricMemory[T](shape[0], len(shape), &compress.Options{Ranks: searched[:1], Threads: threadsOf(p)}) // the sizes are valid
+		need = max(need, float64(compressing)+float64(symmetric.TensorMemory[T](shape[0], len(shape)))/2)
+	}
+	if starts := startsAtOnce(p, models.Size(searched)); starts > 1 {
+		need += float64(starts) * run(searched)
+	}
+	return Bytes(need + float64(work.PartsOn(threadsOf(p), work.GradientFlops[T](int(min(models.Size(shape).Entries, 1<<50)), models.Rank), threadsOf(p)))*overhead)
 }
 
 // Open is a [pipeline.Opener].
 func (s Symmetric[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	x, models, shape := s.X, s.Models, s.X.Shape()
-	if err := s.CheckMemory(p); err != nil {
-		return nil, err
-	}
 	full, err := symmetric.NewTensor(x)
 	if err != nil {
 		return nil, err

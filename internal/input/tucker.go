@@ -28,13 +28,61 @@ func (d *tuckerData[T]) Traits() plan.Traits {
 	return plan.Traits{Kind: tuckerKind, Shape: d.x.Shape()}
 }
 
-// CheckMemory counts the fit of the core. Constraints add copies of the whole factors.
-func (d *tuckerData[T]) CheckMemory(p *plan.Plan, rank int) error {
-	core := d.x.Ranks()
-	for k, n := range d.x.Shape() {
-		core[k] = min(core[k], n)
+// tuckerFootprint is that of the core, with the whole factors of the models beside it.
+type tuckerFootprint[T num.Scalar] struct {
+	core  denseFootprint[T]
+	shape []int
+}
+
+func (d *tuckerData[T]) Footprint(*plan.Plan, bool) Footprint {
+	f := tuckerFootprint[T]{denseFootprint[T]{shape: d.x.Ranks()}, d.x.Shape()}
+	_, f.core.extreme = inspect(d.x.Core.Data())
+	return f
+}
+
+func (f tuckerFootprint[T]) Input() float64 {
+	entries := num.Entries(f.core.shape)
+	for k, n := range f.shape {
+		entries += float64(n) * float64(f.core.shape[k])
 	}
-	return checkDenseMemory[T](p, core, rank, 0)
+	return size[T](entries)
+}
+
+func (f tuckerFootprint[T]) Model(rank int) float64 {
+	return denseFootprint[T]{shape: f.shape}.Model(rank)
+}
+
+// Fit counts a copy with orthonormal factors.
+func (f tuckerFootprint[T]) Fit(p *plan.Plan, rank int) Need {
+	s := stages[T]{Plan: p, shape: f.shape, rank: rank}
+	n, whole := f.core.Fit(p, rank).holding(f.Input()+f.core.Input()+s.models()), 0.0
+	if !p.NoVerdict {
+		_, whole = trust.Entries(f.shape, rank, 0)
+	}
+	if isConstrained(p) { // the starts and the runs have the whole factors
+		starts := startsAtOnce(p, cp.Size(f.core.shape, rank))
+		n.Held, whole = n.Held+2*float64(starts)*f.Model(rank), max(whole, s.start(f.core.shape, true, threadsOf(p))/size[T](1))
+		if starts > 1 {
+			n.Held += float64(starts) * padded(s.start(f.core.shape, true, 1))
+		}
+	}
+	n.Scratch += padded(size[T](whole))
+	return n
+}
+
+func (f tuckerFootprint[T]) Samples(*plan.Plan) (Footprint, float64) { return f, 0 }
+
+func (f tuckerFootprint[T]) Cut(mode, kept int) (Footprint, float64) {
+	copied := size[T](float64(f.shape[mode]+kept) * float64(f.core.shape[mode]))
+	f.shape = slices.Clone(f.shape)
+	f.shape[mode] = kept
+	return f, copied
+}
+
+func (f tuckerFootprint[T]) Folds(*plan.Plan) (Footprint, int, float64) { return f, 0, 0 }
+
+func (f tuckerFootprint[T]) Diagnosis(p *plan.Plan, rank int) float64 {
+	return f.core.Diagnosis(p, rank) + f.Input() + 2*f.Model(rank)
 }
 
 func (d *tuckerData[T]) Route(context.Context, *plan.Plan, int) (Data[T], error) { return d, nil }
@@ -121,11 +169,6 @@ func beyondRounding[T num.Scalar](f tensor.Matrix[T]) bool {
 
 // openConstrainedTucker opens a tensor with orthonormal factors for models that may leave them.
 func openConstrainedTucker[T num.Scalar](p *plan.Plan, models cp.Family[T], t *tensor.Tucker[T]) (*pipeline.Input, error) {
-	need, err := Memory[T](p, t.Ranks(), models.Rank)
-	need += num.Size[T](cp.FactorEntries(t.Shape(), models.Rank))
-	if err := cmp.Or(err, p.CheckMemory(need, num.Size[T](float64(len(t.Core.Data()))), t.Shape(), models.Rank)); err != nil {
-		return nil, err
-	}
 	x, err := tucker.New(t)
 	if err != nil {
 		return nil, err

@@ -41,7 +41,7 @@ func (c *Compress) open(paths []string) (*tensorio.File, func(), error) {
 			stream.Close()
 		}
 	}
-	file, err := readFor(c.memory, paths, &c.Read)
+	file, err := readFor(c.enough, paths, &c.Read)
 	return file, func() {}, err
 }
 
@@ -61,7 +61,8 @@ func (c *Compress) betterWhole(stream *tensorio.Stream) bool {
 
 // fitsAsSingle reports whether a row-major source of float32 can be compressed in memory as it is, and takes its room from the limit.
 func (c *Compress) fitsAsSingle(x tensor.Any) bool {
-	need, size := c.memory(x.Shape(), false), denseBytes(num.Entries(x.Shape()), false)/2
+	need, _ := compress.SingleMemory(x.Shape(), &c.Options) // the compression reports bad options
+	size := denseBytes(num.Entries(x.Shape()), false) / 2
 	if need == 0 || c.Options.Method == compress.CrossApproximation || need+size > c.Options.MaxMemory || x.(tensor.Source[float64]).ColumnMajor() {
 		return false
 	}
@@ -77,4 +78,16 @@ func (c *Compress) memory(shape []int, isComplex bool) int64 {
 	}
 	need, _ := estimate(shape, &c.Options) // the compression reports bad options
 	return need
+}
+
+// enough is a limit that holds the compression of a tensor that has not been read, whatever its gaps,
+// and whether it is then read whole or in slabs, with a third of the limit for the file's buffers.
+func (c *Compress) enough(shape []int, isComplex bool) int64 {
+	estimate := compress.GapsMemory[float64]
+	if isComplex {
+		estimate = compress.GapsMemory[complex128]
+	}
+	entries, _ := num.CheckedProduct(shape...)
+	need, _ := estimate(shape, entries, &c.Options) // the compression reports bad options
+	return need + need/2
 }

@@ -44,30 +44,44 @@ func tooLittleMemory(job string, need, limit int64) error {
 // readFor reads the inputs for a job. A refusal names a limit that does for both.
 func readFor(job jobMemory, paths []string, o *tensorio.Options) (*tensorio.File, error) {
 	file, err := readInputs(paths, o)
+	return file, withComputing(err, job, paths, o)
+}
+
+// withComputing raises the advice of a refusal to read some inputs, to what a job then needs. It returns any other error as it is.
+func withComputing(err error, job jobMemory, paths []string, o *tensorio.Options) error {
 	reading, refused := advisedLimit(err)
-	if !refused || len(paths) > 1 {
-		return file, err
-	}
-	const listingRoom = 2 << 20 // a small text shows its shape only when it is read
-	listing := *o
-	listing.MaxMemory += listingRoom
-	variables, _ := tensorio.List(paths[0], &listing) // without a list, the refusal stays as it is
-	if chosen := slices.IndexFunc(variables, func(v tensorio.Variable) bool { return v.Name == o.Var }); o.Var != "" && chosen >= 0 {
-		variables = variables[chosen : chosen+1]
+	if !refused {
+		return err
 	}
 	var computing int64
-	for _, v := range variables {
-		if o.Shape != nil {
-			v.Shape = o.Shape
+	for _, v := range denseVariables(paths[0], o) {
+		shapes := [][]int{v.Shape}
+		if len(paths) > 1 && len(v.Shape) > 0 { // they are stacked, or joined along their first mode
+			shapes = [][]int{append([]int{len(paths)}, v.Shape...), append([]int{len(paths) * v.Shape[0]}, v.Shape[1:]...)}
 		}
-		if v.Numeric && (!o.KeepSparse || !isListed(v)) {
-			computing = max(computing, job(v.Shape, strings.HasPrefix(v.Type, "complex")))
+		for _, shape := range shapes {
+			computing = max(computing, job(shape, strings.HasPrefix(v.Type, "complex")))
 		}
 	}
 	if computing <= reading {
-		return nil, err
+		return err
 	}
-	return nil, tooLittleMemory("reading the file and computing on it", computing, o.MaxMemory)
+	return tooLittleMemory("reading the file and computing on it", computing, o.MaxMemory)
+}
+
+// denseVariables lists what a file may be read as, but for sparse tensors. It returns none if the file cannot be listed.
+func denseVariables(path string, o *tensorio.Options) []tensorio.Variable {
+	const listingRoom = 2 << 20 // a small text shows its shape only when it is read
+	listing := *o
+	listing.MaxMemory += listingRoom
+	variables, _ := tensorio.List(path, &listing)
+	if chosen := slices.IndexFunc(variables, func(v tensorio.Variable) bool { return v.Name == o.Var }); o.Var != "" && chosen >= 0 {
+		variables = variables[chosen : chosen+1]
+	}
+	for i := 0; o.Shape != nil && i < len(variables); i++ {
+		variables[i].Shape = o.Shape
+	}
+	return slices.DeleteFunc(variables, func(v tensorio.Variable) bool { return !v.Numeric || o.KeepSparse && isListed(v) })
 }
 
 // isListed reports whether a variable is a list of entries, to whose fit the bounds for dense tensors do not apply.
@@ -89,18 +103,23 @@ func completeFitMemory(shape []int, isComplex bool, rank int, o *cpd.Options) (i
 	return cpd.Memory[float64](shape, rank, o)
 }
 
-// fitMemory bounds a fit whose tensor may have gaps, which only reading shows.
-func fitMemory(rank int, o *cpd.Options) jobMemory {
-	return func(shape []int, isComplex bool) int64 {
-		need, err := completeFitMemory(shape, isComplex, rank, o)
-		if err != nil || o.Needs().Entries != "" { // that need covers gaps
-			return need
-		}
+// unreadMemory returns a job's bound from the library's estimates, for a tensor that may have gaps, which only reading shows.
+func unreadMemory(ofReal func(tensor.Tensor[float64]) (int64, error), ofComplex func(tensor.Tensor[complex128]) (int64, error)) jobMemory {
+	return func(shape []int, isComplex bool) (need int64) {
 		if isComplex {
-			return need + engine.For[complex128]().GapsMemory(shape, rank, o.Starts, o.Threads)
+			need, _ = ofComplex(engine.Unread[complex128](shape)) // the job reports bad options
+		} else {
+			need, _ = ofReal(engine.Unread[float64](shape))
 		}
-		return need + engine.For[float64]().GapsMemory(shape, rank, o.Starts, o.Threads)
+		return need
 	}
+}
+
+// fitMemory bounds a CP fit.
+func fitMemory(rank int, o *cpd.Options) jobMemory {
+	return unreadMemory(
+		func(x tensor.Tensor[float64]) (int64, error) { return cpd.DecomposeMemory(x, rank, o) },
+		func(x tensor.Tensor[complex128]) (int64, error) { return cpd.DecomposeMemory(x, rank, o) })
 }
 
 // hasGaps reports whether a source holds a NaN, as far as it can be read.

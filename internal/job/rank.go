@@ -3,7 +3,6 @@ package job
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/cpd/cpd"
@@ -73,15 +72,6 @@ func chooseRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.Fi
 	defer cancel()
 	began := time.Now()
 	choice, err := keepPartial(cpd.ChooseRank(limited, x, r.Max, &r.Options))
-	if oneFit, refused := advisedLimit(err); refused && !isSparse(file) {
-		shape := x.Shape()
-		if tucker, ok := x.(*tensor.Tucker[T]); ok {
-			shape = tucker.Ranks()
-		}
-		if all := r.memory(shape, isComplex(x)); all > oneFit {
-			err = tooLittleMemory(fmt.Sprint("a search up to rank ", cmp.Or(r.Max, advisedRanks)), all, r.Read.MaxMemory)
-		}
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -101,17 +91,9 @@ func chooseRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.Fi
 	return out, nil
 }
 
-// advisedRanks is how far advice on memory reaches when Max sets no end.
-const advisedRanks = 10
-
-// memory bounds the largest of the search's fits.
-func (r *Rank) memory(shape []int, isComplex bool) (need int64) {
-	for rank := 1; rank <= cmp.Or(r.Max, advisedRanks); rank++ {
-		fit := fitMemory(rank, &r.Options)(shape, isComplex)
-		if fit == 0 { // the shape allows no higher rank
-			break
-		}
-		need = max(need, fit)
-	}
-	return need
+// memory bounds the search.
+func (r *Rank) memory(shape []int, isComplex bool) int64 {
+	return unreadMemory(
+		func(x tensor.Tensor[float64]) (int64, error) { return cpd.ChooseRankMemory(x, r.Max, &r.Options) },
+		func(x tensor.Tensor[complex128]) (int64, error) { return cpd.ChooseRankMemory(x, r.Max, &r.Options) })(shape, isComplex)
 }

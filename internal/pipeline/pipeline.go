@@ -9,8 +9,10 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync/atomic"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/plan"
@@ -40,6 +42,8 @@ type Result struct {
 	Parts                              []Part
 	// LossError is what a likelihood's runs call their error: the root of the deviance over a constant's. It is otherwise 0.
 	LossError float64
+	// Later has the findings of a survey that chose this fit.
+	Later []finding.Finding
 	// Unweighted, in a survey, may stand for the caller's tensor in diagnostics that know no weights.
 	Unweighted tensor.Any
 
@@ -159,7 +163,10 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict,
 	})
 	if err == nil && in.Assess != nil && !p.NoVerdict {
-		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 4})
+		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2})
+		if e.Assessment != nil && e.Assessment.LowMemory {
+			e.Opening = append(e.Opening, finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold the system for the expected errors, so an iteration found them; they may be slightly too small"))
+		}
 		err = work.Err(ws)
 	}
 	if err != nil {
@@ -167,6 +174,14 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	}
 	res.Verdict = verdict.Judge(e)
 	return res, err
+}
+
+// Findings returns the verdict's, and those that came later.
+func (r *Result) Findings() []finding.Finding {
+	if r.Later == nil {
+		return r.Verdict.Findings()
+	}
+	return slices.Concat(r.Verdict.Findings(), r.Later)
 }
 
 // Cancel marks the result of a call that ended early.

@@ -77,6 +77,7 @@ func (s *starts) chooseWorkers() {
 	} else {
 		allowed = min(allowed, 1+runtime.GOMAXPROCS(0)-int(occupied.Load()))
 	}
+	allowed = min(allowed, cmp.Or(s.on.in.MostAtOnce, allowed))
 	s.search.Workers = 1
 	if s.search.Most > 1 && s.policy.SideBySide() {
 		s.search.Workers, s.threads = max(1, min(allowed, s.search.Most)), 1
@@ -143,8 +144,12 @@ func (s *starts) leftover(ctx context.Context, m family.Model, settings *family.
 
 // Enough reports whether the first n starts end the search.
 func (s *starts) Enough(n int) bool {
-	if s.outcomes[n-1].Merit() < s.outcomes[s.best].Merit() {
-		s.best = n - 1
+	loser := n - 1
+	if s.outcomes[loser].Merit() < s.outcomes[s.best].Merit() {
+		s.best, loser = loser, s.best
+	}
+	if loser != s.best { // only its figures are of further use
+		s.outcomes[loser].Model = nil
 	}
 	return s.policy.Ends(s.outcomes[:n], &s.outcomes[s.best])
 }

@@ -48,6 +48,7 @@ func (on *stage) ridgeScale() float64 {
 // settings returns those of a run from a numbered start. Its steps are added to history.
 func (on *stage) settings(start int, history *[]plan.Iteration) family.Settings {
 	s := on.Plan.Settings
+	s.MaxMemory = math.MaxInt64 // the call was admitted with the memory of its runs
 	s.Target = num.Abs2(on.energy.inner(on.Plan.TargetError))
 	s.Ridge.Strength *= on.ridgeScale()
 	s.Condition = on.last && !on.Plan.NoCondition

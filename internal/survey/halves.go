@@ -18,9 +18,11 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
+// The numbers of random splits: for a fit, and for each of many ranks.
+const halfSplits, rankSplits = 5, 3
+
 // addHalves gives a result fresh fits of halves of its samples, and their verdict.
-func addHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Data[T], res *pipeline.Result) error {
-	const splits = 5
+func addHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Data[T], res *pipeline.Result, atOnce int) error {
 	samples, err := x.Samples(ctx, p)
 	if err != nil {
 		return err
@@ -29,7 +31,7 @@ func addHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family
 		res.NoHalves(fmt.Errorf("%w; if the samples are along another mode, name it with Options.SampleMode", err), p.SampleMode)
 		return nil
 	}
-	res.SplitHalf, res.Halves, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), splits, false)
+	res.SplitHalf, res.Halves, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), halfSplits, atOnce, false)
 	if err != nil && ctx.Err() == nil { // as when a half has no observed entry
 		res.NoHalves(err, p.SampleMode)
 		return nil
@@ -38,9 +40,12 @@ func addHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family
 	return err
 }
 
+// fewestToHalve is the least number of samples that can be halved at a rank.
+func fewestToHalve(rank int) int { return 2 * max(rank+1, 3) }
+
 // checkHalves says why the samples along a mode cannot be halved for some models, or returns nil.
 func checkHalves[T num.Scalar](models cp.Family[T], shape []int, mode int) error {
-	switch needed := 2 * max(models.Rank+1, 3); {
+	switch needed := fewestToHalve(models.Rank); {
 	case !models.Constraints.Rowwise(mode):
 		return fmt.Errorf("the constraint on mode %d binds its samples together", mode)
 	case shape[mode] < needed:
@@ -51,9 +56,9 @@ func checkHalves[T num.Scalar](models cp.Family[T], shape []int, mode int) error
 
 // splitHalves fits both halves of several random splits: from the whole model if warm, and otherwise afresh.
 // It returns each term's median congruence, and the two models of a typical split.
-func splitHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Samples[T], whole *tensor.CP[T], splits int, warm bool) (medians []float64, typical []family.Model, err error) {
+func splitHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Samples[T], whole *tensor.CP[T], splits, atOnce int, warm bool) (medians []float64, typical []family.Model, err error) {
 	fits, shape, mode := make([]*tensor.CP[T], 2*splits), whole.Shape(), p.SampleMode
-	err = each(ctx, p, shape, len(fits), func(p plan.Plan, i int) error {
+	err = each(ctx, p, shape, len(fits), atOnce, func(p plan.Plan, i int) error {
 		order := num.NewRand(p.Seed, uint64(i/2)).Perm(shape[mode])
 		from, to := work.Portion(len(order), 2, i%2)
 		samples := slices.Sorted(slices.Values(order[from:to]))

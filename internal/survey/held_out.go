@@ -26,9 +26,9 @@ type fold[T num.Scalar] struct {
 //
 // That fit has seen them, and a surplus term of its would flatter itself. So a fold starts from its own fit at
 // the rank before, and from the other only if that explains the fold's entries far better.
-func heldOutError[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], folds []fold[T], all *pipeline.Result) (float64, error) {
+func heldOutError[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], folds []fold[T], all *pipeline.Result, atOnce int) (float64, error) {
 	losses, nulls := make([]float64, len(folds)), make([]float64, len(folds))
-	err := each(ctx, p, all.CallerShape, len(folds), func(p plan.Plan, i int) error {
+	err := each(ctx, p, all.CallerShape, len(folds), atOnce, func(p plan.Plan, i int) error {
 		f := &folds[i]
 		res, err := fitPart(ctx, p, models, f.Seen, cmp.Or(f.model, all.Model))
 		if err != nil {

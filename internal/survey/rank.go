@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/input"
@@ -29,8 +30,22 @@ type Survey struct {
 //
 // An odd sample can take a term for itself, or hide one. So if the fits near the
 // choice name some, the evidence is gathered again without them.
-func ChooseRank[T num.Scalar](ctx context.Context, x input.Data[T], maxRank int, setup Setup[T]) (*Survey, error) {
-	all, err := newSurveyor(ctx, x, setup)
+func ChooseRank[T num.Scalar](ctx context.Context, x input.Data[T], maxRank int, given Setup[T]) (*Survey, error) {
+	p, _, err := given(1)
+	if err != nil {
+		return nil, err
+	}
+	room, err := admitRanks(p, x.Footprint(p, true), x.Traits().Shape, maxRank)
+	if err != nil {
+		return nil, err
+	}
+	ws, call := work.Begin(ctx, p.Workspace, p.Threads) // one workspace serves all fits
+	defer call.End()
+	all, err := newSurveyor(ctx, x, room, func(rank int) (*plan.Plan, cp.Family[T], error) {
+		p, models, err := given(rank)
+		p.Workspace = ws
+		return p, models, err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +64,7 @@ func ChooseRank[T num.Scalar](ctx context.Context, x input.Data[T], maxRank int,
 		out.Reason += "; the search was stopped early"
 	}
 	out.Results = all.results[:len(out.Fits)]
+	room.report(out)
 	return out, err
 }
 
@@ -61,10 +77,13 @@ func leaveOut[T num.Scalar](ctx context.Context, s *Survey, all *surveyor[T], od
 	if err != nil {
 		return err
 	}
-	clean := &surveyor[T]{samples: part, mode: all.mode, setup: all.setup, RankChoice: RankChoice{exact: all.exact, visible: all.visible}}
+	all.folds = nil // the others get their own
+	clean := &surveyor[T]{room: all.room, samples: part, mode: all.mode, setup: all.setup, RankChoice: RankChoice{exact: all.exact, visible: all.visible}}
 	err = clean.run(ctx, maxRank)
 	for err == nil && len(all.results) < len(clean.results) {
-		err = all.fitNext(ctx)
+		if err = all.fitNext(ctx); err == nil {
+			all.results[len(all.results)-1].Unweighted = nil
+		}
 	}
 	if err == nil {
 		s.RankChoice, s.Outliers = clean.RankChoice, odd
@@ -78,18 +97,19 @@ type surveyor[T num.Scalar] struct {
 	samples input.Samples[T]
 	mode    int // of the samples
 	setup   Setup[T]
+	room    *room
 	results []*pipeline.Result
 	folds   []fold[T] // made at the first rank
 	// mayLeaveOut ends the survey once it has found odd samples, as another will follow.
 	mayLeaveOut bool
 }
 
-func newSurveyor[T num.Scalar](ctx context.Context, x input.Data[T], setup Setup[T]) (*surveyor[T], error) {
+func newSurveyor[T num.Scalar](ctx context.Context, x input.Data[T], room *room, setup Setup[T]) (*surveyor[T], error) {
 	p, _, err := setup(1)
 	if err != nil {
 		return nil, err
 	}
-	s := &surveyor[T]{mode: p.SampleMode, setup: setup, mayLeaveOut: true}
+	s := &surveyor[T]{mode: p.SampleMode, setup: setup, room: room, mayLeaveOut: true}
 	if s.samples, err = x.Samples(ctx, p); err != nil {
 		return nil, err
 	}
@@ -102,6 +122,9 @@ func (s *surveyor[T]) count() int { return s.samples.Traits().Shape[s.mode] }
 
 func (s *surveyor[T]) run(ctx context.Context, maxRank int) error {
 	for rank := 1; rank <= maxRank || maxRank == 0 && s.wantsMore(); rank++ {
+		if !s.room.holds(rank) {
+			break
+		}
 		err := s.fitNext(ctx)
 		if maxRank == 0 && rank > 1 && errors.Is(err, tensor.ErrOption) { // a constraint allows no more terms
 			return nil
@@ -121,19 +144,26 @@ func (s *surveyor[T]) run(ctx context.Context, maxRank int) error {
 	return nil
 }
 
+// surveyPlan returns the plan of the fit at one of many ranks.
+func surveyPlan(p plan.Plan) plan.Plan {
+	p.Survey, p.NoVerdict, p.SplitHalf = true, false, false
+	return p
+}
+
 // fitNext fits the next rank. Its first start is the last fit, with one more term.
 func (s *surveyor[T]) fitNext(ctx context.Context) error {
 	p, models, err := s.setup(len(s.results) + 1)
 	if err != nil {
 		return err
 	}
-	p.Survey, p.NoVerdict, p.SplitHalf = true, false, false
+	*p = surveyPlan(*p)
+	p.MaxMemory = s.room.spare(p, models.Rank)
 	var start family.Model
 	mayChooseRidge := s.samples.Traits().OnlyListed && p.Loss.Likelihood == nil // which a start would prevent
 	if n := len(s.results); n > 0 && p.Init == "" && p.Method == "" && !mayChooseRidge {
 		start = s.results[n-1].Model
 	}
-	res, err := Fit(ctx, p, models, s.samples, start)
+	res, err := fitAdmitted(ctx, p, models, s.samples, start)
 	if err == nil {
 		s.results = append(s.results, res)
 	}

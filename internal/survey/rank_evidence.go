@@ -23,6 +23,7 @@ func (s *surveyor[T]) addEvidence(ctx context.Context) error {
 	if unweighted, ok := res.Unweighted.(tensor.Tensor[T]); ok && x != nil {
 		x = unweighted
 	}
+	res.Unweighted = nil // it may be as large as the tensor
 	consistency, err := math.NaN(), error(nil)
 	if x != nil {
 		consistency, err = diagnose.CoreConsistency(ctx, x, res.Model.(*tensor.CP[T]))
@@ -58,7 +59,6 @@ func (s *surveyor[T]) addEvidence(ctx context.Context) error {
 
 // refit finds the held-out error and the stability of a fit. clipped is its tensor without what a robust loss cut off.
 func (s *surveyor[T]) refit(ctx context.Context, res *pipeline.Result, clipped tensor.Tensor[T], fit *RankFit) error {
-	const splits = 3
 	p, models, err := s.setup(res.Size.Terms)
 	if err != nil || res.Norm == 0 {
 		return err
@@ -66,21 +66,21 @@ func (s *surveyor[T]) refit(ctx context.Context, res *pipeline.Result, clipped t
 	samples := s.samples
 	if p.Loss.Robust != nil { // outliers would swamp a held-out error
 		samples, err = plainSamples(ctx, p, clipped)
-	} else if len(s.Fits) == 0 {
+	} else if len(s.Fits) == 0 && s.room.folds {
 		err = s.makeFolds(ctx, p)
 	}
 	p.Ridge.Strength = res.Lambda
 	if err == nil && len(s.folds) > 0 {
-		fit.HeldOutError, err = heldOutError(ctx, p, models, s.folds, res)
+		fit.HeldOutError, err = heldOutError(ctx, p, models, s.folds, res, s.room.atOnce)
 	}
 	if err == nil && checkHalves(models, res.CallerShape, s.mode) == nil && !family.IsMatrix(res.CallerShape) {
 		var congruences []float64
-		if congruences, _, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), splits, true); err == nil {
+		if congruences, _, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), rankSplits, s.room.atOnce, true); err == nil {
 			fit.Stability = slices.Min(congruences)
 		}
 	}
-	if ctx.Err() == nil && (errors.Is(err, tensor.ErrMemory) || errors.Is(err, tensor.ErrNotFinite)) {
-		s.folds = nil // a part with gaps may exceed the limit, or have nothing left; the other evidence stands
+	if ctx.Err() == nil && errors.Is(err, tensor.ErrNotFinite) {
+		s.folds = nil // a part with gaps may have nothing left; the other evidence stands
 		return nil
 	}
 	return err

@@ -5,8 +5,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -14,14 +12,35 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// draws are gradients of residuals with random signs. Summed over the groups,
+// drawer makes draws: gradients of noise with random signs. Summed over the groups,
 // their outer products estimate the covariance of the noise's gradient.
+type drawer[T num.Scalar] interface {
+	// draw returns a group's draws, which are the caller's to overwrite until the next call. Groups are asked for in order.
+	// byEntry has signs that are products of one for each index, so that any two entries' are independent.
+	// bySample has a sign for each sample, and is empty if samples cannot be seen.
+	draw(group int) (byEntry, bySample segre.Stack[T])
+}
+
+// draws is the [drawer] for residuals that can be visited. Each pass over the tensor makes the draws of a batch of groups.
 type draws[T num.Scalar] struct {
 	assessor *assessor[T]
-	// byEntry has signs that are products of one for each index, so that any two entries' are independent.
+	x        data.Boxed[T]
+	model    *segre.Point[T] // on the scale of x
+	norm     float64         // of x
+
+	members [groups][]member // in ascending order
+	signs   []uint64         // a bit for each group and row of the stacked factors
+
+	batch             int // the one that is held, or -1 before the first pass
 	byEntry, bySample []segre.Stack[T]
-	members           [groups][]member     // in ascending order
-	signs             blas.Matrix[float64] // by group and row of the stacked factors
+}
+
+// batchSize is the number of groups that one pass serves. That is all of them, unless a mode is so long that their
+// draws would take much room beside the tensor. A pass then costs little more than the work on one draw.
+func batchSize(shape []int, rank int) int {
+	const anyRoom, share = 1 << 19, 1.0 / 8 // entries, and of the tensor
+	room := max(anyRoom, share*num.Entries(shape))
+	return int(min(max(room/2/float64(num.Sum(shape))/float64(rank), 1), groups))
 }
 
 // member is a sample's part in a group.
@@ -33,20 +52,32 @@ type member struct {
 	sway float64
 }
 
-// newDraws deals the samples. Of a large tensor it takes a part, with chances that follow their loadings.
-func (a *assessor[T]) newDraws() *draws[T] {
-	const leastSamples, leastEntries, leastShare = 20, 5e4, 0.1
-	p, rng := a.point, work.Rand(a.ws, 0, 0)
-	d := work.Keep(a.ws, draws[T]{assessor: a, byEntry: a.zeroStacks(), bySample: a.zeroStacks(), signs: work.Matrix[float64](a.ws, groups, num.Sum(p.Shape))})
-	num.FillNoise(d.signs.Data)
-	for i, v := range d.signs.Data {
-		d.signs.Data[i] = math.Copysign(1, v)
+// newDraws makes the first pass, which also gives the tallies their losses. The model is on the scale of x, whose norm is given.
+func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm float64) *draws[T] {
+	p, batch := a.point, batchSize(a.point.Shape, a.point.Rank)
+	d := work.Keep(a.ws, draws[T]{assessor: a, x: x, model: model, norm: norm, batch: -1, byEntry: a.stacks(batch), bySample: a.stacks(batch)})
+	d.signs = work.Objects[uint64](a.ws, num.CeilDiv(groups*num.Sum(p.Shape), 64))
+	var source rand.PCG
+	source.Seed(1, 2)
+	for i := range groups * num.Sum(p.Shape) {
+		d.signs[i/64] |= source.Uint64() >> 63 << (i % 64)
 	}
+	d.deal()
+	d.pass(0)
+	return d
+}
+
+// deal gives the groups their samples. Of a large tensor it takes a part, with chances that follow their loadings.
+func (d *draws[T]) deal() {
+	const leastSamples, leastEntries, leastShare = 20, 5e4, 0.1
+	a := d.assessor
+	defer work.Scope(a.ws).End()
+	p, rng := a.point, work.Rand(a.ws, 0, 0)
 	loadings, leverage := p.Modes[a.SampleMode], work.Slice[float64](a.ws, p.Shape[a.SampleMode])
 	leverages(a.ws, leverage, loadings, p.Grams[a.SampleMode])
 	n := float64(loadings.Rows)
 	wanted, copies := max(leastSamples, leastShare*n, leastEntries*n/num.Entries(p.Shape)), num.CeilDiv(groups, loadings.Rows)
-	all := work.Objects[member](a.ws, groups*num.CeilDiv(copies*loadings.Rows, groups))
+	all := work.Objects[member](a.ws, groups*num.CeilDiv(copies*int(min(n, 2*wanted)), groups))
 	for g := range d.members {
 		d.members[g] = all[g*len(all)/groups:][: 0 : len(all)/groups]
 	}
@@ -66,49 +97,66 @@ func (a *assessor[T]) newDraws() *draws[T] {
 			dealt++
 		}
 	}
-	return d
 }
 
-func (a *assessor[T]) zeroStacks() []segre.Stack[T] {
-	stacks := work.Objects[segre.Stack[T]](a.ws, groups)
-	for g := range stacks {
-		stacks[g] = a.point.Direction()
-		clear(stacks[g].Data)
+// stacks takes n directions of any content.
+func (a *assessor[T]) stacks(n int) []segre.Stack[T] {
+	stacks := work.Objects[segre.Stack[T]](a.ws, n)
+	for i := range stacks {
+		stacks[i] = a.point.Direction()
 	}
 	return stacks
 }
 
-// visit makes the pass: it fills the draws and the tallies' losses from the residuals
-// of a model on the scale of x, whose norm is given.
-func (d *draws[T]) visit(x data.Boxed[T], model *segre.Point[T], norm float64) {
-	ws := d.assessor.ws
-	x.EachBox(ws, func(whole data.Box[T]) {
+func (d *draws[T]) draw(group int) (byEntry, bySample segre.Stack[T]) {
+	size := len(d.byEntry)
+	if group/size != d.batch {
+		d.pass(group / size)
+	}
+	return d.byEntry[group%size], d.bySample[group%size]
+}
+
+// pass makes the draws of a batch from the residuals.
+func (d *draws[T]) pass(batch int) {
+	ws, first := d.assessor.ws, batch*len(d.byEntry)
+	count, tallies := min(len(d.byEntry), groups-first), d.assessor.tallies
+	if d.batch >= 0 { // they have their losses
+		tallies = nil
+	}
+	d.batch = batch
+	for i := range count {
+		clear(d.byEntry[i].Data)
+		clear(d.bySample[i].Data)
+	}
+	d.x.EachBox(ws, func(whole data.Box[T]) {
 		whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
 			e := work.Slice[T](ws, len(b.Entries))
-			kernels.Expand(ws, e, model.Weights, b.Rows(ws, model.Modes))
+			kernels.Expand(ws, e, d.model.Weights, b.Rows(ws, d.model.Modes))
 			kernels.Subtract(e, b.Entries)
 			pull := weighed(ws, b, e)
-			addSliceDots(ws, b, e, pull, func(k int) []float64 { return d.assessor.tallies[k].loss })
-			for g := range groups {
-				d.add(g, b, pull)
+			if tallies != nil {
+				addSliceDots(ws, b, e, pull, func(k int) []float64 { return tallies[k].loss })
+			}
+			for i := range count {
+				d.add(first+i, b, pull)
 			}
 		})
 	})
-	if part, ok := x.(data.Partial[T]); ok {
-		for _, t := range d.assessor.tallies {
+	if part, ok := d.x.(data.Partial[T]); ok {
+		for _, t := range tallies {
 			part.Complete(ws, t.loss)
 		}
-		for _, draw := range slices.Concat(d.byEntry, d.bySample) {
+		for _, draw := range slices.Concat(d.byEntry[:count], d.bySample[:count]) {
 			part.Complete(ws, draw.Floats())
 		}
 	}
-	for _, t := range d.assessor.tallies {
-		kernels.Scale(t.loss, 1/norm/norm)
+	for _, t := range tallies {
+		kernels.Scale(t.loss, 1/d.norm/d.norm)
 	}
-	scale := d.correction() / norm
-	for g := range groups {
-		kernels.Scale(d.byEntry[g].Floats(), scale)
-		kernels.Scale(d.bySample[g].Floats(), scale)
+	scale := d.correction() / d.norm
+	for i := range count {
+		kernels.Scale(d.byEntry[i].Floats(), scale)
+		kernels.Scale(d.bySample[i].Floats(), scale)
 	}
 }
 
@@ -132,8 +180,9 @@ func (d *draws[T]) add(group int, b data.Box[T], pull []T) {
 		setHalves(num.Floats(wide[k].Data), num.Floats(p.Modes[b.Mode(k)].Data), rows[k])
 	}
 	kernels.Gradient(ws, gradient, gather(ws, pull, b, along, members), wide)
+	byEntry, bySample := d.byEntry[group%len(d.byEntry)], d.bySample[group%len(d.byEntry)]
 	for k := range b.Shape {
-		addHalves(num.Floats(d.byEntry[group].Modes[b.Mode(k)].Data), num.Floats(d.bySample[group].Modes[b.Mode(k)].Data), num.Floats(gradient[k].Data), rows[k])
+		addHalves(num.Floats(byEntry.Modes[b.Mode(k)].Data), num.Floats(bySample.Modes[b.Mode(k)].Data), num.Floats(gradient[k].Data), rows[k])
 	}
 }
 
@@ -153,8 +202,10 @@ func (d *draws[T]) drawnRows(group int, b data.Box[T], k int, members []member) 
 		return rows
 	}
 	rows, first := work.Objects[drawnRow](d.assessor.ws, b.Shape[k]), b.First[k]
-	for i, sign := range d.signs.Row(group)[num.Sum(d.assessor.point.Shape[:b.Mode(k)])+first:][:len(rows)] {
-		rows[i] = drawnRow{first + i, sign, 1}
+	shape := d.assessor.point.Shape
+	at := group*num.Sum(shape) + num.Sum(shape[:b.Mode(k)]) + first
+	for i := range rows {
+		rows[i] = drawnRow{first + i, 1 - 2*float64(d.signs[(at+i)/64]>>((at+i)%64)&1), 1}
 	}
 	return rows
 }
@@ -212,46 +263,4 @@ func (d *draws[T]) correction() float64 {
 	}
 	parameters := float64(p.Rank * (num.Sum(p.Shape) - len(p.Shape) + 1))
 	return math.Sqrt(observed / max(observed-parameters, 1) * loss / (dealt + 1e-300))
-}
-
-// whiteDraws are draws for white noise of a standard deviation, within the bases if those are not
-// nil. A sum of random rank-one tensors has its covariance, and needs no entries.
-func (a *assessor[T]) whiteDraws(bases []blas.Matrix[T], noise float64) []segre.Stack[T] {
-	const terms = 32
-	ws, p, stacks := a.ws, a.point, a.zeroStacks()
-	defer work.Scope(ws).End()
-	rng, vectors := work.Rand(a.ws, 0, 0), data.NewStack[T](ws, p.Shape, terms)
-	overlaps, others := work.Matrices[T](ws, len(p.Shape)), work.Matrix[T](ws, terms, p.Rank)
-	size := noise / math.Sqrt(groups*terms*math.Pow(float64(num.Words[T]()), float64(len(p.Shape))))
-	for _, stack := range stacks {
-		frame := work.Scope(ws)
-		for k, v := range vectors.Modes {
-			if bases == nil {
-				fillSigns(rng, v.Data)
-			} else {
-				inside := work.Matrix[T](ws, bases[k].Cols, terms)
-				fillSigns(rng, inside.Data)
-				linalg.Product(ws, v, bases[k], inside)
-			}
-			overlaps[k] = work.Matrix[T](ws, terms, p.Rank)
-			linalg.Inner(ws, overlaps[k], v, p.Modes[k])
-			num.Conjugate(overlaps[k].Data)
-		}
-		for k, v := range vectors.Modes {
-			linalg.HadamardExcept(others, overlaps, k, k)
-			kernels.Mul(ws, blas.NoTrans, blas.NoTrans, size, v, others, 0, stack.Modes[k])
-		}
-		frame.End()
-	}
-	return stacks
-}
-
-// fillSigns sets each real and imaginary part to 1 or −1.
-func fillSigns[T num.Scalar](rng *rand.Rand, x []T) {
-	for part := range slices.Chunk(num.Floats(x), 64) {
-		bits := rng.Uint64()
-		for i := range part {
-			part[i] = float64(bits>>i&1)*2 - 1
-		}
-	}
 }

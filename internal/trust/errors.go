@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -14,30 +13,21 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// errors turns the draws into angles and standard errors. bySample may be nil.
-// scales are those of [assessor.setPoint].
-func (a *assessor[T]) errors(byEntry, bySample []segre.Stack[T], scales blas.Matrix[float64]) *family.Assessment {
+// errors turns the draws into angles and standard errors. scales are those of [assessor.setPoint].
+func (a *assessor[T]) errors(d drawer[T], scales blas.Matrix[float64]) *family.Assessment {
 	p, out := a.point, a.unknown(a.point.Shape)
 	v := a.newInverse()
 	if v == nil {
 		out.Undetermined = true
 		return out
 	}
-	alone := a.traces(a.variances(byEntry))
-	if !a.mayBeCorrelated(alone, bySample) {
-		bySample = nil
+	out.LowMemory = a.lowMemory
+	s := a.sumDraws(d, v)
+	if !a.mayBeCorrelated(s.alone, s.bySample) {
+		d = nil
 	}
-	even := a.zeroStacks()
-	for g := range groups {
-		v.Solve(even[g], byEntry[g])
-	}
-	variances := a.variances(even)
-	widening := a.widening(v, a.traces(variances), bySample)
-	if v.rows != nil {
-		v.solveWeighted(byEntry, even)
-		variances = a.variances(byEntry)
-	}
-	traces, spikes := a.traces(variances), a.spikes(v.weighted.Hessian)
+	alone, variances, traces := s.alone, s.variances, s.traces
+	widening, spikes := a.widening(v, s.even, d), a.spikes(v.weighted.Hessian)
 	for k := range p.Shape {
 		shares := a.rowShares(k)
 		for r, w := range p.Weights {
@@ -65,46 +55,68 @@ func (a *assessor[T]) errors(byEntry, bySample []segre.Stack[T], scales blas.Mat
 	return out
 }
 
-// variances takes the sum over the draws of each entry's square, without the columns' changes in length.
-func (a *assessor[T]) variances(draws []segre.Stack[T]) data.Stack[float64] {
-	p := a.point
-	sums := data.NewStack[float64](a.ws, p.Shape, p.Rank)
-	defer work.Scope(a.ws).End()
-	across, squares := p.Direction(), work.Zeros[float64](a.ws, len(p.Floats()))
-	along, ones := work.Slice[T](a.ws, p.Rank), segre.Ones[T](a.ws, p.Rank)
-	for _, draw := range draws {
-		copy(across.Data, draw.Data)
-		for k, m := range across.Modes {
-			clear(along)
-			kernels.AddColumnDots(along, p.Modes[k], m)
-			kernels.Scale(along, -1)
-			kernels.ScaleColumns(m, p.Modes[k], along, ones)
-		}
-		kernels.AddColumnDots(squares, linalg.RowVector(across.Floats()), linalg.RowVector(across.Floats()))
-	}
-	clear(sums.Data)
-	for i, s := range squares {
-		sums.Data[i/num.Words[T]()] += s
-	}
-	return sums
+// sums are sums of squares over the draws, without the columns' changes in length. The matrices are by mode and term.
+type sums struct {
+	alone, bySample blas.Matrix[float64] // of the gradients; bySample is zero if there are none
+	even, traces    blas.Matrix[float64] // of the changes in the terms: under even weights, and under the tensor's own
+	variances       data.Stack[float64]  // the traces' parts, by entry
 }
 
-// traces takes each column's sum, by mode and term.
-func (a *assessor[T]) traces(variances data.Stack[float64]) blas.Matrix[float64] {
-	traces := work.Matrix[float64](a.ws, len(variances.Modes), a.point.Rank)
-	for k, m := range variances.Modes {
-		linalg.Product(a.ws, traces.RowRange(k, 1), linalg.RowVector(segre.Ones[float64](a.ws, m.Rows)), m)
+// sumDraws takes the sums. It holds the changes of one draw at a time.
+func (a *assessor[T]) sumDraws(d drawer[T], v *inverse[T]) sums {
+	s := sums{a.zeroTraces(), a.zeroTraces(), a.zeroTraces(), a.zeroTraces(), data.NewStack[float64](a.ws, a.point.Shape, a.point.Rank)}
+	clear(s.variances.Data)
+	defer work.Scope(a.ws).End()
+	even := a.point.Direction()
+	for g := range groups {
+		byEntry, bySample := d.draw(g)
+		a.addSquares(s.alone, nil, byEntry)
+		a.addSquares(s.bySample, nil, bySample)
+		clear(even.Data)
+		v.Solve(even, byEntry)
+		a.addSquares(s.even, nil, even)
+		a.addSquares(s.traces, s.variances.Modes, v.weightedChange(g, byEntry, even))
 	}
-	return traces
+	return s
+}
+
+// zeroTraces takes a zero for each mode and term.
+func (a *assessor[T]) zeroTraces() blas.Matrix[float64] {
+	return blas.NewMatrix(len(a.point.Shape), a.point.Rank, work.Zeros[float64](a.ws, len(a.point.Shape)*a.point.Rank))
+}
+
+// addSquares adds the squares of a draw, without the columns' changes in length, to
+// each column's trace. It also adds them to each entry's variance, unless those are nil.
+func (a *assessor[T]) addSquares(traces blas.Matrix[float64], variances []blas.Matrix[float64], draw segre.Stack[T]) {
+	p := a.point
+	for k, m := range draw.Modes {
+		frame := work.Scope(a.ws)
+		across, along := work.Clone(a.ws, m), work.Zeros[T](a.ws, p.Rank)
+		kernels.AddColumnDots(along, p.Modes[k], across)
+		kernels.Scale(along, -1)
+		kernels.ScaleColumns(across, p.Modes[k], along, segre.Ones[T](a.ws, p.Rank))
+		clear(along)
+		kernels.AddColumnDots(along, across, across)
+		for r, squares := range along {
+			traces.Row(k)[r] += num.Real(squares)
+		}
+		if variances != nil {
+			sums, words := variances[k].Data, num.Words[T]()
+			for i, part := range num.Floats(across.Data) {
+				sums[i>>(words-1)] += part * part
+			}
+		}
+		frame.End()
+	}
 }
 
 // mayBeCorrelated reports whether some column's gradient varies much more by sample than by entry. That saves the solves if not.
-func (a *assessor[T]) mayBeCorrelated(byEntry blas.Matrix[float64], bySample []segre.Stack[T]) bool {
+func (a *assessor[T]) mayBeCorrelated(byEntry, bySample blas.Matrix[float64]) bool {
 	const chance = 1.5
-	if bySample == nil || a.point.Shape[a.SampleMode] < 3 {
+	if a.point.Shape[a.SampleMode] < 3 {
 		return false
 	}
-	for i, trace := range a.traces(a.variances(bySample)).Data {
+	for i, trace := range bySample.Data {
 		if trace > chance*byEntry.Data[i] {
 			return true
 		}
@@ -113,20 +125,22 @@ func (a *assessor[T]) mayBeCorrelated(byEntry blas.Matrix[float64], bySample []s
 }
 
 // widening takes, by mode and term, how many times the variance from whole samples is that from
-// single entries. It is 1 where chance explains the difference. A sample's own loadings fit its
+// single entries. It is 1 without a drawer, and where chance explains the difference. A sample's own loadings fit its
 // residual, which then says nothing of them, so they get the mean of their term's other modes.
-func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], bySample []segre.Stack[T]) blas.Matrix[float64] {
+func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], d drawer[T]) blas.Matrix[float64] {
 	const chance, termChance = 1.7, 3.5 // over all terms, and for one alone
 	p := a.point
 	widening := work.Matrix[float64](a.ws, len(p.Shape), p.Rank)
 	num.Fill(widening.Data, 1)
-	if bySample == nil {
+	if d == nil {
 		return widening
 	}
-	for _, draw := range bySample {
-		v.Solve(draw, draw)
+	ratios, logs := a.zeroTraces(), work.Zeros[float64](a.ws, p.Rank)
+	for g := range groups {
+		_, bySample := d.draw(g)
+		v.Solve(bySample, bySample)
+		a.addSquares(ratios, nil, bySample)
 	}
-	ratios, logs := a.traces(a.variances(bySample)), work.Zeros[float64](a.ws, p.Rank)
 	for i, trace := range byEntry.Data {
 		ratios.Data[i] = (ratios.Data[i] + 1e-300) / (trace + 1e-300)
 		if i/p.Rank != a.SampleMode {

@@ -96,27 +96,3 @@ func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows 
 		}), thin...)
 	}
 }
-
-// signedDraws are draws by entry for a tensor whose entries cannot be visited.
-// Giving each row of the factors a sign gives each residual the product of its indices' signs.
-func (a *assessor[T]) signedDraws(x data.Tensor[T]) []segre.Stack[T] {
-	ws, p, stacks, rng := a.ws, a.point, a.zeroStacks(), num.NewRand(0, 0)
-	defer work.Scope(ws).End()
-	signs, signed := work.Slice[float64](ws, num.Sum(p.Shape)), p.Direction()
-	flip := func(s segre.Stack[T], scale float64) {
-		rows := s.Rows()
-		for i, sign := range signs {
-			kernels.Scale(num.Floats(rows.Row(i)), scale*sign)
-		}
-	}
-	for _, stack := range stacks {
-		frame := work.Scope(ws)
-		fillSigns(rng, signs)
-		copy(signed.Data, p.Data)
-		flip(signed, 1)
-		a.metric.Remainder(ws, x, p.Weights, p.Modes, signed.Modes).Sweep(ws, signed.Modes, func(k int, image blas.Matrix[T]) { stack.Modes[k].CopyFrom(image) })
-		flip(stack, a.metric.Mean()/math.Sqrt(groups))
-		frame.End()
-	}
-	return stacks
-}

@@ -19,6 +19,8 @@ type inverse[T num.Scalar] struct {
 	weighted segre.Operator[T]
 	// rows has, for each entry, the inverse root of its slice's mean weight. It is nil for even weights.
 	rows []float64
+	// uneven records that the weights made a difference to one of the first draws.
+	uneven bool
 }
 
 // The tolerances and most steps of conjugate gradients. The largest changes are in the directions of least
@@ -79,7 +81,9 @@ func (a *assessor[T]) factoringPays(free []float64) bool {
 	p := a.point
 	unknowns, entries := segre.Unknowns(p.Shape, p.Rank), segre.SystemEntries(p.Shape, p.Rank)
 	if unknowns > segre.MostUnknowns {
-		return free == nil && unknowns <= largest && a.Condition > slowCondition && num.Size[T](entries) <= a.Spare
+		pays := free == nil && unknowns <= largest && a.Condition > slowCondition
+		a.lowMemory = pays && num.Size[T](entries) > a.Spare
+		return pays && !a.lowMemory
 	}
 	// With many entries held it only halves Jacobi's steps, so it loses once its triangles are most of a step.
 	held := float64(len(free)) - kernels.SumSquares(free)
@@ -103,6 +107,7 @@ func (a *assessor[T]) isolated(h segre.Operator[T]) bool {
 
 // free takes the [segre.Operator.Free] that holds the thin slices, and what hold does. It is nil if all are free.
 func (a *assessor[T]) free(hold func(free, factors []blas.Matrix[T])) []float64 {
+	frame := work.Scope(a.ws)
 	free := a.point.Direction()
 	num.Fill(free.Floats(), 1)
 	hold(free.Modes, a.point.Modes)
@@ -112,6 +117,7 @@ func (a *assessor[T]) free(hold func(free, factors []blas.Matrix[T])) []float64 
 		}
 	}
 	if !slices.Contains(free.Floats(), 0) {
+		frame.End()
 		return nil
 	}
 	return free.Floats()
@@ -142,19 +148,16 @@ func (v *inverse[T]) Solve(dst, rhs segre.Stack[T]) {
 	v.even.Solve(dst, rhs)
 }
 
-// solveWeighted overwrites gradients with their changes under the tensor's own weights, given those
-// under even ones. That takes passes over the tensor, so it ends if the first draws show no difference.
-func (v *inverse[T]) solveWeighted(gradients, even []segre.Stack[T]) {
+// weightedChange returns a group's change under the tensor's own weights, given that under even ones. It may overwrite the
+// gradient. That takes passes over the tensor, so later groups are spared it if the first show no difference.
+func (v *inverse[T]) weightedChange(group int, gradient, even segre.Stack[T]) segre.Stack[T] {
 	const probes, tol, steps = 2, 0.1, 30
-	needed := false
-	for g, draw := range gradients {
-		if g >= probes && !needed {
-			copy(draw.Data, even[g].Data)
-			continue
-		}
-		v.weighted.SolveWithin(draw, draw, tol, steps)
-		needed = needed || differ(v.weighted.Hessian.At.Space(), draw, even[g])
+	if v.rows == nil || group >= probes && !v.uneven {
+		return even
 	}
+	v.weighted.SolveWithin(gradient, gradient, tol, steps)
+	v.uneven = v.uneven || differ(v.weighted.Hessian.At.Space(), gradient, even)
+	return gradient
 }
 
 // differ reports whether some column of one change is far from that of another.

@@ -56,14 +56,16 @@ func TestIterationsReachTheWeakDirections(t *testing.T) {
 		system, exact := segre.NewSystem(v.weighted.Hessian), v.weighted
 		system.Factor(0, 0)
 		exact.Preconditioner = system
-		got, want := a.whiteDraws(nil, 1), a.zeroStacks()
+		draws, want, right, found := a.newWhiteDraws(nil, 1), a.point.Direction(), a.zeroTraces(), a.zeroTraces()
 		for g := range groups {
-			exact.SolveWithin(want[g], got[g], 1e-6, 2000)
-			v.Solve(got[g], got[g])
+			got, _ := draws.draw(g)
+			exact.SolveWithin(want, got, 1e-6, 2000)
+			v.Solve(got, got)
+			a.addSquares(right, nil, want)
+			a.addSquares(found, nil, got)
 		}
-		right := a.traces(a.variances(want)).Data
-		for i, trace := range a.traces(a.variances(got)).Data {
-			if ratio := math.Sqrt(trace / right[i]); !(ratio > 0.8 && ratio < 1.2) {
+		for i, trace := range found.Data {
+			if ratio := math.Sqrt(trace / right.Data[i]); !(ratio > 0.8 && ratio < 1.2) {
 				t.Errorf("%s: angle %d is %.2f times the exact one", name, i, ratio)
 			}
 		}

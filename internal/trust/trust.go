@@ -9,6 +9,7 @@
 //
 // No J is formed. The samples are dealt into a few groups, and each group's
 // gradient is one draw, so that all draws together take one pass over the tensor.
+// Where a mode is so long that the draws would outgrow the tensor, each pass makes only some of them.
 package trust
 
 import (
@@ -39,6 +40,8 @@ type assessor[T num.Scalar] struct {
 	rank  int // the model's
 	// tallies is nil if the residuals cannot be seen.
 	tallies []tally
+	// lowMemory records that a system was not factored for lack of room.
+	lowMemory bool
 }
 
 // Assess judges a canonical model by its residuals on x. Unless x is [data.Boxed], they are not seen by slice or by sample.
@@ -57,14 +60,14 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	if a.point == nil {
 		return a.unknown(m.Shape())
 	}
-	d := work.Keep(ws, draws[T]{})
+	frame, d := work.Scope(ws), drawer[T](nil)
 	if ok {
-		d = a.newDraws()
-		d.visit(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm)
+		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm)
 	} else {
-		d.byEntry = a.signedDraws(x)
+		d = &signedDraws[T]{a, x, num.NewRand(0, 0), a.point.Direction()}
 	}
-	out := a.errors(d.byEntry, d.bySample, scales)
+	out := a.errors(d, scales)
+	frame.End()
 	a.findOdd(out)
 	return out
 }
@@ -78,7 +81,9 @@ func White[T num.Scalar](ws *work.Space, bases []blas.Matrix[T], c constraint.Se
 	if a.point == nil {
 		return a.unknown(m.Shape())
 	}
-	out := a.errors(a.whiteDraws(bases, q.Noise/norm), nil, scales)
+	frame := work.Scope(ws)
+	out := a.errors(a.newWhiteDraws(bases, q.Noise/norm), scales)
+	frame.End()
 	a.findOdd(out)
 	return out
 }

@@ -12,6 +12,12 @@ import (
 // mostHeld bounds the words that one space holds; the collector gets the rest.
 const mostHeld = 1 << 19
 
+// HeldBytes is about the most that a space holds of a fit's models, of a size in bytes, and of its objects.
+func HeldBytes(model float64) float64 {
+	const models = 24
+	return min(models*model, 8*mostHeld) + mostObjectBytes
+}
+
 // Hold makes what [Lasting] returns valid only until [Release]. It reports false if an outer call holds the space already.
 func Hold(ws *Space) bool {
 	if ws.holding {

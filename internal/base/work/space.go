@@ -7,8 +7,8 @@ package work
 
 import (
 	"context"
-	"math/bits"
 	"runtime"
+	"slices"
 	"sync"
 	"unsafe"
 
@@ -24,6 +24,7 @@ type Space struct {
 	threads  int
 	chunks   []chunk
 	top      position
+	large    bool // it has had a large chunk
 	children []*Space
 	views    []blas.Matrix[float64] // a stack of matrix headers
 
@@ -40,10 +41,10 @@ type chunk []float64
 type position struct{ chunk, used, views int }
 
 const (
-	line           = 8       // words in a cache line
-	smallestChunk  = 1 << 15 // words
-	largestDoubled = 1 << 20 // words
-	largestPooled  = 1 << 25 // words; a larger space is left to the collector
+	line          = 8       // words in a cache line
+	smallestChunk = 1 << 15 // words
+	largeChunk    = 1 << 16 // words; one that is larger may be dropped
+	largestPooled = 1 << 25 // words; a larger space is left to the collector
 )
 
 // New returns a space that may use the given number of threads; with less
@@ -174,13 +175,6 @@ func Slice[T num.Scalar](ws *Space, n int) []T {
 // Singles takes n float32 values of any content.
 func Singles(ws *Space, n int) []float32 { return num.Singles(Slice[float64](ws, (n+1)/2))[:n] }
 
-// Reserve makes the next n words that are taken contiguous, so that memory in
-// use never exceeds the most that is taken at once. Pages stay untouched until then.
-func Reserve(ws *Space, n int) {
-	take(ws, n)
-	ws.top.used -= num.RoundUp(n, line)
-}
-
 // Zeros takes n zeros.
 func Zeros[T num.Scalar](ws *Space, n int) []T {
 	s := Slice[T](ws, n)
@@ -228,22 +222,53 @@ func Aligned[T num.Scalar](ws *Space, rows, cols int) blas.Matrix[T] {
 	return blas.Matrix[T]{Rows: rows, Cols: cols, Stride: stride, Data: Slice[T](ws, rows*stride)}
 }
 
-// take returns n words from the first chunk, at or above the top, with room.
-// Chunks are never freed or reordered below the top, so a repeated sequence
-// of requests settles on the same chunks and allocates nothing.
+// take returns n words from the top chunk, or else from the next.
 func take(ws *Space, n int) []float64 {
 	size := num.RoundUp(n, line)
-	for ; ws.top.chunk < len(ws.chunks); ws.top.chunk, ws.top.used = ws.top.chunk+1, 0 {
-		if c := ws.chunks[ws.top.chunk]; ws.top.used+size <= len(c) {
-			ws.top.used += size
-			return c[ws.top.used-size:][:n:n]
+	if ws.top.chunk == len(ws.chunks) || ws.top.used+size > len(ws.chunks[ws.top.chunk]) {
+		advance(ws, size)
+	}
+	ws.top.used += size
+	return ws.chunks[ws.top.chunk][ws.top.used-size:][:n:n]
+}
+
+// advance makes the smallest free chunk that has so many words the top one, or else a new one.
+// A repeated sequence of requests settles on the same chunks, and then allocates nothing.
+func advance(ws *Space, size int) {
+	if ws.top.used > 0 {
+		ws.top.chunk, ws.top.used = ws.top.chunk+1, 0
+	}
+	top, best := ws.top.chunk, -1
+	for i := top; i < len(ws.chunks); i++ {
+		if len(ws.chunks[i]) >= size && (best < 0 || len(ws.chunks[i]) < len(ws.chunks[best])) {
+			best = i
 		}
 	}
-	if size < largestDoubled { // so that requests which keep growing leave few chunks behind
-		size = max(1<<bits.Len(uint(size)), smallestChunk<<min(len(ws.chunks), 3))
+	if best < 0 {
+		// Requests of one size come in runs, with small ones between them.
+		size = size*num.CeilDiv(smallestChunk, max(size, 1)) + num.RoundUp(min(size/64+smallestChunk/16, smallestChunk), line)
+		dropFree(ws, size)
+		ws.large = ws.large || size > largeChunk
+		best, ws.chunks = len(ws.chunks), append(ws.chunks, newChunk(size))
 	}
-	ws.chunks = append(ws.chunks, newChunk(size))
-	return take(ws, n)
+	ws.chunks[top], ws.chunks[best] = ws.chunks[best], ws.chunks[top]
+}
+
+// dropFree leaves free chunks to the collector, for a new one of so many words that takes their place.
+// So requests that keep growing, as from rank to rank, do not make a space hold the sum of them all.
+func dropFree(ws *Space, words int) {
+	clear(ws.views[ws.top.views:])
+	for i := len(ws.chunks) - 1; i >= ws.top.chunk && words > 0; i-- {
+		if size := len(ws.chunks[i]); size > largeChunk {
+			ws.chunks, words = slices.Delete(ws.chunks, i, i+1), words-size
+		}
+	}
+}
+
+// Trim leaves all of a space's free memory to the collector, before a step that allocates its own.
+func Trim(ws *Space) {
+	clear(ws.views[ws.top.views:])
+	ws.chunks, ws.children = slices.Delete(ws.chunks, min(ws.top.chunk+min(ws.top.used, 1), len(ws.chunks)), len(ws.chunks)), nil
 }
 
 func newChunk(n int) chunk {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/linalg"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -41,6 +42,21 @@ func New(ws *work.Space, x *tensor.Sparse) (*Tensor, error) {
 	}
 	safe, err := screen.Complete(values, []int{len(values)}, "a sparse tensor")
 	return &Tensor{data.Info[float64]{Shape: shape, Norm: safe.Norm, Exponent: safe.Exponent, Listed: len(values), Expands: true}, list, safe.Entries}, err
+}
+
+// ListEntries is the room of what [New] returns for so many entries, in float64 values.
+func ListEntries(shape []int, listed int) float64 {
+	return float64(listed)*float64(len(shape)+1)/2 + 1.25*float64(min(slices.Max(shape), listed))
+}
+
+// ContractionEntries is the room that a contraction takes: the factors with their rows padded, and each further thread's sums.
+func ContractionEntries(shape []int, listed, rank, threads int) float64 {
+	width := num.RoundUp(rank, 8)
+	rows := float64(work.PartsOn(threads, work.Flops[float64](listed, 12*width), threads)-1) * float64(slices.Max(shape))
+	if width > rank {
+		rows += float64(num.Sum(shape) + slices.Min(shape))
+	}
+	return rows * float64(width)
 }
 
 // MTTKRP implements [data.Contractions].

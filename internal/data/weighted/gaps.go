@@ -5,7 +5,6 @@ package weighted
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
@@ -126,8 +125,7 @@ func (g *Gaps[T]) minus(ws *work.Space, weights []float64, factors []blas.Matrix
 	return e
 }
 
-// RunEntries is the scratch memory that gaps add to one run, in entries: the
-// tensor less a model, and the Gram matrix of each row of a factor.
-func RunEntries(shape []int, rank int) (remainder, rowGrams float64) {
-	return num.Entries(shape), float64(slices.Max(shape)) * float64(rank) * float64(rank)
+// ListEntries is the most room that the list of a tensor's gaps takes, in float64 values.
+func ListEntries(shape []int) float64 {
+	return mostListed * num.Entries(shape) * float64(len(shape)) / 2
 }

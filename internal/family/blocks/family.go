@@ -104,6 +104,9 @@ func (f Family[T]) RunMemory(shape []int) int64 {
 	return num.Size[T](entries)
 }
 
+// Terms is the rank of the CP model that has the same entries.
+func (f Family[T]) Terms() int { return int(cpTerms(f.Ranks)) }
+
 // Weights implements [family.Family].
 func (Family[T]) Weights(model family.Model) []float64 {
 	m := model.(*tensor.Blocks[T])

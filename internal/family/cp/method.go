@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/tensor"
@@ -154,25 +153,4 @@ func SystemMemory[T num.Scalar](name string, shape []int, rank int) int64 {
 		return num.Size[T](m.system(shape, rank))
 	}
 	return 0
-}
-
-// FactorEntries is the room that a run takes for its copies of the factors.
-func FactorEntries(shape []int, rank int) float64 {
-	const copies = 40 // points, gradients, steps and Krylov vectors
-	return copies * float64(num.Sum(shape)) * float64(rank)
-}
-
-// RunMemory returns about the most bytes that one run of a method takes, on a
-// complete tensor. The empty name stands for the default.
-func RunMemory[T num.Scalar](name string, shape []int, rank, threads int) float64 {
-	const blockEntries = 1e5 // of the kernels, on each thread
-	r, order := float64(rank), float64(len(shape))
-	threads = work.PartsOn(threads, work.GradientFlops[T](num.Product(shape), rank), threads)
-	squares := (order*order + 12*order + 12) * r * r
-	partial := min(num.Entries(shape), float64(num.Product(shape)/slices.Max(shape))*r) // contractions of a sweep
-	entries := FactorEntries(shape, rank) + squares + 3*partial + float64(threads)*blockEntries
-	if segre.Unknowns(shape, rank) <= segre.MostUnknowns { // the default method's system, and the condition number's
-		entries += 2 * segre.SystemEntries(shape, rank)
-	}
-	return float64(num.Size[T](1))*entries + float64(SystemMemory[T](name, shape, rank))
 }

@@ -26,13 +26,6 @@ const (
 	negligible   = 1e-7 // a relative singular value that counts as zero
 )
 
-// StartEntries is the room that a pencil start takes while it compresses a
-// tensor further, to the given shape at most.
-func StartEntries(shape, reduced []int) float64 {
-	const copies = 4
-	return copies * float64(min(num.Product(shape), 1<<20)+num.Product(reduced))
-}
-
 // pencilStart is the GEVD start. With the tensor compressed to the rank in two
 // modes, its slices along the others are A D Bᵀ for diagonal D. So for two of
 // them the eigenvectors of S₁⁻ᵀS₂ᵀ are the rows of A⁻¹, and each of those
