@@ -116,9 +116,9 @@ func (f denseFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 		n = n.or(s.searching(f.shape, false), s.startsHeld(f.shape))
 	}
 	small := p.IsSmall(cp.Size(f.shape, rank))
-	if narrow != nil && (!s.uneven || !small || p.CoreShape != nil) {
-		base := n
-		n = s.onCore(base, narrow)
+	mayBeComplete := !s.uneven || f.observed == 0 && !s.weighted
+	if narrow != nil && (mayBeComplete || !small || p.CoreShape != nil) {
+		n = s.onCore(n, narrow)
 		switch {
 		case p.CoreShape != nil || p.Method != "" || len(f.shape) == 2:
 		case !small:
