@@ -41,6 +41,9 @@ type RankFit[T tensor.Scalar] struct {
 // rank with sound terms on which halves of the samples agree, and its neighbours
 // are plausible too. Odd samples along [Options.SampleMode] are left out of the evidence.
 //
+// The default of Options.MaxMemory here is 4 GiB or 16 times the input. Under a limit below [ChooseRankMemory], it may leave
+// out the held-out errors, or with maxRank 0 the higher ranks. The reason and the suggested fit's findings then say so.
+//
 // If ctx ends first, it returns the context's error, together with the choice
 // among the ranks that were finished, if there are any.
 func ChooseRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], maxRank int, o *Options) (*RankChoice[T], error) {

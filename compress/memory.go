@@ -172,7 +172,7 @@ func (j *job[T]) memory(share float64) int64 {
 const kernelBytes = 1 << 20
 
 // workspaceBytes is the least that a workspace takes. It also leaves a few percent of its chunks unused.
-const workspaceBytes = 288 << 10
+const workspaceBytes = 600 << 10
 
 // wholeEntries is the need of a method that finds each basis anew from the whole tensor, given that for truncating in turn.
 func (j *job[T]) wholeEntries(inTurn int) (need int) {

@@ -87,6 +87,7 @@ func (engine[T]) ChooseRankMemory(r *Request) (int64, error) {
 		return 0, err
 	}
 	f := x.Footprint(&c.plan, true)
+	survey.DefaultRankLimit(&c.plan, f)
 	return peak(&c.plan, f, survey.RankBudget(&c.plan, f, x.Traits().Shape, r.Rank)), nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/internal/trust"
@@ -262,7 +263,13 @@ func (s stages[T]) start(on []int, isCore bool, threads int) float64 {
 // searching is the scratch memory of the starts that run at once.
 func (s stages[T]) searching(on []int, isCore bool) float64 {
 	if starts := startsAtOnce(s.Plan, cp.Size(on, s.rank)); starts > 1 { // each has a workspace of its own, beside that of the other stages
-		return s.finishing() + float64(starts)*padded(s.start(on, isCore, 1))
+		const algebraic = 2 // of the starts that the default makes
+		first, later := padded(s.start(on, isCore, 1)), s
+		if s.Init == "" {
+			later.Plan = work.Keep(s.Workspace, *s.Plan)
+			later.Init = family.Grow
+		}
+		return s.finishing() + algebraic*first + float64(starts-algebraic)*padded(later.start(on, isCore, 1))
 	}
 	return s.start(on, isCore, threadsOf(s.Plan))
 }

@@ -33,7 +33,7 @@ func (n Need) holding(bytes float64) Need {
 // Footprint is what the memory of fits depends on in some data. Its methods follow those of [Samples],
 // and add up what each stage says of itself. All sizes are in bytes.
 type Footprint interface {
-	// Input is the size of the data itself.
+	// Input is the size of the data itself, in double precision. The default limit follows it.
 	Input() float64
 	Fit(p *plan.Plan, rank int) Need
 	// Samples, Cut and Folds also return the size of what they copy.

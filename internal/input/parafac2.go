@@ -52,7 +52,7 @@ func (s Parafac2[T]) MemoryOf(p *plan.Plan, shape []int, rows, missing int, extr
 	if extreme {
 		need = input
 	}
-	return need + padded(float64(s.Models.Memory(shape, rows, missing, starts, !p.NoVerdict))) + float64(starts)*overhead, input
+	return need + padded(float64(s.Models.Memory(shape, rows, missing, starts, !p.NoVerdict))) + float64(2*starts)*overhead, input
 }
 
 // Open is a [pipeline.Opener].

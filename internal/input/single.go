@@ -58,8 +58,6 @@ func (s *singleData[T]) Footprint(p *plan.Plan, look bool) Footprint {
 	return singleFootprint{denseFootprint[T]{shape: shape, gaps: gaps, weights: s.weights != nil}, shape, s.copiesEntries(p) || own.Widens(len(entries), safe)}
 }
 
-func (f singleFootprint) Input() float64 { return f.Footprint.Input() / 2 }
-
 func (f singleFootprint) Fit(p *plan.Plan, rank int) Need {
 	n, copied := f.Footprint.Fit(p, rank), f.Footprint.Input()
 	switch {

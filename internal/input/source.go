@@ -67,7 +67,7 @@ func (f sourceFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 	} else {
 		searching = s.searching(core, true)
 	}
-	return Need{Held: held + s.models() + 2*overhead, Scratch: max(float64(compressing), refining, searching)}
+	return Need{Held: held + s.models() + overhead/2, Scratch: max(float64(compressing), refining, searching)}
 }
 
 // firstCore returns the shape to compress to.

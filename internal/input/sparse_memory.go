@@ -117,7 +117,7 @@ func (f sparseFootprint) rowGrams(rank, threads int) float64 {
 func (f sparseFootprint) run(p *plan.Plan, rank, threads int) float64 {
 	contracting := sparse.ContractionEntries(f.shape, f.listed, rank, threads)
 	if p.Loss.Likelihood != nil {
-		return likelihood.RunEntries(f.shape, rank, f.listed) + contracting
+		return likelihood.RunEntries(p.Loss, f.shape, rank, f.listed, f.onlyListed) + contracting
 	}
 	running := max(cp.RunEntries(p.Method, f.shape, rank), cp.ResidualEntries(f.shape, rank))
 	if f.onlyListed { // the residuals, and a change in them

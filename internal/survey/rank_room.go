@@ -23,8 +23,15 @@ type room struct {
 	advised       float64
 }
 
+// DefaultRankLimit gives a plan that has no limit the default one of a survey of ranks, whose folds and halves are copies of the data.
+func DefaultRankLimit(p *plan.Plan, x input.Footprint) {
+	const timesAFit = 4
+	p.MaxMemory = p.MemoryLimit(input.Bytes(timesAFit * x.Input()))
+}
+
 // admitRanks refuses a survey that the limit does not hold, even without held-out errors.
 func admitRanks(p *plan.Plan, x input.Footprint, shape []int, maxRank int) (*room, error) {
+	DefaultRankLimit(p, x)
 	b := RankBudget(p, x, shape, maxRank)
 	limit, err := input.Admit(p, x, shape, cmp.Or(maxRank, usualRanks), b.Least, b.Advised)
 	folded := rankTally(p, x, shape, cmp.Or(maxRank, fewestRanks), true)

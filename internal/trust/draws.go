@@ -53,8 +53,8 @@ type member struct {
 }
 
 // newDraws makes the first pass, which also gives the tallies their losses. The model is on the scale of x, whose norm is given.
-func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm float64) *draws[T] {
-	p, batch := a.point, batchSize(a.point.Shape, a.point.Rank)
+func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm float64, batch int) *draws[T] {
+	p := a.point
 	d := work.Keep(a.ws, draws[T]{assessor: a, x: x, model: model, norm: norm, batch: -1, byEntry: a.stacks(batch), bySample: a.stacks(batch)})
 	d.signs = work.Objects[uint64](a.ws, num.CeilDiv(groups*num.Sum(p.Shape), 64))
 	var source rand.PCG

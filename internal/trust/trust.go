@@ -62,7 +62,7 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	}
 	frame, d := work.Scope(ws), drawer[T](nil)
 	if ok {
-		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm)
+		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm, batchSize(info.Shape, a.point.Rank))
 	} else {
 		d = &signedDraws[T]{a, x, num.NewRand(0, 0), a.point.Direction()}
 	}

@@ -15,7 +15,7 @@ const mostHeld = 1 << 19
 // HeldBytes is about the most that a space holds of a fit's models, of a size in bytes, and of its objects.
 func HeldBytes(model float64) float64 {
 	const models = 24
-	return min(models*model, 8*mostHeld) + mostObjectBytes
+	return min(models*model, 8*mostHeld) + 8*smallestChunk + mostObjectBytes
 }
 
 // Hold makes what [Lasting] returns valid only until [Release]. It reports false if an outer call holds the space already.
