@@ -115,13 +115,19 @@ func ModelMinus[T num.Scalar](ws *work.Space, mttkrps []blas.Matrix[T], scale fl
 	}
 }
 
-// pairsAtOnce is the number of pairs of terms in one pass of [PackedGrams].
-const pairsAtOnce = 64
+// pairsAtOnce is the number of pairs of terms in one pass of [PackedGrams]. Each thread sums them
+// for every row, so a long mode gets fewer.
+func pairsAtOnce(shape []int) int {
+	if slices.Max(shape) > 1<<16 {
+		return 16
+	}
+	return 64
+}
 
 // PackedGramsEntries returns the most that [PackedGrams] takes, and the rank of its contractions.
 func PackedGramsEntries(shape []int, rank int) (entries float64, width int) {
 	pairs, longest := rank*(rank+1)/2, float64(slices.Max(shape))
-	width = min(pairs, max(pairsAtOnce, rank))
+	width = min(pairs, max(pairsAtOnce(shape), rank))
 	return longest*float64(pairs+width) + float64(num.Sum(shape))*float64(width), width
 }
 
@@ -132,7 +138,7 @@ func PackedGrams[T num.Scalar](ws *work.Space, shape []int, p Stack[T], mode int
 	grams := work.Matrix[T](ws, shape[mode], rank*(rank+1)/2)
 	for r, done := 0, 0; r < rank && work.Err(ws) == nil; {
 		frame, from, pairs := work.Scope(ws), r, 0
-		for ; r < rank && (pairs == 0 || pairs+rank-r <= pairsAtOnce); r++ {
+		for ; r < rank && (pairs == 0 || pairs+rank-r <= pairsAtOnce(shape)); r++ {
 			pairs += rank - r
 		}
 		products := NewStack[T](ws, shape, pairs)

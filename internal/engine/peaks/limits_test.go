@@ -75,7 +75,7 @@ func TestTheVerdictOnALongModeTakesLittleMoreThanTheFit(t *testing.T) {
 
 func TestCountsWithLongFactorsFitTheDefaultLimit(t *testing.T) {
 	x := bench.Events([]int{1000000, 20, 20}, 2, 1000, 1) // at rank 16, the factors have 122 MiB
-	if err := (&cpd.Options{Loss: cpd.Poisson, Threads: 2}).Validate(x, 16); err != nil {
+	if err := (&cpd.Options{Loss: cpd.Poisson, Threads: 4}).Validate(x, 16); err != nil {
 		t.Error(err)
 	}
 }
