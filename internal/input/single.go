@@ -59,7 +59,7 @@ func (s *singleData[T]) Footprint(p *plan.Plan, look bool) Footprint {
 }
 
 func (f singleFootprint) Fit(p *plan.Plan, rank int) Need {
-	n, copied := f.Footprint.Fit(p, rank), f.Footprint.Input()
+	n, copied := f.Footprint.Fit(p, rank), f.Input()
 	switch {
 	case f.widens:
 		return n.holding(copied)
@@ -72,7 +72,7 @@ func (f singleFootprint) Fit(p *plan.Plan, rank int) Need {
 
 func (f singleFootprint) Samples(p *plan.Plan) (Footprint, float64) {
 	samples, copied := f.Footprint.Samples(p)
-	return samples, copied + f.Footprint.Input()
+	return samples, copied + f.Input()
 }
 
 func (s *singleData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data[T], error) {

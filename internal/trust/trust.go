@@ -60,7 +60,8 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	if a.point == nil {
 		return a.unknown(m.Shape())
 	}
-	frame, d := work.Scope(ws), drawer[T](nil)
+	var d drawer[T]
+	frame := work.Scope(ws)
 	if ok {
 		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm, batchSize(info.Shape, a.point.Rank))
 	} else {

@@ -25,6 +25,8 @@ type signedDraws[T num.Scalar] struct {
 	stack segre.Stack[T]
 }
 
+var _ drawer[float64] = (*signedDraws[float64])(nil)
+
 func (d *signedDraws[T]) draw(int) (byEntry, _ segre.Stack[T]) {
 	ws, p := d.ws, d.point
 	defer work.Scope(ws).End()
