@@ -88,13 +88,16 @@ func (e engine[T]) UpdateMemory(added, model tensor.Any, mode int, o *UpdateOpti
 
 // updateNeed returns the bytes that an update holds, and those of the fits and scorings within it. The slices have a shape with their mode.
 func (e engine[T]) updateNeed(f *following, x tensor.Tensor[T], shape []int, m *tensor.CP[T], mode int, o *UpdateOptions) (own, fitting int64, err error) {
-	const copiesToExpand, copiesToClip, models = 2, 5, 6
+	const copiesToExpand, copiesToClip, models, bytesPerLabel = 2, 5, 6, 96
 	_, listed := any(x).(*tensor.Sparse)
 	byLikelihood, size := f.loss.Likelihood != nil, num.Size[T](num.Entries(shape))
 	if !listed || !byLikelihood || o.Preparation != nil {
 		if own, fitting, err = e.updateMemory(shape, m, mode, o); listed {
 			own += copiesToExpand * size
 		}
+	}
+	if r := o.Preparation; r != nil { // each raw slice may get a label
+		own += bytesPerLabel * int64(r.Shape[mode])
 	}
 	if f.loss.Robust != nil {
 		own += copiesToClip * size

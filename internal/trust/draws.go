@@ -15,10 +15,10 @@ import (
 // drawer makes draws: gradients of noise with random signs. Summed over the groups,
 // their outer products estimate the covariance of the noise's gradient.
 type drawer[T num.Scalar] interface {
-	// draw returns a group's draws, which are the caller's to overwrite until the next call. Groups are asked for in order.
+	// Draw returns a group's draws, which are the caller's to overwrite until the next call. Groups are asked for in order.
 	// byEntry has signs that are products of one for each index, so that any two entries' are independent.
 	// bySample has a sign for each sample, and is empty if samples cannot be seen.
-	draw(group int) (byEntry, bySample segre.Stack[T])
+	Draw(group int) (byEntry, bySample segre.Stack[T])
 }
 
 // draws is the [drawer] for residuals that can be visited. Each pass over the tensor makes the draws of a batch of groups.
@@ -108,7 +108,7 @@ func (a *assessor[T]) stacks(n int) []segre.Stack[T] {
 	return stacks
 }
 
-func (d *draws[T]) draw(group int) (byEntry, bySample segre.Stack[T]) {
+func (d *draws[T]) Draw(group int) (byEntry, bySample segre.Stack[T]) {
 	size := len(d.byEntry)
 	if group/size != d.batch {
 		d.pass(group / size)

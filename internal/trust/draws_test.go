@@ -23,7 +23,7 @@ func TestDrawsAreTheSameInAnyBatches(t *testing.T) {
 		a.setPoint(p.Truth, info.Norm)
 		d := a.newDraws(boxes, segre.FromModel(a.ws, p.Truth, 1), info.Norm, batch)
 		for i := range 2 * groups { // the draws by sample are asked for again
-			byEntry, bySample := d.draw(i % groups)
+			byEntry, bySample := d.Draw(i % groups)
 			all = slices.Concat(all, byEntry.Data, bySample.Data)
 		}
 		return append(all, a.tallies[1].loss...)

@@ -69,7 +69,7 @@ func (a *assessor[T]) sumDraws(d drawer[T], v *inverse[T]) sums {
 	defer work.Scope(a.ws).End()
 	even := a.point.Direction()
 	for g := range groups {
-		byEntry, bySample := d.draw(g)
+		byEntry, bySample := d.Draw(g)
 		a.addSquares(s.alone, nil, byEntry)
 		a.addSquares(s.bySample, nil, bySample)
 		clear(even.Data)
@@ -137,7 +137,7 @@ func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], d dr
 	}
 	ratios, logs := a.zeroTraces(), work.Zeros[float64](a.ws, p.Rank)
 	for g := range groups {
-		_, bySample := d.draw(g)
+		_, bySample := d.Draw(g)
 		v.Solve(bySample, bySample)
 		a.addSquares(ratios, nil, bySample)
 	}

@@ -58,7 +58,7 @@ func TestIterationsReachTheWeakDirections(t *testing.T) {
 		exact.Preconditioner = system
 		draws, want, right, found := a.newWhiteDraws(nil, 1), a.point.Direction(), a.zeroTraces(), a.zeroTraces()
 		for g := range groups {
-			got, _ := draws.draw(g)
+			got, _ := draws.Draw(g)
 			exact.SolveWithin(want, got, 1e-6, 2000)
 			v.Solve(got, got)
 			a.addSquares(right, nil, want)

@@ -25,9 +25,7 @@ type signedDraws[T num.Scalar] struct {
 	stack segre.Stack[T]
 }
 
-var _ drawer[float64] = (*signedDraws[float64])(nil)
-
-func (d *signedDraws[T]) draw(int) (byEntry, _ segre.Stack[T]) {
+func (d *signedDraws[T]) Draw(int) (byEntry, _ segre.Stack[T]) {
 	ws, p := d.ws, d.point
 	defer work.Scope(ws).End()
 	signs, signed := work.Slice[float64](ws, num.Sum(p.Shape)), p.Direction()
@@ -62,7 +60,7 @@ func (a *assessor[T]) newWhiteDraws(bases []blas.Matrix[T], noise float64) *whit
 	return &whiteDraws[T]{a, bases, noise, num.Source(0, 0), a.point.Direction()}
 }
 
-func (d *whiteDraws[T]) draw(int) (byEntry, _ segre.Stack[T]) {
+func (d *whiteDraws[T]) Draw(int) (byEntry, _ segre.Stack[T]) {
 	ws, p := d.ws, d.point
 	defer work.Scope(ws).End()
 	overlaps, others, part := work.Matrices[T](ws, len(p.Shape)), work.Matrix[T](ws, whiteTerms, p.Rank), work.Matrix[T](ws, whiteTerms, p.Rank)
