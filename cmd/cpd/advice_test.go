@@ -39,6 +39,9 @@ func TestCommandsRunWithTheMemoryThatTheyAdvise(t *testing.T) {
 	write(planted.Random[float64]([]int{9, 10, 11}, 2, 0, 1).Tensor, "small.npz", "small.csv", "small.npy")
 	write(ref.Must(tensor.FromSlice(slices.Repeat([]float64{1}, 30*30*30), 30, 30, 30)), "cube.npz")
 
+	write(planted.Random[float64]([]int{300, 10, 11}, 2, 0.1, 1).Tensor, "many.npy")
+	succeed(t, "fit small.npy --rank 2 --out model.npz")
+
 	for _, c := range [][2]string{
 		{"fit real.npz --rank 2", "1MiB"},
 		{"fit complex.mat --rank 2", "1MiB"},
@@ -54,6 +57,14 @@ func TestCommandsRunWithTheMemoryThatTheyAdvise(t *testing.T) {
 		{"rank small.npz --max 4", "100KiB"},
 		{"rank small.npz", "1KiB"},
 		{"sym cube.npz --rank 3 --complex", "10KiB"},
+		{"fit gaps.npy --rank 2 --split-half --starts 1", "10KiB"},
+		{"blocks small.npz --terms 2x2x1", "1KiB"},
+		{"parafac2 small.npy --rank 1", "1KiB"},
+		{"couple small.npy small.npz --rank 2", "1KiB"},
+		{"score model.npz many.npy", "20KiB"},
+		{"update model.npz many.npy --out grown.npz", "20KiB"},
+		{"compress gaps.npz --ranks 2,2,2", "1MiB"},
+		{"compress many.npy --tol 1e-3", "10KiB"},
 		{"compress small.npy --ranks 3,3,3", "1KiB"},
 		{"compress real.npz --tol 1e-9 --method hosvd", "1MiB"},
 		{"compress small.npz --ranks 3,3,3 --method hooi", "1KiB"},

@@ -33,7 +33,7 @@ type Engine interface {
 	ChooseRank(ctx context.Context, r *Request) (*survey.Survey, error)
 	Memory(o *plan.Options, shape []int, rank int) (int64, error)
 	SymmetricMemory(o *plan.Options, dimension, order, rank int) (int64, error)
-	// GapsMemory is the room that missing entries add to a CP fit from so many starts.
+	// GapsMemory is the room that missing entries add to an uncompressed CP fit from so many given starts.
 	GapsMemory(shape []int, rank, starts, threads int) int64
 	// SystemMemory is that of a method's linear system, for the form CP or Symmetric.
 	SystemMemory(form Form, method string, shape []int, rank int) int64

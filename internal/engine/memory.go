@@ -137,6 +137,6 @@ func (engine[T]) SystemMemory(form Form, method string, shape []int, rank int) i
 
 func (engine[T]) GapsMemory(shape []int, rank, starts, threads int) int64 {
 	p := &plan.Plan{Loss: loss.Default}
-	p.Starts, p.Threads, p.NoCompress = starts, threads, true
+	p.Starts, p.Threads, p.Init, p.NoVerdict, p.NoCompress = starts, threads, family.Random, true, true
 	return num.Size[T](input.GapsEntries(p, shape, rank))
 }

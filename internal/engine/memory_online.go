@@ -5,10 +5,12 @@ import (
 	"fmt"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/online"
 	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -52,6 +54,14 @@ func scoreMemory[T num.Scalar](f *following, x tensor.Tensor[T], m *tensor.CP[T]
 	return scorerMemory[T](shape, shape, mode, m.Rank()) + num.Size[T](copies*num.Entries(shape)+float64(shape[mode])*float64(m.Rank()+2)), nil
 }
 
+// inputBytes is the size of samples, as far as it raises the default limit.
+func inputBytes[T num.Scalar](x tensor.Tensor[T]) int64 {
+	if list, ok := any(x).(*tensor.Sparse); ok {
+		return num.Size[T](float64(len(list.Values())) * float64(len(list.Shape())+2) / 2)
+	}
+	return num.Size[T](num.Entries(x.Shape()))
+}
+
 func (engine[T]) ScorerMemory(model tensor.Any, mode int, o *ScorerOptions) (int64, error) {
 	m := model.(*tensor.CP[T])
 	raw, err := rawShape(m, mode, o.Preparation)
@@ -92,7 +102,7 @@ func (e engine[T]) updateNeed(f *following, x tensor.Tensor[T], shape []int, m *
 	_, listed := any(x).(*tensor.Sparse)
 	byLikelihood, size := f.loss.Likelihood != nil, num.Size[T](num.Entries(shape))
 	if !listed || !byLikelihood || o.Preparation != nil {
-		if own, fitting, err = e.updateMemory(shape, m, mode, o); listed {
+		if own, fitting, err = e.updateMemory(shape, m, mode, o, mayHaveGaps(f, x, o)); listed {
 			own += copiesToExpand * size
 		}
 	}
@@ -111,4 +121,10 @@ func (e engine[T]) updateNeed(f *following, x tensor.Tensor[T], shape []int, m *
 	}
 	// It holds the list, and copies of the model, while it scores.
 	return own + scoring/2 + num.Size[T](models*float64(num.Sum(m.Shape())+shape[mode])*float64(m.Rank())), max(fitting, scoring), err
+}
+
+// mayHaveGaps reports whether the fit of an update may have gaps, or the weights of a robust loss.
+func mayHaveGaps[T num.Scalar](f *following, x tensor.Tensor[T], o *UpdateOptions) bool {
+	dense, ok := x.(*tensor.Dense[T])
+	return !ok || o.Preparation != nil || !isNil(o.Remainder) || f.loss.Robust != nil || !screen.InRange(kernels.SumSquares(dense.Data()))
 }

@@ -36,6 +36,13 @@ func (engine[T]) Score(ctx context.Context, o *plan.Options, samples, model tens
 	if err != nil {
 		return nil, err
 	}
+	need, err := scoreMemory(f, x, m, mode)
+	if err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(f.Check(0), (&plan.Plan{Options: f.Options}).CheckMemory(need, inputBytes(x), x.Shape(), m.Rank())); err != nil {
+		return nil, err
+	}
 	scores, err := score(ctx, f, x, m, mode)
 	if err != nil {
 		return nil, err
@@ -84,15 +91,6 @@ func (f *following) fitting(nonNeg bool) online.Fitting {
 
 // scoreRobustly places one sample after another, as each has outliers of its own.
 func scoreRobustly[T num.Scalar](ctx context.Context, p *plan.Plan, how online.Fitting, x *tensor.Dense[T], m *tensor.CP[T], mode int) (*cp.Scores[T], error) {
-	shape, size := x.Shape(), num.Size[T](num.Entries(x.Shape()))
-	sample := online.SampleShape(shape, mode)
-	need := online.ScorerMemory[T](sample, sample, m.Rank()) + num.Size[T](float64(shape[mode]*(m.Rank()+1)))
-	if p.Weights != nil {
-		need += 2 * size
-	}
-	if err := p.CheckMemory(need, size, shape, m.Rank()); err != nil {
-		return nil, err
-	}
 	x, weights, err := weighted.Spread(ctx, x, p.Weights)
 	if err != nil {
 		return nil, err
@@ -149,7 +147,7 @@ func (engine[T]) NewScorer(ctx context.Context, model tensor.Any, mode int, o *S
 	if err == nil && f.loss.Likelihood != nil {
 		err = input.CheckRates(m, f.loss)
 	}
-	need := online.ScorerMemory[T](online.SampleShape(raw, mode), online.SampleShape(m.Shape(), mode), m.Rank())
+	need := scorerMemory[T](raw, m.Shape(), mode, m.Rank())
 	if err := cmp.Or(err, (&family.Settings{MaxMemory: o.MaxMemory}).Check(0), ctx.Err(), checkNeed("the scorer", need, cmp.Or(o.MaxMemory, family.DefaultMemory))); err != nil {
 		return nil, nil, err
 	}

@@ -115,33 +115,24 @@ func (u *updating[T]) begin(x tensor.Tensor[T]) (_ tensor.Tensor[T], record *pre
 	if !u.models.Constraints.Rowwise(u.mode) {
 		return nil, nil, fmt.Errorf("%w: the mode that grows, %d, can be non-negative and nothing else", tensor.ErrOption, u.mode)
 	}
-	if _, listed := any(x).(*tensor.Sparse); listed {
-		if u.Absent = cmp.Or(u.Absent, m.Objective.Absent, plan.AbsentZero); u.loss.Likelihood != nil && o.Preparation == nil {
-			return x, nil, nil
-		}
+	limit := updateLimit[T](o, shape)
+	_, listed := any(x).(*tensor.Sparse)
+	if listed { // the default limit follows the input's size
+		u.Absent, limit = cmp.Or(u.Absent, m.Objective.Absent, plan.AbsentZero), cmp.Or(u.MaxMemory, family.DefaultMemory)
+	}
+	own, fitting, err := u.updateNeed(u.following, x, shape, m, u.mode, o)
+	if err := cmp.Or(err, checkNeed("the update", own+fitting, limit)); err != nil {
+		return nil, nil, err
+	}
+	if u.MaxMemory = limit - own; listed && u.loss.Likelihood != nil && o.Preparation == nil {
+		return x, nil, nil
 	}
 	return u.denseSlices(x, shape)
 }
 
-// denseSlices takes what an update holds beside its fit off the fit's memory. It returns what begin does.
+// denseSlices returns what begin does, for an update that works on all entries.
 func (u *updating[T]) denseSlices(given tensor.Tensor[T], shape []int) (_ tensor.Tensor[T], record *prepare.Record, err error) {
-	const copiesToClip, bytesPerLabel = 5, 96
-	own, fitting, err := u.updateMemory(shape, u.model, u.mode, u.asked)
-	limit, size := updateLimit[T](u.asked, shape), num.Size[T](num.Entries(shape))
-	list, listed := any(given).(*tensor.Sparse)
-	if listed { // the default limit follows the input's size
-		own, limit = own+2*size, cmp.Or(u.MaxMemory, family.DefaultMemory)
-	}
-	if r := u.asked.Preparation; r != nil { // each raw slice may get a label
-		own += bytesPerLabel * int64(r.Shape[u.mode])
-	}
-	if u.loss.Robust != nil {
-		own += copiesToClip * size
-	}
-	if err := cmp.Or(err, checkNeed("the update", own+fitting, limit)); err != nil {
-		return nil, nil, err
-	}
-	if u.MaxMemory = limit - own; listed {
+	if list, listed := any(given).(*tensor.Sparse); listed {
 		entries, err := input.Expanded(list, u.Absent)
 		if err != nil {
 			return nil, nil, err
@@ -159,8 +150,8 @@ func (u *updating[T]) denseSlices(given tensor.Tensor[T], shape []int) (_ tensor
 	return prepared.Tensor, record, err
 }
 
-// updateMemory returns the bytes that an update holds, and those of its fit if that has gaps, for new slices of a raw shape.
-func (e engine[T]) updateMemory(raw []int, m *tensor.CP[T], mode int, o *UpdateOptions) (own, fitting int64, err error) {
+// updateMemory returns the bytes that an update holds, and those of its fit, for new slices of a raw shape.
+func (e engine[T]) updateMemory(raw []int, m *tensor.CP[T], mode int, o *UpdateOptions, gaps bool) (own, fitting int64, err error) {
 	rank, joined := m.Rank(), m.Shape()
 	kept := min(o.Keep, num.Product(raw)/raw[mode])
 	if kept > 0 {
@@ -171,8 +162,11 @@ func (e engine[T]) updateMemory(raw []int, m *tensor.CP[T], mode int, o *UpdateO
 	}
 	joined[mode] = raw[mode] + min(joined[mode], 3*rank+kept)
 	threads := work.Allowed(o.Fit.Workspace, o.Fit.Threads)
-	fitting, err = e.Memory(&plan.Options{Settings: family.Settings{Threads: threads}, NoCompress: true}, joined, rank)
-	return online.UpdateMemory[T](raw, m.Shape(), mode, rank, kept), fitting + e.GapsMemory(joined, rank, 0, threads), err
+	fitting, err = e.Memory(&plan.Options{Settings: family.Settings{Threads: threads}, Starts: 1, Init: family.Random, NoVerdict: true, NoCompress: true}, joined, rank)
+	if gaps {
+		fitting += e.GapsMemory(joined, rank, 1, threads)
+	}
+	return online.UpdateMemory[T](raw, m.Shape(), mode, rank, kept), fitting, err
 }
 
 // updateLimit is the memory limit for slices of a shape.

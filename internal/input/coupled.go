@@ -94,17 +94,11 @@ func (c *coupledData[T]) finish(ws *work.Space, res *pipeline.Result, complete b
 	return nil
 }
 
-// expand makes every data set dense, and takes the copies from the memory limit.
+// expand makes every data set dense.
 func (c *coupledData[T]) expand(p *plan.Plan) (all []*tensor.Dense[T], err error) {
-	left := p.Limit()
-	for i, set := range c.given {
+	for _, set := range c.given {
 		x, dense := set.Tensor.(*tensor.Dense[T])
 		if !dense {
-			need := num.Size[T](num.Entries(set.Tensor.Shape()))
-			if need >= left {
-				return nil, fmt.Errorf("%w: data set %d needs %s as a dense tensor, and %s are left", tensor.ErrMemory, i, num.FormatBytes(need), num.FormatBytes(left))
-			}
-			left -= need
 			x, err = set.Tensor.(tensor.Tensor[T]).Full()
 		}
 		if err := cmp.Or(work.Err(p.Workspace), err); err != nil {
@@ -112,7 +106,6 @@ func (c *coupledData[T]) expand(p *plan.Plan) (all []*tensor.Dense[T], err error
 		}
 		all = append(all, x)
 	}
-	p.MaxMemory = min(p.MaxMemory, left)
 	return all, nil
 }
 
@@ -132,9 +125,6 @@ func (c *coupledData[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 			s.standFor(t.Orthonormal())
 		}
 		c.sets, shape = append(c.sets, s), append(shape, x.Shape()...)
-	}
-	if err := c.checkMemory(p, shape); err != nil {
-		return nil, err
 	}
 	for i, s := range c.sets {
 		if err := s.reduce(c.planFor(p, i), c.models.Rank, len(sets) > 1 && s.Weight == 0); err != nil {
@@ -181,23 +171,6 @@ func (c *coupledData[T]) planFor(p *plan.Plan, part int) *plan.Plan {
 		copy(own.CoreShape, c.models.Split(p.CoreShape)[part])
 	}
 	return own
-}
-
-// checkMemory counts what a CP fit of each set needs, and the coupled runs.
-func (c *coupledData[T]) checkMemory(p *plan.Plan, shape []int) error {
-	size, rank := c.models.Size(shape), c.models.Rank
-	need := float64(max(p.StartsAtOnce(size), min(work.Allowed(p.Workspace, p.Threads), 2))) * c.models.RunMemory()
-	for i, s := range c.sets {
-		own, err := Memory[T](c.planFor(p, i), s.Shape, rank)
-		if err != nil {
-			return err
-		}
-		need += float64(own)
-		if s.Missing > 0 {
-			need += float64(num.Size[T](GapsEntries(p, s.Shape, rank)))
-		}
-	}
-	return p.CheckMemory(int64(min(need, 1<<60)), num.Size[T](size.Entries), shape, rank)
 }
 
 func (c *coupledData[T]) coreEnergy() (e pipeline.Energy) {

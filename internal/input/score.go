@@ -38,10 +38,6 @@ func (d *denseData[T]) Score(ctx context.Context, p *plan.Plan, models cp.Family
 	if err != nil {
 		return nil, err
 	}
-	need := cp.ScoreMemory[T](d.shape, m.Rank(), samples.Missing+len(d.weights)) + num.Size[T](weightsCopies*float64(len(d.weights)))
-	if err := p.CheckMemory(need, num.Size[T](num.Entries(d.shape)), d.shape, m.Rank()); err != nil {
-		return nil, err
-	}
 	ws, call := work.Begin(ctx, p.Workspace, p.Threads)
 	defer call.End()
 	return models.Score(ws, samples, d.weights, d.shape, m, mode)
@@ -49,9 +45,6 @@ func (d *denseData[T]) Score(ctx context.Context, p *plan.Plan, models cp.Family
 
 func (s *sparseData[T]) Score(ctx context.Context, p *plan.Plan, models cp.Family[T], model *tensor.CP[T], mode int) (*cp.Scores[T], error) {
 	m := any(model).(*tensor.CP[float64])
-	if err := s.CheckMemory(p, m.Rank()); err != nil {
-		return nil, err
-	}
 	ws, call := work.Begin(ctx, p.Workspace, p.Threads)
 	defer call.End()
 	entries, err := sparse.New(ws, s.x)

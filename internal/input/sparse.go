@@ -36,13 +36,6 @@ func (s *sparseData[T]) Traits() plan.Traits {
 	return plan.Traits{Kind: sparseKind, Shape: s.x.Shape(), Listed: len(s.x.Values()), AbsentZero: !s.onlyListed, OnlyListed: s.onlyListed}
 }
 
-// CheckMemory refuses to score the samples beyond the limit.
-func (s *sparseData[T]) CheckMemory(p *plan.Plan, rank int) error {
-	f := s.Footprint(p, true).(sparseFootprint)
-	_, err := Admit(p, f, f.shape, rank, f.score(p, rank), f.score(p, rank))
-	return err
-}
-
 func (s *sparseData[T]) Route(_ context.Context, p *plan.Plan, _ int) (Data[T], error) {
 	if s.onlyListed && len(s.x.Values()) == 0 {
 		return nil, fmt.Errorf("%w: every entry is missing", tensor.ErrNotFinite)

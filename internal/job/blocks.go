@@ -21,7 +21,7 @@ func (b *Blocks) Run(ctx context.Context) (*FitResult, error) {
 	if err := b.begin(TuckerExtensions); err != nil {
 		return nil, err
 	}
-	file, err := readInputs(b.Inputs, &b.Read)
+	file, err := readFor(b.memory(), b.Inputs, &b.Read)
 	if err != nil {
 		return nil, err
 	}

@@ -51,7 +51,7 @@ func (c *Coupled) Run(ctx context.Context) (*FitResult, error) {
 	}
 	values, all, err := c.readAll()
 	if err != nil {
-		return nil, err
+		return nil, c.withComputing(err)
 	}
 	followCalendar(all, &c.Options)
 	if slices.ContainsFunc(values, isComplex) {

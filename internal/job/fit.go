@@ -44,7 +44,7 @@ func (f *Fit) runAlone(ctx context.Context) (*FitResult, error) {
 		defer stream.Close()
 		asItIs := f.needingEntries() == ""
 		f.Read.KeepSingle = asItIs && stream.Single && !f.WantEntries
-		if asItIs && f.tooLarge(stream.Source) {
+		if asItIs && !f.Options.SplitHalf && f.tooLarge(stream.Source) {
 			file = streamedFile(stream, &f.Options.MaxMemory)
 			if err := f.rearranging(file, &f.Options).tieSame(); err != nil {
 				return nil, err

@@ -17,7 +17,7 @@ func (p *Parafac2) Run(ctx context.Context) (*FitResult, error) {
 		return nil, err
 	}
 	p.Read.Ragged = true
-	file, err := readInputs(p.Inputs, &p.Read)
+	file, err := readFor(p.memory, p.Inputs, &p.Read)
 	if err != nil {
 		return nil, err
 	}

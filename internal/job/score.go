@@ -39,7 +39,7 @@ func (s *Score) Run(ctx context.Context) (*ScoreResult, error) {
 	}
 	samples, err := s.readFollowing(model, s.Mode, &s.Options, "")
 	if err != nil {
-		return nil, err
+		return nil, withComputing(err, s.memory(model), s.Inputs, &s.Read)
 	}
 	limited, cancel := s.limit(ctx)
 	defer cancel()

@@ -51,7 +51,7 @@ func (u *Update) Run(ctx context.Context) (*UpdateResult, error) {
 	}
 	added, err := u.readFollowing(model, u.Mode, &u.Options, dense)
 	if err != nil {
-		return nil, err
+		return nil, withComputing(err, u.memory(model), u.Inputs, &u.Read)
 	}
 	run := update[float64]
 	if isComplex(model.Value) {

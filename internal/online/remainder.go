@@ -35,7 +35,8 @@ func Remainder[T num.Scalar](ws *work.Space, residual *tensor.Dense[T], m *tenso
 func RemainderMemory[T num.Scalar](shape []int, mode, rank, keep int) int64 {
 	rows, slice := float64(shape[mode]), num.Entries(SampleShape(shape, mode))
 	terms := min(2*float64(rank)+float64(keep)+leastSpare, slice)
-	return num.Size[T](3*rows*slice + 4*terms*(rows+slice))
+	const workspace = 2 << 20
+	return workspace + num.Size[T](3*rows*slice+4*terms*(rows+slice))
 }
 
 // setRows sets each row to a slice in some unit, with zeros in its gaps.
