@@ -108,6 +108,14 @@ func TestScoresFollowTheModel(t *testing.T) {
 	})
 }
 
+func TestTheFitsOfARankChoiceKnowTheirObjective(t *testing.T) {
+	for _, fit := range ref.Must(cpd.ChooseRank(t.Context(), plantedCounts([]int{8, 7, 6}, 1, 2), 2, &cpd.Options{Loss: cpd.Poisson})).Fits {
+		if fit.Model.Objective.Loss != "poisson" {
+			t.Error(fit.Model.Objective)
+		}
+	}
+}
+
 func TestOptionsReplaceTheModelsObjective(t *testing.T) {
 	x := plantedCounts([]int{12, 14, 10}, 2, 1.5)
 	m := ref.Must(cpd.Decompose(t.Context(), x, 2, &cpd.Options{Loss: cpd.Poisson, NonNeg: true})).Model
@@ -249,6 +257,9 @@ func TestUpdateResistsOutliersAsTheFitDid(t *testing.T) {
 	}
 	if robust, squares := miss(nil), miss(&cpd.UpdateOptions{Loss: cpd.Gaussian}); robust > 0.02 || squares < 0.5 {
 		t.Errorf("the model is %.3g from the truth, and %.3g by least squares", robust, squares)
+	}
+	if with := miss(&cpd.UpdateOptions{Remainder: ref.Must(cpd.Remainder(t.Context(), slicesOf(x, 0, 8), m, 0, &cpd.UpdateOptions{Keep: 8}))}); with > 0.02 {
+		t.Errorf("with a remainder it is %.3g from the truth", with)
 	}
 }
 

@@ -92,8 +92,8 @@ type Options struct {
 	// Threads bounds the goroutines that compute at once; 0 follows the
 	// workspace, or GOMAXPROCS.
 	Threads int
-	// MaxMemory bounds the bytes that a call needs beyond its input, which
-	// [Memory] estimates. A call that needs more is refused at once. The default
+	// MaxMemory bounds the bytes that a call needs beyond its input, which [DecomposeMemory]
+	// and its kin estimate. A call that needs more is refused at once. The default
 	// is 4 GiB or four times the input, whichever is more.
 	MaxMemory int64
 	// Group, for [DecomposeSource] alone, shares the work among processes. They all make the same

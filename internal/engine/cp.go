@@ -115,11 +115,15 @@ func (engine[T]) ChooseRank(ctx context.Context, r *Request) (*survey.Survey, er
 	if err != nil {
 		return nil, err
 	}
-	return survey.ChooseRank(ctx, x, r.Rank, func(rank int) (*plan.Plan, cp.Family[T], error) {
+	choice, err := survey.ChooseRank(ctx, x, r.Rank, func(rank int) (*plan.Plan, cp.Family[T], error) {
 		c := &cpCall[T]{x: x}
 		err := c.planAt(ctx, r, rank)
 		return &c.plan, c.models, err
 	})
+	for i := 0; choice != nil && i < len(choice.Results); i++ {
+		record[T](choice.Results[i], r)
+	}
+	return choice, err
 }
 
 // rankData checks a request to choose a rank, and returns its data.

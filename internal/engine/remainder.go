@@ -9,6 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/screen"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/internal/online"
 	"github.com/cpd/cpd/tensor"
 )
@@ -47,7 +48,20 @@ func (e engine[T]) Remainder(ctx context.Context, data, model tensor.Any, mode i
 	if err != nil {
 		return nil, err
 	}
+	if l := loss.Named(m.Objective.Loss); l != nil && l.Robust != nil { // or the next update would get the outliers back
+		clip(residual.Data(), l.Robust, m.Objective.NoiseScale)
+	}
 	return online.Remainder(ws, residual, m, mode, o.Keep)
+}
+
+// clip cuts residuals down to their pull under a robust loss.
+func clip[T num.Scalar](residuals []T, l *loss.Robust, noiseScale float64) {
+	threshold := l.Threshold * noiseScale
+	for i, r := range residuals {
+		if size := num.Abs(r); size > threshold {
+			residuals[i] *= num.From[T](l.Influence(size, threshold) / size)
+		}
+	}
 }
 
 // givenRemainder returns that of a model of some shape, or nil if there is none.

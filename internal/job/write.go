@@ -63,7 +63,7 @@ func writeFile[T tensor.Scalar](ctx context.Context, path string, file *tensorio
 	switch {
 	case !isCP || !hasExtension(path, ".csv"):
 	case isScaled(file.Preparation):
-		lost = found(finding.FormatLimit, "a .csv holds the factors of the scaled data, which are not in proportion to amounts or concentrations, and not the steps; 'cpd convert MODEL.npz TABLE.csv --original-units' undoes the scales")
+		lost = found(finding.FormatLimit, "a .csv holds the factors of the scaled data, which are not in proportion to amounts or concentrations, and not the steps; 'cpd convert MODEL.npz TABLE.csv Job.OriginalUnits' undoes the scales")
 	case file.Preparation != nil:
 		lost = found(finding.FormatLimit, "a .csv holds the factors of the prepared data, but not the steps; 'cpd score' and 'cpd convert' need a .npz or .mat for those")
 	case loss.Named(m.Objective.Loss) != loss.Default:

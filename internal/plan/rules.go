@@ -7,7 +7,7 @@ package plan
 var (
 	listMostlyGaps = tuned("list-mostly-gaps", "a large dense tensor that is nearly all gaps is fitted as a list of its entries",
 		struct{ fewestEntries, mostObserved float64 }{1 << 20, 0.02})
-	expandSmallSparse = tuned("expand-small-sparse", "a sparse tensor whose dense form takes no more room is fitted in that, which is faster and has the algebraic starts",
+	expandSmallSparse = tuned("expand-small-sparse", "a sparse tensor that is small, or lists a good share of its entries, is fitted as a dense one, which is faster and has the algebraic starts",
 		struct{ alwaysUpTo float64 }{1 << 14})
 	keepSingle = tuned("keep-single", "a large float32 tensor stays in single precision, but for its residuals",
 		struct{ fewestEntries int }{1 << 18})
