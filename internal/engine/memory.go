@@ -111,8 +111,8 @@ func (engine[T]) Memory(o *plan.Options, shape []int, rank int) (int64, error) {
 	if err := cmp.Or(err, family.CheckRank(shape, rank)); err != nil {
 		return 0, err
 	}
-	f := input.DenseFootprint[T](&p, shape, false)
-	return peak(&p, f, survey.FitBudget(&p, f, shape, rank, false)), nil
+	p.StartsInTurn = true
+	return input.Bytes(survey.FitBudget(&p, input.DenseFootprint[T](&p, shape, false), shape, rank, false).Advised), nil
 }
 
 func (engine[T]) SymmetricMemory(o *plan.Options, dimension, order, rank int) (int64, error) {

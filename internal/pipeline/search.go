@@ -78,6 +78,9 @@ func (s *starts) chooseWorkers() {
 		allowed = min(allowed, 1+runtime.GOMAXPROCS(0)-int(occupied.Load()))
 	}
 	allowed = min(allowed, cmp.Or(s.on.in.MostAtOnce, allowed))
+	if s.on.Plan.StartsInTurn {
+		allowed = 1
+	}
 	s.search.Workers = 1
 	if s.search.Most > 1 && s.policy.SideBySide() {
 		s.search.Workers, s.threads = max(1, min(allowed, s.search.Most)), 1

@@ -88,6 +88,8 @@ type Plan struct {
 	Survey bool
 	// NoCondition marks a fit that is only evidence for another, and needs no condition number.
 	NoCondition bool
+	// StartsInTurn makes one start after another, with the same result, where the memory limit holds no more.
+	StartsInTurn bool
 
 	off       ruleSet
 	Decisions Decisions

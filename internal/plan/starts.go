@@ -27,7 +27,7 @@ func (s *Search) SideBySide() bool { return s.Plan.IsSmall(asDense(s.Facts, s.Si
 
 // StartsAtOnce is the most starts that run at once on a dense problem of a size.
 func (p *Plan) StartsAtOnce(size family.Size) int {
-	if !p.IsSmall(size) {
+	if !p.IsSmall(size) || p.StartsInTurn {
 		return 1
 	}
 	return min(work.Allowed(p.Workspace, p.Threads), cmp.Or(p.Starts, severalStarts.at.small))

@@ -150,6 +150,10 @@ func Admit[T num.Scalar](p *plan.Plan, x input.Data[T], rank int, hasStart bool)
 		f = x.Footprint(q, true)
 		b = FitBudget(q, f, shape, rank, hasStart)
 	}
+	if b.Least > float64(p.MemoryLimit(input.Bytes(f.Input()))) && p.Group == nil { // a group's processes must deal their starts alike
+		p.StartsInTurn, q.StartsInTurn = true, true
+		b = FitBudget(q, f, shape, rank, hasStart)
+	}
 	limit, err := input.Admit(p, f, shape, rank, b.Least, b.Advised)
 	input.LeaveSpare(p, limit, b.whole)
 	return b.atOnce(limit), err

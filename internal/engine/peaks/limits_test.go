@@ -32,12 +32,21 @@ func TestFewerFitsAtOnceGiveTheSameResult(t *testing.T) {
 	for name, c := range map[string]limited{
 		"halves": decomposing(x, 2, cpd.Options{SplitHalf: true, Starts: 1}),
 		"rank":   choosingRank(x, 2, cpd.Options{Starts: 1}),
+		"starts": decomposing(x, 2, cpd.Options{Starts: 8, NoCompress: true, MaxIter: 20}),
 	} {
 		ample, want := peakWithin(t, c, 4, 0)
 		tight, got := peakWithin(t, c, 4, leastAdvised(t, c, 4))
 		if !reflect.DeepEqual(got, want) || tight >= ample {
 			t.Errorf("%s: %d bytes under a tight limit and %d under none; the results are the same: %t", name, tight, ample, reflect.DeepEqual(got, want))
 		}
+	}
+}
+
+func TestMoreThreadsHardlyRaiseTheLeastLimit(t *testing.T) {
+	withThreads(t, 4)
+	x, _ := planted(2, 30, 30, 30)
+	if one, four := leastAdvised(t, decomposing(x, 2, cpd.Options{}), 1), leastAdvised(t, decomposing(x, 2, cpd.Options{}), 4); four > 3*one/2 {
+		t.Errorf("%d bytes on one thread, and %d on four", one, four)
 	}
 }
 
