@@ -129,9 +129,12 @@ func (p Program) run(ctx context.Context, c Command, args []string, stdout, stde
 	}
 	output, err := action(ctx, flags.Args(), stderr)
 	for _, message := range dropped.messages(flags) {
-		if w, ok := output.(Warner); ok && err == nil {
+		switch w, ok := output.(Warner); {
+		case err != nil:
+			err = fmt.Errorf("%w; also, %s", err, message)
+		case ok:
 			w.Warn(message)
-		} else {
+		case output != nil:
 			fmt.Fprintf(stderr, "%s %s: warning: %s\n", p.Name, c.Name, message)
 		}
 	}
