@@ -26,9 +26,10 @@ func (s *coupledSet[T]) onSource(ws *work.Space, m *tensor.CP[T], relError float
 	lost, left := math.Sqrt(s.source.Lost), math.Sqrt(s.source.Kept)*relError
 	outside := left
 	if s.bases != nil && s.Norm > 0 {
+		const rounding = 1e-13 // of a difference of squared norms
 		within := cp.Bases[T]{Space: ws, Matrices: s.bases}.Project(m).(*tensor.CP[T])
 		unit := math.Sqrt(s.source.Kept) / s.CallerNorm()
-		outside = min(left, math.Sqrt(max(num.Abs2(unit*m.Norm())-num.Abs2(unit*within.Norm()), 0)))
+		outside = min(left, math.Sqrt(max(num.Abs2(unit*m.Norm())-num.Abs2(unit*within.Norm()), 0)+rounding))
 	}
 	return math.Sqrt(left*left + lost*lost + 2*lost*outside)
 }
