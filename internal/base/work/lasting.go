@@ -34,7 +34,7 @@ func Hold(ws *Space) bool {
 func Release(ws *Space) {
 	if ws.holding {
 		ws.holding, ws.heldWords, ws.held.top = false, 0, position{}
-		ws.objectBytes = 0
+		ws.objectBytes, ws.growing = 0, false
 		for _, s := range ws.slabs {
 			s.release()
 		}

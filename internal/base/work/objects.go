@@ -25,8 +25,8 @@ func (s *slab[E]) release() {
 // Objects is [Lasting] for n zero values of any type. Nothing that a call returns to its user may come from it.
 func Objects[E any](ws *Space, n int) []E {
 	size := n * int(unsafe.Sizeof(*new(E)))
-	// An object that is held would keep the chunks that it points to from the collector.
-	if ws == nil || !ws.holding || ws.large || ws.objectBytes+size > mostObjectBytes {
+	// An object that is held would keep the chunks that it points to from the collector, and a growing space drops some.
+	if ws == nil || !ws.holding || ws.growing || ws.objectBytes+size > mostObjectBytes {
 		return make([]E, n)
 	}
 	ws.objectBytes += size

@@ -24,7 +24,7 @@ type Space struct {
 	threads  int
 	chunks   []chunk
 	top      position
-	large    bool // it has had a large chunk
+	growing  bool // it has made a large chunk since it was last released
 	children []*Space
 	views    []blas.Matrix[float64] // a stack of matrix headers
 
@@ -248,7 +248,7 @@ func advance(ws *Space, size int) {
 		// Requests of one size come in runs, with small ones between them.
 		size = size*num.CeilDiv(smallestChunk, max(size, 1)) + num.RoundUp(min(size/64+smallestChunk/16, smallestChunk), line)
 		dropFree(ws, size)
-		ws.large = ws.large || size > largeChunk
+		ws.growing = ws.growing || size > largeChunk
 		best, ws.chunks = len(ws.chunks), append(ws.chunks, newChunk(size))
 	}
 	ws.chunks[top], ws.chunks[best] = ws.chunks[best], ws.chunks[top]

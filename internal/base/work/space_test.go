@@ -19,3 +19,21 @@ func TestGrowingRequestsDoNotAddUp(t *testing.T) {
 		t.Errorf("it holds %d words after at most %d were in use, and the first is %g", held, used, kept[0])
 	}
 }
+
+func TestASpaceThatHasGrownHoldsObjectsAgain(t *testing.T) {
+	ws := New(1)
+	fit := func() {
+		Hold(ws)
+		defer Release(ws)
+		defer Scope(ws).End()
+		Slice[float64](ws, 4*largeChunk)
+		for range 10 {
+			Objects[[]int](ws, 20)
+		}
+	}
+	fit()
+	fit()
+	if n := testing.AllocsPerRun(5, fit); n > 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
