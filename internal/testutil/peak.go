@@ -10,10 +10,9 @@ import (
 // Peak returns the most bytes of the heap that a call had in use, beyond those in use before it. It
 // looks whenever the call polls its context, and at the end, while the result is still held. No other test may run meanwhile.
 func Peak(ctx context.Context, call func(context.Context) (result any)) int64 {
-	runtime.GC()
-	runtime.GC() // the second empties the pools
+	runtime.GC() // the next one empties the pools
 	w := &heapWatch{Context: ctx}
-	w.before = w.read(liveBytes)
+	w.before = w.inUse()
 	result := call(w)
 	w.look(0)
 	runtime.KeepAlive(result)
@@ -21,7 +20,7 @@ func Peak(ctx context.Context, call func(context.Context) (result any)) int64 {
 	return w.peak
 }
 
-const liveBytes, allBytes = "/gc/heap/live:bytes", "/memory/classes/heap/objects:bytes"
+const markedBytes, allBytes = "/gc/heap/live:bytes", "/memory/classes/heap/objects:bytes"
 
 type heapWatch struct {
 	context.Context
@@ -36,13 +35,19 @@ func (w *heapWatch) read(name string) int64 {
 	return int64(w.sample[0].Value.Uint64())
 }
 
+// inUse collects the garbage, and returns the lesser of two counts that can each be too high. The marked bytes hold
+// an object twice if two of the collector's workers met it at once. All bytes include what other threads have made since.
+func (w *heapWatch) inUse() int64 {
+	runtime.GC()
+	return min(w.read(markedBytes), w.read(allBytes))
+}
+
 // look collects the garbage if the heap is more than a share above its peak, to see how much of that is in use.
 func (w *heapWatch) look(share float64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if float64(w.read(allBytes)-w.before) > (1+share)*float64(w.peak) {
-		runtime.GC()
-		w.peak = max(w.peak, w.read(liveBytes)-w.before)
+		w.peak = max(w.peak, w.inUse()-w.before)
 	}
 }
 
