@@ -84,7 +84,7 @@ func (e engine[T]) UpdateMemory(added, model tensor.Any, mode int, o *UpdateOpti
 	if err := cmp.Or(errModel, err); err != nil {
 		return 0, err
 	}
-	f, err := follow(&o.Fit, m, x, mode, true)
+	f, err := followInUpdate(&o.Fit, m, x, mode)
 	if err != nil {
 		return 0, err
 	}

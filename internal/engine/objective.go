@@ -153,3 +153,12 @@ func follow[T num.Scalar](asked *plan.Options, m *tensor.CP[T], samples any, mod
 	}
 	return f, followRules(f, m, mode, moving)
 }
+
+// followInUpdate is follow for new slices. A list of them keeps a robust loss, as an update expands it.
+func followInUpdate[T num.Scalar](asked *plan.Options, m *tensor.CP[T], added any, mode int) (*following, error) {
+	f, err := follow(asked, m, nil, mode, true)
+	if _, listed := added.(*tensor.Sparse); listed && err == nil {
+		f.Absent = cmp.Or(f.Absent, m.Objective.Absent, plan.AbsentZero)
+	}
+	return f, err
+}

@@ -97,7 +97,7 @@ func (u *updating[T]) begin(x tensor.Tensor[T]) (_ tensor.Tensor[T], record *pre
 	if o.Keep < 0 {
 		return nil, nil, fmt.Errorf("%w: %d terms to keep", tensor.ErrOption, o.Keep)
 	}
-	if u.following, err = follow(&o.Fit, m, nil, u.mode, true); err != nil {
+	if u.following, err = followInUpdate(&o.Fit, m, x, u.mode); err != nil {
 		return nil, nil, err
 	}
 	u.Tol = cmp.Or(u.Tol, 1e-8)
@@ -118,7 +118,7 @@ func (u *updating[T]) begin(x tensor.Tensor[T]) (_ tensor.Tensor[T], record *pre
 	limit := updateLimit[T](o, shape)
 	_, listed := any(x).(*tensor.Sparse)
 	if listed { // the default limit follows the input's size
-		u.Absent, limit = cmp.Or(u.Absent, m.Objective.Absent, plan.AbsentZero), cmp.Or(u.MaxMemory, family.DefaultMemory)
+		limit = cmp.Or(u.MaxMemory, family.DefaultMemory)
 	}
 	own, fitting, err := u.updateNeed(u.following, x, shape, m, u.mode, o)
 	if err := cmp.Or(err, checkNeed("the update", own+fitting, limit)); err != nil {

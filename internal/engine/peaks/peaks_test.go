@@ -65,6 +65,9 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 	gaps, weights, ranks := withEvery(x, 17, math.NaN()), unevenWeights(x.Shape()), []int{4, 4, 4}
 	rates := positiveModel(3, 50, 50, 40)
 	events, eventRates := bench.Events([]int{4000, 100, 100}, 8, 100000, 1), positiveModel(8, 4000, 100, 100)
+	robust, counting := m.Clone(), rates.Clone()
+	counting.Objective = tensor.Objective{Loss: "poisson"}
+	robust.Objective = tensor.Objective{Loss: "huber", NoiseScale: 0.01}
 	brief, once := fit{MaxIter: 3}, fit{MaxIter: 3, Starts: 1}
 
 	for _, c := range []struct {
@@ -100,6 +103,9 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"scorer", scoringOne(large, largeModel)},
 		{"update", updating(long, longModel, cpd.UpdateOptions{MaxIter: 2})},
 		{"update, with gaps", updating(gaps, m, cpd.UpdateOptions{MaxIter: 2, Keep: 3})},
+		{"update, sparse counts", updating(bench.Events(rates.Shape(), 3, 5000, 1), counting, cpd.UpdateOptions{MaxIter: 2})},
+		{"update, robust", updating(x, robust, cpd.UpdateOptions{MaxIter: 2})},
+		{"update, robust and sparse", updating(bench.Events(x.Shape(), 3, 1000, 1), robust, cpd.UpdateOptions{MaxIter: 2})},
 		{"remainder", findingRemainder(long, longModel, 4)},
 		{"compress", compressing(large, reduced{Ranks: ranks})},
 		{"compress, long mode", compressing(long, reduced{Ranks: []int{3, 3, 3}, Method: compress.HOSVD})},
