@@ -172,6 +172,27 @@ func TestGapsAreNoSlices(t *testing.T) {
 	}
 }
 
+func TestARowOfTotalsIsNamed(t *testing.T) {
+	for label, want := range map[string]bool{"Total": true, "TOTAL:": true, "Grand Total": true, "sum": true, "total nitrogen": false, "Summer": false} {
+		table := func(rows int, last string, modes ...string) *File {
+			text := "user,item,n\n" + strings.Repeat("ann,1,1\nbob,2,1\n", rows) + last
+			return ref.Must(decode([]byte(text), &Options{Modes: modes}))
+		}
+		folder := func(text string) *File { return ref.Must(Read(folderOf(t, text, text), nil)) }
+		for form, f := range map[string]*File{
+			"a log":              table(2, label+",6,4\n", "user", "item", "n"),
+			"a log in chunks":    table(20000, label+",60000,40000\n", "user", "item", "n"),
+			"a table of values":  table(1, label+",1,2\n", "user", "item"),
+			"a matrix's rows":    folder(",1,2\nann,1,2\nbob,3,4\n" + label + ",4,6\n"),
+			"a matrix's columns": folder(",tea,jam," + label + "\n1,1,2,3\n2,3,4,7\n"),
+		} {
+			if named := strings.Contains(strings.Join(f.Warnings, ""), fmt.Sprintf("%q was read as a label", label)); named != want {
+				t.Errorf("%q in %s: %q", label, form, f.Warnings)
+			}
+		}
+	}
+}
+
 func TestFirstColumnUnderAHeaderOfWords(t *testing.T) {
 	for _, c := range []struct {
 		header  string

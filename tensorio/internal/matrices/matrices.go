@@ -199,6 +199,7 @@ func edgeAxis(s codec.Source, n plaintext.Notation, delimiter rune, side string,
 	if words := plaintext.Words(labels); len(words) > 0 && 2*len(words) < len(labels) {
 		s.Warn(finding.SuspectAxis, "the axis values of the %ss are numbers, except %.40q and %d more; remove any %[1]s that is not data", side, words[0], len(words)-1)
 	}
+	plaintext.WarnOfTotal(s, labels)
 	if !codec.Monotonic(a.Values) {
 		s.Warn(finding.SuspectAxis, "the axis values of the %ss are not in order; if the first row or column is data, give Options.Shape as samples,rows,columns", side)
 	}

@@ -133,7 +133,19 @@ func OnlyNonNumber(labels []string) (string, bool) {
 	return odd[0], true
 }
 
+// WarnOfTotal names a label that likely stands for the sum of the others, whose entries would then count twice.
+func WarnOfTotal(s codec.Source, labels []string) {
+	for _, label := range labels {
+		if slices.ContainsFunc(totalWords, func(word string) bool { return strings.EqualFold(strings.TrimSuffix(label, ":"), word) }) {
+			s.Warn(finding.SuspectAxis, "%q was read as a label like any other; if it stands for the sum of the others, remove its entries", label)
+			return
+		}
+	}
+}
+
 var (
+	// totalWords are what spreadsheets and data frames call a row of sums.
+	totalWords = []string{"total", "totals", "subtotal", "grand total", "sum"}
 	// noLabelWords stand for an unknown label, as missingWords do. As a value they are an error.
 	noLabelWords = []string{"n.a.", "n.a", "n/d", "n.d.", "nat", "<nat>", "nil", "(null)", "<null>", `\n`, "missing", "undefined", "(blank)", "#nv", "#n/d", "#n/b", "#н/д", "-", "--", "–", "—", "?", "."}
 	// sheetError matches a spreadsheet's errors in any language, such as #DIV/0!, #NAME?, #¡VALOR!, Err:502 and ####.

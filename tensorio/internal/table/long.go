@@ -98,6 +98,7 @@ func (t *table) warnOfLabels(s codec.Source, n plaintext.Notation, axes []codec.
 		_, doubt := n.OfLabels(s, labels, t.Delimiter)
 		n.WarnOfMark(s, doubt)
 		warnOfSimilarLabels(s, axes[k])
+		plaintext.WarnOfTotal(s, labels)
 		if odd, ok := plaintext.OnlyNonNumber(labels); ok {
 			s.Warn(finding.SuspectAxis, "the labels in the column %q are numbers, except %.40q", axes[k].Name, odd)
 		}
