@@ -3,6 +3,7 @@ package cpd
 import (
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/constraint"
+	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -11,6 +12,16 @@ import (
 // Auto leaves the choice of a method or a start to the library. So does the
 // empty string.
 const Auto = "auto"
+
+// Effort is how hard a fit looks for the best of many local minima. A fit that is confirmed early takes the same time at any effort.
+type Effort string
+
+// The efforts.
+const (
+	Quick    Effort = plan.Quick    // a quarter of the work
+	Normal   Effort = plan.Normal   // on measured data, an error within about 0.5% of the least
+	Thorough Effort = plan.Thorough // up to 64 times the work
+)
 
 // Options tunes a decomposition. Nil, and the zero value of each field, are
 // the best choice that we know.
@@ -27,6 +38,8 @@ type Options struct {
 	// default a named method or a given Start gets one; otherwise starts are
 	// tried until the answer is confirmed.
 	Starts int
+	// Effort scales the work that the search may do. It is [Normal] by default.
+	Effort Effort
 
 	// MaxIter bounds the iterations of each start, and of the refinement.
 	MaxIter int

@@ -28,7 +28,7 @@ func (o *Options) forPlan() plan.Options {
 			Rule: optim.Rule{Tol: o.Tol, MaxIterations: o.MaxIter}, Ridge: sets.Ridge{Strength: o.Ridge}, Retraction: string(o.Retraction),
 			Seed: o.Seed, Threads: o.Threads, MaxMemory: o.MaxMemory, Workspace: o.Workspace,
 		},
-		TargetError: o.TargetError, Method: named(string(o.Method)), Init: named(string(o.Init)), Starts: o.Starts, NoRidge: o.NoRidge,
+		TargetError: o.TargetError, Method: named(string(o.Method)), Init: named(string(o.Init)), Starts: o.Starts, Effort: string(o.Effort), NoRidge: o.NoRidge,
 		NonNeg: o.NonNeg, NonNegModes: o.NonNegModes, Constraints: o.Constraints,
 		Weights: o.Weights, LossName: string(o.Loss), Absent: string(o.Absent), Masked: o.Masked,
 		SampleMode: o.SampleMode, SplitHalf: o.SplitHalf, NoVerdict: o.NoVerdict, NoCompress: o.NoCompress, CoreShape: o.CoreShape,

@@ -136,7 +136,7 @@ func (j nonNegJob) fit(x screen.Data[float64]) (*Result[float64], error) {
 }
 
 func (j nonNegJob) monitor(lap int) *optim.Monitor {
-	return &optim.Monitor{Space: j.ws, Rule: optim.Rule{LapSteps: lap, NoiseTol: lapGain}.WithDefaults()}
+	return &optim.Monitor{Space: j.ws, Rule: optim.Rule{Pacing: optim.Pacing{LapSteps: lap, StepWork: 1, LeastPace: lapGain / float64(lap)}}.WithDefaults()}
 }
 
 // search leaves the best start's fit in best, and returns its squared relative error.

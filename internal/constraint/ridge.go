@@ -23,8 +23,8 @@ type Ridge struct {
 	// where a stronger λ would mostly shrink the small ones.
 	Cap float64
 
-	massShift float64 // the penalty on a unit of mass
-	previous  float64 // the squared error that λ was last set for
+	capPrice float64 // the penalty on a further unit of mass, at the cap
+	previous float64 // the squared error that λ was last set for
 }
 
 // HeldAt returns the ridge that follows the fit at a constant share.
@@ -54,10 +54,22 @@ func (r Ridge) Term(weight float64, order int) (penalty, shift float64) {
 	}
 	size := balancedSquare(weight, order)
 	if r.Strength*size < limit*weight*weight {
-		return r.Strength*n*size + r.massShift*weight*weight, r.Strength*size/(weight*weight) + r.massShift
+		return r.Strength * n * size, r.Strength * size / (weight * weight)
 	}
 	knee := math.Pow(r.Strength/limit, n/(2*n-2))
-	return limit*(n-1)*knee*knee + (limit+r.massShift)*weight*weight, limit + r.massShift
+	return limit*(n-1)*knee*knee + limit*weight*weight, limit
+}
+
+// OnMass returns the penalty on the terms' mass, and its derivative. That
+// grows as the eighth power, and levels off so that a far larger mass can still be reached.
+func (r Ridge) OnMass(mass float64) (penalty, slope float64) {
+	if r.capPrice == 0 {
+		return 0, 0
+	}
+	over := min(mass/r.Cap, 1.6)
+	square := over * over
+	slope = r.capPrice * (square * square) * (square * square)
+	return slope * (mass - over*r.Cap*8/9), slope
 }
 
 // Follow sets λ after a step to a model with the given weights, squared error and mass.
@@ -84,8 +96,7 @@ func (r *Ridge) Follow(weights []float64, order int, squaredError, mass float64)
 		r.Strength = r.Share * scale / max(FactorSquares(weights, order), 1)
 	}
 	if r.Held && r.Cap > 0 {
-		over := min(mass/r.Cap, 1.6)
-		r.massShift = 0.003 * scale / r.Cap * math.Pow(over, 8)
+		r.capPrice = 0.003 * scale / r.Cap
 	}
 }
 

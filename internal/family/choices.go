@@ -59,8 +59,8 @@ type Choices struct {
 	// AllOrNothing reports that the algebraic start either lands next to the
 	// answer or is no better than chance, so that a few steps tell which.
 	AllOrNothing bool
-	// Structured is how to search where [Facts.Structured] holds.
-	Structured Search
+	// Sweeps, if it is set, is a first-order method that can take turns with the default one. Both then count their work.
+	Sweeps string
 
 	// Constraints names the family's, and is nil without any. OnlyNonNeg reports that they are non-negativity alone.
 	Constraints fmt.Stringer
@@ -79,10 +79,3 @@ type Choices struct {
 
 // Takes reports whether the family can follow a feature.
 func (c *Choices) Takes(f Feature) bool { return c.Lacks&f == 0 }
-
-// Search is a method, and the starts that take turns with it.
-type Search struct {
-	Method     string
-	Inits      []string
-	MostStarts int
-}

@@ -27,7 +27,7 @@ type Facts struct {
 	// OnlyListed reports that its other entries are missing. Size then counts the listed ones, and Density is their share.
 	OnlyListed bool
 	Density    float64
-	// Structured marks a large tensor whose residual is large and is not noise, as that of most measured data is.
+	// Structured marks a tensor whose residual is known not to be noise, as that of most measured data is not.
 	Structured bool
 }
 

@@ -38,7 +38,7 @@ type Problem interface {
 	// Solve runs the named method from a start. A CP start may lack a term, which is then fitted to its residual.
 	Solve(ctx context.Context, start Model, method string, s *Settings) (*Result, error)
 	// Leftover returns the norm of the strongest term that a short search finds
-	// in a model's residual, relative to the tensor's.
+	// in a model's residual, relative to the tensor's, or NaN if it cannot tell.
 	Leftover(ctx context.Context, m Model, s *Settings) (float64, error)
 }
 

@@ -26,6 +26,10 @@ type Settings struct {
 	// Progress, which may be nil, is told the squared relative error after every step.
 	Progress func(iteration, restarts int, f float64)
 	Ridge    constraint.Ridge
+	// OtherMethod takes turns with the one that a run begins with, if [optim.Pacing].OtherLap is set.
+	OtherMethod string
+	// Look marks a run that is to show whether it ends at all. If it runs out of work, it is no result.
+	Look bool
 	// Condition asks for the condition numbers of the result.
 	Condition  bool
 	Retraction string // empty for RetractSTHOSVD
@@ -71,6 +75,8 @@ type Result struct {
 	Condition, ObservedCondition float64
 	Iterations, Restarts         int
 	Stop                         optim.Stop
+	// Method is the one that converged, or else was faster at the end. It is empty if the family lets no methods take turns.
+	Method string
 
 	Mass float64 // of the terms, relative to the tensor; zero if the family does not tell
 	// Ridge is the run's as it ended. Penalty is what the penalties that the caller

@@ -120,12 +120,8 @@ func (f denseFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 	mayBeComplete := !s.uneven || f.observed == 0 && !s.weighted
 	if narrow != nil && (mayBeComplete || !small || p.CoreShape != nil) {
 		n = s.onCore(n, narrow)
-		switch {
-		case p.CoreShape != nil || p.Method != "" || len(f.shape) == 2:
-		case !small:
+		if p.CoreShape == nil && p.Method == "" && len(f.shape) > 2 {
 			n.Wider = s.onCore(n, plan.Widened(f.shape, rank)).Least() - n.Least()
-		case !p.Survey:
-			n.Wider = max(s.start(f.shape, false, 1)-n.Scratch, 0)
 		}
 	}
 	n.Scratch = padded(n.Scratch)

@@ -31,7 +31,7 @@ func RequireSameFit[T num.Scalar](t *team.Team, p *plan.Plan, models cp.Family[T
 		given = fmt.Sprintf("a start with the fingerprint %08x", sum)
 	}
 	return team.RequireSame(t, tensor.ErrOption, "options",
-		fmt.Sprint("rank ", models.Rank), "method "+cmp.Or(p.Method, "auto"), "starts by "+cmp.Or(p.Init, "auto"), fmt.Sprint(p.Starts, " starts"), given,
+		fmt.Sprint("rank ", models.Rank), "method "+cmp.Or(p.Method, "auto"), "starts by "+cmp.Or(p.Init, "auto"), fmt.Sprint(p.Starts, " starts"), "effort "+cmp.Or(p.Effort, plan.Normal), given,
 		fmt.Sprint("at most ", p.MaxIterations, " iterations"), fmt.Sprint("tolerance ", p.Tol), fmt.Sprint("a target error of ", p.TargetError),
 		fmt.Sprintf("the constraints %q", models.Constraints), fmt.Sprint("ridge ", p.Ridge.Strength), fmt.Sprint("automatic ridge ", p.AutoRidge),
 		"the retraction "+cmp.Or(p.Retraction, family.RetractSTHOSVD), fmt.Sprint("core shape ", p.CoreShape),
@@ -104,5 +104,6 @@ func runFields[T num.Scalar](m *team.Message, run **family.Result) {
 	m.Floats(&r.RelError, &r.Condition, &r.ObservedCondition, &r.Mass, &r.Penalty)
 	m.Ints(&r.Iterations, &r.Restarts)
 	m.Text((*string)(&r.Stop))
+	m.Text(&r.Method)
 	r.Ridge.Fields(m)
 }

@@ -93,7 +93,7 @@ func (s *sparseData[T]) input(p *plan.Plan, models family.Family, problem family
 		in.Density, in.Omitted = float64(x.Listed)/in.Size.Entries, int(min(in.Size.Entries-float64(x.Listed), 1<<62))
 		in.Size.Entries = float64(x.Listed)
 	}
-	in.Structured = p.IsLargeSparse(&in.Facts)
+	in.Structured = true // its noise lies in a few entries
 	return in
 }
 

@@ -34,7 +34,7 @@ const (
 	Stalled       Stop = "stalled"
 	Cancelled     Stop = "cancelled"
 	WithinNoise   Stop = "gain below the noise"
-	Diverging     Stop = "diverging"
+	Overtaken     Stop = "overtaken" // by the other method of a [Pacing]; no result ends so
 )
 
 // Rule says when to stop. F is a squared relative error.
@@ -49,18 +49,7 @@ type Rule struct {
 	// less than StallTol times F between them.
 	Patience int
 	StallTol float64
-	// MostMass, if positive, gives up once the terms' mass has grown beyond it.
-	MostMass float64
-
-	// The other two ways to give up look at the gain of a lap of LapSteps iterations.
-	LapSteps int
-	// Rival, if positive, is the squared error of another run. This one ends
-	// once ten more laps at its pace would not get it there.
-	Rival float64
-	// NoiseTol, if positive, is a share of F that is far below what the data's
-	// noise can tell. A run ends when a lap gains less, unless it converges so
-	// fast that the end is near anyway.
-	NoiseTol float64
+	Pacing
 }
 
 // Monitor applies a rule to a run, and reports its progress.
@@ -75,31 +64,17 @@ type Monitor struct {
 	first float64
 	// level is F. But a penalty may change from step to step, so under one it
 	// falls by the share of F that each step gains.
-	level             float64
-	mark              float64 // the level when it last fell by StallTol
-	markedAt          int
-	lapLevel, lapGain float64 // at the end of the last lap
-	lapStop           Stop    // what that lap came to
+	level    float64
+	mark     float64 // the level when it last fell by StallTol
+	markedAt int
+	laps     laps
 }
 
 // Begin notes the first value, and reports whether to iterate.
 func (m *Monitor) Begin(v Value) bool {
 	m.first, m.level, m.mark, m.markedAt = v.F, v.F, v.F, m.Iterations
-	m.lapLevel, m.lapGain = v.F, math.Inf(1)
+	m.beginTurn()
 	return m.check(v, math.Inf(1), math.Inf(1))
-}
-
-// endLap judges the pace of the last lap.
-func (m *Monitor) endLap(v Value) {
-	const laps, fast = 10, 0.2
-	gain := math.Abs(1 - m.level/m.lapLevel)
-	switch {
-	case gain < m.NoiseTol && gain >= fast*m.lapGain:
-		m.lapStop = WithinNoise
-	case m.Rival > 0 && v.Error()*(1-laps*gain) > m.Rival*(1+1e-4):
-		m.lapStop = Stalled
-	}
-	m.lapLevel, m.lapGain = m.level, gain
 }
 
 // Negligible reports whether a gain at v is too small to go on for.
@@ -119,7 +94,8 @@ func (m *Monitor) Step(v Value, gain, step float64) bool {
 	if m.level < (1-m.StallTol)*m.mark {
 		m.mark, m.markedAt = m.level, m.Iterations
 	}
-	if m.LapSteps > 0 && m.Iterations%m.LapSteps == 0 {
+	work.Count(m.Space, m.StepWork)
+	if m.lapIsOver() {
 		m.endLap(v)
 	}
 	if m.Progress != nil {
@@ -156,14 +132,12 @@ func (m *Monitor) check(v Value, gain, step float64) bool {
 		m.Stop = Converged
 	case step <= m.StepTol:
 		m.Stop = SmallStep
-	case m.MostMass > 0 && v.Mass > m.MostMass:
-		m.Stop = Diverging
-	case m.Iterations >= m.MaxIterations:
+	case m.Iterations >= m.MaxIterations || m.MostWork > 0 && m.laps.run.Read() >= m.MostWork:
 		m.Stop = MaxIterations
 	case m.Patience > 0 && m.Iterations-m.markedAt >= m.Patience:
 		m.Stop = Stalled
-	case m.lapStop != "":
-		m.Stop = m.lapStop
+	case m.laps.stop != "":
+		m.Stop = m.laps.stop
 	}
 	return m.Alive()
 }

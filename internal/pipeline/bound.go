@@ -22,22 +22,17 @@ func (on *stage) bound(ctx context.Context, held fitted) (fitted, error) {
 		held.Ridge = constraint.Ridge{}
 		return held, nil
 	}
-	free, err := on.resume(ctx, held, func(s *family.Settings) { s.MostMass = on.DivergingMass(held.Mass) })
+	free, err := on.resume(ctx, held, on.LimitLook)
 	free.released = true
-	if err == nil && (free.Stop == optim.Target || free.Stop != optim.Diverging && !plan.Cancels(free.Mass)) {
+	if err == nil && (free.Stop == optim.Target || free.Stop != optim.MaxIterations && !plan.Cancels(free.Mass)) {
 		return free, nil
 	}
 	held.Steps, held.History = free.Steps, slices.Clip(held.History)
-	if err != nil {
+	if excess := on.excess(held, free); err != nil || plan.IsBounded(held.Mass, excess) {
+		held.ridgeCost, held.bounded = max(excess, 0), true
 		return held, err
 	}
-	held, found, err := on.tuneRidge(ctx, held, free)
-	if found || err != nil {
-		held.ridgeCost, held.bounded = max(on.excess(held, free), 0), true
-		return held, err
-	}
-	free.Steps = held.Steps
-	if free.Stop != optim.Diverging {
+	if free.Stop != optim.MaxIterations {
 		return free, nil
 	}
 	return on.finish(ctx, free)
@@ -46,27 +41,6 @@ func (on *stage) bound(ctx context.Context, held fitted) (fitted, error) {
 // excess is the share by which a fit's error is above the free one's.
 func (on *stage) excess(fit, free fitted) float64 {
 	return on.energy.Outer(fit.RelError)/on.energy.Outer(free.RelError) - 1
-}
-
-// tuneRidge looks for a ridge under which the model is bounded, and its error is near enough to the free fit's.
-func (on *stage) tuneRidge(ctx context.Context, fit, free fitted) (_ fitted, found bool, err error) {
-	var good fitted
-	for runs := 0; err == nil; runs++ {
-		excess := on.excess(fit, free)
-		if plan.IsBounded(fit.Mass, excess) && (good.Result == nil || fit.RelError < good.RelError) {
-			good, good.History = fit, slices.Clip(fit.History)
-		}
-		ridge, ok := on.Plan.NextRidge(fit.Result, excess, runs, good.Result == fit.Result)
-		if !ok {
-			break
-		}
-		fit, err = on.resume(ctx, fit, func(s *family.Settings) { s.Ridge = ridge })
-	}
-	if good.Result == nil {
-		return fit, false, err
-	}
-	good.Steps = fit.Steps
-	return good, true, err
 }
 
 // improveCondition returns a fit under a ridge in place of an ill-conditioned one, if that is nearly as good and far better conditioned.

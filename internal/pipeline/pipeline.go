@@ -28,7 +28,6 @@ type Result struct {
 	family.Facts
 	Decisions plan.Decisions
 
-	Method       string
 	CoreShape    []int // nil without compression
 	ErrorIsBound bool
 	// Lambda is the ridge that the model was fitted under, on the caller's tensor. If one was
@@ -68,8 +67,9 @@ type fitted struct {
 	*family.Result // nil if there is none yet
 	Effort
 	ridgeCost         float64
-	released, bounded bool // it was found to need no ridge, or one
-	winner            int  // the start that the model comes from
+	leftover          float64 // the squared norm of the strongest term in the residual, over the caller's tensor's; NaN if it is not known
+	released, bounded bool    // it was found to need no ridge, or one
+	winner            int     // the start that the model comes from
 }
 
 // Opener opens a tensor under a plan, whose workspace is held until the fit ends.
@@ -118,7 +118,7 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	last = in.coreStage(p)
 	best, err = last.search(ctx, project(in.Core.Coordinates, project(in.Coordinates, start)))
-	if err == nil && best.Ridge.Held && in.Structured { // its core is wide enough to decide on
+	if err == nil && best.Ridge.Held && in.Structured && last.OnCore { // its core is wide enough to decide on
 		best, err = last.bound(ctx, best)
 	}
 	if best.Result != nil && in.Full != nil {
@@ -147,13 +147,15 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 		in.NoiseGain = in.MeasureNoiseGain(ws, best.Model)
 		err = work.Err(ws)
 	}
-	last.RecordMethod()
+	method := cmp.Or(best.Method, last.Method())
+	last.RecordMethod(method)
 	p.RecordRidge(best.Ridge.Held)
 	res := &Result{
 		Result: *best.Result, Effort: best.Effort, Facts: in.Facts, Decisions: p.Decisions,
-		Method: last.Method(), CoreShape: in.CoreShape, ErrorIsBound: in.ErrorIsBound, Lambda: p.Ridge.Strength, RidgeCost: best.ridgeCost,
+		CoreShape: in.CoreShape, ErrorIsBound: in.ErrorIsBound, Lambda: p.Ridge.Strength, RidgeCost: best.ridgeCost,
 	}
 	res.Model, res.RelError = in.Family.Canonical(expand(in.Coordinates, best.Model)), in.callerError(best.RelError)
+	res.Method = method
 	res.ownShapes()
 	if best.Ridge.Held {
 		res.Lambda = best.Ridge.Strength / last.ridgeScale()

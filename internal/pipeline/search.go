@@ -41,7 +41,7 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	s.chooseWorkers()
 	winner, judged, err := s.run(ctx)
 
-	best := fitted{winner: winner}
+	best := fitted{winner: winner, leftover: math.NaN()}
 	for _, o := range s.outcomes[:judged] {
 		if o.Result != nil {
 			best.Starts, best.Steps = best.Starts+1, best.Steps+o.Iterations
@@ -52,9 +52,11 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	}
 	s.policy.Record(s.outcomes[0].Init, err == nil)
 	best.Result, best.History, best.Agreeing = s.outcomes[winner].Result, s.histories[winner], s.policy.Agreeing(s.outcomes[:judged], &s.outcomes[winner])
+	best.leftover = s.outcomes[winner].Leftover * num.Abs2(s.outcomes[winner].Error)
+	on.Facts.Structured = on.Facts.Structured || s.policy.ShowsStructure(&s.outcomes[winner])
 	// Iterations are cheaper here than in the refinement, so finish here first.
-	unfinished := s.policy.Automatic && best.Stop != optim.Converged && p.MaxIterations == 0 && !on.Facts.Structured
-	lacksCondition := on.last && (s.policy.Automatic || !(best.Condition > 0) && !p.NoCondition)
+	unfinished := s.policy.Automatic && best.Stop != optim.Converged && p.MaxIterations == 0
+	lacksCondition := !on.OnCore && (s.policy.Automatic || !(best.Condition > 0) && !p.NoCondition)
 	if err != nil || !unfinished && !lacksCondition {
 		return best, err
 	}
@@ -77,7 +79,6 @@ func (s *starts) chooseWorkers() {
 	} else {
 		allowed = min(allowed, 1+runtime.GOMAXPROCS(0)-int(occupied.Load()))
 	}
-	allowed = min(allowed, cmp.Or(s.on.in.MostAtOnce, allowed))
 	if s.on.Plan.StartsInTurn {
 		allowed = 1
 	}
@@ -91,22 +92,24 @@ func (s *starts) chooseWorkers() {
 func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Outcome {
 	settings, o := work.Keep(ws, s.on.settings(i, &s.histories[i])), &s.outcomes[i]
 	settings.Workspace, settings.Threads, settings.Seed = ws, s.threads, s.on.Plan.Seed*0x9e3779b97f4a7c15+uint64(i)
+	meter := work.NewMeter(ws)
 	start, err := s.start(ctx, i, settings)
 	if err != nil {
 		return multistart.Outcome{Err: err}
 	}
-	if s.policy.Trial(settings, i, o.Init) {
+	method := s.policy.Trial(settings, o.Init)
+	if s.policy.HasRivals() {
 		settings.Rival = s.search.Rival(i)
 	}
-	if o.Result, err = s.problem.Solve(ctx, start, s.on.Method(), settings); o.Result == nil {
+	if o.Result, err = s.problem.Solve(ctx, start, method, settings); o.Result == nil {
 		return multistart.Outcome{Err: err}
 	}
-	s.measure(o)
-	if level, worthwhile := s.policy.NoiseLevel(o, i); err == nil && worthwhile {
+	if s.measure(o); err == nil && s.policy.NeedsLeftover(o) {
 		var leftover float64
 		leftover, err = s.leftover(ctx, o.Model, settings)
-		o.OnlyNoise = leftover <= level
+		o.Leftover = min(num.Abs2(leftover/o.Error), 1)
 	}
+	o.Work = meter.Read()
 	return multistart.Outcome{Made: true, Merit: o.Merit(), SquaredError: num.Abs2(o.RelError), Err: err}
 }
 
@@ -130,13 +133,14 @@ func (s *starts) measure(o *plan.Outcome) {
 	for _, w := range weights {
 		weakest = min(weakest, math.Abs(w))
 	}
+	o.Leftover = math.NaN()
 	o.Error, o.WeakestTerm, o.TermMass = s.on.energy.Outer(o.RelError), weakest/norm*math.Sqrt(s.on.energy.Kept), s.on.Facts.TermMass(weights, norm)
 }
 
 // leftover returns the norm of the strongest term in a model's residual, relative to the caller's tensor.
 func (s *starts) leftover(ctx context.Context, m family.Model, settings *family.Settings) (_ float64, err error) {
 	problem := s.problem
-	if s.on.last && s.on.in.Whiten != nil { // or the noise in one heavy entry would pass for a term
+	if !s.on.OnCore && s.on.in.Whiten != nil { // or the noise in one heavy entry would pass for a term
 		if problem, err = s.on.in.Whiten(m); err != nil {
 			return 0, err
 		}
@@ -162,7 +166,6 @@ func (s *starts) Fields(m *team.Message, i int) {
 	o := &s.outcomes[i]
 	s.on.in.Shared.Fields(m, &o.Result)
 	m.Text(&o.Init)
-	m.Floats(&o.Error, &o.WeakestTerm, &o.TermMass)
-	m.Bool(&o.OnlyNoise)
+	m.Floats(&o.Error, &o.WeakestTerm, &o.TermMass, &o.Leftover, &o.Work)
 	team.List(m, &s.histories[i], func(step *plan.Iteration) { m.Ints(&step.Start, &step.Number); m.Floats(&step.RelError) })
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/plan"
 )
 
@@ -17,26 +18,25 @@ type stage struct {
 	in      *Input
 	problem family.Problem
 	energy  Energy // of the caller's tensor
-	last    bool   // no run on a larger tensor follows
 }
 
 func (in *Input) stage(p *plan.Plan, problem family.Problem, shape []int, energy Energy) *stage {
 	return work.Keep(p.Workspace, stage{
 		Stage: plan.Stage{Plan: p, Facts: &in.Facts, Shape: shape, Choices: in.Family.Choices(shape), Size: in.Family.Size(shape)},
-		in:    in, problem: problem, energy: energy, last: true,
+		in:    in, problem: problem, energy: energy,
 	})
 }
 
 func (in *Input) coreStage(p *plan.Plan) *stage {
 	on := in.stage(p, in.Core.Problem, in.Core.Shape, in.coreEnergy())
-	on.last = in.Full == nil
+	on.OnCore = in.Full != nil
 	return on
 }
 
 func (in *Input) fullStage(p *plan.Plan) (*stage, error) {
 	full, err := in.Full()
 	on := in.stage(p, full, in.Shape, in.Energy)
-	on.Refining, on.CheapSweeps = true, in.Even() && !in.Streamed
+	on.Refining, on.Streamed = true, in.Streamed
 	return on, err
 }
 
@@ -51,7 +51,7 @@ func (on *stage) settings(start int, history *[]plan.Iteration) family.Settings 
 	s.MaxMemory = math.MaxInt64 // the call was admitted with the memory of its runs
 	s.Target = num.Abs2(on.energy.inner(on.Plan.TargetError))
 	s.Ridge.Strength *= on.ridgeScale()
-	s.Condition = on.last && !on.Plan.NoCondition
+	s.Condition = !on.OnCore && !on.Plan.NoCondition
 	before := 0
 	if n := len(*history); n > 0 && (*history)[n-1].Refining == on.Refining {
 		before = (*history)[n-1].Number
@@ -76,8 +76,8 @@ func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
 		switch {
 		case best.Ridge.Held:
 			s.Ridge = best.Ridge
-		case on.Plan.Bounds() && !best.released:
-			s.Ridge = on.BoundingRidge()
+		case on.Plan.Bounds() && !(best.released && plan.Cancels(best.Mass)):
+			s.Ridge = plan.BoundingRidge(best.released)
 		}
 	})
 }
@@ -88,9 +88,13 @@ func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
 func (on *stage) resume(ctx context.Context, best fitted, adjust func(*family.Settings)) (fitted, error) {
 	history := work.Keep(on.Plan.Workspace, best.History)
 	s := work.Keep(on.Plan.Workspace, on.settings(best.winner, history))
-	on.LimitLastRun(&s.Rule)
+	faster := best.Method
+	if best.Stop == optim.Converged { // sweeps may only seem to
+		faster = ""
+	}
+	method := on.LastRun(s, faster, best.leftover/(on.energy.Kept*num.Abs2(best.RelError)))
 	adjust(s)
-	res, err := on.problem.Solve(ctx, best.Model, on.Method(), s)
+	res, err := on.problem.Solve(ctx, best.Model, method, s)
 	best.History = *history
 	if res != nil {
 		best.Result, best.Steps = res, best.Steps+res.Iterations

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/family"
@@ -22,8 +23,9 @@ type Outcome struct {
 	// Error is relative to the caller's tensor, and so is WeakestTerm, the norm of the smallest term.
 	Error, WeakestTerm float64
 	TermMass           float64 // over the stage's tensor
-	// OnlyNoise reports that the residual was searched, and had no term above [Search.NoiseLevel].
-	OnlyNoise bool
+	// Leftover is the share of the squared Error that the strongest term in the residual would take, or NaN if that is not known.
+	Leftover float64
+	Work     float64 // of the start and its run
 }
 
 // Merit is what starts are compared by: the error, with the penalties that the caller asked for.
@@ -42,19 +44,12 @@ func (s *Search) Ends(starts []Outcome, best *Outcome) bool {
 		s.Plan.decide(onSearch, confirmed, why)
 		return true
 	}
-	why := s.exhaustion(starts, best)
-	if why != nil {
-		s.Plan.decide(onSearch, outOfStarts, why)
-	}
-	return why != nil
+	return !s.Plan.uses(budget.Rule) || !s.pays(starts, best)
 }
 
 // confirmation returns the rule by which further starts are needless, or nil.
 func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 	p := s.Plan
-	if s.Facts.Structured {
-		return ruleIf(structuredAgreement.Rule, p, float64(countWithin(starts, best, structuredAgreement.at.within)) >= structuredAgreement.at.starts)
-	}
 	agreeing, otherKind := 0.0, false
 	for i := range starts {
 		if o := &starts[i]; isWithin(o, best, s.margin(best)) {
@@ -63,9 +58,6 @@ func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 			}
 			agreeing, otherKind = agreeing+1, otherKind || o.Init != best.Init
 		}
-	}
-	if s.hasWeakTerm(best) && p.uses(weakTermAgreement.Rule) {
-		return ruleIf(weakTermAgreement.Rule, p, agreeing >= max(agreement.at.alike, math.Floor(weakTermAgreement.at.share*float64(len(starts)))))
 	}
 	// Starts of one kind tend to make the same mistake, so it takes more of them.
 	return ruleIf(agreement.Rule, p, !s.isCrowded() && (otherKind || agreeing >= agreement.at.alike))
@@ -86,7 +78,7 @@ func (s *Search) proof(o *Outcome) *Rule {
 		ruleIf(exactFit.Rule, s.Plan, IsExact(o.RelError) || converged && s.Choices.Convex && s.Facts.Even()),
 		// A better fit would be within twice the residual of this one, and to first order its terms within the condition number times that.
 		ruleIf(standsAlone.Rule, s.Plan, converged && o.Condition > 0 && standsAlone.at.margin*o.Condition*o.Error < o.WeakestTerm),
-		ruleIf(onlyNoise.Rule, s.Plan, o.OnlyNoise))
+		ruleIf(onlyNoise.Rule, s.Plan, converged && s.leavesNoise(o)))
 }
 
 // mayStandAlone reports whether the condition number, which the rule stands-alone needs, is cheaper than another start.
@@ -95,39 +87,41 @@ func (s *Search) mayStandAlone() bool {
 		float64(s.Size.Unknowns) <= standsAlone.at.mostUnknowns
 }
 
-// NoiseLevel returns the norm of the strongest term that white noise would have in the residual from
-// start i, relative to the caller's tensor. It reports whether it is worth searching the residual for a stronger one.
-func (s *Search) NoiseLevel(o *Outcome, i int) (level float64, worthwhile bool) {
+// NeedsLeftover reports whether the residual of a run is to be searched for a term.
+func (s *Search) NeedsLeftover(o *Outcome) bool {
+	return s.Automatic && s.proof(o) == nil && (!s.Plan.Survey || o.Stop != optim.Converged)
+}
+
+// leavesNoise reports whether the strongest term in a residual is no stronger than white noise would have.
+func (s *Search) leavesNoise(o *Outcome) bool {
 	at, share := onlyNoise.at, s.Facts.NoiseShare(s.Size)
-	if !s.Automatic || s.Plan.Survey || s.Facts.Structured || !s.Plan.uses(onlyNoise.Rule) || s.proof(o) != nil {
-		return 0, false
-	}
-	// After a few starts, a run that has merely levelled off will do: the noise then hides some terms.
-	ended := o.Stop == optim.Converged || float64(i) >= at.lateStart && float64(o.Iterations) >= at.lateSteps
 	// Under much noise, or in a small tensor, noise and structure cannot be told apart.
-	return math.Sqrt(share) * o.Error, ended && o.Error < at.mostError && share > 0 && share < at.mostNoiseShare && o.TermMass <= family.DegenerateMass
+	return o.Leftover <= share && o.Error < at.mostError && share > 0 && share < at.mostNoiseShare && o.TermMass <= family.DegenerateMass
 }
 
-// hasWeakTerm reports whether a fit leaves most of the tensor, and has a term little
-// stronger than noise would give. Many others are then as easy to find.
-func (s *Search) hasWeakTerm(o *Outcome) bool {
-	at := weakTermAgreement.at
-	return o.Error > at.leastError && num.Abs2(o.WeakestTerm/o.Error) < at.timesNoise*s.Facts.NoiseShare(s.Size)
+// ShowsStructure reports whether a run has found the residual to be as that of measured data is: it did
+// not converge, and left more than noise, but no term so strong as a poor local minimum leaves.
+func (s *Search) ShowsStructure(o *Outcome) bool {
+	return o.Stop != optim.Converged && o.Leftover > s.Facts.NoiseShare(s.Size) && o.Leftover < strongLeftover
 }
 
-// exhaustion returns the rule by which a search on a small problem has had its share of effort, or nil.
-func (s *Search) exhaustion(starts []Outcome, best *Outcome) *Rule {
-	if !s.SideBySide() {
-		return nil
-	}
-	steps := 0
+// pays reports whether one more start is likely to gain enough for its work. It may gain about as much as
+// the three best have differed by, or far more if the best leaves a strong term. Its chance falls with their number.
+func (s *Search) pays(starts []Outcome, best *Outcome) bool {
+	spent, least := 0.0, [3]float64{math.Inf(1), math.Inf(1), math.Inf(1)}
 	for i := range starts {
-		steps += starts[i].Iterations
+		spent, least[2] = spent+starts[i].Work, min(least[2], starts[i].Error)
+		slices.Sort(least[:])
 	}
-	promising := best.Error <= promisingStarts.at.nearlyExact && best.Mass <= family.DegenerateMass || s.hasWeakTerm(best)
-	return cmp.Or(
-		ruleIf(workBudget.Rule, s.Plan, float64(steps)*stepFlops(s.Size) > workBudget.at.flops),
-		ruleIf(severalStarts.Rule, s.Plan, len(starts) >= s.usualStarts() && !promising))
+	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
+	worth := math.Pow(n, -budget.at.fade) // in allowances
+	for _, evidence := range [...]float64{spread / budget.at.spread, num.Abs2(best.Leftover / strongLeftover)} {
+		if evidence > worth { // either may be NaN
+			worth = evidence
+		}
+	}
+	each := spent / n
+	return spent+each < worth*max(s.allowance(), s.Plan.effort.work*each)
 }
 
 // Agreeing counts the starts that reached the same error as best.
@@ -137,7 +131,7 @@ func (s *Search) Agreeing(starts []Outcome, best *Outcome) int {
 
 // margin is the relative difference within which two errors agree.
 func (s *Search) margin(best *Outcome) float64 {
-	if best.Ridge.Held || s.Facts.Structured { // the error is then not at a minimum, and so is less exact
+	if best.Ridge.Held || best.Stop != optim.Converged { // the error is then not at a minimum, and so is less exact
 		return agreement.at.withinIfRough
 	}
 	return agreement.at.within

@@ -93,34 +93,25 @@ func (s *Spectrum) read(rank int) (gap, structured bool) {
 	return gap, structured
 }
 
-// Core is where starts are solved, once a narrow core has been made.
-type Core int
-
-// The places.
-const (
-	NarrowCore Core = iota
-	NoCore
-	WideCore
-)
-
-// ChooseCore says where to solve the starts for a tensor of a size. A narrow core is all that a model
-// needs of a tensor that it nearly fits. inMemory reports whether the tensor itself can be searched on.
-// structured is [family.Facts.Structured], if the core is made.
-func (p *Plan) ChooseCore(s *Spectrum, size family.Size, inMemory bool) (where Core, structured bool) {
-	gap, structured := s.read(size.Terms)
-	switch isSmall := p.IsSmall(size); {
-	case p.CoreShape != nil || p.Method != "" || !p.uses(wideCore.Rule) || gap || !structured && s.RelError*s.RelError < wideCore.at.muchLost:
-		return NarrowCore, false
-	case isSmall && p.Survey && p.uses(surveyNarrowCore):
-		p.decide(onCore, "narrow", surveyNarrowCore)
-		return NarrowCore, false
-	case isSmall && inMemory && p.uses(smallUncompressed):
-		p.decide(onCore, "none", smallUncompressed)
-		return NoCore, false
-	default:
-		p.decide(onCore, "wide", wideCore.Rule)
-		return WideCore, structured && !isSmall && p.uses(structuredResidual)
+// WidensCore reports whether starts need a wider core than the narrow one, which is all that a model
+// needs of a tensor that it nearly fits. structured is [family.Facts.Structured].
+func (p *Plan) WidensCore(s *Spectrum, rank int) (widens, structured bool) {
+	gap, structured := s.read(rank)
+	if p.CoreShape != nil || p.Method != "" || !p.uses(wideCore.Rule) || gap || !structured && s.RelError*s.RelError < wideCore.at.muchLost {
+		return false, false
 	}
+	p.decide(onCore, "wide", wideCore.Rule)
+	return true, structured
+}
+
+// KeepsWideCore reports whether starts under a structured residual are solved on a wide core of so many entries. If that saves
+// little, they are solved on the narrow one, as the tensor is then small enough for a long refinement.
+func (p *Plan) KeepsWideCore(core, tensor float64) bool {
+	if narrowIfLittleSaved.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved.Rule) {
+		p.decide(onCore, "narrow", narrowIfLittleSaved.Rule)
+		return false
+	}
+	return true
 }
 
 // NoRoomForWideCore records that the narrow core has to do.
@@ -143,17 +134,4 @@ func (p *Plan) TrimShare(lost float64) float64 {
 		return 0
 	}
 	return trimCore.at.share * lost
-}
-
-// IsLargeSparse is [family.Facts.Structured] for a sparse tensor.
-func (p *Plan) IsLargeSparse(f *family.Facts) bool {
-	return p.uses(largeSparse.Rule) && !p.IsSmall(asDense(f, f.Size))
-}
-
-// asDense returns a size with the entries of a dense tensor whose steps would take as long.
-func asDense(f *family.Facts, s family.Size) family.Size {
-	if f.Listed > 0 {
-		s.Entries = largeSparse.at.perEntry*float64(f.Listed) + largeSparse.at.perParameter*s.Parameters()
-	}
-	return s
 }

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/cpd/cpd/internal/constraint"
 	"github.com/cpd/cpd/internal/family"
@@ -11,32 +12,28 @@ import (
 // Bounds reports whether a ridge may keep terms from cancelling.
 func (p *Plan) Bounds() bool { return p.AutoRidge && p.uses(boundingRidge.Rule) }
 
-func (s *Stage) ridgedThroughout() bool {
-	return s.Facts.Structured && s.Plan.uses(structuredRidge.Rule)
-}
-
-// BoundingRidge is the ridge of a run: none, until its terms begin to cancel.
-func (s *Stage) BoundingRidge() constraint.Ridge {
-	r := constraint.Ridge{HeldShare: boundingRidge.at.share, HoldAbove: boundingRidge.at.fromMass}
-	if s.ridgedThroughout() {
-		r.Share, r.HoldAbove, r.Cap = r.HeldShare, structuredRidge.at.fromMass, structuredRidge.at.cap
+// BoundingRidge is the ridge of a run: none, until its terms begin to cancel. A model that was found to need none is let go further.
+func BoundingRidge(released bool) constraint.Ridge {
+	at := boundingRidge.at
+	r := constraint.Ridge{HeldShare: at.share, HoldAbove: at.fromMass, Cap: at.fromMass}
+	if released {
+		r.HoldAbove = at.mostMass
 	}
 	return r
 }
 
-// DivergingMass is the mass at which a run that was freed at the given one is taken to have no end, or 0 for none.
-func (s *Stage) DivergingMass(from float64) float64 {
-	switch {
-	case s.ridgedThroughout():
-		return max(structuredRidge.at.times*from, structuredRidge.at.least)
-	case s.Plan.uses(divergence.Rule):
-		return max(divergence.at.times*from, divergence.at.least)
+// LimitLook bounds a run that is freed from that ridge, to see what least squares comes to. Where the residual
+// is not noise, such a run seldom ends, and on a large tensor it would cost more than the rest of the fit.
+func (s *Stage) LimitLook(run *family.Settings) {
+	if run.Look = true; s.Facts.Structured && s.Plan.uses(briefLook.Rule) {
+		sweeps := max(math.Pow(briefLook.at.work/s.passesWork(s.Facts.Size), 2), lapSteps/2)
+		look := s.Plan.effort.work * s.sweepWork() * sweeps
+		run.MostWork = min(cmp.Or(run.MostWork, look), look)
 	}
-	return 0
 }
 
 // Cancels reports whether a model's mass is so near to that of a degenerate one that it needs a ridge.
-func Cancels(mass float64) bool { return mass > boundingRidge.at.freeMass }
+func Cancels(mass float64) bool { return mass > boundingRidge.at.mostMass }
 
 // IsExact reports whether a relative error is all rounding.
 func IsExact(relError float64) bool { return relError <= exactFit.at.rounding }
@@ -44,20 +41,6 @@ func IsExact(relError float64) bool { return relError <= exactFit.at.rounding }
 // IsBounded reports whether a model under a ridge will do, by its mass and the share by which its error is above the least seen.
 func IsBounded(mass, excess float64) bool {
 	return mass <= boundingRidge.at.mostMass && excess <= boundingRidge.at.mostExcess
-}
-
-// NextRidge returns the ridge to try after so many runs, of which the last is given, or reports that there is none.
-// It goes on to an error well inside the allowance, since least squares could still fall slightly.
-func (p *Plan) NextRidge(last *family.Result, excess float64, runs int, isBest bool) (next constraint.Ridge, ok bool) {
-	at, tuning := boundingRidge.at, ridgeTuning.at
-	hopeless := last.Mass > at.mostMass && excess > at.mostExcess
-	goodEnough := isBest && (excess <= at.mostExcess/2 || last.Mass > tuning.lowerCap*at.mostMass)
-	if next = last.Ridge; last.Mass > at.mostMass {
-		next.Cap = tuning.lowerCap * cmp.Or(next.Cap, at.mostMass)
-	} else {
-		next.Share /= tuning.weaker
-	}
-	return next, p.uses(ridgeTuning.Rule) && !hopeless && !goodEnough && float64(runs) < tuning.runs
 }
 
 // ConditioningShares lists the ridges to try, strongest first, if small terms of a least-squares

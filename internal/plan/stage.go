@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/optim"
 )
 
 // Stage is what the rules know of a tensor that runs are made on: a core, or the tensor itself.
@@ -15,70 +14,83 @@ type Stage struct {
 	Shape   []int
 	Choices family.Choices
 	Size    family.Size
-	// Refining marks the tensor itself, after a search on its core. CheapSweeps reports that a sweep costs no more than a gradient there.
-	Refining, CheapSweeps bool
+	// OnCore marks a core that the tensor is refined after, and Refining the tensor itself then.
+	OnCore, Refining bool
+	// Streamed reports that a sweep reads the tensor from its source for each mode, and a gradient once.
+	Streamed bool
 }
 
-// Method is the one that the caller named, or the one that suits the stage.
+// Method is the one that the caller named, or else the family's default.
 func (s *Stage) Method() string {
-	switch {
-	case s.Plan.Method != "":
+	if s.Plan.Method != "" {
 		return s.Plan.Method
-	case s.sweeps():
-		return s.Choices.Structured.Method
 	}
 	return s.Choices.Method
 }
 
-func (s *Stage) sweeps() bool {
-	return s.Facts.Structured && (!s.Refining || s.CheapSweeps) && s.Plan.uses(structuredSweeps)
+// takesTurns reports whether runs choose between two methods.
+func (s *Stage) takesTurns() bool {
+	return s.Plan.Method == "" && s.Choices.Sweeps != "" && s.Choices.Sweeps != s.Choices.Method && !s.Streamed && s.Plan.uses(fasterMethod)
 }
 
-// RecordMethod records the method of the last stage.
-func (s *Stage) RecordMethod() {
-	switch method := s.Method(); {
+// RecordMethod records the method that the last run ended with.
+func (s *Stage) RecordMethod(method string) {
+	switch {
 	case s.Plan.Method != "":
 		s.Plan.follow(onMethod, method, asked)
 	case method != s.Choices.Method:
-		s.Plan.decide(onMethod, method, structuredSweeps)
+		s.Plan.decide(onMethod, method, fasterMethod)
 	default:
 		s.Plan.follow(onMethod, method, "it is the default for this model, its loss and its constraints")
 	}
 }
 
-// LimitLastRun bounds a run to full accuracy, unless the caller has. Each parameter takes about 1/entries of the
-// squared error from noise alone, more or less by chance. A run ends when it gains far less than those chances add up to.
-func (s *Stage) LimitLastRun(rule *optim.Rule) {
-	p, f := s.Plan, s.Facts
-	if p.Method != "" || p.MaxIterations > 0 || p.Tol > 0 || !p.uses(noiseFloor.Rule) {
-		return
+// pace sets the laps of a run, and the share of the squared error that it must gain for the work of a sweep.
+// It returns the method to begin with: the one that was faster before, or the default if that is empty.
+func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method string) {
+	sweep, step := s.sweepWork(), s.stepWork()
+	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/s.Plan.effort.patience
+	if s.Refining {
+		run.LapSteps, run.LapWork = lapSteps/2, 0
 	}
-	chance, structured := math.Sqrt(2*f.Size.Parameters())/f.Observed(), f.Structured && p.uses(structuredFinish.Rule)
-	rule.MaxIterations = int(noiseFloor.at.steps)
-	switch at := structuredFinish.at; {
-	case structured && f.Listed > 0:
-		endByLaps(rule, at.sparseLap, at.sparseGain)
-	case structured && s.Refining:
-		endByLaps(rule, at.lap, chance)
-	case structured:
-		endByLaps(rule, at.coreLap, at.coreTimesChance*chance)
-	case p.Survey && p.uses(surveyFinish.Rule):
-		endByLaps(rule, surveyFinish.at.lap, min(chance/surveyFinish.at.belowChance, noiseFloor.at.mostGain))
-		rule.MaxIterations = int(surveyFinish.at.steps)
+	switch {
+	case s.Choices.Sweeps != "":
+	case s.Choices.FirstOrder:
+		run.StepWork = sweep
 	default:
-		endByLaps(rule, noiseFloor.at.lap, min(chance/noiseFloor.at.belowChance, noiseFloor.at.mostGain))
-		if p.uses(finalBudget.Rule) && float64(f.Size.Unknowns) <= finalBudget.at.mostUnknowns {
-			rule.MaxIterations = int(min(finalBudget.at.flops/stepFlops(f.Size), noiseFloor.at.steps))
+		run.StepWork = step
+	}
+	switch {
+	case !s.takesTurns():
+		return s.Method()
+	case faster == s.Choices.Sweeps:
+		run.OtherMethod, run.OtherLap = s.Choices.Method, max(float64(run.LapSteps)*step, run.LapWork)
+		return faster
+	}
+	run.OtherMethod, run.OtherLap = s.Choices.Sweeps, max(float64(run.LapSteps)*sweep, run.LapWork)
+	return s.Choices.Method
+}
+
+// LastRun sets how a run to full accuracy is made, and returns its first method. faster is the method that was so in
+// the run before, and leftover the share of the squared error that one more term would take, or NaN if that is not known.
+func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (method string) {
+	p, at := s.Plan, lastPace.at
+	if p.Method != "" {
+		return p.Method
+	}
+	if math.IsNaN(leftover) {
+		if leftover = s.Facts.NoiseShare(s.Size); s.Facts.Structured || !(leftover > 0) {
+			leftover = 1
 		}
 	}
-}
-
-// endByLaps makes a run end when a lap of so many steps gains less than a share of the squared error.
-func endByLaps(rule *optim.Rule, steps, gain float64) {
-	rule.LapSteps, rule.NoiseTol = int(steps), gain
-}
-
-// stepFlops is about the cost of a Gauss-Newton step that factors its system.
-func stepFlops(s family.Size) float64 {
-	return math.Pow(float64(s.Unknowns), 3)/3 + workBudget.at.flopsOfAnyStep
+	method = s.pace(run, at.ofLeftover*s.thrift()*min(leftover, strongLeftover/2), faster)
+	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
+		run.Grace = at.structuredGrace * p.effort.work
+	}
+	if p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule) {
+		run.LeastPace = 0
+	} else {
+		run.MostWork = at.allowances * max(s.allowance(), 100*s.sweepWork())
+	}
+	return method
 }

@@ -2,10 +2,10 @@ package plan
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/optim"
 )
 
 // Search is the policy of the search over starts on one stage.
@@ -25,12 +25,15 @@ func (s *Stage) Search(given bool) Search {
 // SideBySide reports whether starts run at once, each on one thread.
 func (s *Search) SideBySide() bool { return s.Plan.IsSmall(asDense(s.Facts, s.Size)) }
 
+// mostStarts bounds the starts of any search, and mostAtOnce those that run side by side.
+const mostStarts, mostAtOnce = 64, 16
+
 // StartsAtOnce is the most starts that run at once on a dense problem of a size.
 func (p *Plan) StartsAtOnce(size family.Size) int {
 	if !p.IsSmall(size) || p.StartsInTurn {
 		return 1
 	}
-	return min(work.Allowed(p.Workspace, p.Threads), cmp.Or(p.Starts, severalStarts.at.small))
+	return min(work.Allowed(p.Workspace, p.Threads), cmp.Or(p.Starts, mostAtOnce))
 }
 
 // isCrowded reports whether fewer than two modes are as long as the rank, and the parameters are nearly as many as the entries.
@@ -45,14 +48,6 @@ func (s *Search) isCrowded() bool {
 		size.Parameters() > crowded.at.parameterShare*s.Facts.Observed() && size.Parameters() < s.Facts.Observed()
 }
 
-// usualStarts bounds the starts where no answer is confirmed.
-func (s *Search) usualStarts() int {
-	if s.SideBySide() {
-		return severalStarts.at.small
-	}
-	return severalStarts.at.large
-}
-
 // MostStarts bounds the starts. It records why the search ends if they are all made.
 func (s *Search) MostStarts() int {
 	p := s.Plan
@@ -60,22 +55,9 @@ func (s *Search) MostStarts() int {
 		p.follow(onSearch, "fixed starts", "there is a start, a number of starts or a named method")
 		return min(max(p.Starts, 1), 1<<20)
 	}
-	most, why := s.usualStarts(), severalStarts.Rule
-	switch size := asDense(s.Facts, s.Size); {
-	case !p.uses(severalStarts.Rule):
-		most = 1
-	case s.Facts.Structured && p.uses(structuredStarts.Rule):
-		work := structuredStarts.at.denseWork
-		if s.Facts.Listed > 0 { // its local minima differ by more, and a run takes fewer steps
-			work = structuredStarts.at.sparseWork
-		}
-		most, why = max(1, min(s.Choices.Structured.MostStarts, int(work/(size.Entries*float64(size.Terms))))), structuredStarts.Rule
-	case s.isSurvey():
+	most, why := mostStarts, budget.Rule
+	if s.isSurvey() {
 		most, why = surveyStarts.at.starts, surveyStarts.Rule
-	case s.isCrowded():
-		most, why = max(most, int(crowded.at.starts)), crowded.Rule
-	case s.SideBySide() && p.uses(promisingStarts.Rule):
-		most, why = int(promisingStarts.at.starts), promisingStarts.Rule
 	}
 	p.decide(onSearch, outOfStarts, why)
 	return most
@@ -89,9 +71,17 @@ func (s *Search) Init(i int) (first, second string) {
 	return first, second
 }
 
-// chooseInit also returns the rule that chose, or nil if the options did. Later starts reach further, at a higher price.
+// The starts that take turns, from the cheap ones to those that reach furthest. The empty name stands for the algebraic one.
+var (
+	ridgeInits      = []string{"", family.Grow, family.Grow, family.Fade, family.Grow, family.Grow, family.Grow, family.Anneal, family.Grow, family.Random, family.Grow, family.Prune}
+	plainInits      = []string{"", family.Grow, family.Grow, family.Random, family.Grow, family.Random, family.Grow, family.Random}
+	structuredInits = []string{family.Fade, family.Grow}
+	crowdedInits    = []string{family.Anneal, family.Grow, family.Anneal, family.Prune}
+)
+
+// chooseInit also returns the rule that chose, or nil if the options did.
 func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
-	p, every := s.Plan, ridgeStarts.at.every
+	p, inits := s.Plan, plainInits
 	switch {
 	case p.Init != "":
 		return p.Init, "", nil
@@ -99,31 +89,22 @@ func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
 		return s.Choices.Algebraic, family.Random, nil
 	case p.Method != "":
 		return family.Random, "", nil
-	case s.Facts.Structured && s.Facts.Listed > 0:
-		return inTurn(s.Choices.Structured.Inits, i), "", largeSparse.Rule
-	case s.Facts.Structured:
-		return inTurn(s.Choices.Structured.Inits, i), "", structuredResidual
-	case s.isCrowded() && p.uses(crowdedPrune.Rule) && (i+1)%crowdedPrune.at.every == 0:
-		return family.Prune, "", crowdedPrune.Rule
-	case s.isCrowded() && i != 1:
-		return family.Anneal, "", crowded.Rule
-	case i == 0 && p.uses(algebraicFirst):
-		return s.Choices.Algebraic, family.Grow, algebraicFirst
-	case i == algebraicAgain.at.start && p.uses(algebraicAgain.Rule):
-		return s.Choices.Algebraic, family.Grow, algebraicAgain.Rule
-	case i >= lateRandom.at.from && i%2 == 1 && p.uses(lateRandom.Rule):
-		return family.Random, "", lateRandom.Rule
-	case (i+1)%every != 0 || !p.uses(ridgeStarts.Rule):
-		return family.Grow, "", algebraicFirst
-	case !s.Choices.Takes(family.Ridge):
-		return family.Random, "", ridgeStarts.Rule
-	case i == unevenRandom.at.start && !s.Facts.Even() && p.uses(unevenRandom.Rule):
-		return family.Random, "", unevenRandom.Rule
+	case s.isCrowded():
+		return inTurn(crowdedInits, i), "", crowded.Rule
+	case s.isStructured():
+		return inTurn(structuredInits, i), "", structuredResidual
+	case s.Choices.Takes(family.Ridge):
+		inits = ridgeInits
 	}
-	return inTurn(ridgeInits, i/every), "", ridgeStarts.Rule
+	if first = inTurn(inits, i); first == "" && p.uses(algebraicFirst) {
+		return s.Choices.Algebraic, family.Grow, algebraicFirst
+	}
+	return cmp.Or(first, family.Grow), "", algebraicFirst
 }
 
-var ridgeInits = []string{family.Fade, family.Anneal, family.Prune}
+func (s *Search) isStructured() bool {
+	return s.Facts.Structured && s.Choices.Takes(family.Ridge) && s.Plan.uses(structuredResidual)
+}
 
 func inTurn(inits []string, i int) string { return inits[i%len(inits)] }
 
@@ -149,48 +130,36 @@ func (s *Search) Record(init string, ended bool) {
 	}
 }
 
-// Trial sets how the run from start i is made. init is empty for the caller's start.
-// It reports whether the run is to be dropped once it cannot beat the earlier ones.
-func (s *Search) Trial(run *family.Settings, i int, init string) (hasRivals bool) {
-	p := s.Plan
+// Trial sets how the run from a start is made, and returns its first method. init is empty for the caller's start.
+func (s *Search) Trial(run *family.Settings, init string) (method string) {
+	p, algebraic, faster := s.Plan, init == s.Choices.Algebraic, ""
 	if p.Bounds() {
-		run.Ridge = s.BoundingRidge()
-		nearAnswer := init == "" || init == family.Fade || init == s.Choices.Algebraic && s.mayStandAlone()
-		if p.uses(fadingRidge.Rule) && !s.Facts.Structured && (!nearAnswer || !p.uses(nearStartUnridged)) {
+		run.Ridge = BoundingRidge(false)
+		nearAnswer := init == "" || init == family.Fade || algebraic && s.mayStandAlone()
+		if p.uses(fadingRidge.Rule) && !s.isStructured() && (!nearAnswer || !p.uses(nearStartUnridged)) {
 			run.Ridge.Share = fadingRidge.at.share
 		}
 	}
-	if !s.Automatic {
-		return false
+	if s.isStructured() {
+		faster = s.Choices.Sweeps
 	}
-	s.limitTrial(&run.Rule, i, init)
-	run.Condition = i == 0 && s.mayStandAlone()
-	return p.uses(rivals) && p.Ridge.Strength == 0 && !s.Choices.Penalized
+	if !s.Automatic {
+		return s.LastRun(run, faster, math.NaN())
+	}
+	method = s.pace(run, roughTrials.at.pace, faster)
+	run.Condition = (algebraic || init == "") && s.mayStandAlone()
+	if p.uses(roughTrials.Rule) {
+		run.Tol = max(run.Tol, roughTrials.at.tol)
+	}
+	if p.MaxIterations > 0 || !p.uses(roughTrials.Rule) {
+		run.LeastPace = 0
+	} else if algebraic && p.Init == "" && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule) {
+		run.Patience, run.StallTol, run.OtherLap = run.LapSteps, algebraicImpatience.at.gain, 0
+	}
+	return method
 }
 
-// limitTrial makes start i give way to the next once it stalls.
-func (s *Search) limitTrial(rule *optim.Rule, i int, init string) {
-	p := s.Plan
-	if p.uses(roughTrials.Rule) {
-		rule.Tol = max(rule.Tol, roughTrials.at.tol)
-	}
-	switch structured := structuredTrials.at; {
-	case rule.MaxIterations > 0:
-	case s.Facts.Structured && p.uses(structuredTrials.Rule):
-		endByLaps(rule, structured.lap, structured.gain)
-		if s.Facts.Listed > 0 {
-			endByLaps(rule, structured.sparseLap, structured.sparseGain)
-		}
-		rule.MaxIterations = int(structured.steps)
-	case s.Choices.FirstOrder && p.uses(firstOrderTrials.Rule):
-		endByLaps(rule, firstOrderTrials.at.lap, firstOrderTrials.at.gain)
-		rule.MaxIterations = int(firstOrderTrials.at.steps)
-	case i == 0 && p.Init == "" && init == s.Choices.Algebraic && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule):
-		rule.Patience, rule.StallTol = int(algebraicImpatience.at.steps), algebraicImpatience.at.gain
-	case p.uses(stall.Rule):
-		rule.Patience, rule.StallTol, rule.LapSteps = int(stall.at.steps), stall.at.gain, int(stall.at.lap)
-		if i >= latePatience.at.from && p.uses(latePatience.Rule) {
-			rule.Patience, rule.LapSteps = latePatience.at.steps, latePatience.at.lap
-		}
-	}
+// HasRivals reports whether a run is to be dropped once it cannot beat the earlier ones.
+func (s *Search) HasRivals() bool {
+	return s.Automatic && s.Plan.uses(rivals) && s.Plan.Ridge.Strength == 0 && !s.Choices.Penalized
 }

@@ -22,6 +22,7 @@ type Space struct {
 	ctx      context.Context
 	failure  error // of the current call; see Fail
 	threads  int
+	counted  int64 // see Count
 	chunks   []chunk
 	top      position
 	growing  bool // it has made a large chunk since it was last released

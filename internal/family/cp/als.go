@@ -40,6 +40,7 @@ func (r *run[T]) sweeper(p *segre.Point[T]) *sweeper[T] {
 // sweep replaces each factor in turn by the best one for the others.
 func (s *sweeper[T]) sweep() {
 	p, x := s.point, s.objective.X
+	s.objective.CountPasses(p, 2)
 	if s.constraints.Tied() == nil {
 		x.Sweep(p.Space(), p.Modes, s.update)
 		return

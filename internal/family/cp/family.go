@@ -19,18 +19,15 @@ type Family[T num.Scalar] struct {
 	Constraints constraint.Set[T]
 }
 
-// The starts for a structured residual.
-var freeInits, constrainedInits = []string{family.Fade, family.Grow}, []string{Swap}
-
 // Choices implements [family.Family].
 func (f Family[T]) Choices(shape []int) family.Choices {
 	c := family.Choices{Name: "a CP fit", Methods: Methods(), Inits: Inits(), Method: RGNLM, Algebraic: GEVD, AllOrNothing: true}
-	c.Structured = family.Search{Method: ALSMom, Inits: freeInits, MostStarts: 8}
+	c.Sweeps = ALSMom
 	if family.IsMatrix(shape) {
 		c.Algebraic, c.AllOrNothing, c.Convex = HOSVD, false, !f.Constraints.Any()
 	}
 	if f.Constraints.Any() {
-		c.Method, c.Structured.Inits, c.Structured.MostStarts = ProjLM, constrainedInits, 2
+		c.Method = ProjLM
 		c.Constraints, c.OnlyNonNeg = f.Constraints, f.Constraints.OnlyNonNeg()
 	}
 	if !f.Constraints.Entrywise() {

@@ -39,6 +39,7 @@ type run[T num.Scalar] struct {
 	monitor   optim.Monitor
 	random    rand.PCG
 	rng       *rand.Rand
+	method    string // see [family.Result]
 	// factored is the method's last factorisation, if it has one.
 	factored segre.Solver[T]
 }
@@ -54,8 +55,8 @@ func (p *Problem[T]) begin(ctx context.Context, s *family.Settings, stream uint6
 	r := work.Keep(ws, run[T]{family: p.family, Info: p.x.Describe(), Settings: *s, ws: ws, monitor: s.Monitor(ws)})
 	r.objective = segre.NewObjective(p.x, min(r.monitor.Tol, 1e-8))
 	// A run that ends within the noise anyway need not pay for exact values. One that is to show whether it ends at all does.
-	if r.Rounding > 0 && r.MostMass == 0 {
-		r.objective.Tol = max(r.objective.Tol, 10*r.NoiseTol)
+	if r.Rounding > 0 && !r.Look {
+		r.objective.Tol = max(r.objective.Tol, 10*r.LeastPace*max(r.LapWork, float64(r.LapSteps)*2*work.Pass(num.Entries(r.Shape), r.family.Rank)))
 	}
 	r.random.Seed(r.Seed, stream)
 	r.rng = work.Keep(ws, *rand.New(&r.random))
@@ -82,7 +83,25 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	if r.makeFeasible(point) {
 		r.sweepAfterProjection(point)
 	}
-	return r.result(r.iterate(method, point))
+	return r.result(r.takeTurns(method, point))
+}
+
+// takeTurns iterates by a method, and by the settings' other one whenever the monitor finds that to be faster.
+func (r *run[T]) takeTurns(method string, p *segre.Point[T]) (*segre.Point[T], optim.Value) {
+	for r.method = method; ; r.method, r.OtherMethod = r.OtherMethod, r.method {
+		frame := work.Scope(r.ws)
+		end, value := r.iterate(r.method, p)
+		if r.monitor.Stop != optim.Overtaken {
+			if r.monitor.Stop != optim.Converged && r.monitor.OtherWasFaster() {
+				r.method = r.OtherMethod
+			}
+			return end, value
+		}
+		p.CopyFrom(end)
+		frame.End()
+		p.Normalize()
+		r.monitor.Stop, r.factored = "", nil
+	}
 }
 
 // The relative accuracy of the squared error in a result. A cancelled call
@@ -113,7 +132,7 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result, error
 	}
 	model := p.Model(r.CallerNorm())
 	res := family.NewResult(model, v, &r.monitor)
-	res.Ridge = r.objective.Ridge
+	res.Ridge, res.Method = r.objective.Ridge, r.method
 	if res.Ridge.Follows() {
 		res.Penalty = r.family.Constraints.Penalty(r.ws, p.Weights, p.Modes)
 	}
@@ -124,7 +143,7 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result, error
 	if r.family.Constraints.Entrywise() {
 		linalg.SortTerms(model.Weights, model.Factors...)
 	}
-	if r.Condition && r.monitor.Stop != optim.Cancelled && r.monitor.Stop != optim.Diverging {
+	if r.Condition && r.monitor.Stop != optim.Cancelled && !(r.Look && r.monitor.Stop == optim.MaxIterations) {
 		p.Normalize()
 		res.Condition = segre.Condition(p, r.factored)
 		res.ObservedCondition = segre.WeightedCondition(p, r.objective.Metric, res.Condition)

@@ -62,7 +62,10 @@ func (r *run[T]) withExtraTerms(p *segre.Point[T], extra int) *segre.Point[T] {
 // race sweeps until the squared error has levelled off, or is not going to get
 // below a rival's, and returns it.
 func (m *momentum[T]) race(rival float64) float64 {
-	monitor := optim.Monitor{Space: m.best.Space(), Rule: optim.Rule{MaxIterations: 96, LapSteps: 12, NoiseTol: 3e-4, Rival: rival}}
+	const mostSweeps, lap, leastGain = 96, 12, 2.5e-5 // the gain is that of one sweep
+	sweep := work.NewMeter(m.best.Space())
+	m.step()
+	monitor := optim.Monitor{Space: m.best.Space(), Rule: optim.Rule{MaxIterations: mostSweeps, Pacing: optim.Pacing{LapSteps: lap, LeastPace: leastGain / sweep.Read(), Rival: rival}}}
 	m.Run(&monitor, m)
 	return m.value.Error()
 }

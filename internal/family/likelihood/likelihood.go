@@ -40,7 +40,7 @@ func (f Family) Choices([]int) family.Choices {
 	return family.Choices{
 		Name: "a fit under the " + f.Loss.Name + " loss", Lacks: family.Weights | family.Ridge | family.CoreShape | family.TargetError,
 		Methods: methods, Inits: inits, Method: method, FirstOrder: true, Algebraic: family.Random,
-		Structured: family.Search{Method: method, Inits: inits, MostStarts: 6}, Saturates: f.Loss.Likelihood.Saturates,
+		Saturates: f.Loss.Likelihood.Saturates,
 	}
 }
 
@@ -96,9 +96,9 @@ func (p *Problem) NullDeviance() float64 { return p.null }
 // Norm implements [family.Problem].
 func (p *Problem) Norm() float64 { return p.x.Norm }
 
-// Leftover implements [family.Problem]. The residual is never white noise, so it reports the whole.
+// Leftover implements [family.Problem]. The residual's terms say nothing of the deviance.
 func (p *Problem) Leftover(context.Context, family.Model, *family.Settings) (float64, error) {
-	return 1, nil
+	return math.NaN(), nil
 }
 
 // Solve implements [family.Problem].

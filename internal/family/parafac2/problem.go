@@ -85,13 +85,7 @@ func (w *walk[T]) briefly(steps int) *optim.Monitor {
 	return &optim.Monitor{Space: w.ws, Rule: optim.Rule{MaxIterations: steps, Tol: 1e-3}.WithDefaults()}
 }
 
-// Leftover implements [family.Problem], with the whole residual, which no term in it exceeds.
-// A wrong sign in a few slices leaves a residual that is spread over many terms.
-func (p *Problem[T]) Leftover(ctx context.Context, model family.Model, s *family.Settings) (float64, error) {
-	m := model.(*tensor.Parafac2[T])
-	ws, call := work.Begin(ctx, s.Workspace, s.Threads)
-	defer call.End()
-	at := p.newState(ws, p.pointOf(ws, m))
-	p.evaluate(ws, at)
-	return math.Sqrt(at.value.F), work.Err(ws)
+// Leftover implements [family.Problem]. It cannot tell, as a wrong sign in a few slices leaves a residual that is spread over many terms.
+func (*Problem[T]) Leftover(context.Context, family.Model, *family.Settings) (float64, error) {
+	return math.NaN(), nil
 }

@@ -120,6 +120,7 @@ func (h *Hessian[T]) couple(dst blas.Matrix[T], sign float64, k int, overlaps []
 
 // Apply computes dst = JᴴWJ v, for the metric's weights W, with the ridge.
 func (h *Hessian[T]) Apply(dst, v Stack[T]) {
+	work.Count(h.At.ws, h.At.productWork(h.Metric))
 	h.Metric.Apply(h.At.ws, dst, v, h.At.Stack, h)
 	if h.ridged == nil {
 		return

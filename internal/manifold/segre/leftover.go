@@ -25,6 +25,7 @@ func (o *Objective[T]) Leftovers(candidates, p *Point[T], rng *rand.Rand, sweeps
 		candidates.NormalizeMode(k)
 	}
 	for ; sweeps > 0 && work.Err(ws) == nil; sweeps-- {
+		o.CountPasses(candidates, 2)
 		residual.Sweep(ws, candidates.Modes, update)
 	}
 }

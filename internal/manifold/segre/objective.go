@@ -26,6 +26,7 @@ type Objective[T num.Scalar] struct {
 	// Constraints add their penalties to values and normal equations, for points with unit columns.
 	Constraints constraint.Set[T]
 
+	entries  float64 // see entriesRead
 	rounding float64 // of the products with X
 	expands  bool    // X has no better way than expanding the square
 	last     float64 // the latest value; zero at first, which asks for the explicit residual
@@ -33,7 +34,7 @@ type Objective[T num.Scalar] struct {
 
 // NewObjective returns the objective for a tensor, with values accurate to tol.
 func NewObjective[T num.Scalar](x data.Tensor[T], tol float64) Objective[T] {
-	return Objective[T]{X: x, Metric: x.Metric(), Norm: x.Describe().Norm, Tol: tol, rounding: max(num.Eps, x.Describe().Rounding), expands: x.Describe().Expands}
+	return Objective[T]{X: x, Metric: x.Metric(), Norm: x.Describe().Norm, Tol: tol, entries: entriesRead(x), rounding: max(num.Eps, x.Describe().Rounding), expands: x.Describe().Expands}
 }
 
 // expandable reports whether expanding the square is likely to be accurate
@@ -66,6 +67,7 @@ func (o *Objective[T]) scaledWeights(p *Point[T]) []float64 {
 // Value evaluates the explicit residual.
 func (o *Objective[T]) Value(p *Point[T]) optim.Value {
 	defer work.Scope(p.ws).End()
+	o.CountPasses(p, 1)
 	return o.explicit(p, o.X.Residual(p.ws, o.scaledWeights(p), p.Modes))
 }
 
@@ -98,13 +100,16 @@ func (o *Objective[T]) Evaluate(p *Point[T], grad Stack[T]) optim.Value {
 
 func (o *Objective[T]) evaluateLoss(p *Point[T], grad Stack[T]) optim.Value {
 	defer work.Scope(p.ws).End()
+	work.Count(p.ws, p.productWork(data.Unweighted[T]{}))
 	if o.expandable(p) {
+		o.CountPasses(p, 2)
 		o.X.Gradient(p.ws, grad.Modes, p.Modes)
 		if v, ok := o.expanded(p, p.inner(grad)/o.Norm); ok {
 			data.ModelMinus(p.ws, grad.Modes, 1/o.Norm, p.Weights, p.Modes, p.Grams)
 			return v
 		}
 	}
+	o.CountPasses(p, 3)
 	squares := o.X.ResidualGradient(p.ws, grad.Modes, o.scaledWeights(p), p.Modes)
 	kernels.Scale(grad.Floats(), 1/o.Norm)
 	return o.explicit(p, squares)

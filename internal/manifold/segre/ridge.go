@@ -45,17 +45,26 @@ func (o *Objective[T]) penalized(p *Point[T], v optim.Value) optim.Value {
 		penalty, _ := o.Ridge.Term(norm, len(p.Shape))
 		v.Penalty += penalty
 	}
+	onMass, _ := o.Ridge.OnMass(v.Mass)
+	v.Penalty += onMass
 	v.F += v.Penalty
 	return v
+}
+
+// massShift is what the penalty on the mass adds to each term's shift.
+func (o *Objective[T]) massShift(p *Point[T]) float64 {
+	_, slope := o.Ridge.OnMass(p.Mass() * o.Metric.Mean())
+	return slope * o.Metric.Mean()
 }
 
 // ridgeShifts sets row k of dst to what the ridge adds to the diagonal of Γ_kk.
 func (o *Objective[T]) ridgeShifts(dst blas.Matrix[T], p *Point[T]) {
 	defer work.Scope(p.ws).End()
+	onMass := o.massShift(p)
 	for i, norm := range p.termNorms() {
 		_, shift := o.Ridge.Term(norm, len(p.Shape))
 		for k := range p.Shape {
-			dst.Data[k*dst.Stride+i] = num.From[T](shift * p.squaresExcept(i, k))
+			dst.Data[k*dst.Stride+i] = num.From[T]((shift + onMass) * p.squaresExcept(i, k))
 		}
 	}
 }
@@ -91,7 +100,7 @@ func (o *Objective[T]) FollowFit(p *Point[T], v optim.Value, grad Stack[T]) opti
 
 // Normal is [Point.Normal] with the penalties, for a point with unit columns.
 func (o *Objective[T]) Normal(p *Point[T], mode int, metric data.Metric[T], shift float64) linalg.Normal[T] {
-	equations := p.Normal(mode, metric, shift)
+	equations := p.Normal(mode, metric, shift+o.massShift(p))
 	for i := 0; o.Ridge.Strength > 0 && i < p.Rank; i++ {
 		_, shift := o.Ridge.Term(p.Weights[i], len(p.Shape))
 		equations.AddToDiagonal(i, shift)

@@ -10,6 +10,7 @@ import (
 
 // Normal takes the normal equations of one factor, with the others fixed.
 func (p *Point[T]) Normal(mode int, metric data.Metric[T], shift float64) linalg.Normal[T] {
+	p.countNormal(mode, metric)
 	gamma := p.Square()
 	p.Gamma(gamma, mode, mode)
 	return linalg.Normal[T]{Gram: gamma, Packed: metric.RowGrams(p.ws, p.Stack, mode), Shift: shift}

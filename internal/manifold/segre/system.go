@@ -101,6 +101,7 @@ func NewSystem[T num.Scalar](h *Hessian[T]) *System[T] {
 // smallest Cholesky pivot, or zero if the matrix is not positive definite.
 func (s *System[T]) Factor(leadDamping, damping float64) float64 {
 	p := s.h.At
+	work.Count(p.ws, work.Factorisation(s.schur.Rows))
 	pivot := s.blocks[p.Lead].inverse.Set(s.h.Gamma(p.Lead, p.Lead), leadDamping)
 	for k := range s.blocks {
 		if s.blocks[k].span.Rows > 0 {
