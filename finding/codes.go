@@ -51,6 +51,12 @@ const (
 	LabelsDiffer          Code = "labels-differ"          // two inputs do not have the same slices
 )
 
+// Imputing.
+const (
+	PoorPredictions Code = "poor-predictions" // hidden entries were predicted no better than by the mean
+	RankLimited     Code = "rank-limited"     // a higher rank than the search could try may predict better
+)
+
 // Reading and writing files.
 const (
 	AmbiguousInput Code = "ambiguous-input"  // the file can be read in several ways, and one was chosen
