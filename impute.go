@@ -134,7 +134,7 @@ func (m *Imputation) At(index ...int) (value, stdErr float64, err error) {
 
 // Fill returns x with its gaps predicted, and what [Imputation.At] gives as the standard error of every entry. x has the
 // shape that was fitted. Its entries stay as they are, even those that had weight zero. Fill
-// takes 24 bytes for each entry, and keeps to the Options.Threads and MaxMemory of the fit.
+// takes about 24 bytes for each entry, and keeps to the Options.Threads and MaxMemory of the fit.
 func (m *Imputation) Fill(ctx context.Context, x tensor.Tensor[float64]) (filled, stdErrs *tensor.Dense[float64], err error) {
 	if err := m.check(); err != nil {
 		return nil, nil, err
@@ -145,7 +145,7 @@ func (m *Imputation) Fill(ctx context.Context, x tensor.Tensor[float64]) (filled
 	if !slices.Equal(x.Shape(), m.shape) {
 		return nil, nil, fmt.Errorf("%w: the tensor has shape %v, and the imputation %v", tensor.ErrShape, x.Shape(), m.shape)
 	}
-	if need := num.Size[float64](3 * num.Entries(m.shape)); need > m.maxMemory {
+	if need := m.predictor.ExpandMemory(); need > m.maxMemory {
 		return nil, nil, fmt.Errorf("%w: filling shape %v needs %s, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory, m.shape, num.FormatBytes(need), num.FormatBytes(m.maxMemory))
 	}
 	if filled, err = tensor.New[float64](m.shape...); err != nil {

@@ -1,32 +1,37 @@
 package posterior
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
 )
 
-// sweepCost counts a sweep's work, in multiply-adds of a dense kernel in double precision.
-func (x *Entries) sweepCost(rank int) float64 {
-	const inversion, perRow, perMode = 4, 100, 3e5
-	order, width := float64(len(x.shape)), float64(pairs(rank))
-	rows := float64(num.Sum(x.shape))*width*(inversion*float64(rank)+perRow) + order*perMode
+// SweepCost implements [Data].
+func (x *Entries) SweepCost(rank int) float64 {
+	order, width, rows := float64(len(x.shape)), float64(pairs(rank)), rowCost(x.shape, rank)
 	if x.mask == nil {
-		return rows + 12/2*x.count*order*(width+float64(rank))
+		return rows + listCost*x.count*order/3*(width+float64(rank))
 	}
 	return rows + float64(len(x.mask))*width + float64(len(x.values))*(order+1)*float64(max(rank, 8))
 }
 
-// fullRank is a rank that holds any tensor of the shape.
+// rowCost is the part of a sweep's work that does not depend on the entries.
+func rowCost(shape []int, rank int) float64 {
+	const inversion, perPair, perMode = 4, 100, 3e5
+	return float64(num.Sum(shape))*float64(pairs(rank))*(inversion*float64(rank)+perPair) + perMode*float64(len(shape))
+}
+
+// fullRank is a rank beyond which nothing is gained: it holds any tensor of the shape, or has a parameter for each observed entry.
 func (x *Entries) fullRank() int {
-	return int(min(num.Entries(x.shape)/float64(slices.Max(x.shape)), 1<<30))
+	return int(min(num.Entries(x.shape)/float64(slices.Max(x.shape)), max(x.count/float64(num.Sum(x.shape)), 2*FirstRank)))
 }
 
 // MaxRank is the highest rank that a search tries: 64 at most, and one whose sweep stays within a bound on work.
 func (x *Entries) MaxRank() int {
 	const highest, mostWork = 64, 1e10
 	rank := min(highest, x.fullRank())
-	for rank > 2*FirstRank && x.sweepCost(rank) > mostWork {
+	for rank > 2*FirstRank && x.SweepCost(rank) > mostWork {
 		rank--
 	}
 	return rank
@@ -34,13 +39,47 @@ func (x *Entries) MaxRank() int {
 
 // Memory bounds the bytes that [Impute] and its [Entries] take, for so many observed entries.
 func Memory(shape []int, observed, rank, threads int) int64 {
-	order, width := float64(len(shape)), float64(momentColumns(rank)+rank+8)
-	rows, longest := float64(num.Sum(shape)), float64(slices.Max(shape))
-	words := width * (6*rows + (3+float64(threads))*longest + 4*batch*float64(threads))
-	words += 12 * float64(observed) * hiddenShare * 3 // the folds and their predictions
-	if isListed(shape, observed) {
-		return num.Size[float64](words+float64(observed)*(10+3*order+2*float64(rank))) + 1<<20
+	count, order := float64(observed), float64(len(shape))
+	if rank++; isScarce(shape, count, rank) && leastSweeps*rowCost(shape, 2*rank-2) <= wideWork { // for the ways to escape
+		rank *= 2
 	}
-	entries := num.Entries(shape)
-	return num.Size[float64](words+11*entries+max(2*float64(rank), 2*width)*entries/float64(slices.Min(shape))) + int64(threads)<<21
+	width := float64(momentColumns(rank) + rank + 8)
+	words := width * (6*float64(num.Sum(shape)) + float64((2+threads)*slices.Max(shape)+4*batch*threads))
+	words += 16 * min(3*hiddenShare*count+1e4, count) // the folds and their predictions
+	if isListed(shape, observed) {
+		words += count * (10 + 3*order + 2*float64(rank))
+	} else {
+		entries := num.Entries(shape)
+		words += 12*entries + 2*float64(rank)*entries/float64(slices.Min(shape))
+		words += width * float64(threads) * max(mergedRows(shape), mergedRows(slices.Sorted(slices.Values(shape))))
+	}
+	return num.Size[float64](words) + int64(threads)<<20
+}
+
+// ExpandMemory bounds the bytes that [Predictor.Expand] takes, with its results.
+func (q *Predictor) ExpandMemory() int64 {
+	var shape []int
+	for _, f := range q.factors {
+		shape = append(shape, f.Rows)
+	}
+	return num.Size[float64](3*num.Entries(shape) + float64(q.variance[0].Cols)*mergedRows(shape))
+}
+
+// mergedRows bounds the rows of the factors and partial products that a dense kernel makes. It splits the modes into two
+// groups, and prefers the last to be neither short nor a large part of the tensor.
+func mergedRows(shape []int) (rows float64) {
+	entries, least := num.Entries(shape), math.Inf(1)
+	cost := func(split int) float64 {
+		back := num.Entries(shape[split:])
+		return 68/back + 300*back/entries
+	}
+	for split := 1; split < len(shape); split++ {
+		least = min(least, cost(split))
+	}
+	for split := 1; split < len(shape); split++ {
+		if back := num.Entries(shape[split:]); cost(split) < 2*least+1 {
+			rows = max(rows, 4*back+2*entries/back)
+		}
+	}
+	return rows
 }

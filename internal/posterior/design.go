@@ -1,6 +1,8 @@
 package posterior
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -44,9 +46,10 @@ func (x *Entries) patterns(ws *work.Space) []pattern {
 
 // Misfit implements [Data]. The design effect is the sandwich estimate of the variance of each column's gradient, over
 // the model's own, averaged over modes and terms. Entries of a fibre count as a cluster as far as they go missing together.
-func (x *Entries) Misfit(ws *work.Space, factors []matrix) (squares, designEffect float64) {
+func (x *Entries) Misfit(ws *work.Space, factors []matrix, freedom []float64) (squares, designEffect float64) {
 	defer work.Scope(ws).End()
-	const negligible = 0.05 // a correlation that is not worth a pass
+	const negligible = 0.05  // a correlation that is not worth a pass
+	const mostLeverage = 0.6 // beyond which its estimate is too rough to divide by
 	residuals, squares := x.residuals(ws, factors)
 	rank, squared := factors[0].Cols, make([]matrix, len(factors))
 	for k, f := range factors {
@@ -66,6 +69,8 @@ func (x *Entries) Misfit(ws *work.Space, factors []matrix) (squares, designEffec
 	for along, gaps := range x.gaps {
 		if gaps.correlation > negligible && len(factors) > 2 {
 			clustered[along] = x.clusteredVariance(ws, residuals, factors[along], squared, along)
+			absorbed := x.leverage(ws, factors[along], floats.Sum(freedom)-freedom[along])
+			kernels.Scale(clustered[along].Data, 1/(1-min(absorbed, mostLeverage)))
 		}
 	}
 	kernels.Hadamard(residuals, residuals, residuals)
@@ -84,6 +89,20 @@ func (x *Entries) Misfit(ws *work.Space, factors []matrix) (squares, designEffec
 		}
 	}
 	return squares, designEffect / float64(rank*len(factors))
+}
+
+// leverage estimates the share of the residual of fibres along a mode that the other modes' parameters have absorbed.
+// A fibre counts for as many values as the mode's factor has clearly different columns, by their participation ratio.
+func (x *Entries) leverage(ws *work.Space, factor matrix, parameters float64) float64 {
+	defer work.Scope(ws).End()
+	gram, squares := work.Matrix[float64](ws, factor.Cols, factor.Cols), 0.0
+	kernels.Gram(ws, gram, factor)
+	for r := range gram.Rows {
+		for s, v := range gram.Row(r) {
+			squares += v * v / (gram.At(r, r)*gram.At(s, s) + 1e-300)
+		}
+	}
+	return parameters * squares * float64(factor.Rows) / (x.count * float64(len(gram.Data)))
 }
 
 // clusteredVariance returns, for each other mode and each term, the sum of squares of what whole fibres along a mode add to the gradient.

@@ -18,7 +18,7 @@ import (
 // Entries is the [Data] of a tensor in memory. It is held dense or as a list, whichever
 // is less work, so the same observed entries give the same fit in any form.
 type Entries struct {
-	// Scale times a value is the caller's entry.
+	// Scale times a value is the caller's entry. It is zero if all of them are.
 	Scale float64
 
 	shape []int
@@ -27,17 +27,20 @@ type Entries struct {
 	count, squares            float64
 	gaps                      []pattern // along each mode
 
-	// A grid's weights, without their repeats along the modes in which they do not change.
-	maskShape  []int
-	mask       []float64
-	maskSingle []float32
+	// A grid's weights, without their repeats along the modes in which they do not change. The mask's modes are in maskOrder.
+	maskShape, maskOrder []int
+	mask                 []float64
+	maskSingle           []float32
 }
 
 var errNothing = fmt.Errorf("%w: every entry is missing or has weight zero", tensor.ErrOption)
 
-// isListed reports whether so many observed entries are less work as a list. A listed entry costs as much as many dense ones.
+// listCost is the number of dense entries that take as long as a listed one, in a sweep over three modes.
+const listCost = 7
+
+// isListed reports whether so many observed entries are less work as a list.
 func isListed(shape []int, count int) bool {
-	return float64(count)*12 < num.Entries(shape) && count <= math.MaxInt32
+	return float64(count)*listCost < num.Entries(shape) && count <= math.MaxInt32
 }
 
 // FromDense takes a tensor of two modes or more whose entries are finite, or NaN in its gaps. The weights are nil, or
@@ -115,7 +118,7 @@ func newEntries(ws *work.Space, shape []int, l layout, values, weights []float64
 	if err := work.Err(ws); err != nil {
 		return nil, err
 	}
-	x := &Entries{Scale: 1, shape: slices.Clone(shape), layout: l, values: values, weighted: make([]float64, len(values))}
+	x := &Entries{shape: slices.Clone(shape), layout: l, values: values, weighted: make([]float64, len(values))}
 	divide := func(v []float64, by float64) { // whose reciprocal may overflow
 		kernels.Scale(v, 1/math.Sqrt(by))
 		kernels.Scale(v, 1/math.Sqrt(by))
@@ -184,6 +187,15 @@ func (x *Entries) reduceMask() {
 			x.maskShape[mode], x.mask = 1, first
 		}
 	}
+
+	// The kernels do least beside their products if the longest mode is the last.
+	x.maskOrder = num.Range(len(x.shape))
+	slices.SortStableFunc(x.maskOrder, func(a, b int) int { return x.maskShape[a] - x.maskShape[b] })
+	if !slices.IsSorted(x.maskOrder) {
+		mask, _ := tensor.FromSlice(x.mask, x.maskShape...) // the sizes fit, so neither call fails
+		mask, _ = mask.Permute(x.maskOrder...)
+		x.mask = mask.Data()
+	}
 	x.maskSingle = make([]float32, len(x.mask))
 	kernels.Narrow(x.maskSingle, x.mask)
 }
@@ -214,21 +226,21 @@ func (x *Entries) Sweep(ws *work.Space, factors, moments []matrix, exact bool, u
 	}
 
 	// Where the mask has one slice for a whole mode, only the sum of that mode's moments counts.
-	summed := slices.Clone(moments)
-	sum := func(mode int) {
-		if m := moments[mode]; x.maskShape[mode] < m.Rows {
-			sumRows(ws, summed[mode].Data, m)
+	summed := make([]matrix, len(moments))
+	sum := func(place int) {
+		if m := moments[x.maskOrder[place]]; summed[place].Rows < m.Rows {
+			sumRows(ws, summed[place].Data, m)
 		}
 	}
-	for mode, m := range moments {
-		if x.maskShape[mode] < m.Rows {
-			summed[mode] = work.Matrix[float64](ws, 1, m.Cols)
+	for place, mode := range x.maskOrder {
+		if summed[place] = moments[mode]; x.maskShape[mode] < x.shape[mode] {
+			summed[place] = work.Matrix[float64](ws, 1, moments[mode].Cols)
 		}
-		sum(mode)
+		sum(place)
 	}
-	step := func(mode int, grams matrix) {
-		solve(mode, grams)
-		sum(mode)
+	step := func(place int, grams matrix) {
+		solve(x.maskOrder[place], grams)
+		sum(place)
 	}
 	if exact {
 		kernels.Sweep(ws, x.mask, summed, step)

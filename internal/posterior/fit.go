@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -23,36 +24,50 @@ type Data interface {
 	Shape() []int
 	// Total returns the number of observed entries, and the weighted sum of their squares.
 	Total() (count, squares float64)
-	// Sweep hands each mode's normal equations in turn to update, which changes that mode's factor and moments in place.
+	// Sweep hands each mode's normal equations, in any order, to update, which changes that mode's factor and moments in place.
 	// grams is the MTTKRP of the weights with the moments, and has a single row if all of its rows are equal.
 	// Unless exact is set, seven digits of it will do. right is the MTTKRP of the weighted entries with the factors.
 	Sweep(ws *work.Space, factors, moments []matrix, exact bool, update func(mode int, grams, right matrix))
 	// Misfit returns a model's weighted sum of squared residuals, and their design effect. That is the variance
 	// of the gradient over other samples of the entries, as a multiple of what independent, even noise would give.
-	Misfit(ws *work.Space, factors []matrix) (squares, designEffect float64)
+	// freedom is the effective number of parameters that were fitted in each mode.
+	Misfit(ws *work.Space, factors []matrix, freedom []float64) (squares, designEffect float64)
+	// Remainder returns a term, as a vector for each mode, that fits a model's residual well, and by how much it lowers the sum of squares.
+	Remainder(ws *work.Space, factors []matrix, seed uint64) (term [][]float64, gain float64)
+	// SweepCost counts a sweep's work, in multiply-adds of a dense kernel in double precision.
+	SweepCost(rank int) float64
 }
 
 // Settings say how to fit.
 type Settings struct {
 	Rank int
 	Seed uint64
-	// Start is the factors to begin from, in the units of the Data, or nil for random ones.
+	// Start is the factors to begin from, in the units of the Data, or nil for random ones. It has at most Rank
+	// columns, of which none is zero.
 	Start []matrix
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
-	// MaxSweeps bounds the sweeps. Zero is the default.
+	// MaxSweeps bounds the sweeps, with those of all attempts to escape. Zero is the default.
 	MaxSweeps int
 	// Patience ends a fit once as many sweeps again would lower its error by less than this fraction. Zero is the default.
 	Patience float64
 	// Progress, if it is not nil, is called after each sweep, with the posterior's expected relative error.
 	Progress func(sweep int, relError float64)
+
+	untempered bool
 }
 
 const (
-	defaultSweeps = 500
+	defaultSweeps, defaultPatience = 2000, 0.03
+	// A start makes at least leastSweeps, of which some warm up, and a fit that goes on makes at least resumedSweeps.
+	leastSweeps, warmUpSweeps, resumedSweeps = 40, 5, 12
+	warmUpNoise                              = 0.01
+	// Each step is lengthened by this factor. Below 2, it still raises the bound.
+	overRelaxation = 1.8
 
 	// leastNoise keeps the prior, which decides what the data does not, above the rounding of the normal equations.
 	leastNoise = 1e-13
+	exactFit   = 1e-20 // a mean squared residual that ends a fit
 	// Below this variance of the noise, the normal equations need double precision.
 	singleNoise                    = 1e-4
 	singleRounding, doubleRounding = 1e-6, 1e-14
@@ -86,11 +101,11 @@ func (p *Posterior) Factors(ws *work.Space) []matrix {
 	return factors
 }
 
-// moments returns the factors, and their rows' second moments with the covariances times spread.
-func (p *Posterior) moments(ws *work.Space, spread float64) (factors, moments []matrix) {
+// moments returns the factors, and their rows' second moments.
+func (p *Posterior) moments(ws *work.Space) (factors, moments []matrix) {
 	for _, m := range p.modes {
 		f, s := work.Matrix[float64](ws, m.mean.Cols, p.Rank()), zeros(ws, m.mean.Cols, momentColumns(p.Rank()))
-		m.export(ws, f, s, spread)
+		m.export(ws, f, s)
 		factors, moments = append(factors, f), append(moments, s)
 	}
 	return factors, moments
@@ -98,16 +113,19 @@ func (p *Posterior) moments(ws *work.Space, spread float64) (factors, moments []
 
 // Evidence returns the variational lower bound on the logarithm of the data's density, without tempering,
 // and up to a constant of the weights. It compares fits of the same data.
-func (p *Posterior) Evidence(ws *work.Space, x Data) float64 {
+func (p *Posterior) Evidence(ws *work.Space, x Data) float64 { return p.bound(ws, x, 1) }
+
+// bound is the evidence bound with the likelihood tempered by a design effect.
+func (p *Posterior) bound(ws *work.Space, x Data, designEffect float64) float64 {
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
-	factors, moments := p.moments(ws, 1)
-	x.Sweep(ws, factors, moments, true, func(k int, grams, right matrix) {
+	factors, moments := p.moments(ws)
+	x.Sweep(ws, factors, moments, p.Noise < singleNoise, func(k int, grams, right matrix) {
 		if k == 0 {
 			squares -= p.modes[0].explained(ws, newEquations(ws, grams, right))
 		}
 	})
-	bound := -(max(squares, 0)/p.Noise + count*math.Log(2*math.Pi*p.Noise)) / 2
+	bound := -(max(squares, 0)/p.Noise + count*math.Log(2*math.Pi*p.Noise)) / 2 / designEffect
 	for _, m := range p.modes {
 		bound -= m.divergence(ws)
 	}
@@ -116,37 +134,45 @@ func (p *Posterior) Evidence(ws *work.Space, x Data) float64 {
 
 // Fit learns a posterior. If the context of ws ends, it returns the one that it had reached.
 func Fit(ws *work.Space, x Data, s Settings) *Posterior {
-	p := &Posterior{Noise: 0.01, DesignEffect: 1}
 	if s.Start == nil {
-		p.startAtRandom(x.Shape(), s)
-		p.iterate(ws, x, s, 5, 25)
+		p := startAtRandom(x.Shape(), s)
+		p.iterate(ws, x, s, warmUpSweeps, leastSweeps)
+		p.escape(ws, x, s)
+		p.startWide(ws, x, s)
+		p.prune(ws, x, s)
 		return p
 	}
-	for k, f := range s.Start {
+	p := &Posterior{DesignEffect: 1}
+	for _, f := range s.Start {
 		m := newMode(f.Rows, f.Cols)
-		m.mean.CopyFrom(transposed(nil, f))
-		if s.isNonNeg(k) {
-			linalg.ClipNegative(m.mean.Data)
-		}
-		m.learn(ws, m.mean, m.covariance)
+		kernels.Transpose(m.mean, blas.Trans, f)
 		p.modes = append(p.modes, m)
 	}
+	p.relearn(ws, s)
 	count, _ := x.Total()
-	squares, _ := x.Misfit(ws, s.Start)
+	squares, _ := x.Misfit(ws, s.Start, make([]float64, len(s.Start)))
 	p.Noise = max(squares/count, leastNoise)
-	p.iterate(ws, x, s, 0, 25)
+	p.iterate(ws, x, s, 0, leastSweeps)
+	p.escape(ws, x, s)
+	p.prune(ws, x, s)
 	return p
 }
 
-// Resume goes on with a fit, on data of the same shape and units.
+// Resume goes on with a fit, on data of the same shape and units. Settings.MaxSweeps bounds the further sweeps.
 func (p *Posterior) Resume(ws *work.Space, x Data, s Settings) {
-	p.iterate(ws, x, s, 0, 10)
+	s.MaxSweeps = p.Sweeps + s.limit()
+	p.iterate(ws, x, s, 0, resumedSweeps)
+	p.escape(ws, x, s)
+	p.prune(ws, x, s)
 }
+
+func (s *Settings) limit() int { return cmp.Or(s.MaxSweeps, defaultSweeps) }
 
 func (s *Settings) isNonNeg(mode int) bool { return s.NonNeg != nil && s.NonNeg[mode] }
 
 // startAtRandom draws factors whose model is somewhat smaller than the data, under a prior of the data's size.
-func (p *Posterior) startAtRandom(shape []int, s Settings) {
+func startAtRandom(shape []int, s Settings) *Posterior {
+	p := &Posterior{Noise: warmUpNoise, DesignEffect: 1}
 	rng, variance := num.NewRand(s.Seed, 0), math.Pow(float64(s.Rank), -1/float64(len(shape)))
 	for k, size := range shape {
 		m := newMode(size, s.Rank)
@@ -159,6 +185,7 @@ func (p *Posterior) startAtRandom(shape []int, s Settings) {
 		linalg.AddDiagonal(m.Precision, 1/variance)
 		p.modes = append(p.modes, m)
 	}
+	return p
 }
 
 // iterate sweeps until the error settles. In the first warmUp sweeps nothing is learnt, and the rows
@@ -166,11 +193,12 @@ func (p *Posterior) startAtRandom(shape []int, s Settings) {
 func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least int) {
 	const ramp = 4 // sweeps over which the over-relaxation sets in and fades, and between looks at the residuals
 	count, squares := x.Total()
-	limit := cmp.Or(s.MaxSweeps, defaultSweeps)
+	limit := s.limit() - p.Sweeps
+	warmUp = min(warmUp, limit/2)
 	end, earlier := limit, math.Inf(1)
 	p.Converged = false
 	for sweep := 0; sweep < end && work.Err(ws) == nil; sweep++ {
-		relaxation := 1 + (1.8-1)*float64(min(sweep, end-1-sweep, ramp))/ramp
+		relaxation := 1 + (overRelaxation-1)*float64(min(sweep, end-1-sweep, ramp))/ramp
 		expected := p.sweep(ws, x, s, relaxation, sweep >= warmUp)
 		if work.Err(ws) != nil {
 			break
@@ -182,9 +210,13 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 		if sweep < warmUp || (sweep-warmUp)%ramp > 0 {
 			continue
 		}
-		misfit := p.review(ws, x) + count*leastNoise*1e-8
-		gain := math.Abs(math.Log(earlier/misfit)) / 2 / ramp * float64(p.Sweeps)
-		if earlier = misfit; !p.Converged && sweep+ramp >= least && gain < cmp.Or(s.Patience, 0.03) {
+		misfit := p.review(ws, x)
+		if s.untempered {
+			p.DesignEffect = 1
+		}
+		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
+		settled := sweep+ramp >= least && gain < cmp.Or(s.Patience, defaultPatience)
+		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
 		}
 	}
@@ -195,14 +227,12 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64, learn bool) (expected float64) {
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
-	spread, exact, rounding := 0.0, p.Noise < singleNoise, singleRounding
-	if learn {
-		spread = 1
-	}
+	exact, rounding := p.Noise < singleNoise, singleRounding
 	if exact {
 		rounding = doubleRounding
 	}
-	factors, moments := p.moments(ws, spread)
+	factors, moments := p.moments(ws)
+	left := len(p.modes)
 	x.Sweep(ws, factors, moments, exact, func(k int, grams, right matrix) {
 		if work.Err(ws) != nil { // the equations may be unfinished
 			return
@@ -211,6 +241,7 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 		m, e := p.modes[k], newEquations(ws, grams, right)
 		e.weight, e.rounding = 1/(p.Noise*p.DesignEffect), rounding
 		m.setCovariance(ws, e)
+		m.freedom = e.weight * e.gram.inner(m.covariance)
 		step := m.step(ws, e, s.isNonNeg(k))
 		if work.Err(ws) != nil {
 			return
@@ -218,29 +249,23 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 		kernels.Combine(m.mean.Data, 1, m.mean.Data, 1, step.Data)
 		if learn {
 			m.learn(ws, m.mean, m.covariance)
+		} else {
+			clear(m.covariance.Data)
 		}
-		if k == len(p.modes)-1 {
-			if !learn {
-				clear(m.covariance.Data)
-			}
+		if left--; left == 0 {
 			expected = max(squares-m.explained(ws, e), 0)
 			if learn {
-				p.Noise = max(expected/count, leastNoise, p.Noise*e.rounding)
+				p.Noise = max(expected/count, leastNoise)
 			}
 		}
 		kernels.Combine(m.mean.Data, 1, m.mean.Data, relaxation-1, step.Data)
 		if s.isNonNeg(k) {
 			linalg.ClipNegative(m.mean.Data)
 		}
-		if k < len(p.modes)-1 {
-			m.export(ws, factors[k], moments[k], spread)
+		if left > 0 {
+			m.export(ws, factors[k], moments[k])
 		}
 	})
-	if !learn {
-		for _, m := range p.modes {
-			clear(m.covariance.Data)
-		}
-	}
 	return expected
 }
 
@@ -262,13 +287,15 @@ func (p *Posterior) review(ws *work.Space, x Data) float64 {
 		alive = []int{0}
 	}
 	if len(alive) < p.Rank() {
-		for k, m := range p.modes {
-			p.modes[k] = m.only(alive)
-		}
+		p.keep(alive)
 	}
-	squares, effect := x.Misfit(ws, p.Factors(ws))
+	freedom := make([]float64, len(p.modes))
+	for k, m := range p.modes {
+		freedom[k] = m.freedom
+	}
+	squares, effect := x.Misfit(ws, p.Factors(ws), freedom)
 	if work.Err(ws) == nil && num.Finite(effect) {
-		p.DesignEffect = math.Pow(max(effect, 1), 1)
+		p.DesignEffect = max(effect, 1)
 	}
 	return squares
 }

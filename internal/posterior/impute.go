@@ -32,8 +32,11 @@ const (
 	FirstRank = 4
 	// A rank is better than a lower one if its error on the hidden entries is less by this fraction.
 	rankGain = 0.01
-	// Folds are added until they hold this many boxes, while they are cheap.
-	enoughBoxes, mostFolds = 400, 5
+	// Folds are added until they hold this many boxes, within a bound on their work, which is higher after a search for the rank.
+	enoughBoxes, mostFolds   = 400, 10
+	foldWork, searchFoldWork = 3.5e8, 2e10
+	// foldPatience ends the fit of a fold sooner than the last fit.
+	foldPatience = 0.1
 	// normalQuantile holds a Gaussian's share nominalCoverage.
 	normalQuantile, nominalCoverage = 1.96, 0.95
 )
@@ -49,7 +52,7 @@ func Impute(ws *work.Space, x *Entries, s Settings, maxRank int) *Imputation {
 		}
 	}
 	m, trial := &Imputation{}, s
-	trial.Patience = 0.1
+	trial.Patience = foldPatience
 	var tested check
 	first := x.hide(ws, s.Seed, 0)
 	if len(first.places) == 0 {
@@ -61,13 +64,18 @@ func Impute(ws *work.Space, x *Entries, s Settings, maxRank int) *Imputation {
 	} else {
 		m.Posterior, trial.Rank, tested, m.LimitedAt = x.findRank(ws, rest, first, trial, maxRank)
 	}
-	foldCost := float64(m.Sweeps) * x.sweepCost(trial.Rank)
-	for n := 1; n < mostFolds && len(tested) > 0 && tested.boxes() < enoughBoxes && float64(n)*foldCost < 5e8 && work.Err(ws) == nil; n++ {
+	folds := foldWork
+	if s.Rank == 0 {
+		folds = searchFoldWork
+	}
+	folds = min(mostFolds, 1+folds/(float64(m.Sweeps)*x.SweepCost(trial.Rank)))
+	for n := 1; n < int(folds) && len(tested) > 0 && tested.boxes() < enoughBoxes && work.Err(ws) == nil; n++ {
 		if f := x.hide(ws, s.Seed, n); len(f.places) > 0 {
 			rest := x.without(f.places)
 			tested = append(tested, x.test(ws, Fit(ws, rest, trial), rest, f)...)
 		}
 	}
+	s.Rank = trial.Rank
 	m.Resume(ws, x, s)
 	m.Sweeps = sweeps
 
@@ -132,10 +140,11 @@ func (x *Entries) test(ws *work.Space, p *Posterior, rest *Entries, f fold) chec
 	return c
 }
 
-// boxes counts the boxes that the entries were hidden in, as far as enoughBoxes.
+// boxes counts the boxes that the entries were hidden in.
 func (c check) boxes() int {
+	const plenty = 10 * enoughBoxes // more would change nothing
 	seen := map[uint64]bool{}
-	for i := 0; i < len(c) && len(seen) < enoughBoxes; i++ {
+	for i := 0; i < len(c) && len(seen) < plenty; i++ {
 		seen[c[i].box] = true
 	}
 	return len(seen)
@@ -171,8 +180,9 @@ func (c check) scale() float64 {
 		scores[i] = m.score
 	}
 	const least = 0.5 // on exact data the residuals are rounding, which says nothing of an undetermined entry
+	const priorBoxes = 100
 	quantile, boxes := num.NthSmallest(scores, int(nominalCoverage*float64(len(c)))), float64(c.boxes())
-	return math.Pow(max(quantile/normalQuantile, least), boxes/(boxes+10))
+	return math.Pow(max(quantile/normalQuantile, least), boxes/(boxes+priorBoxes))
 }
 
 // coverage scales the errors by half of the boxes, and counts the entries that they cover in the other half, both ways.

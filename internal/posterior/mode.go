@@ -16,15 +16,18 @@ type mode struct {
 	mean       matrix
 	covariance packed
 	Prior
+	// freedom is the effective number of parameters: the trace of the hat matrix in the last update.
+	freedom float64
 }
 
 func newMode(size, rank int) *mode {
-	return &mode{newMatrix(rank, size), packed{newMatrix(pairs(rank), size), rank}, newPrior(rank)}
+	return &mode{mean: newMatrix(rank, size), covariance: packed{newMatrix(pairs(rank), size), rank}, Prior: newPrior(rank)}
 }
 
 // only returns a copy of the mode with some of its terms, which are in order.
 func (m *mode) only(terms []int) *mode {
 	c := newMode(m.mean.Cols, len(terms))
+	c.freedom = m.freedom
 	for r, old := range terms {
 		copy(c.mean.Row(r), m.mean.Row(old))
 		c.Centre[r], c.Lag[r] = m.Centre[old], m.Lag[old]
@@ -41,18 +44,18 @@ func (m *mode) only(terms []int) *mode {
 // momentColumns is the width of a matrix of second moments: its rows are whole vectors for the kernels.
 func momentColumns(rank int) int { return num.RoundUp(pairs(rank), 8) }
 
-// export writes the factor, and each row's packed second moment, with the covariance times spread.
-func (m *mode) export(ws *work.Space, factor, moments matrix, spread float64) {
+// export writes the factor, and each row's packed second moment.
+func (m *mode) export(ws *work.Space, factor, moments matrix) {
 	defer work.Scope(ws).End()
 	kernels.Transpose(factor, blas.Trans, m.mean)
 	rank := m.mean.Rows
-	room, keep := work.Slice[float64](ws, pairs(rank)*batch), filled(ws, batch, spread)
+	room, ones := work.Slice[float64](ws, pairs(rank)*batch), filled(ws, batch, 1)
 	for from := 0; from < factor.Rows; from += batch {
 		n := min(batch, factor.Rows-from)
 		second, mean := packed{blas.NewMatrix(pairs(rank), n, room), rank}, columns(m.mean, from, n)
 		second.CopyFrom(columns(m.covariance.matrix, from, n))
 		for r := range rank {
-			kernels.ScaleColumns(second.from(r, r), mean.RowRange(r, rank-r), mean.Row(r), keep[:n])
+			kernels.ScaleColumns(second.from(r, r), mean.RowRange(r, rank-r), mean.Row(r), ones[:n])
 		}
 		kernels.Transpose(moments.Block(from, 0, n, pairs(rank)), blas.Trans, second.matrix)
 	}

@@ -26,7 +26,7 @@ func newPredictor(ws *work.Space, p *Posterior, x *Entries) *Predictor {
 	levels, empty := x.noiseLevels(ws, q.factors, p.Noise), x.EmptySlices(ws)
 	for k, m := range p.modes {
 		v := newMatrix(m.mean.Cols, last+1)
-		m.export(ws, q.factors[k], v, 1)
+		m.export(ws, q.factors[k], v)
 		if len(empty[k]) > 0 {
 			widen(ws, v, q.factors[k], empty[k], m.Centre)
 		}

@@ -124,7 +124,7 @@ func (p *Prior) learn(ws *work.Space, mean matrix, covariance packed) {
 }
 
 // learnOrder sets the centre, and each term's lag by regression. The lags are kept if they pay for their
-// number by the Bayesian information criterion.
+// number by Akaike's criterion.
 func (p *Prior) learnOrder(ws *work.Space, mean matrix, covariance packed) {
 	defer work.Scope(ws).End()
 	size, n, gain := mean.Cols, float64(mean.Cols), 0.0
@@ -136,7 +136,7 @@ func (p *Prior) learnOrder(ws *work.Space, mean matrix, covariance packed) {
 		p.Lag[r] = kernels.Dot(d[1:], d[:size-1]) / (total * (1 + 1/n))
 		gain -= n * math.Log1p(-p.Lag[r]*p.Lag[r])
 	}
-	if gain <= 1*float64(mean.Rows)*math.Log(n) {
+	if gain <= 2*float64(mean.Rows+1) {
 		clear(p.Lag)
 	}
 }
