@@ -150,3 +150,19 @@ func TestPriorIsLearnt(t *testing.T) {
 		}
 	}
 }
+
+func TestNeighboursAreThePriorsOtherBlocks(t *testing.T) {
+	const size, rank = 6, 3
+	rng := num.NewRand(17, 0)
+	m, joint := orderedMode(rng, size, rank)
+	step, got, want := ref.Matrix[float64](rng, rank, size), newMatrix(rank, size), newMatrix(rank, size)
+	m.addNeighbours(space(t), got, step)
+	for a := range size * rank {
+		for b := range size * rank {
+			if a/rank != b/rank {
+				want.Row(a % rank)[a/rank] -= joint.At(a, b) * step.At(b%rank, b/rank)
+			}
+		}
+	}
+	ref.Close(t, "the gradient", got.Data, want.Data, 1e-13)
+}
