@@ -93,7 +93,7 @@ func (p *Posterior) Rank() int { return p.modes[0].mean.Rows }
 func (p *Posterior) Prior(mode int) Prior { return p.modes[mode].Prior }
 
 // Factors returns the posterior means, in memory of ws, which may be nil.
-func (p *Posterior) Factors(ws *work.Space) []matrix {
+func (p *Posterior) Factors(ws *work.Space) []blas.Matrix[float64] {
 	factors := make([]matrix, len(p.modes))
 	for k, m := range p.modes {
 		factors[k] = transposed(ws, m.mean)

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 )
@@ -139,4 +140,16 @@ func TestStandardErrorAgreesWithDraws(t *testing.T) {
 	}
 	ref.Near(t, "the mean, in errors", sum/draws/stdErr, 0, 0.02)
 	ref.Near(t, "the deviation, in errors", math.Sqrt(squares/draws)/stdErr, 1, 0.02)
+}
+
+func TestThreadsChangeOnlyRounding(t *testing.T) {
+	p := planted(num.NewRand(18, 0), []int{700, 150}, 12, 0.3, boxes(0.5))
+	var models [][]float64
+	for _, threads := range []int{1, 3} {
+		ws, call := work.Begin(t.Context(), nil, threads)
+		fit := Fit(ws, p.entries(ws), Settings{Rank: 24, MaxSweeps: 4})
+		models = append(models, ref.Expand(ones(fit.Rank()), fit.Factors(nil)))
+		call.End()
+	}
+	ref.Close(t, "the model", models[1], models[0], 1e-4)
 }

@@ -23,7 +23,7 @@ func newPredictor(ws *work.Space, p *Posterior, x *Entries) *Predictor {
 	defer work.Scope(ws).End()
 	rank, last := p.Rank(), pairs(p.Rank())
 	q := &Predictor{factors: p.Factors(nil), scale: x.Scale, errorScale: x.Scale}
-	levels, empty := x.noiseLevels(ws, q.factors, p.Noise), x.EmptySlices(ws)
+	levels, empty := x.noiseLevels(ws, q.factors), x.EmptySlices(ws)
 	for k, m := range p.modes {
 		v := newMatrix(m.mean.Cols, last+1)
 		m.export(ws, q.factors[k], v)
@@ -57,8 +57,8 @@ func widen(ws *work.Space, moments, factor matrix, rows []int, centre []float64)
 	}
 }
 
-// noiseLevels fits a model of rank one to the squared residuals, over the noise's variance. Each level is shrunk to one.
-func (x *Entries) noiseLevels(ws *work.Space, factors []matrix, noise float64) []matrix {
+// noiseLevels fits a model of rank one to the squared residuals, over their mean. Each level is shrunk to one.
+func (x *Entries) noiseLevels(ws *work.Space, factors []matrix) []matrix {
 	levels := x.ones(ws)
 	defer work.Scope(ws).End()
 	const rounds, priorEntries = 2, 10
