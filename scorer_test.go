@@ -89,7 +89,9 @@ func TestScorerPrepares(t *testing.T) {
 
 func testScorerPrepares[T tensor.Scalar](t *testing.T) {
 	raw, all := scans[T](8)
-	for _, steps := range []prepare.Steps{all, {Drops: all.Drops}, {Scale: all.Scale}, {Center: all.Center}} {
+	interpolated := all
+	interpolated.Raman, interpolated.Interpolate = 8, true
+	for _, steps := range []prepare.Steps{all, interpolated, {Scatter: 15, Interpolate: true}, {Drops: all.Drops}, {Scale: all.Scale}, {Center: all.Center}} {
 		prepared, record, err := prepare.Apply(raw, steps)
 		m := bench.Random[T](ref.Must(prepared.Tensor, err).Shape(), 2, 0, 1).Truth
 		checkScorer(t, withGaps(slicesAlong(raw.Tensor, 0, 4, 1), 0.1, 1), m, 0, cpd.ScorerOptions[T]{Preparation: record})

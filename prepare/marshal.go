@@ -22,6 +22,8 @@ type typedRecord struct {
 
 	BlankOf         []int `json:",omitempty"`
 	ExcitationFirst bool  `json:",omitempty"`
+	SecondRaman     bool  `json:",omitempty"`
+	Interpolate     bool  `json:",omitempty"`
 }
 
 // typedOffset has one of its fields set.
@@ -53,7 +55,7 @@ func (r *Record) marshal(write func(any) ([]byte, error)) ([]byte, error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
 	}
-	t := &typedRecord{r.Shape, r.Axes, r.Kept, typed(r.Blank), r.BlankName, r.Scatter, r.Raman, r.Emptied, nil, r.Scales, r.BlankOf, r.ExcitationFirst}
+	t := &typedRecord{r.Shape, r.Axes, r.Kept, typed(r.Blank), r.BlankName, r.Scatter, r.Raman, r.Emptied, nil, r.Scales, r.BlankOf, r.ExcitationFirst, r.SecondRaman, r.Interpolate}
 	for _, mean := range r.Means {
 		t.Means = append(t.Means, typed(mean))
 	}
@@ -65,7 +67,7 @@ func (r *Record) unmarshal(read func(*typedRecord) error) error {
 	if err := read(&t); err != nil {
 		return err
 	}
-	whole := Record{t.Shape, t.Axes, t.Kept, t.Blank.value(), t.BlankName, t.BlankOf, t.Scatter, t.Raman, t.ExcitationFirst, t.Emptied, nil, t.Scales}
+	whole := Record{t.Shape, t.Axes, t.Kept, t.Blank.value(), t.BlankName, t.BlankOf, t.Scatter, t.Raman, t.ExcitationFirst, t.Emptied, nil, t.Scales, t.SecondRaman, t.Interpolate}
 	for _, mean := range t.Means {
 		whole.Means = append(whole.Means, mean.value())
 	}

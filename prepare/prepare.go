@@ -1,7 +1,7 @@
 // Package prepare readies measured data for a fit: it drops slices, subtracts a
-// blank, masks scatter, centers and scales, in that order. NaN entries are
-// missing: they stay so, and count in no mean or scale. No function changes its
-// input.
+// blank, masks or interpolates scatter, centers and scales, in that order. NaN
+// entries are missing: they stay so, unless they are interpolated as scatter, and
+// count in no mean or scale. No function changes its input.
 //
 // [Apply] also returns a [Record], with which [Repeat] treats new samples alike
 // and [Restore] returns a model's entries to the original units.
@@ -25,12 +25,17 @@ type Steps struct {
 	Blanks []Blank
 	// Scatter and Raman are widths in nm, for emission in mode 1 and excitation in mode 2,
 	// or the other way round if the signal or the modes' names show that. Scatter masks Rayleigh scatter: em < ex + Scatter, and em within
-	// Scatter of 2·ex. Raman masks em within Raman of water's Raman line.
+	// Scatter of 2·ex. Raman masks em within Raman of water's Raman line, and of twice its wavelength.
 	Scatter, Raman float64
 	// Center lists the modes across which the mean is subtracted.
 	Center []int
 	// Scale lists the modes whose slices are given a root mean square of 1.
 	Scale []int
+	// Interpolate fills what Scatter and Raman mask. Emission up to ex − Scatter becomes zero, and each band a straight line along
+	// emission between the kept entries beside it, or the value of the only one. A band beside a gap stays missing.
+	Interpolate bool
+	// NoSecondRaman leaves the second order of the Raman line as it was measured.
+	NoSecondRaman bool
 }
 
 // Data is a tensor with an axis for each mode, or none.
@@ -51,6 +56,7 @@ func Apply[T tensor.Scalar](raw Data[T], s Steps) (Data[T], *Record, error) {
 	}
 	r := &Record{
 		Shape: shape, Axes: cloneAxes(raw.Axes, len(shape)), Scatter: s.Scatter, Raman: s.Raman,
+		SecondRaman: s.Raman != 0 && !s.NoSecondRaman, Interpolate: s.Interpolate,
 		Means: make([]tensor.Any, len(shape)), Scales: make([][]float64, len(shape)),
 	}
 	if s.Blank != nil {
@@ -77,6 +83,10 @@ func Apply[T tensor.Scalar](raw Data[T], s Steps) (Data[T], *Record, error) {
 		}
 		before := emptySlices(x)
 		mask(r, x, axes)
+		if err := noInfinity(x, r.Kept, "the data"); err != nil { // before it spreads into a band
+			return Data[T]{}, nil, err
+		}
+		interpolate(r, x, axes)
 		r.Emptied = emptySlices(x)
 		if len(r.Emptied[0]) == len(r.Kept[0]) {
 			return Data[T]{}, nil, fmt.Errorf("%w: masking scatter leaves no entry; emission must be mode 1 and excitation mode 2, in the width's units", tensor.ErrOption)

@@ -37,6 +37,9 @@ type Record struct {
 	Means []tensor.Any
 	// Scales[k] is nil, or what each prepared slice of mode k was divided by.
 	Scales [][]float64
+
+	// SecondRaman reports that the second order of the Raman line was masked too, and Interpolate that the bands were then filled.
+	SecondRaman, Interpolate bool
 }
 
 // PreparedShape returns the shape that remains after the drops.
@@ -94,7 +97,10 @@ func (r *Record) PreparedAxes() []Axis {
 
 // Steps returns steps that do the same to the same raw data.
 func (r *Record) Steps() Steps {
-	s := Steps{Scatter: r.Scatter, Raman: r.Raman, Center: r.centered(), Scale: r.scaled()}
+	s := Steps{
+		Scatter: r.Scatter, Raman: r.Raman, NoSecondRaman: r.Raman != 0 && !r.SecondRaman, Interpolate: r.Interpolate,
+		Center: r.centered(), Scale: r.scaled(),
+	}
 	for k := range r.Shape {
 		d := Drop{Mode: k}
 		for i := range r.dropped(k) {
@@ -153,15 +159,7 @@ func (r *Record) Describe() (lines []string) {
 	} else if r.Blank != nil {
 		lines = append(lines, "subtracted the blank "+cmp.Or(r.BlankName, "scan"))
 	}
-	if r.masks() && r.ExcitationFirst {
-		lines = append(lines, "took mode 1 for the excitation and mode 2 for the emission, as the signal or their names show")
-	}
-	if r.Scatter > 0 {
-		lines = append(lines, fmt.Sprintf("masked first- and second-order scatter, with width %g", r.Scatter))
-	}
-	if r.Raman > 0 {
-		lines = append(lines, fmt.Sprintf("masked water's Raman band, with width %g", r.Raman))
-	}
+	lines = append(lines, r.describeBands()...)
 	for k, empty := range r.Emptied {
 		var names []string
 		for _, i := range empty {

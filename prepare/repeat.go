@@ -13,7 +13,8 @@ import (
 // Repeat prepares new raw samples, which lie along a mode, with the recorded
 // blank, means and scales. One sample may lack that mode. The other modes are
 // matched by values or labels where both have them, so the samples may have
-// fewer, in any order; the axes that are returned say which.
+// fewer, in any order; the axes that are returned say which. Scatter is
+// interpolated between the wavelengths that they have.
 //
 // Drops and scales along the samples' mode belong to the old samples and are
 // left out, the scales with a warning. Means that differ from one old sample to the next
@@ -37,6 +38,9 @@ func Repeat[T tensor.Scalar](r *Record, raw Data[T], mode int) (prepared Data[T]
 func repeat[T tensor.Scalar](r *Record, raw Data[T], mode int, blankOf []int) (prepared Data[T], warnings []string, err error) {
 	if others := without(r.centered(), []int{mode}); len(others) > 0 {
 		return Data[T]{}, nil, fmt.Errorf("%w: the data was centered across mode %d, so each stored mean belongs to one fitted sample, and cannot apply to new ones along mode %d", tensor.ErrOption, others[0], mode)
+	}
+	if r.Interpolate && mode == r.emissionMode() {
+		return Data[T]{}, nil, fmt.Errorf("%w: the scatter was interpolated along mode %d, the emission, so new slices of that mode cannot be prepared without the old ones", tensor.ErrOption, mode)
 	}
 	// Each entry that stays has an index in the new data, in the old raw data and in the prepared data.
 	shape, axes := raw.Tensor.Shape(), r.PreparedAxes()
@@ -68,6 +72,7 @@ func repeat[T tensor.Scalar](r *Record, raw Data[T], mode int, blankOf []int) (p
 	if r.Blank != nil {
 		subtract("blank", func() { addBlanks(x, -1, r.Blank, inRaw, blankOf) })
 	}
+	interpolate(r, x, axes)
 	if r.Means[mode] != nil {
 		subtract("mean", func() { add(x, -1, offsetAt[T](r.Means[mode], mode, inPrepared), mode) })
 	}

@@ -3,19 +3,24 @@ package prepare
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/scatter"
 	"github.com/cpd/cpd/tensor"
 )
 
-const (
-	rows, columns = 1, 2 // the modes of a scan
-	// waterShift is the wavenumber of water's O–H stretch, 3400 cm⁻¹, in nm⁻¹.
-	waterShift = 3400e-7
-)
+const rows, columns = 1, 2 // the modes of a scan
 
 func (r *Record) masks() bool { return r.Scatter != 0 || r.Raman != 0 }
+
+func (r *Record) emissionMode() int {
+	if r.ExcitationFirst {
+		return columns
+	}
+	return rows
+}
 
 // checkBands reports what keeps the bands from being found on some axes.
 func (r *Record) checkBands(axes []Axis) error {
@@ -24,17 +29,22 @@ func (r *Record) checkBands(axes []Axis) error {
 			return fmt.Errorf("%w: the width of a band of scatter is %g, and must be positive and finite", tensor.ErrOption, width)
 		}
 	}
+	if r.Interpolate && !r.masks() {
+		return fmt.Errorf("%w: Steps.Interpolate needs the bands to interpolate, from Steps.Scatter or Steps.Raman", tensor.ErrOption)
+	}
 	for k := rows; k <= columns && r.masks(); k++ {
 		if k >= len(axes) || axes[k].Values == nil {
 			return fmt.Errorf("%w: masking scatter needs wavelengths as axis values, emission in mode 1 and excitation in mode 2, and mode %d has none", tensor.ErrOption, k)
+		}
+		if r.Interpolate && slices.ContainsFunc(axes[k].Values, func(v float64) bool { return !num.Finite(v) }) {
+			return fmt.Errorf("%w: Steps.Interpolate needs finite wavelengths, and mode %d has another value", tensor.ErrOption, k)
 		}
 	}
 	return nil
 }
 
-func (r *Record) inBand(em, ex float64) bool {
-	return r.Scatter > 0 && (em < ex+r.Scatter || math.Abs(em-2*ex) <= r.Scatter) ||
-		r.Raman > 0 && math.Abs(em-ex/(1-waterShift*ex)) <= r.Raman
+func (r *Record) bands() scatter.Bands {
+	return scatter.Bands{Rayleigh: r.Scatter, Raman: r.Raman, SecondRaman: r.SecondRaman}
 }
 
 // mask makes the entries in the bands missing.
@@ -43,10 +53,41 @@ func mask[T tensor.Scalar](r *Record, x *tensor.Dense[T], axes []Axis) {
 		if r.ExcitationFirst {
 			em, ex = ex, em
 		}
-		if r.inBand(em, ex) {
+		if r.bands().Covers(em, ex) {
 			num.Fill(run, num.From[T](math.NaN()))
 		}
 	})
+}
+
+// interpolate fills the bands, if the record says so.
+func interpolate[T tensor.Scalar](r *Record, x *tensor.Dense[T], axes []Axis) {
+	if r.Interpolate {
+		run := num.Product(x.Shape()[columns+1:]) * num.Words[T]()
+		scatter.NewInterpolation(r.bands(), axes[rows].Values, axes[columns].Values, r.ExcitationFirst, run).Apply(num.Floats(x.Data()))
+	}
+}
+
+// describeBands says what was done to the scatter.
+func (r *Record) describeBands() (lines []string) {
+	if r.masks() && r.ExcitationFirst {
+		lines = append(lines, "took mode 1 for the excitation and mode 2 for the emission, as the signal or their names show")
+	}
+	if r.Scatter > 0 {
+		lines = append(lines, fmt.Sprintf("masked first- and second-order scatter, with width %g", r.Scatter))
+	}
+	if r.Raman > 0 && r.SecondRaman {
+		lines = append(lines, fmt.Sprintf("masked water's Raman band and its second order, with width %g", r.Raman))
+	} else if r.Raman > 0 {
+		lines = append(lines, fmt.Sprintf("masked water's Raman band, with width %g", r.Raman))
+	}
+	if r.Interpolate {
+		line := "interpolated the bands along emission"
+		if r.Scatter > 0 {
+			line += ", with zeros below the first"
+		}
+		lines = append(lines, line+"; the errors count those entries as measured")
+	}
+	return lines
 }
 
 // eachPair visits the runs of entries that share both wavelengths.

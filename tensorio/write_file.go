@@ -17,6 +17,7 @@ import (
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
 	"github.com/cpd/cpd/tensorio/internal/netcdf"
 	"github.com/cpd/cpd/tensorio/internal/npy"
+	"github.com/cpd/cpd/tensorio/internal/table"
 )
 
 // Storage says how [WriteFile] and [WriteTucker] store a value.
@@ -27,6 +28,8 @@ type Storage struct {
 	Estimated bool
 	// Native gives the variable of a .nc the name, type and packing of [File.Quantity]. Without it, that is X in double precision.
 	Native bool
+	// Named gives the name of [File.Quantity] to the variable of a .nc, and to the column of entries in a .csv.
+	Named bool
 }
 
 // arrayWriters are the formats that hold named arrays, by their extensions.
@@ -60,7 +63,10 @@ func writeFile[T tensor.Scalar](ctx context.Context, path string, value tensor.T
 	if err := checkValue(value, f.Axes); err != nil {
 		return nil, err
 	}
-	extension := extensionOf(path)
+	extension, name := extensionOf(path), ""
+	if how.Named {
+		name = f.Quantity.Name
+	}
 	write := func(w io.Writer) error { return Encode(ctx, w, extension, value, f.Axes...) }
 	if writeArrays := arrayWriters[extension]; writeArrays != nil {
 		arrays, err := arraysOf(ctx, value, f, how)
@@ -68,10 +74,14 @@ func writeFile[T tensor.Scalar](ctx context.Context, path string, value tensor.T
 			return nil, err
 		}
 		write = func(w io.Writer) error { return writeArrays(cancellable{ctx, w}, arrays) }
+	} else if extension == ".csv" {
+		write = func(w io.Writer) error {
+			return table.WriteNamed(cancellable{ctx, w}, value, internalAxes(f.Axes), name)
+		}
 	} else if extension == ".nc" {
 		q := f.quantityAsPrepared()
 		if !how.Native {
-			q = Quantity{Units: q.Units, Calendar: q.Calendar}
+			q = Quantity{Name: name, Units: q.Units, Calendar: q.Calendar}
 		}
 		about := netcdf.About{Quantity: codec.Quantity(q)}
 		if f.FilledGaps > 0 {

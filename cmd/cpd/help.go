@@ -14,7 +14,7 @@ var commandGroups = []cli.Group{
 var flagGroups = []cli.Group{
 	{Title: "Usual flags", Names: "rank terms ranks max share mode forget remainder region original-units native symmetrize complex save scans nonneg out report json"},
 	{Title: "Reading", Names: "var shape modes value count absent decimal encoding dtype column-major"},
-	{Title: "Preparing", Names: "drop blank scatter raman center scale"},
+	{Title: "Preparing", Names: "drop blank scatter raman interpolate center scale"},
 	{Title: "Loss and weights", Names: "loss weights set-weights ridge"},
 	{Title: "Constraints", Names: "unimodal simplex orthogonal same fixed l1 smooth unconstrained"},
 	{Title: "Verdict", Names: "sample-mode split-half no-verdict"},

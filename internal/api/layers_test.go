@@ -20,7 +20,7 @@ const module = "github.com/cpd/cpd"
 // layers only. A name that ends in /... covers a tree, which is in one layer.
 var layers = [][]string{
 	{"internal/base/num", "internal/base/gate", "internal/base/wholefile", "internal/base/unit", "finding", "internal/loss"},
-	{"internal/base/axis", "internal/base/jsonnum", "internal/base/team", "internal/base/compiled"},
+	{"internal/base/axis", "internal/base/jsonnum", "internal/base/team", "internal/base/compiled", "internal/scatter"},
 	{"blas"},
 	{"internal/base/work", "internal/base/wire", "constraint"},
 	{"lapack", "internal/multistart"},

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -103,6 +104,11 @@ func prepareSamples[T tensor.Scalar](s *Score, r *prepare.Record, samples *tenso
 		r, steps, samples.Axes = &rest, samples.Preparation.Describe(), allAxes(samples)
 	}
 	x := samples.Value.(*tensor.Dense[T])
+	if r.Interpolate { // an entry of weight 0 is no neighbour to interpolate from
+		if x, _, err = weighted.Spread(context.Background(), x, s.Options.Weights); err != nil {
+			return nil, fmt.Errorf("Options.Weights: %w", err)
+		}
+	}
 	data, skipped, err := prepare.Repeat(r, prepare.Data[T]{Tensor: x, Axes: toPrepare(samples.Axes)}, s.Mode)
 	if err != nil {
 		return nil, err

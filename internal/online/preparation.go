@@ -6,6 +6,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/scatter"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
@@ -13,9 +14,10 @@ import (
 
 // preparation is [prepare.Repeat] for one sample, worked out in advance. A nil field does nothing.
 type preparation[T num.Scalar] struct {
-	kept  []run     // of the raw entries
-	shift []T       // to add; NaN where an entry is masked
-	gain  []float64 // to multiply each real number by
+	kept  []run                  // of the raw entries
+	bands *scatter.Interpolation // it is linear, so it may come before the blank
+	shift []T                    // to add; NaN where an entry is masked
+	gain  []float64              // to multiply each real number by
 }
 
 type run struct{ from, to int }
@@ -27,6 +29,9 @@ func newPreparation[T num.Scalar](r *prepare.Record, mode int) (p preparation[T]
 	entries := len(p.shift)
 	if !slices.ContainsFunc(p.shift, func(v T) bool { return v != 0 }) {
 		p.shift = nil
+	}
+	if r.Interpolate {
+		p.bands = interpolationOf[T](r, mode)
 	}
 	offsets, scaled := []int{0}, false
 	var gains []blas.Matrix[float64]
@@ -53,6 +58,14 @@ func newPreparation[T num.Scalar](r *prepare.Record, mode int) (p preparation[T]
 		kernels.KhatriRao(blas.NewMatrix(len(p.gain), 1, p.gain), append(gains, blas.NewMatrix(words, 1, []float64{1, 1}[:words])))
 	}
 	return p, nil
+}
+
+// interpolationOf takes a mode of samples that is neither of a scan's, which are 1 and 2.
+func interpolationOf[T num.Scalar](r *prepare.Record, mode int) *scatter.Interpolation {
+	axes, shape := r.PreparedAxes(), r.PreparedShape()
+	shape[mode] = 1
+	bands := scatter.Bands{Rayleigh: r.Scatter, Raman: r.Raman, SecondRaman: r.SecondRaman}
+	return scatter.NewInterpolation(bands, axes[1].Values, axes[2].Values, r.ExcitationFirst, num.Product(shape[3:])*num.Words[T]())
 }
 
 // SampleShape returns a shape without the samples' mode.
@@ -88,7 +101,7 @@ func runsOf(offsets []int) (runs []run) {
 
 // apply takes the n prepared entries of a raw sample, or returns the sample if there is nothing to do.
 func (p *preparation[T]) apply(ws *work.Space, x []T, n int) []T {
-	if p.kept == nil && p.shift == nil && p.gain == nil {
+	if p.kept == nil && p.bands == nil && p.shift == nil && p.gain == nil {
 		return x
 	}
 	y := work.Slice[T](ws, n)
@@ -97,6 +110,13 @@ func (p *preparation[T]) apply(ws *work.Space, x []T, n int) []T {
 		for _, r := range p.kept {
 			at += copy(y[at:], x[r.from:r.to])
 		}
+		x = y
+	}
+	if p.bands != nil {
+		if p.kept == nil {
+			copy(y, x)
+		}
+		p.bands.Apply(num.Floats(y))
 		x = y
 	}
 	if p.shift != nil {

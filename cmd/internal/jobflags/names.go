@@ -23,6 +23,7 @@ var names = map[string]string{
 	"Options.Group": "mpirun",
 
 	"Steps.Blank": "--blank", "Steps.Center": "--center", "Steps.Scale": "--scale",
+	"Steps.Scatter": "--scatter", "Steps.Raman": "--raman", "Steps.Interpolate": "--interpolate",
 
 	"Job.Rank": "--rank", "Job.Start": "--init", "Job.Fixed": "--fixed", "Job.Out": "--out", "Job.RemainderOut": "--remainder-out",
 	"Job.Mode": "--mode", "Job.Share": "--share", "Job.SetWeights": "--set-weights", "Job.Symmetrize": "--symmetrize",

@@ -12,7 +12,7 @@ import (
 )
 
 // preparationName matches the arrays that store a record of preparation.
-var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|blank_of|excitation_first|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
+var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|blank_of|excitation_first|second_raman|interpolate|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
 
 func indexArray(name string, indices []int) Array {
 	a := Array{Name: name, Shape: []int{len(indices)}}
@@ -51,6 +51,12 @@ func PreparedArrays[T tensor.Scalar](m *tensor.CP[T], r *prepare.Record) ([]Arra
 	if r.ExcitationFirst {
 		arrays = append(arrays, wholeNumber("excitation_first", 1))
 	}
+	if r.SecondRaman {
+		arrays = append(arrays, wholeNumber("second_raman", 1))
+	}
+	if r.Interpolate {
+		arrays = append(arrays, wholeNumber("interpolate", 1))
+	}
 	rawAxes := make([]codec.Axis, len(r.Axes))
 	for k, a := range r.Axes {
 		rawAxes[k] = codec.Axis{Labels: a.Labels, Values: a.Values}
@@ -74,6 +80,7 @@ func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.
 		return nil, s.Err
 	}
 	r := &prepare.Record{Shape: s.indices("raw_shape", 0), Scatter: s.scalar("scatter"), Raman: s.scalar("raman"), ExcitationFirst: s.scalar("excitation_first") != 0}
+	r.SecondRaman, r.Interpolate = s.scalar("second_raman") != 0, s.scalar("interpolate") != 0
 	shape := model.Shape()
 	if s.Err == nil && len(r.Shape) != len(shape) {
 		s.Err = codec.Malformed("the model has shape %v, and its raw data %v", shape, r.Shape)

@@ -43,6 +43,11 @@ func formatEntry[T tensor.Scalar](v T) string {
 
 // Write writes a CP model's factors, or a real tensor as a long table.
 func Write[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []codec.Axis) error {
+	return WriteNamed(w, value, axes, "")
+}
+
+// WriteNamed is [Write] with a name for a long table's column of entries. The default is "value".
+func WriteNamed[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []codec.Axis, name string) error {
 	if len(axes) == 0 {
 		axes = make([]codec.Axis, len(value.Shape()))
 	}
@@ -56,7 +61,7 @@ func Write[T tensor.Scalar](w io.Writer, value tensor.Tensor[T], axes []codec.Ax
 		if num.IsComplex[T]() {
 			return fmt.Errorf("%w: a table cannot hold complex entries; write .npy, .npz or .mat", tensor.ErrOption)
 		}
-		if err := writeLongRows(out, v, axes); err != nil {
+		if err := writeLongRows(out, v, axes, cmp.Or(name, "value")); err != nil {
 			return err
 		}
 	default:
@@ -89,12 +94,12 @@ func writeModelRows[T tensor.Scalar](out *csv.Writer, m *tensor.CP[T], axes []co
 	}
 }
 
-func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []codec.Axis) error {
+func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []codec.Axis, column string) error {
 	row, shape := make([]string, len(axes)+1), x.Shape()
 	for k, a := range axes {
 		row[k] = escapeFormula(cmp.Or(a.Name, fmt.Sprint("mode_", k)))
 	}
-	row[len(axes)] = "value"
+	row[len(axes)] = escapeFormula(column)
 	if name, ok := plaintext.FirstRepeated(len(row), func(k int) string { return row[k] }); ok {
 		return fmt.Errorf("%w: the table would have two columns named %q; write .npz or .mat", tensor.ErrOption, name)
 	}
