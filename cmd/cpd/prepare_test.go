@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,6 +19,7 @@ import (
 
 func TestFluorescencePage(t *testing.T) {
 	commands := regexp.MustCompile(`(?m)^cpd (.*)$`).FindAllStringSubmatch(textOf("../../docs/fluorescence.md"), -1)
+	commands = slices.DeleteFunc(commands, func(c []string) bool { return strings.Contains(c[1], "dom.npz") }) // it has a test of its own
 	t.Chdir(t.TempDir())
 	last := map[string]map[string]any{}
 	for _, c := range commands {
@@ -54,7 +56,7 @@ func TestFluorescencePage(t *testing.T) {
 	}
 	for flags, cause := range map[string]string{
 		"--drop 0:nobody": "no such label", "--drop 2:0..999": "leaves nothing", "--drop 2:1..2": "from 240 to 400", "--drop 0:@13": "@0 to @12",
-		"--drop 3:@0": "no mode 3", "--drop s07": "a colon", "--scatter 900": "leaves no entry", "--raman -1": "positive", "--blank x": "not found", "--scale 5": "no mode 5",
+		"--drop 3:@0": "no mode 3", "--drop s07": "a colon", "--scatter 900": "leaves no entry", "--raman -1": "positive", "--interpolate": "--scatter or --raman", "--blank x": "not found", "--scale 5": "no mode 5",
 	} {
 		if status, _, message := invoke(t, "fit scans --rank 1 "+flags); status == 0 || !strings.Contains(message, cause) {
 			t.Errorf("%s: status %d, %s", flags, status, message)
