@@ -13,7 +13,7 @@ var program = cli.Program{
 	Name:          "cpd",
 	Summary:       "cpd computes canonical polyadic (CP, PARAFAC) decompositions of tensors",
 	CommandGroups: commandGroups, FlagGroups: flagGroups, Explain: jobflags.Explain,
-	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, scoreCommand, updateCommand, compressCommand, symCommand, blocksCommand, coupleCommand, parafac2Command, infoCommand, convertCommand, versionCommand},
+	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, imputeCommand, scoreCommand, updateCommand, compressCommand, symCommand, blocksCommand, coupleCommand, parafac2Command, infoCommand, convertCommand, versionCommand},
 }
 
 func main() { launchOf(os.Getenv).guard(program).Main() }

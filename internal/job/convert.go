@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
@@ -33,7 +32,7 @@ type ConvertResult struct {
 
 // Run runs the job.
 func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
-	if err := cmp.Or(c.check(), CheckOutput(c.Out, append(slices.Clip(TensorExtensions), ".nc"), c.Inputs...)); err != nil {
+	if err := cmp.Or(c.check(), CheckOutput(c.Out, EntryExtensions, c.Inputs...)); err != nil {
 		return nil, err
 	}
 	if c.OriginalUnits && (c.Region != nil || !hasExtension(c.Out, ".csv")) {
@@ -61,15 +60,11 @@ func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResul
 			split = found(finding.FormatLimit, "netCDF has no complex type, so the real and imaginary parts lie along a last dimension, 'complex'")
 		}
 	}
-	var unused []finding.Finding
-	if c.Native && !hasExtension(c.Out, ".nc") {
-		unused = found(finding.NotApplied, "only a .nc is written with the variable's original name and type")
-	}
 	shape, lost, err := write(ctx, c, file)
 	if err != nil {
 		return nil, err
 	}
-	return &ConvertResult{c.Out, shape, c.notes(file.Findings, unused, split, lost)}, nil
+	return &ConvertResult{c.Out, shape, c.notes(file.Findings, unusedNative(c.Native, c.Out), split, lost)}, nil
 }
 
 func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensorio.File) (shape []int, lost []finding.Finding, err error) {

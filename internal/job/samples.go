@@ -43,9 +43,7 @@ func (c *Common) readFollowing(model *tensorio.File, mode int, o *cpd.Options, d
 		return nil, err
 	}
 	if o.Absent = reading.Absent; inherited {
-		file.Findings = slices.DeleteFunc(file.Findings, func(f finding.Finding) bool {
-			return f.Code == finding.NotApplied && strings.Contains(f.Message, "Options.Absent")
-		})
+		file.Findings = withoutUnusedAbsent(file.Findings)
 	}
 	if err := cmp.Or(checkKinds(model, file), checkQuantity(model, file, "the model", "the data")); err != nil {
 		return nil, err
@@ -54,6 +52,13 @@ func (c *Common) readFollowing(model *tensorio.File, mode int, o *cpd.Options, d
 		return nil, err
 	}
 	return file, c.rearranging(file, o).onModes(model, mode)
+}
+
+// withoutUnusedAbsent drops the finding that Options.Absent had no effect, for a job that set it itself.
+func withoutUnusedAbsent(findings []finding.Finding) []finding.Finding {
+	return slices.DeleteFunc(findings, func(f finding.Finding) bool {
+		return f.Code == finding.NotApplied && strings.Contains(f.Message, "Options.Absent")
+	})
 }
 
 // checkKinds refuses a model that is not a CP model, and samples that cannot be placed in it.

@@ -21,6 +21,9 @@ var (
 	TensorExtensions = []string{".npy", ".npz", ".mat", ".csv"}
 )
 
+// EntryExtensions are those of the files that can hold a tensor's entries.
+var EntryExtensions = append(slices.Clip(TensorExtensions), ".nc")
+
 // CheckOutput finds what would keep a result from being written, or lose one of the inputs,
 // before it is computed. An empty path asks for no file.
 func CheckOutput(path string, extensions []string, inputs ...string) error {
@@ -47,6 +50,14 @@ func holdsEntries(path string) bool { return hasExtension(path, ".npy") || hasEx
 
 func hasExtension(path, extension string) bool {
 	return strings.EqualFold(filepath.Ext(path), extension)
+}
+
+// unusedNative warns if the original type was asked for in a format that is never written so.
+func unusedNative(native bool, path string) []finding.Finding {
+	if native && !hasExtension(path, ".nc") {
+		return found(finding.NotApplied, "only a .nc is written with the variable's original name and type")
+	}
+	return nil
 }
 
 // writeValue writes a value with all that a file says of it, as far as the format holds that.

@@ -1,0 +1,125 @@
+package job
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/data/weighted"
+	"github.com/cpd/cpd/prepare"
+	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
+)
+
+// gapped is an input as it was read and as it is fitted, and takes predictions from the one back to the other.
+type gapped struct {
+	raw      *tensor.Dense[float64]
+	prepared *tensor.Dense[float64] // NaN where an entry is to be predicted
+	record   *prepare.Record        // or nil
+	findings []finding.Finding
+}
+
+// prepare takes the job's steps on a real, dense input, which stays as it is. It refuses steps that could not be undone.
+func (j *Impute) prepare(raw *tensorio.File) (g *gapped, err error) {
+	g = &gapped{raw: raw.Value.(*tensor.Dense[float64]), findings: raw.Findings}
+	if shape := g.raw.Shape(); j.heldMemory(shape) > j.Read.MaxMemory {
+		return nil, j.checkMemory(shape, g.raw)
+	}
+	if !j.hasSteps() {
+		if g.prepared, _, err = weighted.Spread(context.Background(), g.raw, j.Options.Weights); err != nil {
+			return nil, fmt.Errorf("Options.Weights: %w", err)
+		}
+		return g, nil
+	}
+	file := *raw
+	if err := j.apply(&file, &j.Read, &j.Options); err != nil {
+		return nil, err
+	}
+	g.prepared, g.record, g.findings = file.Value.(*tensor.Dense[float64]), file.Preparation, file.Findings
+	return g, checkRestorable(g.record)
+}
+
+// checkRestorable refuses a record whose blank or means are missing at an entry.
+func checkRestorable(r *prepare.Record) error {
+	zeros, err := tensor.New[float64](r.PreparedShape()...)
+	if err != nil {
+		return err
+	}
+	uncentered := *r
+	uncentered.Means = make([]tensor.Any, len(r.Means))
+	for _, step := range []struct {
+		record *prepare.Record
+		cause  string
+	}{
+		{&uncentered, "Steps.Blank cannot be undone at %d entries, where the blank is missing; fill the blank's gaps first"},
+		{r, "Steps.Center cannot be undone at %d entries, where nothing was observed to take a mean of; leave it out, or center across another mode"},
+	} {
+		offsets, err := prepare.Restore(step.record, zeros)
+		if err != nil {
+			return err
+		}
+		if n := countGaps(offsets.Data()); n > 0 {
+			return fmt.Errorf("%w: "+step.cause, tensor.ErrOption, n)
+		}
+	}
+	return nil
+}
+
+// fill puts predictions of the prepared data into the gaps of the raw data. No other entry is touched.
+func (g *gapped) fill(predicted *tensor.Dense[float64]) (err error) {
+	if g.record != nil {
+		if predicted, err = prepare.Restore(g.record, predicted); err != nil {
+			return err
+		}
+	}
+	raw, prepared, values := g.raw.Data(), g.prepared.Data(), predicted.Data()
+	g.eachEntry(func(inPrepared, inRaw int) {
+		if math.IsNaN(prepared[inPrepared]) {
+			raw[inRaw] = values[inPrepared]
+		}
+	})
+	return nil
+}
+
+// rawErrors returns the prepared data's standard errors in the raw data's units and shape, with NaN in dropped slices.
+func (g *gapped) rawErrors(stdErrs *tensor.Dense[float64]) (*tensor.Dense[float64], error) {
+	if g.record == nil {
+		return stdErrs, nil
+	}
+	scales := *g.record
+	scales.Blank, scales.BlankOf, scales.Means = nil, nil, make([]tensor.Any, len(scales.Means))
+	unscaled, err := prepare.Restore(&scales, stdErrs)
+	if err != nil {
+		return nil, err
+	}
+	all := g.raw.Clone()
+	to, from := all.Data(), unscaled.Data()
+	num.Fill(to, math.NaN())
+	g.eachEntry(func(inPrepared, inRaw int) { to[inRaw] = from[inPrepared] })
+	return all, nil
+}
+
+// eachEntry visits the offsets of each prepared entry in both tensors.
+func (g *gapped) eachEntry(visit func(inPrepared, inRaw int)) {
+	if g.record == nil {
+		for at := range g.raw.Data() {
+			visit(at, at)
+		}
+		return
+	}
+	next := 0
+	var walk func(mode, offset int)
+	walk = func(mode, offset int) {
+		if mode == len(g.record.Kept) {
+			visit(next, offset)
+			next++
+			return
+		}
+		for _, i := range g.record.Kept[mode] {
+			walk(mode+1, offset*g.record.Shape[mode]+i)
+		}
+	}
+	walk(0, 0)
+}
