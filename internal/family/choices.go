@@ -16,7 +16,7 @@ const (
 	AbsentMissing                      // entries that a sparse tensor does not list are unknown
 	NonNeg
 	Constraints // any others
-	Ridge       // Settings.Ridge. A family that takes it has the starts Fade, Anneal and Prune
+	Ridge       // Settings.Ridge
 	Retraction  // another than the default
 	TargetError
 	SampleMode // another than 0
@@ -33,7 +33,7 @@ const (
 	Grow   = "grow" // term by term, each fitted to what the others leave
 )
 
-// The starts of a family that takes a ridge. Each makes many cheap steps from a random point.
+// The starts of some families that take a ridge. Each makes many cheap steps from a random point.
 const (
 	Fade   = "fade"   // under a ridge that follows the fit, and fades
 	Anneal = "anneal" // under a ridge that stays strong however good the fit becomes

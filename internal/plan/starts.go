@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
@@ -44,7 +45,7 @@ func (s *Search) isCrowded() bool {
 			long++
 		}
 	}
-	return s.Plan.uses(crowded.Rule) && s.Choices.Takes(family.Ridge) && !family.IsMatrix(s.Shape) && long < 2 &&
+	return s.Plan.uses(crowded.Rule) && s.anneals() && !family.IsMatrix(s.Shape) && long < 2 &&
 		size.Parameters() > crowded.at.parameterShare*s.Facts.Observed() && size.Parameters() < s.Facts.Observed()
 }
 
@@ -93,7 +94,7 @@ func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
 		return inTurn(crowdedInits, i), "", crowded.Rule
 	case s.isStructured():
 		return inTurn(structuredInits, i), "", structuredResidual
-	case s.Choices.Takes(family.Ridge):
+	case s.anneals():
 		inits = ridgeInits
 	}
 	if first = inTurn(inits, i); first == "" && p.uses(algebraicFirst) {
@@ -102,8 +103,11 @@ func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
 	return cmp.Or(first, family.Grow), "", algebraicFirst
 }
 
+// anneals reports whether the family has the starts that sweep under a ridge.
+func (s *Search) anneals() bool { return slices.Contains(s.Choices.Inits, family.Anneal) }
+
 func (s *Search) isStructured() bool {
-	return s.Facts.Structured && s.Choices.Takes(family.Ridge) && s.Plan.uses(structuredResidual)
+	return s.Facts.Structured && s.anneals() && s.Plan.uses(structuredResidual)
 }
 
 func inTurn(inits []string, i int) string { return inits[i%len(inits)] }
