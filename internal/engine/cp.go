@@ -74,7 +74,9 @@ func (c *cpCall[T]) planAt(ctx context.Context, r *Request, rank int) (err error
 		}
 		choices = input.Likelihood[T](l, rank).Choices(traits.Shape)
 	}
-	c.plan, err = plan.New(ctx, &o, traits, &choices)
+	if c.plan, err = plan.New(ctx, &o, traits, &choices); err == nil && r.Form == CP && !num.IsComplex[T]() && c.models.Constraints.OnlyNonNeg() {
+		c.plan.AllowPrior()
+	}
 	if err != nil || o.Method == "" || c.plan.Loss.Likelihood != nil {
 		return err
 	}

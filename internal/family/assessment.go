@@ -47,6 +47,16 @@ type Question struct {
 	Noise float64
 	// Spare is the bytes that it may take beyond the estimate, to save time.
 	Spare int64
+	// Prior is nil unless the model was fitted under a learnt one.
+	Prior *Prior
+}
+
+// Prior is what a learnt prior makes of a canonical CP model. It has a matrix for each mode, with a column for each term that has a weight.
+type Prior struct {
+	// Variances are those of the entries of the unit columns, each given the other modes.
+	Variances []tensor.Matrix[float64]
+	// Pull is what the prior adds to each row's normal equations, for loadings that carry their terms' weights.
+	Pull []tensor.Matrix[float64]
 }
 
 // SurplusWeight is the fraction of the tensor's norm below which a term is nothing.

@@ -58,7 +58,11 @@ func (d *denseData[T]) Route(ctx context.Context, p *plan.Plan, rank int) (Data[
 	if d.given == nil && p.Loss.Robust == nil {
 		return d, nil
 	}
-	return d.spread(ctx)
+	spread, err := d.spread(ctx)
+	if err == nil && p.LearnsPrior && spread.weights == nil { // they only made gaps
+		return spread.Route(ctx, p, rank)
+	}
+	return spread, err
 }
 
 // spread returns the data with a weight for each entry, and a gap where that is 0.
@@ -105,6 +109,7 @@ func openDense[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[
 		return nil, err
 	}
 	if in.Missing > 0 {
+		addLearner(p, models, entries, in, entriesOf(p, x, nil))
 		return openGaps(p, models, x, in)
 	}
 	if reduced := p.FirstCore(shape, models.Rank); reduced != nil && in.Norm > 0 {

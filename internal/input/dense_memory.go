@@ -22,6 +22,7 @@ type denseFootprint[T num.Scalar] struct {
 	shape         []int
 	gaps, weights bool
 	extreme       bool // the entries are copied to be rescaled
+	onlyHidden    bool // the gaps are those of a fold of complete data, which is fitted as that was
 	// observed is a share of the entries that are known not to be missing.
 	observed float64
 }
@@ -124,7 +125,9 @@ func (f denseFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 			n.Wider = s.onCore(n, plan.Widened(f.shape, rank)).Least() - n.Least()
 		}
 	}
-	n.Scratch = padded(n.Scratch)
+	if n.Scratch = padded(n.Scratch); (f.gaps || f.weights) && !f.onlyHidden {
+		n = n.learning(p, f.shape, num.Entries(f.shape), rank)
+	}
 	return n
 }
 
@@ -157,6 +160,7 @@ func (f denseFootprint[T]) Cut(mode, kept int) (Footprint, float64) {
 
 func (f denseFootprint[T]) Folds(*plan.Plan) (Footprint, int, float64) {
 	count := foldCount(num.Product(f.shape))
+	f.onlyHidden = !f.gaps && !f.weights
 	f.gaps, f.observed = true, f.observed*(1-1.05/foldParts)
 	return f, count, float64(count) * (f.Input() + 1.25*f.reals()/foldParts)
 }

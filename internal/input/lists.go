@@ -58,12 +58,16 @@ func expanded(x *tensor.Sparse, onlyListed bool) (*tensor.Dense[float64], error)
 
 // withValues returns a tensor with other finite values at the same places.
 func withValues(x *tensor.Sparse, values []float64) *tensor.Sparse {
+	y, _ := tensor.NewSparse(x.Shape(), indicesOf(x), values) // the places are valid
+	return y
+}
+
+func indicesOf(x *tensor.Sparse) [][]int32 {
 	indices := make([][]int32, len(x.Shape()))
 	for k := range indices {
 		indices[k] = x.Indices(k)
 	}
-	y, _ := tensor.NewSparse(x.Shape(), indices, values) // the places are valid
-	return y
+	return indices
 }
 
 // pickEntries returns the entries of x that pass a test, in a shape, with their indices in a mode renumbered unless that is nil.

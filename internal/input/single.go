@@ -95,7 +95,14 @@ func (s *singleData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input
 		if err != nil {
 			return nil, err
 		}
-		return wide.Open(p, models)
+		if !p.LearnsPrior {
+			return wide.Open(p, models)
+		}
+		routed, err := wide.Route(work.Context(p.Workspace), p, models.Rank)
+		if err != nil {
+			return nil, err
+		}
+		return routed.Open(p, models)
 	}
 	in, err := openAsIs(p, denseKind, models, any(entries).(data.Tensor[T]))
 	if err != nil || reduced == nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/posterior"
 	"github.com/cpd/cpd/internal/trust"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -40,7 +41,7 @@ func (s *sparseData[T]) Route(_ context.Context, p *plan.Plan, _ int) (Data[T], 
 	if s.onlyListed && len(s.x.Values()) == 0 {
 		return nil, fmt.Errorf("%w: every entry is missing", tensor.ErrNotFinite)
 	}
-	if !p.Expands(s.x.Shape(), len(s.x.Values())) {
+	if !p.Expands(s.x.Shape(), len(s.x.Values()), s.onlyListed) {
 		return s, nil
 	}
 	x, err := expanded(s.x, s.onlyListed)
@@ -61,6 +62,9 @@ func (s *sparseData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input
 	x := any(s.seen(entries)).(data.Tensor[T])
 	in := s.input(p, models, models.On(x), entries)
 	if in.Assess = assessorOf(models, x); s.onlyListed {
+		addLearner(p, models, x, in, func() (*posterior.Entries, error) {
+			return posterior.FromList(p.Workspace, s.x.Shape(), indicesOf(s.x), s.x.Values())
+		})
 		in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
 			return trust.ByRows(ws, m.(*tensor.CP[T]), q, trust.Rows[T]{
 				Grams: func(ws *work.Space, factors data.Stack[T], mode int) tensor.Matrix[T] {

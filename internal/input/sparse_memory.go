@@ -76,16 +76,12 @@ func (f sparseFootprint) cause(rank int) string {
 
 func (f sparseFootprint) Fit(p *plan.Plan, rank int) Need {
 	_, held := f.Samples(p)
-	if own := *p; own.Expands(f.shape, f.listed) {
+	if own := *p; own.Expands(f.shape, f.listed, f.onlyListed) {
 		dense := denseFootprint[float64]{shape: f.shape, gaps: f.onlyListed}
 		if held += dense.Input(); f.onlyListed { // which entries are listed
 			held += dense.Input() + size[float64](float64(f.listed))
 		}
 		return dense.Fit(p, rank).holding(held)
-	}
-	if _, ok := p.HeldOutRidge(plan.Traits{OnlyListed: f.onlyListed}); ok {
-		_, _, fold := f.Folds(p)
-		held += fold + 2*f.Model(rank)
 	}
 	const models = 2 // the best of the starts, and the result
 	held += size[float64](sparse.ListEntries(f.shape, f.listed)) + models*f.Model(rank) + work.HeldBytes(2*f.Model(rank))
@@ -103,6 +99,9 @@ func (f sparseFootprint) Fit(p *plan.Plan, rank int) Need {
 		if starts := startsAtOnce(p, family.Size{}); starts > 1 {
 			scratch += float64(starts) * (padded(size[float64](f.run(p, rank, 1))) + 2*f.Model(rank) + work.HeldBytes(f.Model(rank)))
 		}
+	}
+	if f.onlyListed {
+		return Need{Held: held, Scratch: scratch}.learning(p, f.shape, float64(f.listed), rank)
 	}
 	return Need{Held: held, Scratch: scratch}
 }

@@ -39,7 +39,9 @@ func openWeighted[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Den
 	if err != nil {
 		return nil, err
 	}
-	in.Weighted = true
+	if in.Weighted = true; in.Missing > 0 {
+		addLearner(p, models, entries, in, entriesOf(p, x, weights))
+	}
 	in.MeasureNoiseGain = func(ws *work.Space, m family.Model) float64 {
 		return noiseGain(ws, x, weights, m.(*tensor.CP[T]), in.Norm)
 	}

@@ -37,6 +37,9 @@ type Input struct {
 	// Finish, which may be nil, adds to a result what only the data can tell. complete is false if the call was cancelled.
 	Finish func(ws *work.Space, res *Result, complete bool) error
 
+	// Learner is nil unless the models are to be fitted under a learnt prior.
+	Learner Learner
+
 	// Shared is nil unless a team of processes makes the starts.
 	Shared *Shared
 

@@ -2,6 +2,7 @@
 //
 //	open → search on the core → expand → refine → bound → judge
 //
+// With gaps, a [Learner] takes the place of refining and bounding.
 // Opening depends on the kind of data, so the caller brings it. The other stages see an
 // [Input] alone, and serve any family, data and loss. Package plan makes their choices.
 package pipeline
@@ -33,6 +34,8 @@ type Result struct {
 	// Lambda is the ridge that the model was fitted under, on the caller's tensor. If one was
 	// chosen to bound the terms, RidgeCost is the share by which the error is above the least seen.
 	Lambda, RidgeCost float64
+	// Learnt reports that it was fitted under a learnt prior. Lambda is then the ridge that would shrink it as much.
+	Learnt bool
 
 	// The rest is added after the stages. Package cpd documents the first four.
 	Deviance, NoiseScale, Downweighted float64
@@ -66,6 +69,7 @@ type Effort struct {
 type fitted struct {
 	*family.Result // nil if there is none yet
 	Effort
+	learnt            *Learnt // if the run was under a learnt prior
 	ridgeCost         float64
 	leftover          float64 // the squared norm of the strongest term in the residual, over the caller's tensor's; NaN if it is not known
 	released, bounded bool    // it was found to need no ridge, or one
@@ -100,7 +104,13 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 		return nil, err
 	}
 	p.Opened(in.Kind, in.CoreShape != nil)
-	best, last, err := solve(ctx, p, in, start)
+	stages := solve
+	if in.Learner != nil {
+		stages = learn
+	} else if p.NoRoomForPrior && (in.Missing > 0 || in.OnlyListed) {
+		in.Findings = append(in.Findings, verdict.NoRoomForPrior())
+	}
+	best, last, err := stages(ctx, p, in, start)
 	if best.Result == nil || err != nil && ctx.Err() == nil {
 		return nil, err
 	}
@@ -116,9 +126,23 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 
 // solve returns the best model of the working tensor, and the last stage that it reached.
 func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
+	if best, last, err = searchCore(ctx, p, in, start); err == nil && in.Full != nil {
+		best, err = last.finish(ctx, best)
+	}
+	if err == nil && best.Ridge.Held && (!best.bounded || plan.Cancels(best.Mass)) {
+		best, err = last.bound(ctx, best)
+	}
+	if err == nil {
+		best, err = last.improveCondition(ctx, best)
+	}
+	return best, last, err
+}
+
+// searchCore returns the best fit of the core as a model of the working tensor, and that tensor's stage.
+func searchCore(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	last = in.coreStage(p)
 	best, err = last.search(ctx, project(in.Core.Coordinates, project(in.Coordinates, start)))
-	if err == nil && best.Ridge.Held && in.Structured && last.OnCore { // its core is wide enough to decide on
+	if err == nil && best.Ridge.Held && in.Structured && last.OnCore && in.Learner == nil { // its core is wide enough to decide on
 		best, err = last.bound(ctx, best)
 	}
 	if best.Result != nil && in.Full != nil {
@@ -127,15 +151,6 @@ func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 		if err == nil {
 			last, err = in.fullStage(p)
 		}
-		if err == nil {
-			best, err = last.finish(ctx, best)
-		}
-	}
-	if err == nil && best.Ridge.Held && (!best.bounded || plan.Cancels(best.Mass)) {
-		best, err = last.bound(ctx, best)
-	}
-	if err == nil {
-		best, err = last.improveCondition(ctx, best)
 	}
 	return best, last, err
 }
@@ -149,6 +164,11 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	}
 	method := cmp.Or(best.Method, last.Method())
 	last.RecordMethod(method)
+	var prior *family.Prior
+	if best.learnt != nil {
+		method, prior = plan.Variational, best.learnt.Prior
+		p.RecordPrior()
+	}
 	p.RecordRidge(best.Ridge.Held)
 	res := &Result{
 		Result: *best.Result, Effort: best.Effort, Facts: in.Facts, Decisions: p.Decisions,
@@ -160,12 +180,15 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	if best.Ridge.Held {
 		res.Lambda = best.Ridge.Strength / last.ridgeScale()
 	}
+	if res.Learnt = best.learnt != nil; res.Learnt {
+		res.Lambda = best.learnt.Lambda
+	}
 	e := work.Keep(ws, verdict.Evidence{
 		Facts: &res.Facts, Family: in.Family, Run: &res.Result, Starts: res.Starts, Lambda: res.Lambda, RidgeCost: res.RidgeCost, Opening: in.Findings,
 		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict,
 	})
 	if err == nil && in.Assess != nil && !p.NoVerdict {
-		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2})
+		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior})
 		if e.Assessment != nil && e.Assessment.LowMemory {
 			e.Opening = append(e.Opening, finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold the system for the expected errors, so an iteration found them; they may be slightly too small"))
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/posterior"
 )
 
 // Lists reports whether a real dense tensor without weights is fitted as a list of its entries.
@@ -14,6 +15,9 @@ func (p *Plan) Lists(entries []float64) bool {
 		return true
 	}
 	at, observed := listMostlyGaps.at, 0.0
+	if p.LearnsPrior { // as Expands, so that the same entries are fitted alike in either form
+		at.fewestEntries, at.mostObserved = expandSmallSparse.at.alwaysUpTo+1, posterior.ListedShare
+	}
 	if !p.uses(listMostlyGaps.Rule) || float64(len(entries)) < at.fewestEntries || p.Loss.Robust != nil || p.Method != "" || p.Init != "" || p.CoreShape != nil {
 		return false
 	}
@@ -29,9 +33,13 @@ func (p *Plan) Lists(entries []float64) bool {
 	return true
 }
 
-// Expands reports whether a sparse tensor that lists so many entries is fitted as a dense one.
-func (p *Plan) Expands(shape []int, listed int) bool {
-	if !p.uses(expandSmallSparse.Rule) || p.Loss.Likelihood != nil || num.Entries(shape) > max(float64(listed*len(shape)), expandSmallSparse.at.alwaysUpTo) {
+// Expands reports whether a sparse tensor that lists so many entries is fitted as a dense one. onlyListed says that the others are missing.
+func (p *Plan) Expands(shape []int, listed int, onlyListed bool) bool {
+	small := num.Entries(shape) <= max(float64(listed*len(shape)), expandSmallSparse.at.alwaysUpTo)
+	if onlyListed && p.LearnsPrior {
+		small = num.Entries(shape) <= expandSmallSparse.at.alwaysUpTo || float64(listed) > posterior.ListedShare*num.Entries(shape)
+	}
+	if !p.uses(expandSmallSparse.Rule) || p.Loss.Likelihood != nil || !small {
 		return false
 	}
 	p.decide(onData, "dense", expandSmallSparse.Rule)

@@ -85,6 +85,8 @@ type Plan struct {
 	Loss *loss.Loss
 	// AutoRidge lets the fit choose a ridge.
 	AutoRidge bool
+	// LearnsPrior lets it learn a prior if the data has gaps. NoRoomForPrior reports that only the memory limit forbids that.
+	LearnsPrior, NoRoomForPrior bool
 	// Survey marks a fit at one of many ranks: a fixed number of rough starts.
 	Survey bool
 	// NoCondition marks a fit that is only evidence for another, and needs no condition number.

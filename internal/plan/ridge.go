@@ -67,31 +67,6 @@ func (p *Plan) WeighConditioning(ridged, free *family.Result, excess float64) (c
 	return cheap, better
 }
 
-// RidgeSearch is how a ridge is chosen on held-out entries.
-type RidgeSearch struct {
-	// The first penalty is Strongest times the tensor's squared norm, and each next one is Weaker times less.
-	Strongest, Weaker float64
-	// The search ends after Steps ridges, or after Patience of them that lower the held-out loss by less than the share Gain.
-	Steps, Patience int
-	Gain            float64
-	// A term has vanished below the share Vanished of the largest. A fit is likely to be in
-	// a local minimum if its held-out loss is Overfitted times that on its own entries.
-	Vanished, Overfitted float64
-}
-
-// HeldOutRidge says how to choose a ridge for a tensor before it is fitted, or reports that none is chosen so.
-func (p *Plan) HeldOutRidge(x Traits) (RidgeSearch, bool) {
-	return heldOutRidge.at, p.AutoRidge && x.OnlyListed && p.uses(heldOutRidge.Rule)
-}
-
-// UseHeldOutRidge takes the ridge that was chosen so, which may be 0. The best fit of that search is to be the start.
-func (p *Plan) UseHeldOutRidge(lambda float64) {
-	p.decide(onFirstStart, "held out", heldOutRidge.Rule)
-	if p.Ridge.Strength, p.AutoRidge = lambda, lambda == 0; lambda > 0 {
-		p.decide(onRidge, "held out", heldOutRidge.Rule)
-	}
-}
-
 // RecordRidge records the ridge of the result, where no rule has spoken of it. held says whether one bounds it.
 func (p *Plan) RecordRidge(held bool) {
 	switch {

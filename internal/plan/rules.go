@@ -91,6 +91,11 @@ var (
 		struct{ work float64 }{1e8})
 	conditioningRidge = tuned("conditioning-ridge", "small terms cancelled, as the condition number showed, and a ridge lowered that severalfold for little error",
 		struct{ ifEndless, ifConverged, leastError, firstShare, weaker, gain float64 }{300, 1e6, 1e-11, 0.3, 3, 3})
-	heldOutRidge = tuned("held-out-ridge", "absent entries are missing, so the ridge is the one that predicts hidden entries best",
-		RidgeSearch{Strongest: 0.3, Weaker: 3, Steps: 10, Patience: 2, Gain: 1e-3, Vanished: 1e-3, Overfitted: 3})
+)
+
+// Gaps.
+var (
+	learntPrior      = rule("learnt-prior", "least squares says nothing of the gaps, so the factors get a prior that is learnt from the data")
+	stepsAfterSweeps = tuned("steps-after-sweeps", "sweeps are slow where terms are alike, so least squares goes on from them if the prior is slight or the residual holds a term",
+		struct{ priorShare float64 }{0.01})
 )

@@ -83,3 +83,20 @@ func mergedRows(shape []int) (rows float64) {
 	}
 	return rows
 }
+
+// FitMemory bounds the bytes that [Entries] and two fits of them hold, and those that a fit takes from its workspace.
+func FitMemory(shape []int, observed float64, rank, threads int) (held, scratch float64) {
+	order, rows, longest := float64(len(shape)), float64(num.Sum(shape)), float64(slices.Max(shape))
+	if rank++; isScarce(shape, observed, rank) && leastSweeps*rowCost(shape, 2*rank-2) <= wideWork { // for the ways to escape
+		rank *= 2
+	}
+	width := float64(momentColumns(rank) + rank + 8)
+	held, scratch = 4*width*rows, width*(2*rows+float64(2+threads)*longest+float64(4*batch*threads))
+	if entries := num.Entries(shape); observed*listCost < entries {
+		held, scratch = held+observed*(5+2*order), scratch+observed*(2+2*float64(rank))
+	} else {
+		held, scratch = held+5*entries, scratch+2*entries+2*float64(rank)*entries/float64(slices.Min(shape))
+		scratch += width * float64(threads) * max(mergedRows(shape), mergedRows(slices.Sorted(slices.Values(shape))))
+	}
+	return 8 * held, 8 * scratch
+}

@@ -38,6 +38,9 @@ var errNothing = fmt.Errorf("%w: every entry is missing or has weight zero", ten
 // listCost is the number of dense entries that take as long as a listed one, in a sweep over three modes.
 const listCost = 7
 
+// ListedShare is the share of observed entries below which they are held as a list.
+const ListedShare = 1.0 / listCost
+
 // isListed reports whether so many observed entries are less work as a list.
 func isListed(shape []int, count int) bool {
 	return float64(count)*listCost < num.Entries(shape) && count <= math.MaxInt32

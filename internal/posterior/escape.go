@@ -131,13 +131,18 @@ func (p *Posterior) adopt(ws *work.Space, x Data, rival *Posterior) bool {
 		return false
 	}
 	count, _ := x.Total()
-	effect := math.Sqrt(p.DesignEffect * rival.DesignEffect)
-	gain := rival.bound(ws, x, effect) - p.bound(ws, x, effect)
+	gain, effect := rival.gainOver(ws, x, p)
 	if work.Err(ws) != nil || !(gain > 0) {
 		return false
 	}
 	*p = *rival
 	return gain*effect > much*count
+}
+
+// gainOver returns by how much a fit's bound is above another's, and the design effect that both are taken at.
+func (p *Posterior) gainOver(ws *work.Space, x Data, other *Posterior) (gain, effect float64) {
+	effect = math.Sqrt(p.DesignEffect * other.DesignEffect)
+	return p.bound(ws, x, effect) - other.bound(ws, x, effect), effect
 }
 
 // mayEscape reports whether a fit has settled short of an exact one, with sweeps left.
@@ -201,7 +206,8 @@ func (p *Posterior) exchangeTerms(ws *work.Space, x Data, s Settings) (share flo
 		if p.Rank() < s.Rank {
 			loss = 0
 		}
-		if share = gain / (count * p.Noise); work.Err(ws) != nil || gain <= loss {
+		share = gain / (count * p.Noise)
+		if p.leftover = share; work.Err(ws) != nil || gain <= loss {
 			return share
 		}
 		rival := p.clone()

@@ -45,6 +45,8 @@ type Settings struct {
 	// Start is the factors to begin from, in the units of the Data, or nil for random ones. It has at most Rank
 	// columns, of which none is zero.
 	Start []matrix
+	// Near says that Start is the end of another fit, and so needs fewer sweeps.
+	Near bool
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
 	// MaxSweeps bounds the sweeps, with those of all attempts to escape. Zero is the default.
@@ -84,6 +86,8 @@ type Posterior struct {
 	// Sweeps counts those that were made. Converged reports that the last run was not cut short.
 	Sweeps    int
 	Converged bool
+
+	leftover float64 // as in [Summary], when the residual was last searched
 }
 
 // Rank is the number of terms that are left. It is at least one.
@@ -152,7 +156,11 @@ func Fit(ws *work.Space, x Data, s Settings) *Posterior {
 	count, _ := x.Total()
 	squares, _ := x.Misfit(ws, s.Start, make([]float64, len(s.Start)))
 	p.Noise = max(squares/count, leastNoise)
-	p.iterate(ws, x, s, 0, leastSweeps)
+	least := leastSweeps
+	if s.Near {
+		least = resumedSweeps
+	}
+	p.iterate(ws, x, s, 0, least)
 	p.escape(ws, x, s)
 	p.prune(ws, x, s)
 	return p
@@ -164,6 +172,12 @@ func (p *Posterior) Resume(ws *work.Space, x Data, s Settings) {
 	p.iterate(ws, x, s, 0, resumedSweeps)
 	p.escape(ws, x, s)
 	p.prune(ws, x, s)
+}
+
+// Patience returns the [Settings.Patience] for a least gain in the squared error of each sweep.
+// Without one, it is the default, for a caller who is so many times as patient.
+func Patience(tol, times float64) float64 {
+	return cmp.Or(tol*leastSweeps/2, defaultPatience/times)
 }
 
 func (s *Settings) limit() int { return cmp.Or(s.MaxSweeps, defaultSweeps) }

@@ -154,6 +154,14 @@ func Admit[T num.Scalar](p *plan.Plan, x input.Data[T], rank int, hasStart bool)
 		p.StartsInTurn, q.StartsInTurn = true, true
 		b = FitBudget(q, f, shape, rank, hasStart)
 	}
+	if b.Least > float64(p.MemoryLimit(input.Bytes(f.Input()))) && p.LearnsPrior {
+		q.ForgoPrior()
+		plain := x.Footprint(q, true)
+		if less := FitBudget(q, plain, shape, rank, hasStart); less.Least <= float64(p.MemoryLimit(input.Bytes(plain.Input()))) {
+			p.ForgoPrior()
+			f, b = plain, less
+		}
+	}
 	limit, err := input.Admit(p, f, shape, rank, b.Least, b.Advised)
 	input.LeaveSpare(p, limit, b.whole)
 	return b.atOnce(limit), err

@@ -159,8 +159,7 @@ func (s *surveyor[T]) fitNext(ctx context.Context) error {
 	*p = surveyPlan(*p)
 	p.MaxMemory = s.room.spare(p, models.Rank)
 	var start family.Model
-	mayChooseRidge := s.samples.Traits().OnlyListed && p.Loss.Likelihood == nil // which a start would prevent
-	if n := len(s.results); n > 0 && p.Init == "" && p.Method == "" && !mayChooseRidge {
+	if n := len(s.results); n > 0 && p.Init == "" && p.Method == "" {
 		start = s.results[n-1].Model
 	}
 	res, err := fitAdmitted(ctx, p, models, s.samples, start)

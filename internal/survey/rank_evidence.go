@@ -69,7 +69,9 @@ func (s *surveyor[T]) refit(ctx context.Context, res *pipeline.Result, clipped t
 	} else if len(s.Fits) == 0 && s.room.folds {
 		err = s.makeFolds(ctx, p)
 	}
-	p.Ridge.Strength = res.Lambda
+	if p.LearnsPrior = res.Learnt; !res.Learnt { // the parts are fitted as the whole was
+		p.Ridge.Strength = res.Lambda
+	}
 	if err == nil && len(s.folds) > 0 {
 		fit.HeldOutError, err = heldOutError(ctx, p, models, s.folds, res, s.room.atOnce)
 	}

@@ -1,5 +1,4 @@
-// Package survey gathers the evidence that takes many CP fits: the ridge that predicts
-// hidden entries best, the agreement of halves of the samples, and the rank.
+// Package survey gathers the evidence that takes many CP fits: the agreement of halves of the samples, and the rank.
 package survey
 
 import (
@@ -18,8 +17,7 @@ import (
 	"github.com/cpd/cpd/internal/plan"
 )
 
-// Fit is a whole CP fit, from the given start if that is not nil. It chooses a ridge on
-// hidden entries first and compares halves afterwards, where the plan says so.
+// Fit is a whole CP fit, from the given start if that is not nil. It compares halves afterwards, where the plan says so.
 func Fit[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Data[T], start family.Model) (*pipeline.Result, error) {
 	ws, call := work.Begin(ctx, p.Workspace, p.Threads) // one workspace serves all fits
 	defer call.End()
@@ -44,11 +42,6 @@ func fitAdmitted[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Fami
 	routed, err := x.Route(ctx, p, models.Rank)
 	if err != nil {
 		return nil, err
-	}
-	if how, ok := p.HeldOutRidge(routed.Traits()); ok && start == nil {
-		if start, err = chooseRidge(ctx, p, how, models, routed); err != nil {
-			return nil, err
-		}
 	}
 	return fit.CP(ctx, p, models, routed, start)
 }

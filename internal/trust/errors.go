@@ -52,6 +52,9 @@ func (a *assessor[T]) errors(d drawer[T], scales blas.Matrix[float64]) *family.A
 	} else {
 		a.allowForSplits(out, alone)
 	}
+	for k := 0; a.Prior != nil && k < len(p.Shape); k++ {
+		a.allowForPrior(out, k, a.thin(k))
+	}
 	return out
 }
 

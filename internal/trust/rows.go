@@ -49,20 +49,44 @@ func ByRows[T num.Scalar](ws *work.Space, m *tensor.CP[T], q family.Question, ro
 
 func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows Rows[T], mode int) {
 	const mostNamed = 100 // thin slices in a mode; more are usual for such data, and nothing odd
+	var thin []int
+	if rows.Counts != nil {
+		for i, count := range rows.Counts(mode) {
+			if count <= float64(a.point.Rank) {
+				thin = append(thin, i)
+			}
+		}
+	}
+	if a.Prior == nil {
+		a.invertRows(out, weights, rows, mode, thin)
+	} else { // the posterior is by rows too
+		out.StdErrors[mode].Block(0, 0, a.point.Shape[mode], a.point.Rank).Zero()
+		for r := range a.point.Rank {
+			out.AngleErrors[r][mode] = 0
+		}
+		a.allowForPrior(out, mode, thin)
+	}
+	if len(thin) > mostNamed {
+		return
+	}
+	out.Outliers = slices.DeleteFunc(out.Outliers, func(o family.Outlier) bool { return o.Mode == mode && slices.Contains(thin, o.Index) })
+	for _, i := range thin {
+		out.Outliers = append(out.Outliers, family.Outlier{Mode: mode, Index: i, Reason: family.TooFewEntries})
+	}
+}
+
+// invertRows finds a mode's errors from its rows' information, but for the thin slices, which are in order.
+func (a *assessor[T]) invertRows(out *family.Assessment, weights []float64, rows Rows[T], mode int, thin []int) {
 	ws, p := a.ws, a.point
 	equations, u, inverse := linalg.Normal[T]{Gram: p.Square(), Packed: rows.Grams(ws, p.Stack, mode)}, p.Square(), p.Square()
-	variances, held, counts := work.Zeros[float64](ws, p.Rank), work.Matrix[float64](ws, p.Shape[mode], p.Rank), []float64(nil)
+	variances, held := work.Zeros[float64](ws, p.Rank), work.Matrix[float64](ws, p.Shape[mode], p.Rank)
 	held.Zero()
 	if rows.Held != nil {
 		held = rows.Held(p.Modes, mode)
 	}
-	if rows.Counts != nil {
-		counts = rows.Counts(mode)
-	}
-	var thin []family.Outlier
 	for i := 0; i < p.Shape[mode] && (i%256 > 0 || work.Err(ws) == nil); i++ {
-		if counts != nil && counts[i] <= float64(p.Rank) {
-			thin = append(thin, family.Outlier{Mode: mode, Index: i, Reason: family.TooFewEntries})
+		if len(thin) > 0 && thin[0] == i {
+			thin = thin[1:]
 			continue
 		}
 		gram := equations.Row(i)
@@ -89,10 +113,5 @@ func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows 
 	}
 	for r, v := range variances {
 		out.AngleErrors[r][mode] = min(math.Sqrt(v)*180/math.Pi, 90)
-	}
-	if len(thin) <= mostNamed {
-		out.Outliers = append(slices.DeleteFunc(out.Outliers, func(o family.Outlier) bool {
-			return o.Mode == mode && counts != nil && counts[o.Index] <= float64(p.Rank)
-		}), thin...)
 	}
 }

@@ -52,7 +52,7 @@ func (a *assessor[T]) newInverse() *inverse[T] {
 	}
 	v := work.Keep(a.ws, inverse[T]{weighted: plain})
 	if a.metric.Evenness() != data.Even {
-		v.weighted.Hessian = segre.NewHessian(p, a.metric)
+		v.weighted.Hessian = segre.NewHessian(p, a.curvature())
 		v.weighted.Hessian.MoveTo(p)
 		v.rows = a.rowScales()
 	}

@@ -50,3 +50,8 @@ func Unprepared(warnings []string) (findings []finding.Finding) {
 	}
 	return findings
 }
+
+// NoRoomForPrior says that a tensor with gaps was fitted by least squares, for lack of memory.
+func NoRoomForPrior() finding.Finding {
+	return finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold a learnt prior, so this is a fit by least squares, which may predict the gaps poorly")
+}

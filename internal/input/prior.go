@@ -1,0 +1,183 @@
+package input
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/constraint"
+	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
+	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/pipeline"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/posterior"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// learner is the [pipeline.Learner] of CP models of a real tensor with gaps.
+type learner struct {
+	plan   *plan.Plan
+	models cp.Family[float64]
+	x      data.Tensor[float64]
+	// open makes the entries, when they are first needed.
+	open    func() (*posterior.Entries, error)
+	entries *posterior.Entries
+}
+
+// addLearner gives the input of a tensor with gaps a learner, if the plan has use for one. Then T is real.
+func addLearner[T num.Scalar](p *plan.Plan, models cp.Family[T], x data.Tensor[T], in *pipeline.Input, open func() (*posterior.Entries, error)) {
+	if p.LearnsPrior && in.Norm > 0 {
+		in.Learner = &learner{plan: p, models: any(models).(cp.Family[float64]), x: any(x).(data.Tensor[float64]), open: open}
+	}
+}
+
+// entriesOf opens a dense tensor for a learner. The weights may be nil.
+func entriesOf[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], weights []float64) func() (*posterior.Entries, error) {
+	return func() (*posterior.Entries, error) {
+		return posterior.FromDense(p.Workspace, x.Shape(), num.Floats(x.Data()), weights)
+	}
+}
+
+func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *pipeline.Learnt, err error) {
+	ws := l.plan.Workspace
+	if l.entries == nil {
+		if l.entries, err = l.open(); err != nil {
+			return nil, err
+		}
+	}
+	settings := posterior.Settings{
+		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near,
+		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
+	}
+	for k := range l.entries.Shape() {
+		_, nonNeg := l.models.Constraints.Of(k).(constraint.NonNeg[float64])
+		settings.NonNeg = append(settings.NonNeg, nonNeg)
+	}
+	if start != nil {
+		settings.Start = l.balanced(start.(*tensor.CP[float64]))
+	}
+	fit := posterior.Fit(ws, l.entries, settings)
+	if err = work.Err(ws); err != nil {
+		if fit.Sweeps == 0 || work.Failure(ws) != nil {
+			return nil, err
+		}
+		ws = work.New(1) // the error of the model so far takes one more pass
+	}
+	return l.describe(ws, fit), err
+}
+
+// balanced returns a model's factors in the units of the entries, with each weight shared evenly. It leaves out
+// the terms that the constraints make nothing of, and returns nil if those are all.
+func (l *learner) balanced(given *tensor.CP[float64]) (factors []tensor.Matrix[float64]) {
+	m := given.Clone()
+	m.Normalize()
+	l.models.Constraints.Enforce(l.plan.Workspace, m.Factors)
+	m.Normalize()
+	terms := slices.DeleteFunc(num.Range(m.Rank()), func(r int) bool { return !(m.Weights[r] > family.SurplusWeight*l.x.Describe().CallerNorm()) })
+	if len(terms) == 0 {
+		return nil
+	}
+	for _, f := range m.Factors {
+		own := blas.NewMatrix(f.Rows, len(terms), make([]float64, f.Rows*len(terms)))
+		for to, from := range terms {
+			column := own.Block(0, to, f.Rows, 1)
+			kernels.ScaleColumns(column, f.Block(0, from, f.Rows, 1), []float64{math.Pow(m.Weights[from]/l.entries.Scale, 1/float64(len(m.Factors)))}, nil)
+		}
+		factors = append(factors, own)
+	}
+	return factors
+}
+
+// describe gives a posterior's means the form of a canonical model, and its prior that model's units.
+func (l *learner) describe(ws *work.Space, fit *posterior.Posterior) *pipeline.Learnt {
+	means, rank := fit.Factors(nil), fit.Rank()
+	m := &tensor.CP[float64]{Weights: slices.Repeat([]float64{1}, rank), Factors: fit.Factors(nil)}
+	m.Normalize()
+	terms := num.Range(rank)
+	slices.SortStableFunc(terms, func(a, b int) int { return cmp.Compare(m.Weights[b], m.Weights[a]) })
+	m = l.models.Canonical(m).(*tensor.CP[float64])
+
+	prior := new(family.Prior)
+	for k, unit := range m.Factors {
+		own, variances, pull := fit.Prior(k), blas.NewMatrix(unit.Rows, rank, make([]float64, unit.Rows*rank)), blas.NewMatrix(rank, rank, make([]float64, rank*rank))
+		// The pull on an ordered mode is that on its smoothest change, which is the least.
+		rates := make([]float64, rank)
+		for r, term := range terms {
+			length := kernels.Dot(means[k].Col(term), unit.Col(r))
+			if m.Weights[r] > 0 {
+				rates[r] = length / m.Weights[r] * (1 - math.Abs(own.Lag[term]))
+			}
+			for i, v := range fit.Variances(k, term) {
+				variances.Set(i, r, min(v/(length*length+1e-300), 1))
+			}
+		}
+		for r, a := range terms {
+			for s, b := range terms {
+				pull.Set(r, s, fit.Noise*fit.DesignEffect*own.Precision.At(a, b)*rates[r]*rates[s])
+			}
+		}
+		prior.Variances, prior.Pull = append(prior.Variances, variances), append(prior.Pull, pull)
+	}
+
+	summary, order := fit.Summarise(ws, l.entries), len(m.Factors)
+	_, squares := l.entries.Total()
+	relative := slices.Clone(m.Weights)
+	kernels.Scale(relative, 1/math.Sqrt(squares))
+	kernels.Scale(m.Weights, l.entries.Scale)
+	out := &pipeline.Learnt{
+		Result:     family.Result{Model: m, RelError: summary.RelError, Iterations: fit.Sweeps, Stop: optim.MaxIterations},
+		Lambda:     max(summary.Shrinkage, 0) * float64(order) / max(constraint.FactorSquares(relative, order), num.Eps),
+		PriorShare: summary.PriorShare, Leftover: summary.Leftover, Prior: prior, State: fit,
+	}
+	if fit.Converged {
+		out.Stop = optim.Converged
+	}
+	return out
+}
+
+func (l *learner) Better(a, b *pipeline.Learnt) bool {
+	return a.State.(*posterior.Posterior).Beats(l.plan.Workspace, l.entries, b.State.(*posterior.Posterior))
+}
+
+func (l *learner) Problem(m family.Model) family.Problem {
+	models := l.models
+	models.Rank = m.(*tensor.CP[float64]).Rank()
+	return models.On(l.x)
+}
+
+func (l *learner) Complete(run *family.Result, condition bool) {
+	ws, m, rank := l.plan.Workspace, run.Model.(*tensor.CP[float64]), l.models.Rank
+	l.entries = nil // the verdict can use their room
+	if condition {
+		frame := work.Scope(ws)
+		p := segre.FromModel(ws, m, l.x.Describe().CallerNorm())
+		run.Condition = segre.Condition(p, nil)
+		run.ObservedCondition = segre.WeightedCondition(p, l.x.Metric(), run.Condition)
+		frame.End()
+	}
+	whole := &tensor.CP[float64]{Weights: append(slices.Clip(m.Weights), make([]float64, rank-m.Rank())...)}
+	for _, f := range m.Factors {
+		wide := blas.NewMatrix(f.Rows, rank, slices.Repeat([]float64{1 / math.Sqrt(float64(f.Rows))}, f.Rows*rank))
+		wide.Block(0, 0, f.Rows, f.Cols).CopyFrom(f)
+		whole.Factors = append(whole.Factors, wide)
+	}
+	run.Model = whole
+}
+
+// learning returns the need of a fit of so many observed entries, with that of its learner if it has one.
+func (n Need) learning(p *plan.Plan, shape []int, observed float64, rank int) Need {
+	if !p.LearnsPrior {
+		return n
+	}
+	held, scratch := posterior.FitMemory(shape, observed, rank, threadsOf(p))
+	const models = 6 // of two fits, each with its means and their variances
+	held += size[float64](models * float64(num.Sum(shape)*rank))
+	return Need{Held: n.Held + held, Scratch: max(n.Scratch, padded(scratch)), Wider: n.Wider}
+}

@@ -1,0 +1,163 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
+	"github.com/cpd/cpd/internal/plan"
+)
+
+// Learner fits models of the working tensor under a prior that it learns from that tensor.
+type Learner interface {
+	// Learn makes one fit, from a start unless that is nil. near says that the start is the end of
+	// another run. If the call ends first, it returns the context's error with the fit so far, if it has one.
+	Learn(start family.Model, near bool, s *family.Settings) (*Learnt, error)
+	// Better reports whether the evidence is for one fit over another.
+	Better(a, b *Learnt) bool
+	// Problem is least squares on the working tensor, for models with as many terms as m.
+	Problem(m family.Model) family.Problem
+	// Complete gives a run's model the family's rank, with terms of no weight. On request it finds the condition numbers of the others.
+	Complete(run *family.Result, condition bool)
+}
+
+// Learnt is a fit under a learnt prior. Its model lacks the terms that the data does not support.
+type Learnt struct {
+	family.Result
+	// Lambda is the ridge that would shrink the model as much.
+	Lambda float64
+	// PriorShare is the share of the parameters that the prior determines, and not the data.
+	PriorShare float64
+	// Leftover is the share of the squared error that one more term would take, beyond chance.
+	Leftover float64
+	Prior    *family.Prior
+	// State is the learner's own.
+	State any
+}
+
+// learn is [solve] for an input with a [Learner]:
+//
+//	search on the core, if there is one → learn → Gauss-Newton steps, or the usual search → learn again
+//
+// Sweeps are slow where terms are alike and the noise is slight, and least squares is then nearly right. So it
+// may supply a better start. Its own fit is the result only if it is exact.
+func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
+	start, last = project(in.Coordinates, start), in.coreStage(p)
+	near := in.Full != nil && start == nil
+	if near {
+		if best, last, err = searchCore(ctx, p, in, nil); err != nil {
+			return best, last, err
+		}
+		best, err = last.learnFrom(best, best)
+	} else {
+		if in.Full != nil {
+			if last, err = in.fullStage(p); err != nil {
+				return best, last, err
+			}
+		}
+		best, err = last.learnFromStarts(ctx, start)
+	}
+	if err == nil && p.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
+		best, err = last.takeSteps(ctx, best)
+	}
+	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.Stop) {
+		best, err = last.searchAgain(ctx, best)
+	}
+	if best.Result != nil {
+		in.Learner.Complete(best.Result, err == nil && !p.NoCondition)
+		if err == nil {
+			err = work.Err(p.Workspace)
+		}
+	}
+	return best, last, err
+}
+
+// learnFromStarts returns the fit with the most evidence, among those from the plan's starts. The first may be given.
+func (on *stage) learnFromStarts(ctx context.Context, given family.Model) (best fitted, err error) {
+	p, ends := on.Plan, []float64(nil)
+	p.RecordPriorStart(given != nil)
+	for i, n := 0, p.PriorStarts(given != nil); i < n && err == nil; i++ {
+		var history []plan.Iteration
+		s, start := on.settings(i, &history), given
+		s.Seed = p.Seed + uint64(i)*0x9e3779b97f4a7c15
+		if given = nil; start == nil && p.Init != "" && p.Init != family.Random {
+			if start, err = on.problem.Start(ctx, p.Init, &s); err != nil {
+				break
+			}
+		}
+		var l *Learnt
+		if l, err = on.in.Learner.Learn(start, false, &s); l == nil {
+			break
+		}
+		best.Starts, best.Steps, ends = best.Starts+1, best.Steps+l.Iterations, append(ends, l.RelError)
+		if best.learnt == nil || err == nil && on.in.Learner.Better(l, best.learnt) {
+			best.Result, best.learnt, best.History, best.winner = &l.Result, l, history, i
+		}
+	}
+	for _, relError := range ends {
+		if plan.AgreeRoughly(relError, best.RelError) {
+			best.Agreeing++
+		}
+	}
+	return best, err
+}
+
+// learnFrom learns from the end of a least-squares run. It returns that fit, unless the evidence is for the best one so far.
+func (on *stage) learnFrom(best, run fitted) (fitted, error) {
+	history := slices.Clip(run.History)
+	s := on.settings(run.winner, &history)
+	l, err := on.in.Learner.Learn(run.Model, true, &s)
+	if best.Steps = run.Steps; l == nil {
+		return best, err
+	}
+	best.Steps += l.Iterations
+	if best.learnt == nil || err == nil && on.in.Learner.Better(l, best.learnt) {
+		best.Result, best.learnt, best.History, best.winner = &l.Result, l, history, run.winner
+	}
+	return best, err
+}
+
+// takeSteps goes on from a learnt fit by least squares: briefly, and then to its end if that has gained much.
+func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
+	own, run := *on, best
+	own.problem = on.in.Learner.Problem(best.Model)
+	run.learnt, run.History, run.leftover = nil, slices.Clip(best.History), math.NaN()
+	unjudged := func(s *family.Settings) { s.Condition, s.Ridge = false, plan.BoundingRidge(true) }
+	run, err := own.resume(ctx, run, func(s *family.Settings) { unjudged(s); own.LimitSteps(s, best.Iterations) })
+	if err == nil && run.Stop != optim.Converged && plan.BeatsOverfitting(best.RelError, run.RelError, best.learnt.PriorShare, on.Facts) {
+		run, err = own.resume(ctx, run, unjudged)
+	}
+	return on.weigh(best, run, err)
+}
+
+// searchAgain makes the usual search of least squares, beside a learnt fit.
+func (on *stage) searchAgain(ctx context.Context, best fitted) (fitted, error) {
+	p := *on.Plan
+	p.NoCondition = true
+	run, err := on.in.coreStage(&p).search(ctx, nil)
+	if errors.Is(err, family.ErrStart) {
+		return best, nil
+	}
+	best.Starts, run.Starts, run.Steps = best.Starts+run.Starts, best.Starts+run.Starts, best.Steps+run.Steps
+	if err == nil && !plan.BeatsOverfitting(best.RelError, run.RelError, best.learnt.PriorShare, on.Facts) {
+		best.Steps = run.Steps
+		return best, nil
+	}
+	return on.weigh(best, run, err)
+}
+
+// weigh decides between a learnt fit and a later run of least squares, which ended with err.
+func (on *stage) weigh(best, run fitted, err error) (fitted, error) {
+	switch {
+	case err != nil:
+		return best, err
+	case on.IsExactWithoutPrior(run.Result):
+		run.Ridge.Held = false
+		return run, nil
+	}
+	return on.learnFrom(best, run)
+}

@@ -1,0 +1,86 @@
+package plan
+
+import (
+	"math"
+
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
+)
+
+// Variational names the sweeps that learn a prior, where a result names its method.
+const Variational = "variational"
+
+// AllowPrior is for models that can be fitted under a learnt prior. They then are, if the data has gaps and the options leave the ridge open.
+// A target is for the error on the observed entries, which only least squares minimises.
+func (p *Plan) AllowPrior() {
+	p.LearnsPrior = p.AutoRidge && p.Loss.Robust == nil && p.Loss.Likelihood == nil && p.TargetError == 0 && p.uses(learntPrior)
+}
+
+// ForgoPrior makes the plan that of least squares, as the memory limit holds no more.
+func (p *Plan) ForgoPrior() { p.LearnsPrior, p.NoRoomForPrior = false, p.LearnsPrior }
+
+// PriorStarts is the number of starts that a prior is learnt from. It records why. given says whether there is a first one already.
+func (p *Plan) PriorStarts(given bool) int {
+	if p.Starts > 0 || given {
+		p.follow(onSearch, "fixed starts", "there is a start, or a number of starts")
+		return min(max(p.Starts, 1), 1<<20)
+	}
+	p.decide(onSearch, "fixed starts", learntPrior)
+	return int(math.Ceil(math.Cbrt(p.effort.work)))
+}
+
+// RecordPriorStart records how the first of those starts was made.
+func (p *Plan) RecordPriorStart(given bool) {
+	switch {
+	case given:
+		p.follow(onFirstStart, "given", asked)
+	case p.Init != "":
+		p.follow(onFirstStart, p.Init, asked)
+	default:
+		p.decide(onFirstStart, family.Random, learntPrior)
+	}
+}
+
+// Patience is how many times more slowly than usual a run may gain.
+func (p *Plan) Patience() float64 { return p.effort.patience }
+
+// RecordPrior records that the result was fitted under a learnt prior.
+func (p *Plan) RecordPrior() {
+	p.decide(onMethod, Variational, learntPrior)
+	p.decide(onRidge, "learnt", learntPrior)
+}
+
+// TriesSteps reports whether Gauss-Newton steps are to go on from a fit under a prior. That is if the prior determines
+// only a slight share of the parameters, or if the residual holds a term, which would take the share leftover of it.
+func (p *Plan) TriesSteps(priorShare, leftover float64) bool {
+	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && (priorShare < stepsAfterSweeps.at.priorShare || leftover > strongLeftover/2)
+}
+
+// LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.
+func (s *Stage) LimitSteps(run *family.Settings, sweeps int) {
+	run.MostWork = s.Plan.effort.work * max(float64(sweeps)*s.sweepWork(), lapSteps*s.stepWork())
+}
+
+// BeatsOverfitting reports whether least squares has lowered a relative error by far more than giving up the prior explains.
+// Each parameter that the prior held back takes about one entry's share of the squared error.
+func BeatsOverfitting(before, after, priorShare float64, f *family.Facts) bool {
+	freed := priorShare * f.Size.Parameters() / f.Observed()
+	return after*after < (1-strongLeftover/2-2*freed)*before*before
+}
+
+// SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a strong term.
+func (p *Plan) SearchesAgain(leftover float64, stop optim.Stop) bool {
+	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && p.Starts == 0 && leftover > strongLeftover
+}
+
+// IsExactWithoutPrior reports whether a run of least squares leaves no noise for a prior to be weighed
+// against. That says nothing where there are parameters enough to fit any entries.
+func (s *Stage) IsExactWithoutPrior(run *family.Result) bool {
+	return run.RelError < ExactForPrior && s.Facts.Size.Parameters() < s.Facts.Observed()
+}
+
+// ExactForPrior is the relative error below which a prior's pull is lost in the rounding of its equations.
+const ExactForPrior = 1e-6
+
+// AgreeRoughly reports whether two fits under a prior reached the same error, as far as their sweeps find it.
+func AgreeRoughly(a, b float64) bool { return math.Abs(a-b) <= 1e-3*b+exactFit.at.rounding }

@@ -1,0 +1,46 @@
+package posterior
+
+import (
+	"math"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/kernels"
+)
+
+// Summary is how a posterior's means stand to the data.
+type Summary struct {
+	RelError float64
+	// Shrinkage is the product of the residual with the model, over the data's sum of squares. Least squares makes it zero.
+	Shrinkage float64
+	// PriorShare is the share of the parameters that the prior determines, and not the data.
+	PriorShare float64
+	// Leftover is the share of the squared residual that one more term would take, beyond chance.
+	Leftover float64
+}
+
+// Summarise returns the summary of a fit of the entries.
+func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
+	defer work.Scope(ws).End()
+	residuals, squares := x.residuals(ws, p.Factors(ws))
+	total, freedom := max(x.squares, leastNoise), 0.0
+	for _, m := range p.modes {
+		freedom += m.freedom
+	}
+	return Summary{
+		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
+		PriorShare: max(1-freedom/float64(p.Rank()*num.Sum(x.shape)), 0), Leftover: p.leftover,
+	}
+}
+
+// Beats reports whether a fit has a higher evidence bound than another of the same data.
+func (p *Posterior) Beats(ws *work.Space, x Data, other *Posterior) bool {
+	gain, _ := p.gainOver(ws, x, other)
+	return gain > 0
+}
+
+// Variances returns those of a mode's means, given the other modes. It has a row for each term.
+func (p *Posterior) Variances(mode, term int) []float64 {
+	c := p.modes[mode].covariance
+	return c.Row(c.at(term, term))
+}
