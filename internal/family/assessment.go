@@ -48,15 +48,17 @@ type Question struct {
 	// Spare is the bytes that it may take beyond the estimate, to save time.
 	Spare int64
 	// Prior is nil unless the model was fitted under a learnt one.
-	Prior *Prior
+	Prior Prior
 }
 
-// Prior is what a learnt prior makes of a canonical CP model. It has a matrix for each mode, with a column for each term that has a weight.
-type Prior struct {
-	// Variances are those of the entries of the unit columns, each given the other modes.
-	Variances []tensor.Matrix[float64]
-	// Pull is what the prior adds to each row's normal equations, for loadings that carry their terms' weights.
-	Pull []tensor.Matrix[float64]
+// Prior is a learnt prior of CP models, with its posterior.
+type Prior interface {
+	// For returns a matrix for each mode, with a column for each term that has a weight, in the order and with the signs of a
+	// model's factors. variances are those of their entries, each given the other modes. pull is what the prior adds
+	// to each row's normal equations, for loadings that carry their terms' weights.
+	For(factors []tensor.Matrix[float64]) (variances, pull []tensor.Matrix[float64])
+	// Predict fills some empty rows of a model whose kept rows are the fitted ones. Both are listed by mode, in order.
+	Predict(factors []tensor.Matrix[float64], kept, empty [][]int)
 }
 
 // SurplusWeight is the fraction of the tensor's norm below which a term is nothing.

@@ -123,7 +123,7 @@ func withoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][
 }
 
 // openWithoutEmptySlices opens the given slices, which have an observed entry.
-// Nothing determines the factors' rows for the others, which are left at zero.
+// Nothing determines the factors' rows for the others, which are left at zero unless a learnt prior predicts them.
 func openWithoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][]int, open func(*tensor.Dense[T]) (*pipeline.Input, error)) (*pipeline.Input, error) {
 	smaller, findings, unasked, err := withoutEmptySlices(p, x, kept)
 	if err != nil {
@@ -136,6 +136,16 @@ func openWithoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept
 	in.CallerShape, in.Omitted = x.Shape(), len(x.Data())-len(smaller.Data())
 	rows, assess := Rows[T]{x.Shape(), kept}, in.Assess
 	in.Coordinates, in.Findings = rows, append(findings, in.Findings...)
+	in.PredictEmpty = func(m family.Model, prior family.Prior) {
+		empty := make([][]int, len(kept))
+		for _, o := range unasked {
+			empty[o.Mode] = append(empty[o.Mode], o.Index)
+		}
+		prior.Predict(m.(*tensor.CP[float64]).Factors, kept, empty)
+		for i, f := range in.Findings[:len(findings)] {
+			in.Findings[i] = verdict.PredictedSlices(f.Mode, empty[f.Mode])
+		}
+	}
 	in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
 		return rows.spread(assess(ws, rows.Project(m), q), unasked)
 	}

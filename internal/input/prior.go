@@ -1,7 +1,6 @@
 package input
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -95,46 +94,18 @@ func (l *learner) balanced(given *tensor.CP[float64]) (factors []tensor.Matrix[f
 	return factors
 }
 
-// describe gives a posterior's means the form of a canonical model, and its prior that model's units.
+// describe gives a posterior's means the form of a canonical model.
 func (l *learner) describe(ws *work.Space, fit *posterior.Posterior) *pipeline.Learnt {
-	means, rank := fit.Factors(nil), fit.Rank()
-	m := &tensor.CP[float64]{Weights: slices.Repeat([]float64{1}, rank), Factors: fit.Factors(nil)}
-	m.Normalize()
-	terms := num.Range(rank)
-	slices.SortStableFunc(terms, func(a, b int) int { return cmp.Compare(m.Weights[b], m.Weights[a]) })
-	m = l.models.Canonical(m).(*tensor.CP[float64])
-
-	prior := new(family.Prior)
-	for k, unit := range m.Factors {
-		own, variances, pull := fit.Prior(k), blas.NewMatrix(unit.Rows, rank, make([]float64, unit.Rows*rank)), blas.NewMatrix(rank, rank, make([]float64, rank*rank))
-		// The pull on an ordered mode is that on its smoothest change, which is the least.
-		rates := make([]float64, rank)
-		for r, term := range terms {
-			length := kernels.Dot(means[k].Col(term), unit.Col(r))
-			if m.Weights[r] > 0 {
-				rates[r] = length / m.Weights[r] * (1 - math.Abs(own.Lag[term]))
-			}
-			for i, v := range fit.Variances(k, term) {
-				variances.Set(i, r, min(v/(length*length+1e-300), 1))
-			}
-		}
-		for r, a := range terms {
-			for s, b := range terms {
-				pull.Set(r, s, fit.Noise*fit.DesignEffect*own.Precision.At(a, b)*rates[r]*rates[s])
-			}
-		}
-		prior.Variances, prior.Pull = append(prior.Variances, variances), append(prior.Pull, pull)
-	}
-
+	m := l.models.Canonical(&tensor.CP[float64]{Weights: slices.Repeat([]float64{1}, fit.Rank()), Factors: fit.Factors(nil)}).(*tensor.CP[float64])
 	summary, order := fit.Summarise(ws, l.entries), len(m.Factors)
 	_, squares := l.entries.Total()
 	relative := slices.Clone(m.Weights)
 	kernels.Scale(relative, 1/math.Sqrt(squares))
 	kernels.Scale(m.Weights, l.entries.Scale)
 	out := &pipeline.Learnt{
-		Result:     family.Result{Model: m, RelError: summary.RelError, Iterations: fit.Sweeps, Stop: optim.MaxIterations},
+		Result:     family.Result{Model: m, RelError: summary.RelError, Iterations: fit.Sweeps, Stop: optim.MaxIterations, Method: plan.Variational},
 		Lambda:     max(summary.Shrinkage, 0) * float64(order) / max(constraint.FactorSquares(relative, order), num.Eps),
-		PriorShare: summary.PriorShare, Leftover: summary.Leftover, Prior: prior, State: fit,
+		PriorShare: summary.PriorShare, Leftover: summary.Leftover, Misplaced: summary.Misplaced, Prior: fit,
 	}
 	if fit.Converged {
 		out.Stop = optim.Converged
@@ -143,7 +114,7 @@ func (l *learner) describe(ws *work.Space, fit *posterior.Posterior) *pipeline.L
 }
 
 func (l *learner) Better(a, b *pipeline.Learnt) bool {
-	return a.State.(*posterior.Posterior).Beats(l.plan.Workspace, l.entries, b.State.(*posterior.Posterior))
+	return a.Prior.(*posterior.Posterior).Beats(l.plan.Workspace, l.entries, b.Prior.(*posterior.Posterior))
 }
 
 func (l *learner) Problem(m family.Model) family.Problem {
@@ -152,14 +123,21 @@ func (l *learner) Problem(m family.Model) family.Problem {
 	return models.On(l.x)
 }
 
+// conditionPasses bounds the search for the condition number on the observed entries. It can take
+// many times as long as a fit under a prior, whose errors do not rest on it.
+const conditionPasses = 12
+
 func (l *learner) Complete(run *family.Result, condition bool) {
 	ws, m, rank := l.plan.Workspace, run.Model.(*tensor.CP[float64]), l.models.Rank
 	l.entries = nil // the verdict can use their room
 	if condition {
-		frame := work.Scope(ws)
+		frame, passes := work.Scope(ws), 0
+		if run.Method == plan.Variational {
+			passes = conditionPasses
+		}
 		p := segre.FromModel(ws, m, l.x.Describe().CallerNorm())
 		run.Condition = segre.Condition(p, nil)
-		run.ObservedCondition = segre.WeightedCondition(p, l.x.Metric(), run.Condition)
+		run.ObservedCondition = segre.WeightedConditionWithin(p, l.x.Metric(), run.Condition, passes)
 		frame.End()
 	}
 	whole := &tensor.CP[float64]{Weights: append(slices.Clip(m.Weights), make([]float64, rank-m.Rank())...)}

@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
@@ -54,6 +55,11 @@ const (
 // converges as Lanczos on the inverse does, but any approximate one will do.
 // It returns zero once the eigenvalue is known to be below floor.
 func SmallestEigenvalue(ws *work.Space, a Operator, x []float64, floor float64) float64 {
+	return SmallestEigenvalueWithin(ws, a, x, floor, 0)
+}
+
+// SmallestEigenvalueWithin is [SmallestEigenvalue] after at most so many steps, and so an upper bound. Zero is the default.
+func SmallestEigenvalueWithin(ws *work.Space, a Operator, x []float64, floor float64, steps int) float64 {
 	defer work.Scope(ws).End()
 	n := len(x)
 	// Each vector is held with its image under A behind it.
@@ -66,7 +72,7 @@ func SmallestEigenvalue(ws *work.Space, a Operator, x []float64, floor float64) 
 	kernels.Scale(iterate, 1/kernels.Norm(iterate[:n]))
 	a.Apply(iterate[n:], iterate[:n])
 	value := kernels.Dot(iterate[:n], iterate[n:])
-	for step, stalled := 0, 0; step < eigenSteps && stalled < 2 && value > floor && work.Err(ws) == nil; step++ {
+	for step, stalled := 0, 0; step < cmp.Or(steps, eigenSteps) && stalled < 2 && value > floor && work.Err(ws) == nil; step++ {
 		kernels.Combine(x, 1, iterate[n:], -value, iterate[:n])
 		a.Precondition(search[:n], x)
 		size := 2

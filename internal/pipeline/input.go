@@ -39,6 +39,8 @@ type Input struct {
 
 	// Learner is nil unless the models are to be fitted under a learnt prior.
 	Learner Learner
+	// PredictEmpty, which may be nil, gives the rows that the Coordinates left out of a model the values that a prior expects.
+	PredictEmpty func(family.Model, family.Prior)
 
 	// Shared is nil unless a team of processes makes the starts.
 	Shared *Shared

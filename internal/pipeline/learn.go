@@ -33,10 +33,10 @@ type Learnt struct {
 	// PriorShare is the share of the parameters that the prior determines, and not the data.
 	PriorShare float64
 	// Leftover is the share of the squared error that one more term would take, beyond chance.
-	Leftover float64
-	Prior    *family.Prior
-	// State is the learner's own.
-	State any
+	// Misplaced reports that it is stronger than the model's weakest, or that the rank leaves room for it.
+	Leftover  float64
+	Misplaced bool
+	Prior     family.Prior
 }
 
 // learn is [solve] for an input with a [Learner]:
@@ -64,7 +64,7 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 	if err == nil && p.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
 		best, err = last.takeSteps(ctx, best)
 	}
-	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.Stop) {
+	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.learnt.Misplaced || best.unsettled) {
 		best, err = last.searchAgain(ctx, best)
 	}
 	if best.Result != nil {
@@ -131,6 +131,7 @@ func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
 	if err == nil && run.Stop != optim.Converged && plan.BeatsOverfitting(best.RelError, run.RelError, best.learnt.PriorShare, on.Facts) {
 		run, err = own.resume(ctx, run, unjudged)
 	}
+	best.unsettled = run.Stop != optim.Converged
 	return on.weigh(best, run, err)
 }
 

@@ -73,6 +73,7 @@ type fitted struct {
 	ridgeCost         float64
 	leftover          float64 // the squared norm of the strongest term in the residual, over the caller's tensor's; NaN if it is not known
 	released, bounded bool    // it was found to need no ridge, or one
+	unsettled         bool    // Gauss-Newton steps from a learnt fit did not converge
 	winner            int     // the start that the model comes from
 }
 
@@ -164,9 +165,9 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	}
 	method := cmp.Or(best.Method, last.Method())
 	last.RecordMethod(method)
-	var prior *family.Prior
+	var prior family.Prior
 	if best.learnt != nil {
-		method, prior = plan.Variational, best.learnt.Prior
+		prior = best.learnt.Prior
 		p.RecordPrior()
 	}
 	p.RecordRidge(best.Ridge.Held)
@@ -174,7 +175,11 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 		Result: *best.Result, Effort: best.Effort, Facts: in.Facts, Decisions: p.Decisions,
 		CoreShape: in.CoreShape, ErrorIsBound: in.ErrorIsBound, Lambda: p.Ridge.Strength, RidgeCost: best.ridgeCost,
 	}
-	res.Model, res.RelError = in.Family.Canonical(expand(in.Coordinates, best.Model)), in.callerError(best.RelError)
+	model := expand(in.Coordinates, best.Model)
+	if prior != nil && in.PredictEmpty != nil {
+		in.PredictEmpty(model, prior)
+	}
+	res.Model, res.RelError = in.Family.Canonical(model), in.callerError(best.RelError)
 	res.Method = method
 	res.ownShapes()
 	if best.Ridge.Held {

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/optim"
 )
 
 // Variational names the sweeps that learn a prior, where a result names its method.
@@ -69,8 +68,9 @@ func BeatsOverfitting(before, after, priorShare float64, f *family.Facts) bool {
 }
 
 // SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a strong term.
-func (p *Plan) SearchesAgain(leftover float64, stop optim.Stop) bool {
-	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && p.Starts == 0 && leftover > strongLeftover
+// Too low a rank leaves one too, so something else must make the fit suspect.
+func (p *Plan) SearchesAgain(leftover float64, suspect bool) bool {
+	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && p.Starts == 0 && leftover > strongLeftover && suspect
 }
 
 // IsExactWithoutPrior reports whether a run of least squares leaves no noise for a prior to be weighed

@@ -207,7 +207,7 @@ func (p *Posterior) exchangeTerms(ws *work.Space, x Data, s Settings) (share flo
 			loss = 0
 		}
 		share = gain / (count * p.Noise)
-		if p.leftover = share; work.Err(ws) != nil || gain <= loss {
+		if p.leftover, p.misplaced = share, gain > loss; work.Err(ws) != nil || gain <= loss {
 			return share
 		}
 		rival := p.clone()

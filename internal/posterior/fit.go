@@ -87,7 +87,9 @@ type Posterior struct {
 	Sweeps    int
 	Converged bool
 
-	leftover float64 // as in [Summary], when the residual was last searched
+	// These are as in [Summary], when the residual was last searched.
+	leftover  float64
+	misplaced bool
 }
 
 // Rank is the number of terms that are left. It is at least one.

@@ -17,6 +17,8 @@ type Summary struct {
 	PriorShare float64
 	// Leftover is the share of the squared residual that one more term would take, beyond chance.
 	Leftover float64
+	// Misplaced reports that this term is stronger than the model's weakest, or than none where the rank leaves room.
+	Misplaced bool
 }
 
 // Summarise returns the summary of a fit of the entries.
@@ -29,7 +31,7 @@ func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 	}
 	return Summary{
 		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
-		PriorShare: max(1-freedom/float64(p.Rank()*num.Sum(x.shape)), 0), Leftover: p.leftover,
+		PriorShare: max(1-freedom/float64(p.Rank()*num.Sum(x.shape)), 0), Leftover: p.leftover, Misplaced: p.misplaced,
 	}
 }
 
@@ -37,10 +39,4 @@ func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 func (p *Posterior) Beats(ws *work.Space, x Data, other *Posterior) bool {
 	gain, _ := p.gainOver(ws, x, other)
 	return gain > 0
-}
-
-// Variances returns those of a mode's means, given the other modes. It has a row for each term.
-func (p *Posterior) Variances(mode, term int) []float64 {
-	c := p.modes[mode].covariance
-	return c.Row(c.at(term, term))
 }

@@ -18,13 +18,13 @@ import (
 // underPrior is a real tensor's metric, with a prior's pull.
 type underPrior[T num.Scalar] struct {
 	data.Metric[T]
-	prior *family.Prior
+	pull []blas.Matrix[float64]
 }
 
 func (m underPrior[T]) Apply(ws *work.Space, dst, v, factors data.Stack[T], plain data.Plain[T]) {
 	m.Metric.Apply(ws, dst, v, factors, plain)
 	for k, change := range v.Modes {
-		pull := any(m.prior.Pull[k].Block(0, 0, change.Cols, change.Cols)).(blas.Matrix[T])
+		pull := any(m.pull[k].Block(0, 0, change.Cols, change.Cols)).(blas.Matrix[T])
 		kernels.Mul(ws, blas.NoTrans, blas.NoTrans, 1, change, pull, 1, dst.Modes[k])
 	}
 }
@@ -34,12 +34,12 @@ func (a *assessor[T]) curvature() data.Metric[T] {
 	if a.Prior == nil {
 		return a.metric
 	}
-	return underPrior[T]{a.metric, a.Prior}
+	return underPrior[T]{a.metric, a.pull}
 }
 
 // allowForPrior raises a mode's errors to the posterior's. Thin slices, which are in order, get those alone, and add nothing to the angles.
 func (a *assessor[T]) allowForPrior(out *family.Assessment, mode int, thin []int) {
-	variances, errors := a.Prior.Variances[mode], out.StdErrors[mode]
+	variances, errors := a.variances[mode], out.StdErrors[mode]
 	turning := work.Zeros[float64](a.ws, a.point.Rank)
 	for i := range errors.Rows {
 		_, isThin := slices.BinarySearch(thin, i)

@@ -21,6 +21,7 @@ type inverse[T num.Scalar] struct {
 	rows []float64
 	// uneven records that the weights made a difference to one of the first draws.
 	uneven bool
+	steps  int // the most of a solve under the weights
 }
 
 // The tolerances and most steps of conjugate gradients. The largest changes are in the directions of least
@@ -29,6 +30,8 @@ const (
 	factoredTol, factoredSteps = 0.03, 200
 	jacobiTol, jacobiSteps     = 1e-3, 1000
 	spansTol, spansSteps       = 3e-4, 2000 // with no entry held, the least curvature is lower still
+	// Under weights, the last steps resolve single rows. A posterior has their errors already.
+	weightedSteps, priorSteps = 30, 8
 )
 
 // newInverse returns nil if the terms are not isolated.
@@ -50,7 +53,10 @@ func (a *assessor[T]) newInverse() *inverse[T] {
 		jacobi.Factor(0)
 		plain.Preconditioner = jacobi
 	}
-	v := work.Keep(a.ws, inverse[T]{weighted: plain})
+	v := work.Keep(a.ws, inverse[T]{weighted: plain, steps: weightedSteps})
+	if a.Prior != nil {
+		v.steps = priorSteps
+	}
 	if a.metric.Evenness() != data.Even {
 		v.weighted.Hessian = segre.NewHessian(p, a.curvature())
 		v.weighted.Hessian.MoveTo(p)
@@ -151,11 +157,11 @@ func (v *inverse[T]) Solve(dst, rhs segre.Stack[T]) {
 // weightedChange returns a group's change under the tensor's own weights, given that under even ones. It may overwrite the
 // gradient. That takes passes over the tensor, so later groups are spared it if the first show no difference.
 func (v *inverse[T]) weightedChange(group int, gradient, even segre.Stack[T]) segre.Stack[T] {
-	const probes, tol, steps = 2, 0.1, 30
+	const probes, tol = 2, 0.1
 	if v.rows == nil || group >= probes && !v.uneven {
 		return even
 	}
-	v.weighted.SolveWithin(gradient, gradient, tol, steps)
+	v.weighted.SolveWithin(gradient, gradient, tol, v.steps)
 	v.uneven = v.uneven || differ(v.weighted.Hessian.At.Space(), gradient, even)
 	return gradient
 }

@@ -42,6 +42,8 @@ type assessor[T num.Scalar] struct {
 	tallies []tally
 	// lowMemory records that a system was not factored for lack of room.
 	lowMemory bool
+	// variances and pull are the prior's, if there is one.
+	variances, pull []blas.Matrix[float64]
 }
 
 // Assess judges a canonical model by its residuals on x. Unless x is [data.Boxed], they are not seen by slice or by sample.
@@ -115,7 +117,9 @@ func (a *assessor[T]) setPoint(m *tensor.CP[T], norm float64) (scales blas.Matri
 			scales.Row(k)[i] = p.Weights[i] / (before + 1e-300)
 		}
 	}
-	a.point = p
+	if a.point = p; a.Prior != nil {
+		a.variances, a.pull = a.Prior.For(any(m.Factors).([]blas.Matrix[float64]))
+	}
 	return scales
 }
 

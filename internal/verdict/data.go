@@ -14,6 +14,11 @@ func EmptySlices(mode int, empty []int) finding.Finding {
 	return emptySlices(fmt.Sprint("mode ", mode), empty).In(mode)
 }
 
+// PredictedSlices is EmptySlices for a fit under a learnt prior.
+func PredictedSlices(mode int, empty []int) finding.Finding {
+	return finding.New(finding.EmptySlices, "every entry is missing in %s of mode %d (counting from 0), so the factor there is only what the other slices suggest", num.List("slice", empty), mode).In(mode)
+}
+
 // EmptySlicesOfSet is EmptySlices for a mode of one set of a coupled fit. overall counts that mode through all sets.
 func EmptySlicesOfSet(set, mode, overall int, empty []int) finding.Finding {
 	return emptySlices(fmt.Sprintf("mode %d of data set %d", mode, set), empty).In(overall)

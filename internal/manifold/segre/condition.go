@@ -32,7 +32,7 @@ func Condition[T num.Scalar](p *Point[T], factored Solver[T]) float64 {
 		p, _ = p.reduced()
 		factored = nil
 	}
-	return condition(p, factored, data.Unweighted[T]{})
+	return condition(p, factored, data.Unweighted[T]{}, 0)
 }
 
 // reducingPays reports whether factoring anew costs less than the iteration spends on the rows beyond the rank.
@@ -49,14 +49,19 @@ func reducingPays(shape []int, rank int) bool {
 // weights or gaps which fall evenly leave it as it is. It is never below the
 // plain one, which the caller passes. For scattered weights it would tell only of the thinnest row, and is not found.
 func WeightedCondition[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64) float64 {
+	return WeightedConditionWithin(p, metric, plain, 0)
+}
+
+// WeightedConditionWithin is [WeightedCondition] after at most so many passes over the tensor, and so a lower bound. Zero is the default.
+func WeightedConditionWithin[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64, passes int) float64 {
 	if metric.Evenness() == data.Even || metric.Evenness() == data.Scattered || math.IsInf(plain, 1) {
 		return plain
 	}
 	defer work.Scope(p.ws).End()
-	return max(plain, math.Sqrt(metric.Mean())*condition(p, nil, metric))
+	return max(plain, math.Sqrt(metric.Mean())*condition(p, nil, metric, passes))
 }
 
-func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric[T]) float64 {
+func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric[T], steps int) float64 {
 	if !Identifiable(p.Shape, p.Rank) {
 		return math.Inf(1)
 	}
@@ -72,7 +77,7 @@ func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric
 	start := p.Direction()
 	num.FillNoise(start.Data)
 	p.Project(start)
-	smallest := optim.SmallestEigenvalue(p.ws, work.Keep(p.ws, Operator[T]{Hessian: h, Preconditioner: factored, Tangent: true}), start.Floats(), floor*float64(p.Rank))
+	smallest := optim.SmallestEigenvalueWithin(p.ws, work.Keep(p.ws, Operator[T]{Hessian: h, Preconditioner: factored, Tangent: true}), start.Floats(), floor*float64(p.Rank), steps)
 	if smallest == 0 {
 		return math.Inf(1)
 	}

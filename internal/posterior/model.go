@@ -1,0 +1,98 @@
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/kernels"
+)
+
+// This file relates a posterior to a CP model of its means, whose terms may have been sorted and scaled, and followed by others of no weight.
+
+// match returns, for each of the model's terms, the posterior's. It also returns, by mode, each mean over that term's column.
+func (p *Posterior) match(factors []matrix) (terms []int, ratios matrix) {
+	rank, left := p.Rank(), num.Range(p.Rank())
+	ratios = newMatrix(len(factors), rank)
+	for r := range rank {
+		var columns [][]float64
+		for _, f := range factors {
+			columns = append(columns, f.Col(r))
+		}
+		best, highest := 0, -1.0
+		for i, term := range left {
+			congruence := 1.0
+			for k, column := range columns {
+				mean := p.modes[k].mean.Row(term)
+				congruence *= math.Abs(kernels.Dot(mean, column)) / (kernels.Norm(mean) + 1e-300)
+			}
+			if congruence > highest {
+				best, highest = i, congruence
+			}
+		}
+		for k, column := range columns {
+			ratios.Set(k, r, kernels.Dot(p.modes[k].mean.Row(left[best]), column)/(kernels.SumSquares(column)+1e-300))
+		}
+		terms, left = append(terms, left[best]), slices.Delete(left, best, best+1)
+	}
+	return terms, ratios
+}
+
+// For returns, by mode, the variances of the entries of a model's factors, each given the other modes. It also
+// returns what the prior adds to a row's normal equations, where the other modes have unit columns.
+// In an ordered mode, that is the pull on the smoothest change, which is the least.
+func (p *Posterior) For(factors []matrix) (variances, pull []matrix) {
+	terms, ratios := p.match(factors)
+	for k, m := range p.modes {
+		own, rates := newMatrix(m.mean.Cols, len(terms)), make([]float64, len(terms))
+		for r, term := range terms {
+			for i, v := range m.covariance.Row(m.covariance.at(term, term)) {
+				own.Set(i, r, min(v/(num.Abs2(ratios.At(k, r))+1e-300), 1))
+			}
+			rates[r] = math.Copysign(1-math.Abs(m.Lag[term]), ratios.At(k, r))
+			for other, o := range p.modes {
+				if other != k {
+					rates[r] /= max(kernels.Norm(o.mean.Row(term)), 1e-20)
+				}
+			}
+		}
+		stiffness := newMatrix(len(terms), len(terms))
+		for r, a := range terms {
+			for s, b := range terms {
+				stiffness.Set(r, s, p.Noise*p.DesignEffect*m.Precision.At(a, b)*rates[r]*rates[s])
+			}
+		}
+		variances, pull = append(variances, own), append(pull, stiffness)
+	}
+	return variances, pull
+}
+
+// Predict fills some empty rows of a longer model, whose kept rows are the posterior's. Both are listed by mode, in order.
+// A row gets the prior's mean, given the nearest kept row on each side.
+func (p *Posterior) Predict(factors []matrix, kept, empty [][]int) {
+	fitted := make([]matrix, len(factors))
+	for k, f := range factors {
+		fitted[k] = newMatrix(len(kept[k]), f.Cols)
+		for to, from := range kept[k] {
+			copy(fitted[k].Row(to), f.Row(from))
+		}
+	}
+	terms, _ := p.match(fitted)
+	for k, f := range factors {
+		for r, term := range terms {
+			column, lag := fitted[k].Col(r), max(p.modes[k].Lag[term], 0) // so that a row lies between its neighbours and the centre
+			centre := kernels.Dot(column, filled(nil, len(column), 1/float64(len(column))))
+			for _, i := range empty[k] {
+				next, _ := slices.BinarySearch(kept[k], i)
+				var correlation, offset [2]float64
+				for side, j := range [2]int{next - 1, next} {
+					if j >= 0 && j < len(column) {
+						correlation[side], offset[side] = math.Pow(lag, math.Abs(float64(kept[k][j]-i))), column[j]-centre
+					}
+				}
+				a, b := correlation[0], correlation[1]
+				f.Set(i, r, centre+(a*(1-b*b)*offset[0]+b*(1-a*a)*offset[1])/(1-a*a*b*b))
+			}
+		}
+	}
+}
