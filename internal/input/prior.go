@@ -59,6 +59,9 @@ func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *p
 		_, nonNeg := l.models.Constraints.Of(k).(constraint.NonNeg[float64])
 		settings.NonNeg = append(settings.NonNeg, nonNeg)
 	}
+	if !near {
+		settings.SlightShare = l.plan.SlightPrior()
+	}
 	if start != nil {
 		settings.Start = l.balanced(start.(*tensor.CP[float64]))
 	}

@@ -64,7 +64,7 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 	if err == nil && p.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
 		best, err = last.takeSteps(ctx, best)
 	}
-	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.learnt.Misplaced || best.unsettled) {
+	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.learnt.Misplaced, best.unsettled) {
 		best, err = last.searchAgain(ctx, best)
 	}
 	if best.Result != nil {

@@ -49,10 +49,19 @@ func (p *Plan) RecordPrior() {
 	p.decide(onRidge, "learnt", learntPrior)
 }
 
-// TriesSteps reports whether Gauss-Newton steps are to go on from a fit under a prior. That is if the prior determines
-// only a slight share of the parameters, or if the residual holds a term, which would take the share leftover of it.
+// SlightPrior is the share of the parameters that a prior must determine, or Gauss-Newton steps take over from its sweeps. It is 0 if they never do.
+func (p *Plan) SlightPrior() float64 {
+	if !p.uses(stepsAfterSweeps.Rule) || p.MaxIterations > 0 {
+		return 0
+	}
+	return stepsAfterSweeps.at.priorShare
+}
+
+// TriesSteps reports whether those steps are to go on from a fit under a prior. One more term would take the share leftover
+// of its residual, beyond chance. Where that is none, the steps converge soon, and so are worth it under a stronger prior too.
 func (p *Plan) TriesSteps(priorShare, leftover float64) bool {
-	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && (priorShare < stepsAfterSweeps.at.priorShare || leftover > strongLeftover/2)
+	slight := p.SlightPrior()
+	return slight > 0 && (priorShare < slight || leftover > strongLeftover/2 || leftover <= 0 && priorShare < math.Sqrt(slight))
 }
 
 // LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.
@@ -67,10 +76,10 @@ func BeatsOverfitting(before, after, priorShare float64, f *family.Facts) bool {
 	return after*after < (1-strongLeftover/2-2*freed)*before*before
 }
 
-// SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a strong term.
-// Too low a rank leaves one too, so something else must make the fit suspect.
-func (p *Plan) SearchesAgain(leftover float64, suspect bool) bool {
-	return p.uses(stepsAfterSweeps.Rule) && p.MaxIterations == 0 && p.Starts == 0 && leftover > strongLeftover && suspect
+// SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a term. Too low a rank
+// leaves one too, so it must be misplaced, being stronger than one of the model's, or be strong after steps that did not settle.
+func (p *Plan) SearchesAgain(leftover float64, misplaced, unsettled bool) bool {
+	return p.SlightPrior() > 0 && p.Starts == 0 && (misplaced && leftover > strongLeftover/4 || unsettled && leftover > strongLeftover)
 }
 
 // IsExactWithoutPrior reports whether a run of least squares leaves no noise for a prior to be weighed

@@ -237,6 +237,22 @@ func (p *Posterior) escape(ws *work.Space, x Data, s Settings) {
 	p.adopt(ws, x, rival)
 }
 
+// startUntempered follows a fit that has lost terms under a large design effect with a start that is tempered only once it has settled.
+// Terms that have not been found yet make the residuals of a fibre alike, and that may be what ended them.
+func (p *Posterior) startUntempered(ws *work.Space, x Data, s Settings) {
+	const largeEffect = 2
+	if p.Rank() == s.Rank || p.DesignEffect < largeEffect || !p.mayEscape(ws, s) {
+		return
+	}
+	plain := s
+	plain.untempered = true
+	rival := startAtRandom(x.Shape(), plain)
+	rival.Sweeps = p.Sweeps
+	rival.iterate(ws, x, plain, warmUpSweeps, leastSweeps)
+	rival.iterate(ws, x, s, 0, resumedSweeps)
+	p.adopt(ws, x, rival)
+}
+
 // wideWork bounds the work of all wide starts.
 const wideWork = 1e10
 

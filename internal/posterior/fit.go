@@ -47,6 +47,9 @@ type Settings struct {
 	Start []matrix
 	// Near says that Start is the end of another fit, and so needs fewer sweeps.
 	Near bool
+	// SlightShare is for a caller who goes on by a faster method where the prior determines less than this
+	// share of the parameters. A run then ends after its least sweeps.
+	SlightShare float64
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
 	// MaxSweeps bounds the sweeps, with those of all attempts to escape. Zero is the default.
@@ -143,6 +146,7 @@ func Fit(ws *work.Space, x Data, s Settings) *Posterior {
 	if s.Start == nil {
 		p := startAtRandom(x.Shape(), s)
 		p.iterate(ws, x, s, warmUpSweeps, leastSweeps)
+		p.startUntempered(ws, x, s)
 		p.escape(ws, x, s)
 		p.startWide(ws, x, s)
 		p.prune(ws, x, s)
@@ -231,7 +235,7 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 			p.DesignEffect = 1
 		}
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
-		settled := sweep+ramp >= least && gain < cmp.Or(s.Patience, defaultPatience)
+		settled := sweep+ramp >= least && (gain < cmp.Or(s.Patience, defaultPatience) || p.priorShare() < s.SlightShare)
 		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
 		}

@@ -3,7 +3,6 @@ package posterior
 import (
 	"math"
 
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
@@ -25,14 +24,19 @@ type Summary struct {
 func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 	defer work.Scope(ws).End()
 	residuals, squares := x.residuals(ws, p.Factors(ws))
-	total, freedom := max(x.squares, leastNoise), 0.0
-	for _, m := range p.modes {
-		freedom += m.freedom
-	}
+	total := max(x.squares, leastNoise)
 	return Summary{
 		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
-		PriorShare: max(1-freedom/float64(p.Rank()*num.Sum(x.shape)), 0), Leftover: p.leftover, Misplaced: p.misplaced,
+		PriorShare: p.priorShare(), Leftover: p.leftover, Misplaced: p.misplaced,
 	}
+}
+
+func (p *Posterior) priorShare() float64 {
+	freedom, parameters := 0.0, 0
+	for _, m := range p.modes {
+		freedom, parameters = freedom+m.freedom, parameters+len(m.mean.Data)
+	}
+	return max(1-freedom/float64(parameters), 0)
 }
 
 // Beats reports whether a fit has a higher evidence bound than another of the same data.
