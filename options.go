@@ -3,7 +3,6 @@ package cpd
 import (
 	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/constraint"
-	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
@@ -18,9 +17,9 @@ type Effort string
 
 // The efforts.
 const (
-	Quick    Effort = plan.Quick    // a quarter of the work
-	Normal   Effort = plan.Normal   // on measured data, an error within about 0.5% of the least
-	Thorough Effort = plan.Thorough // up to 64 times the work
+	Quick    Effort = "quick"    // a quarter of the work
+	Normal   Effort = "normal"   // on measured data, an error within about 0.5% of the least
+	Thorough Effort = "thorough" // up to 64 times the work
 )
 
 // Options tunes a decomposition. Nil, and the zero value of each field, are
@@ -36,7 +35,7 @@ type Options struct {
 	Start tensor.Any
 	// Starts is the number of starts, of which the best fit is kept. By
 	// default a named method or a given Start gets one; otherwise starts are
-	// tried until the answer is confirmed.
+	// tried until the answer is confirmed, or another is not likely to pay.
 	Starts int
 	// Effort scales the work that the search may do. It is [Normal] by default.
 	Effort Effort

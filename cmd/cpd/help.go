@@ -19,7 +19,7 @@ var flagGroups = []cli.Group{
 	{Title: "Loss and weights", Names: "loss weights set-weights ridge"},
 	{Title: "Constraints", Names: "unimodal simplex orthogonal same fixed l1 smooth unconstrained"},
 	{Title: "Verdict", Names: "sample-mode split-half no-verdict"},
-	{Title: "Method", Names: "tol method init starts max-iter compress retraction seed"},
+	{Title: "Method", Names: "effort tol method init starts max-iter compress retraction seed"},
 	{Title: "The stored model", Names: "store max-error remainder-out"},
 	{Title: "Limits", Names: "timeout threads memory"},
 }

@@ -22,6 +22,8 @@ type Ridge struct {
 	// mass itself, ever more steeply. That reaches a few large terms that cancel,
 	// where a stronger λ would mostly shrink the small ones.
 	Cap float64
+	// Lost is the squared error that lies outside the tensor, if that is a core. The price of mass follows the whole error.
+	Lost float64
 
 	capPrice float64 // the penalty on a further unit of mass, at the cap
 	previous float64 // the squared error that λ was last set for
@@ -90,13 +92,13 @@ func (r *Ridge) Follow(weights []float64, order int, squaredError, mass float64)
 	default:
 		r.Share = max(0.2*r.Share, r.HeldShare)
 	}
-	scale := max(min(squaredError, 1-squaredError), 1e-3*min(squaredError, 1)) // never more than a poor fit has explained
+	scale := func(of float64) float64 { return max(min(of, 1-squaredError), 1e-3*min(of, 1)) } // never more than a poor fit has explained
 	r.previous, r.Strength = squaredError, 0
 	if r.Share > 0 {
-		r.Strength = r.Share * scale / max(FactorSquares(weights, order), 1)
+		r.Strength = r.Share * scale(squaredError) / max(FactorSquares(weights, order), 1)
 	}
 	if r.Held && r.Cap > 0 {
-		r.capPrice = 0.003 * scale / r.Cap
+		r.capPrice = 0.003 * scale(squaredError+r.Lost) / r.Cap
 	}
 }
 

@@ -46,7 +46,7 @@ func chooseCore[T num.Scalar](p *plan.Plan, models cp.Family[T], in *pipeline.In
 		return denseFootprint[T]{shape: in.Shape, gaps: in.Missing > 0, weights: in.Weighted}.Fit(p, models.Rank).Wider
 	}
 	tight := false
-	res, structured, err := widenCore(p, models.Rank, narrow, func(shape []int) (*compress.Result[T], error) {
+	res, structured, err := widenCore(p, in.Size, in.Core.Problem != nil, narrow, func(shape []int) (*compress.Result[T], error) {
 		if tight = !in.Streamed && wider() > float64(p.Limit()); tight {
 			return nil, tensor.ErrMemory
 		}
@@ -57,6 +57,15 @@ func chooseCore[T num.Scalar](p *plan.Plan, models cp.Family[T], in *pipeline.In
 	if err != nil {
 		return err
 	}
+	if res == nil { // the starts are on the tensor itself, and as many at once as there is room for
+		if spare := float64(p.Limit()) - wider(); spare >= 0 {
+			each := stages[T]{Plan: p, shape: in.Shape, rank: models.Rank}.start(in.Shape, false, 1)
+			in.MostAtOnce = int(min(max(spare/padded(each), 1), 1<<20))
+			return nil
+		}
+		p.NoRoomForWideCore()
+		res, tight = narrow, true
+	}
 	in.Structured = structured
 	if tight {
 		in.Findings = append(in.Findings, finding.New(finding.LowMemory,
@@ -65,17 +74,20 @@ func chooseCore[T num.Scalar](p *plan.Plan, models cp.Family[T], in *pipeline.In
 	return adoptCore(p, models, in, res)
 }
 
-// widenCore returns the narrow compression or a wide one, as the plan says.
-func widenCore[T num.Scalar](p *plan.Plan, rank int, narrow *compress.Result[T], again compressor[T]) (_ *compress.Result[T], structured bool, _ error) {
+// widenCore returns the narrow compression, a wide one, or nil for none, as the plan says.
+func widenCore[T num.Scalar](p *plan.Plan, size family.Size, inMemory bool, narrow *compress.Result[T], again compressor[T]) (_ *compress.Result[T], structured bool, _ error) {
 	t := narrow.Tucker
-	widens, structured := p.WidensCore(&plan.Spectrum{
+	where, structured := p.ChooseCore(&plan.Spectrum{
 		Shape: work.RowsOf(p.Workspace, t.Factors), Core: work.ShapeOf(p.Workspace, t.Core),
 		Order: narrow.Order, SingularValues: narrow.SingularValues, Norm: t.SourceNorm, RelError: narrow.RelError,
-	}, rank)
-	if !widens {
+	}, size, inMemory)
+	switch where {
+	case plan.NarrowCore:
 		return narrow, false, nil
+	case plan.NoCore:
+		return nil, false, nil
 	}
-	wide, err := again(plan.Widened(t.Shape(), rank))
+	wide, err := again(plan.Widened(t.Shape(), size.Terms))
 	if errors.Is(err, tensor.ErrMemory) {
 		p.NoRoomForWideCore()
 		return narrow, structured, nil

@@ -44,7 +44,7 @@ func (s *coupledSet[T]) reduce(p *plan.Plan, rank int, needsNoise bool) error {
 	if err != nil || first == nil {
 		return err
 	}
-	if first, _, err = widenCore(p, rank, first, compressorOf(p, filled)); err != nil || first.RelError >= 1 {
+	if first, _, err = widenCore(p, size, true, first, compressorOf(p, filled)); err != nil || first == nil || first.RelError >= 1 {
 		return err
 	}
 	t := first.Tucker.Clone()

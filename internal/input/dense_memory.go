@@ -122,6 +122,9 @@ func (f denseFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 		n = s.onCore(n, narrow)
 		if p.CoreShape == nil && p.Method == "" && len(f.shape) > 2 {
 			n.Wider = s.onCore(n, plan.Widened(f.shape, rank)).Least() - n.Least()
+			if small && !p.Survey {
+				n.Wider = max(n.Wider, s.start(f.shape, false, 1)-n.Scratch)
+			}
 		}
 	}
 	n.Scratch = padded(n.Scratch)

@@ -45,7 +45,7 @@ func CoupledMemory[T num.Scalar](p *plan.Plan, sets []Dataset, models *coupled.F
 		s := stages[T]{Plan: own, shape: f.shape, rank: rank, uneven: f.gaps}
 		need, input = need+float64(reducing)+s.models()+size[T](s.contracting(threadsOf(p))), input+f.Input()
 		core := own.FirstCore(f.shape, rank)
-		if core == nil || f.gaps || !own.CompressesSet(cp.Size(f.shape, rank), 0) { // it may get no core
+		if core == nil || f.gaps || p.IsSmall(cp.Size(f.shape, rank)) { // it may get no core
 			start = max(start, s.start(f.shape, false, 1))
 		} else {
 			start = max(start, s.start(core, true, 1)+size[T](cp.ResidualEntries(f.shape, rank)))

@@ -24,7 +24,7 @@ func (on *stage) bound(ctx context.Context, held fitted) (fitted, error) {
 	}
 	free, err := on.resume(ctx, held, on.LimitLook)
 	free.released = true
-	if err == nil && (free.Stop == optim.Target || free.Stop != optim.MaxIterations && !plan.Cancels(free.Mass)) {
+	if err == nil && plan.NeedsNoRidge(free.Result) {
 		return free, nil
 	}
 	held.Steps, held.History = free.Steps, slices.Clip(held.History)

@@ -37,6 +37,8 @@ type Input struct {
 	// Finish, which may be nil, adds to a result what only the data can tell. complete is false if the call was cancelled.
 	Finish func(ws *work.Space, res *Result, complete bool) error
 
+	// MostAtOnce, if positive, bounds the starts that run side by side.
+	MostAtOnce int
 	// Shared is nil unless a team of processes makes the starts.
 	Shared *Shared
 

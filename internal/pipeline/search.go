@@ -79,6 +79,7 @@ func (s *starts) chooseWorkers() {
 	} else {
 		allowed = min(allowed, 1+runtime.GOMAXPROCS(0)-int(occupied.Load()))
 	}
+	allowed = min(allowed, cmp.Or(s.on.in.MostAtOnce, allowed))
 	if s.on.Plan.StartsInTurn {
 		allowed = 1
 	}

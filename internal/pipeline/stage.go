@@ -8,7 +8,6 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
-	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/plan"
 )
 
@@ -22,7 +21,7 @@ type stage struct {
 
 func (in *Input) stage(p *plan.Plan, problem family.Problem, shape []int, energy Energy) *stage {
 	return work.Keep(p.Workspace, stage{
-		Stage: plan.Stage{Plan: p, Facts: &in.Facts, Shape: shape, Choices: in.Family.Choices(shape), Size: in.Family.Size(shape)},
+		Stage: plan.Stage{Plan: p, Facts: &in.Facts, Shape: shape, Choices: in.Family.Choices(shape), Size: in.Family.Size(shape), Lost: energy.Lost / cmp.Or(energy.Kept, 1)},
 		in:    in, problem: problem, energy: energy,
 	})
 }
@@ -77,7 +76,7 @@ func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
 		case best.Ridge.Held:
 			s.Ridge = best.Ridge
 		case on.Plan.Bounds() && !(best.released && plan.Cancels(best.Mass)):
-			s.Ridge = plan.BoundingRidge(best.released)
+			s.Ridge = on.BoundingRidge(best.released)
 		}
 	})
 }
@@ -88,11 +87,7 @@ func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
 func (on *stage) resume(ctx context.Context, best fitted, adjust func(*family.Settings)) (fitted, error) {
 	history := work.Keep(on.Plan.Workspace, best.History)
 	s := work.Keep(on.Plan.Workspace, on.settings(best.winner, history))
-	faster := best.Method
-	if best.Stop == optim.Converged { // sweeps may only seem to
-		faster = ""
-	}
-	method := on.LastRun(s, faster, best.leftover/(on.energy.Kept*num.Abs2(best.RelError)))
+	method := on.LastRun(s, on.MethodAfter(best.Result), best.leftover/(on.energy.Kept*num.Abs2(best.RelError)))
 	adjust(s)
 	res, err := on.problem.Solve(ctx, best.Model, method, s)
 	best.History = *history

@@ -60,7 +60,7 @@ func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 		}
 	}
 	// Starts of one kind tend to make the same mistake, so it takes more of them.
-	return ruleIf(agreement.Rule, p, !s.isCrowded() && (otherKind || agreeing >= agreement.at.alike))
+	return ruleIf(agreement.Rule, p, !s.isCrowded() && !s.hasWeakTerm(best) && (otherKind || agreeing >= agreement.at.alike))
 }
 
 // ruleIf returns a rule if the plan uses it and its condition holds, and otherwise nil.
@@ -99,6 +99,13 @@ func (s *Search) leavesNoise(o *Outcome) bool {
 	return o.Leftover <= share && o.Error < at.mostError && share > 0 && share < at.mostNoiseShare && o.TermMass <= family.DegenerateMass
 }
 
+func leavesMost(relError float64) bool { return 2*relError*relError > 1 }
+
+// hasWeakTerm reports whether a fit leaves most of the tensor, and has a term little stronger than noise would give.
+func (s *Search) hasWeakTerm(o *Outcome) bool {
+	return s.Plan.uses(weakTerm.Rule) && leavesMost(o.Error) && num.Abs2(o.WeakestTerm/o.Error) < weakTerm.at.timesNoise*s.Facts.NoiseShare(s.Size)
+}
+
 // ShowsStructure reports whether a run has found the residual to be as that of measured data is: it did
 // not converge, and left more than noise, but no term so strong as a poor local minimum leaves.
 func (s *Search) ShowsStructure(o *Outcome) bool {
@@ -115,13 +122,16 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 	}
 	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
 	worth := math.Pow(n, -budget.at.fade) // in allowances
+	if s.hasWeakTerm(best) {
+		worth = weakTerm.at.allowances
+	}
 	for _, evidence := range [...]float64{spread / budget.at.spread, num.Abs2(best.Leftover / strongLeftover)} {
 		if evidence > worth { // either may be NaN
 			worth = evidence
 		}
 	}
 	each := spent / n
-	return spent+each < worth*max(s.allowance(), s.Plan.effort.work*each)
+	return spent+each < worth*max(s.allowance(), s.Plan.effort().work*each)
 }
 
 // Agreeing counts the starts that reached the same error as best.

@@ -93,15 +93,30 @@ func (s *Spectrum) read(rank int) (gap, structured bool) {
 	return gap, structured
 }
 
-// WidensCore reports whether starts need a wider core than the narrow one, which is all that a model
-// needs of a tensor that it nearly fits. structured is [family.Facts.Structured].
-func (p *Plan) WidensCore(s *Spectrum, rank int) (widens, structured bool) {
-	gap, structured := s.read(rank)
-	if p.CoreShape != nil || p.Method != "" || !p.uses(wideCore.Rule) || gap || !structured && s.RelError*s.RelError < wideCore.at.muchLost {
-		return false, false
+// Core is where starts are solved, once a narrow core has been made.
+type Core int
+
+// The places.
+const (
+	NarrowCore Core = iota
+	NoCore
+	WideCore
+)
+
+// ChooseCore says where to solve the starts for a tensor of a size. A narrow core is all that a model
+// needs of a tensor that it nearly fits. inMemory reports whether the tensor itself can be searched on.
+// structured is [family.Facts.Structured].
+func (p *Plan) ChooseCore(s *Spectrum, size family.Size, inMemory bool) (where Core, structured bool) {
+	switch gap, structured := s.read(size.Terms); {
+	case p.CoreShape != nil || p.Method != "" || !p.uses(wideCore.Rule) || gap || !structured && s.RelError*s.RelError < wideCore.at.muchLost:
+		return NarrowCore, false
+	case leavesMost(s.RelError) && inMemory && !p.Survey && p.IsSmall(size) && p.uses(smallUncompressed):
+		p.decide(onCore, "none", smallUncompressed)
+		return NoCore, false
+	default:
+		p.decide(onCore, "wide", wideCore.Rule)
+		return WideCore, structured
 	}
-	p.decide(onCore, "wide", wideCore.Rule)
-	return true, structured
 }
 
 // KeepsWideCore reports whether starts under a structured residual are solved on a wide core of so many entries. If that saves

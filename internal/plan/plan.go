@@ -92,7 +92,6 @@ type Plan struct {
 	// StartsInTurn makes one start after another, with the same result, where the memory limit holds no more.
 	StartsInTurn bool
 
-	effort    effort
 	off       ruleSet
 	Decisions Decisions
 }
@@ -110,7 +109,7 @@ func New(ctx context.Context, o *Options, x Traits, c *family.Choices) (Plan, er
 // Unmatched is New for a call that fits nothing, and so passes over options that it has no use for.
 // It only checks that each has a possible value.
 func Unmatched(o *Options, shape []int, c *family.Choices) (Plan, error) {
-	p := Plan{Options: *o, Loss: loss.Named(o.LossName), effort: effortNamed(o.Effort)}
+	p := Plan{Options: *o, Loss: loss.Named(o.LossName)}
 	p.AutoRidge = c.Takes(family.Ridge) && !o.NoRidge && o.Ridge.Strength == 0 && o.Method == ""
 	return p, cmp.Or(p.checkValues(shape, c), p.Check(o.TargetError))
 }
@@ -131,7 +130,7 @@ func Scoring(o *Options, x Traits, c *family.Choices) (Plan, error) {
 
 // Serving returns the plan for other work within this one's call. It has the default options, but for the seed and the resources.
 func (p *Plan) Serving() *Plan {
-	own := &Plan{Loss: loss.Default, effort: effortNamed(Normal), off: p.off}
+	own := &Plan{Loss: loss.Default, off: p.off}
 	own.Seed, own.MaxMemory, own.Workspace = p.Seed, p.MaxMemory, p.Workspace
 	return own
 }

@@ -13,9 +13,9 @@ import (
 func (p *Plan) Bounds() bool { return p.AutoRidge && p.uses(boundingRidge.Rule) }
 
 // BoundingRidge is the ridge of a run: none, until its terms begin to cancel. A model that was found to need none is let go further.
-func BoundingRidge(released bool) constraint.Ridge {
+func (s *Stage) BoundingRidge(released bool) constraint.Ridge {
 	at := boundingRidge.at
-	r := constraint.Ridge{HeldShare: at.share, HoldAbove: at.fromMass, Cap: at.fromMass}
+	r := constraint.Ridge{HeldShare: at.share, HoldAbove: at.fromMass, Cap: at.fromMass, Lost: s.Lost}
 	if released {
 		r.HoldAbove = at.mostMass
 	}
@@ -27,13 +27,22 @@ func BoundingRidge(released bool) constraint.Ridge {
 func (s *Stage) LimitLook(run *family.Settings) {
 	if run.Look = true; s.Facts.Structured && s.Plan.uses(briefLook.Rule) {
 		sweeps := max(math.Pow(briefLook.at.work/s.passesWork(s.Facts.Size), 2), lapSteps/2)
-		look := s.Plan.effort.work * s.sweepWork() * sweeps
+		look := s.Plan.effort().work * s.sweepWork() * sweeps
 		run.MostWork = min(cmp.Or(run.MostWork, look), look)
 	}
 }
 
 // Cancels reports whether a model's mass is so near to that of a degenerate one that it needs a ridge.
 func Cancels(mass float64) bool { return mass > boundingRidge.at.mostMass }
+
+// NeedsNoRidge reports whether a run that was freed from the ridge has shown that: it converged
+// before its terms cancelled, or levelled off where they had not begun to.
+func NeedsNoRidge(free *family.Result) bool {
+	if free.Stop == optim.Converged {
+		return !Cancels(free.Mass)
+	}
+	return free.Stop == optim.Target || free.Stop != optim.MaxIterations && free.Mass <= boundingRidge.at.fromMass
+}
 
 // IsExact reports whether a relative error is all rounding.
 func IsExact(relError float64) bool { return relError <= exactFit.at.rounding }

@@ -24,6 +24,7 @@ var (
 		struct{ gap, rounding, aboveNoise, muchLost, timesRank, more float64 }{0.4, 1e-6, 1.2, 0.1, 2, 24})
 	trimCore = tuned("trim-core", "a wide core is cut down, for a small part of what the narrow one lost",
 		struct{ share float64 }{0.1})
+	smallUncompressed   = rule("small-uncompressed", "the core loses most of the tensor, so any core may hide the best fit, and the tensor is small enough to search on")
 	narrowIfLittleSaved = tuned("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long",
 		struct{ leastSaving float64 }{2})
 	imputedCore = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
@@ -59,6 +60,8 @@ var (
 		struct{ mostUnknowns, margin float64 }{100, 2})
 	onlyNoise = tuned("only-noise", "a fit leaves nothing but noise",
 		struct{ mostError, mostNoiseShare float64 }{0.3, 0.15})
+	weakTerm = tuned("weak-term", "a term is nearly as weak as noise, so many others are as easy to find, and agreement says little",
+		struct{ timesNoise, allowances float64 }{3, 4})
 	agreement = tuned("agreement", "two starts of different kinds, or three of any, reached the same error",
 		struct{ within, withinIfRough, alike float64 }{1e-6, 2e-5, 3})
 )

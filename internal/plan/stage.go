@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
 )
 
 // Stage is what the rules know of a tensor that runs are made on: a core, or the tensor itself.
@@ -14,6 +15,8 @@ type Stage struct {
 	Shape   []int
 	Choices family.Choices
 	Size    family.Size
+	// Lost is the squared norm that the stage's tensor lacks of the caller's, over its own.
+	Lost float64
 	// OnCore marks a core that the tensor is refined after, and Refining the tensor itself then.
 	OnCore, Refining bool
 	// Streamed reports that a sweep reads the tensor from its source for each mode, and a gradient once.
@@ -49,7 +52,7 @@ func (s *Stage) RecordMethod(method string) {
 // It returns the method to begin with: the one that was faster before, or the default if that is empty.
 func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method string) {
 	sweep, step := s.sweepWork(), s.stepWork()
-	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/s.Plan.effort.patience
+	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/s.Plan.effort().patience
 	if s.Refining {
 		run.LapSteps, run.LapWork = lapSteps/2, 0
 	}
@@ -71,6 +74,14 @@ func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method 
 	return s.Choices.Method
 }
 
+// MethodAfter is the method that is likely to be faster from the end of a run, or empty for the default.
+func (s *Stage) MethodAfter(run *family.Result) string {
+	if run.Stop == optim.Converged && !s.Facts.Structured { // sweeps may only seem to have
+		return ""
+	}
+	return run.Method
+}
+
 // LastRun sets how a run to full accuracy is made, and returns its first method. faster is the method that was so in
 // the run before, and leftover the share of the squared error that one more term would take, or NaN if that is not known.
 func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (method string) {
@@ -85,7 +96,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 	}
 	method = s.pace(run, at.ofLeftover*s.thrift()*min(leftover, strongLeftover/2), faster)
 	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
-		run.Grace = at.structuredGrace * p.effort.work
+		run.Grace = at.structuredGrace * p.effort().work / s.thrift()
 	}
 	if p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule) {
 		run.LeastPace = 0

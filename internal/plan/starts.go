@@ -138,7 +138,7 @@ func (s *Search) Record(init string, ended bool) {
 func (s *Search) Trial(run *family.Settings, init string) (method string) {
 	p, algebraic, faster := s.Plan, init == s.Choices.Algebraic, ""
 	if p.Bounds() {
-		run.Ridge = BoundingRidge(false)
+		run.Ridge = s.BoundingRidge(false)
 		nearAnswer := init == "" || init == family.Fade || algebraic && s.mayStandAlone()
 		if p.uses(fadingRidge.Rule) && !s.isStructured() && (!nearAnswer || !p.uses(nearStartUnridged)) {
 			run.Ridge.Share = fadingRidge.at.share

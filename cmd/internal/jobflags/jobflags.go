@@ -121,9 +121,17 @@ func RemainderOut(flags *pflag.FlagSet, path *string, along string) {
 		"write the main part of the residual to this `FILE`, which keeps later updates along "+along+" close to a refit: "+Choices(job.TuckerExtensions))
 }
 
+var efforts = []cpd.Effort{cpd.Quick, cpd.Normal, cpd.Thorough}
+
 // Search declares the flags that limit the search.
 func Search(flags *pflag.FlagSet, o *cpd.Options) {
-	flags.IntVar(&o.Starts, "starts", 0, "the number of starts (default: until the answer is confirmed)")
+	flags.Func("effort", "the `LEVEL` of the search for the best of many local minima: "+Choices(efforts)+" (default normal)", func(text string) error {
+		if o.Effort = cpd.Effort(text); !slices.Contains(efforts, o.Effort) {
+			return fmt.Errorf("it must be %s", Choices(efforts))
+		}
+		return nil
+	})
+	flags.IntVar(&o.Starts, "starts", 0, "the number of starts (default: while another is likely to pay)")
 	flags.IntVar(&o.MaxIter, "max-iter", 0, "the most iterations of a start")
 	flags.Float64Var(&o.Tol, "tol", 0, "stop when a step gains less than this fraction of the squared error (default 1e-10)")
 }

@@ -15,7 +15,7 @@ var names = map[string]string{
 	"Options.Absent": "--absent", "Options.Decimal": "--decimal", "Options.Encoding": "--encoding", "Options.DType": "--dtype",
 	"Options.ColumnMajor": "--column-major", "Options.MaxMemory": "--memory",
 
-	"Options.Method": "--method", "Options.Init": "--init", "Options.Retraction": "--retraction", "Options.Starts": "--starts",
+	"Options.Method": "--method", "Options.Init": "--init", "Options.Retraction": "--retraction", "Options.Starts": "--starts", "Options.Effort": "--effort",
 	"Options.MaxIter": "--max-iter", "Options.Tol": "--tol", "Options.Ranks": "--ranks",
 	"Options.CoreShape": "--compress", "Options.NoCompress": "--compress off", "Options.Ridge": "--ridge", "Options.NoRidge": "--ridge 0",
 	"Options.NonNeg": "--nonneg", "Options.NonNegModes": "--nonneg=", "Options.Constraints": "a constraint's flag",
