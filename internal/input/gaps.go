@@ -136,14 +136,16 @@ func openWithoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept
 	in.CallerShape, in.Omitted = x.Shape(), len(x.Data())-len(smaller.Data())
 	rows, assess := Rows[T]{x.Shape(), kept}, in.Assess
 	in.Coordinates, in.Findings = rows, append(findings, in.Findings...)
-	in.PredictEmpty = func(m family.Model, prior family.Prior) {
-		empty := make([][]int, len(kept))
-		for _, o := range unasked {
-			empty[o.Mode] = append(empty[o.Mode], o.Index)
-		}
-		prior.Predict(m.(*tensor.CP[float64]).Factors, kept, empty)
-		for i, f := range in.Findings[:len(findings)] {
-			in.Findings[i] = verdict.PredictedSlices(f.Mode, empty[f.Mode])
+	if len(unasked) > 0 {
+		in.PredictEmpty = func(m family.Model, prior family.Prior) {
+			empty := make([][]int, len(kept))
+			for _, o := range unasked {
+				empty[o.Mode] = append(empty[o.Mode], o.Index)
+			}
+			prior.Predict(m.(*tensor.CP[float64]).Factors, kept, empty)
+			for i, f := range in.Findings[:len(findings)] {
+				in.Findings[i] = verdict.PredictedSlices(f.Mode, empty[f.Mode])
+			}
 		}
 	}
 	in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {

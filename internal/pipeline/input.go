@@ -42,6 +42,8 @@ type Input struct {
 	// PredictEmpty, which may be nil, gives the rows that the Coordinates left out of a model the values that a prior expects.
 	PredictEmpty func(family.Model, family.Prior)
 
+	// MostAtOnce, if positive, bounds the starts that run side by side.
+	MostAtOnce int
 	// Shared is nil unless a team of processes makes the starts.
 	Shared *Shared
 

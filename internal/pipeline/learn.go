@@ -44,15 +44,17 @@ type Learnt struct {
 //	search on the core, if there is one → learn → Gauss-Newton steps, or the usual search → learn again
 //
 // Sweeps are slow where terms are alike and the noise is slight, and least squares is then nearly right. So it
-// may supply a better start. Its own fit is the result only if it is exact.
+// may supply a better start. Its own fit is the result only if a prior would change nothing.
 func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	start, last = project(in.Coordinates, start), in.coreStage(p)
 	near := in.Full != nil && start == nil
 	if near {
-		if best, last, err = searchCore(ctx, p, in, nil); err != nil {
+		if best, last, err = searchCore(ctx, p, in, nil); err == nil {
+			best, err = last.learnAfterCore(ctx, best)
+		}
+		if best.learnt == nil {
 			return best, last, err
 		}
-		best, err = last.learnFrom(best, best)
 	} else {
 		if in.Full != nil {
 			if last, err = in.fullStage(p); err != nil {
@@ -74,6 +76,17 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 		}
 	}
 	return best, last, err
+}
+
+// learnAfterCore goes on from the best fit of the core. If that has a minimum, refining it is faster than sweeps, and shows whether a prior matters.
+func (on *stage) learnAfterCore(ctx context.Context, best fitted) (_ fitted, err error) {
+	if on.IsSettled(best.Result) && !on.Facts.Structured && on.in.PredictEmpty == nil {
+		best, err = on.resume(ctx, best, func(s *family.Settings) { s.Condition = true; on.LimitSteps(s, 0) })
+		if err != nil || on.NeedsNoPrior(best.Result, plan.MostDetermined(best.Result, slices.Min(on.in.Family.Weights(best.Model)), on.Facts)) {
+			return best, err
+		}
+	}
+	return on.learnFrom(best, best)
 }
 
 // learnFromStarts returns the fit with the most evidence, among those from the plan's starts. The first may be given.
@@ -125,14 +138,19 @@ func (on *stage) learnFrom(best, run fitted) (fitted, error) {
 func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
 	own, run := *on, best
 	own.problem = on.in.Learner.Problem(best.Model)
+	run.Result = &family.Result{Model: best.Model, RelError: best.RelError}
 	run.learnt, run.History, run.leftover = nil, slices.Clip(best.History), math.NaN()
-	unjudged := func(s *family.Settings) { s.Condition, s.Ridge = false, plan.BoundingRidge(true) }
+	unjudged := func(s *family.Settings) { s.Condition, s.Ridge = false, on.BoundingRidge(true) }
 	run, err := own.resume(ctx, run, func(s *family.Settings) { unjudged(s); own.LimitSteps(s, best.Iterations) })
 	if err == nil && run.Stop != optim.Converged && plan.BeatsOverfitting(best.RelError, run.RelError, best.learnt.PriorShare, on.Facts) {
 		run, err = own.resume(ctx, run, unjudged)
 	}
 	best.unsettled = run.Stop != optim.Converged
-	return on.weigh(best, run, err)
+	determined := best.learnt.PriorShare * on.Size.Parameters()
+	if on.in.PredictEmpty != nil || best.learnt.Misplaced { // the prior has rows to fill, or a residual to search again
+		determined = math.Inf(1)
+	}
+	return on.weigh(best, run, determined, err)
 }
 
 // searchAgain makes the usual search of least squares, beside a learnt fit.
@@ -148,15 +166,16 @@ func (on *stage) searchAgain(ctx context.Context, best fitted) (fitted, error) {
 		best.Steps = run.Steps
 		return best, nil
 	}
-	return on.weigh(best, run, err)
+	return on.weigh(best, run, math.Inf(1), err)
 }
 
 // weigh decides between a learnt fit and a later run of least squares, which ended with err.
-func (on *stage) weigh(best, run fitted, err error) (fitted, error) {
-	switch {
-	case err != nil:
+// determined is the number of parameters that a prior is expected to determine there.
+func (on *stage) weigh(best, run fitted, determined float64, err error) (fitted, error) {
+	if err != nil {
 		return best, err
-	case on.IsExactWithoutPrior(run.Result):
+	}
+	if on.NeedsNoPrior(run.Result, determined) {
 		run.Ridge.Held = false
 		return run, nil
 	}

@@ -2,8 +2,10 @@ package plan
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/optim"
 )
 
 // Variational names the sweeps that learn a prior, where a result names its method.
@@ -25,7 +27,7 @@ func (p *Plan) PriorStarts(given bool) int {
 		return min(max(p.Starts, 1), 1<<20)
 	}
 	p.decide(onSearch, "fixed starts", learntPrior)
-	return int(math.Ceil(math.Cbrt(p.effort.work)))
+	return int(math.Ceil(math.Cbrt(p.effort().work)))
 }
 
 // RecordPriorStart records how the first of those starts was made.
@@ -41,7 +43,7 @@ func (p *Plan) RecordPriorStart(given bool) {
 }
 
 // Patience is how many times more slowly than usual a run may gain.
-func (p *Plan) Patience() float64 { return p.effort.patience }
+func (p *Plan) Patience() float64 { return p.effort().patience }
 
 // RecordPrior records that the result was fitted under a learnt prior.
 func (p *Plan) RecordPrior() {
@@ -66,7 +68,7 @@ func (p *Plan) TriesSteps(priorShare, leftover float64) bool {
 
 // LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.
 func (s *Stage) LimitSteps(run *family.Settings, sweeps int) {
-	run.MostWork = s.Plan.effort.work * max(float64(sweeps)*s.sweepWork(), lapSteps*s.stepWork())
+	run.MostWork = s.Plan.effort().work * max(float64(sweeps)*s.sweepWork(), lapSteps*s.stepWork(), budget.at.work/lapSteps)
 }
 
 // BeatsOverfitting reports whether least squares has lowered a relative error by far more than giving up the prior explains.
@@ -82,14 +84,28 @@ func (p *Plan) SearchesAgain(leftover float64, misplaced, unsettled bool) bool {
 	return p.SlightPrior() > 0 && p.Starts == 0 && (misplaced && leftover > strongLeftover/4 || unsettled && leftover > strongLeftover)
 }
 
-// IsExactWithoutPrior reports whether a run of least squares leaves no noise for a prior to be weighed
-// against. That says nothing where there are parameters enough to fit any entries.
-func (s *Stage) IsExactWithoutPrior(run *family.Result) bool {
-	return run.RelError < ExactForPrior && s.Facts.Size.Parameters() < s.Facts.Observed()
+// NeedsNoPrior reports whether a run of least squares is the result after all, and records that. It is if it leaves no noise, although
+// the entries outnumber the parameters. It also is if it converged, and a prior would determine only a slight share of one parameter.
+func (s *Stage) NeedsNoPrior(run *family.Result, determined float64) bool {
+	const exact = 1e-6 // below which a prior's pull is lost in the rounding of its equations
+	needless := run.RelError < exact && s.Facts.Size.Parameters() < s.Facts.Observed() || s.IsSettled(run) && determined < s.Plan.SlightPrior()
+	if needless {
+		s.Plan.decide(onRidge, "none", needlessPrior)
+	}
+	return needless
 }
 
-// ExactForPrior is the relative error below which a prior's pull is lost in the rounding of its equations.
-const ExactForPrior = 1e-6
+// IsSettled reports whether a run of least squares has found a minimum, with no ridge.
+func (s *Stage) IsSettled(run *family.Result) bool {
+	return run.Stop == optim.Converged && !run.Ridge.Held && s.Plan.uses(needlessPrior)
+}
+
+// MostDetermined bounds the share that a prior would have in the least determined parameter of a fit by least squares.
+// That is the variance of its error over that of the weakest term's entries.
+func MostDetermined(run *family.Result, weakest float64, f *family.Facts) float64 {
+	spread := f.Noise(run.RelError) * run.ObservedCondition / weakest
+	return spread * spread * float64(slices.Max(f.Shape)) * f.Size.Entries / f.Observed()
+}
 
 // AgreeRoughly reports whether two fits under a prior reached the same error, as far as their sweeps find it.
 func AgreeRoughly(a, b float64) bool { return math.Abs(a-b) <= 1e-3*b+exactFit.at.rounding }

@@ -195,6 +195,26 @@ func (p *Posterior) prune(ws *work.Space, x Data, s Settings) {
 	}
 }
 
+// mergeTerms drops terms that others can nearly replace, for as long as that raises the bound. Under slight
+// noise, surplus terms share a component with another, and the prior is too weak to end them.
+func (p *Posterior) mergeTerms(ws *work.Space, x Data, s Settings) {
+	const irreplaceable = 0.01 // a share of the term's sum of squares
+	count, _ := x.Total()
+	s.SlightShare = 0
+	for rank := p.Rank() + 1; p.Rank() < rank && p.Rank() > 1 && p.Noise < slightNoise && p.Converged && work.Err(ws) == nil; {
+		rank = p.Rank()
+		term, mode, loss := p.weakest()
+		if loss > irreplaceable*count*max(p.meanSquare(term), irreplaceable) {
+			return
+		}
+		rival := p.clone()
+		rival.remove(term, mode)
+		rival.relearn(ws, s)
+		rival.iterate(ws, x, s, 0, resumedSweeps)
+		p.adopt(ws, x, rival)
+	}
+}
+
 // exchangeTerms puts the best term of the residual in the place of a dead or the weakest one, for as long as that pays.
 // It returns the share of the residual that the last such term would have removed, beyond chance.
 func (p *Posterior) exchangeTerms(ws *work.Space, x Data, s Settings) (share float64) {
@@ -245,7 +265,7 @@ func (p *Posterior) startUntempered(ws *work.Space, x Data, s Settings) {
 		return
 	}
 	plain := s
-	plain.untempered = true
+	plain.untempered, plain.Patience = true, 1
 	rival := startAtRandom(x.Shape(), plain)
 	rival.Sweeps = p.Sweeps
 	rival.iterate(ws, x, plain, warmUpSweeps, leastSweeps)

@@ -48,7 +48,7 @@ type Settings struct {
 	// Near says that Start is the end of another fit, and so needs fewer sweeps.
 	Near bool
 	// SlightShare is for a caller who goes on by a faster method where the prior determines less than this
-	// share of the parameters. A run then ends after its least sweeps.
+	// share of the parameters. A run then ends once it is slow, or has made its least sweeps.
 	SlightShare float64
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
@@ -76,6 +76,9 @@ const (
 	// Below this variance of the noise, the normal equations need double precision.
 	singleNoise                    = 1e-4
 	singleRounding, doubleRounding = 1e-6, 1e-14
+
+	// Below this one, the prior alone may not end surplus terms.
+	slightNoise = 1e-3
 
 	// A term whose sum of squares is less than this many variances of the noise does not grow again, and is dropped.
 	deadTerm = 1e-2
@@ -150,6 +153,7 @@ func Fit(ws *work.Space, x Data, s Settings) *Posterior {
 		p.escape(ws, x, s)
 		p.startWide(ws, x, s)
 		p.prune(ws, x, s)
+		p.mergeTerms(ws, x, s)
 		return p
 	}
 	p := &Posterior{DesignEffect: 1}
@@ -169,6 +173,7 @@ func Fit(ws *work.Space, x Data, s Settings) *Posterior {
 	p.iterate(ws, x, s, 0, least)
 	p.escape(ws, x, s)
 	p.prune(ws, x, s)
+	p.mergeTerms(ws, x, s)
 	return p
 }
 
@@ -235,7 +240,8 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 			p.DesignEffect = 1
 		}
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
-		settled := sweep+ramp >= least && (gain < cmp.Or(s.Patience, defaultPatience) || p.priorShare() < s.SlightShare)
+		slow, slight := gain < cmp.Or(s.Patience, defaultPatience), p.priorShare() < s.SlightShare
+		settled := sweep+ramp >= least && (slow || slight) || slow && slight
 		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
 		}
@@ -289,17 +295,22 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 	return expected
 }
 
+// meanSquare is that of a term's entries, observed or not.
+func (p *Posterior) meanSquare(term int) float64 {
+	square := 1.0
+	for _, m := range p.modes {
+		square *= kernels.SumSquares(m.mean.Row(term)) / float64(m.mean.Cols)
+	}
+	return square
+}
+
 // review drops dead terms, learns the design effect, and returns the means' sum of squared residuals.
 func (p *Posterior) review(ws *work.Space, x Data) float64 {
 	defer work.Scope(ws).End()
 	count, _ := x.Total()
 	var alive []int
 	for r := range p.Rank() {
-		energy := count
-		for _, m := range p.modes {
-			energy *= kernels.SumSquares(m.mean.Row(r)) / float64(m.mean.Cols)
-		}
-		if energy > deadTerm*p.Noise {
+		if count*p.meanSquare(r) > deadTerm*p.Noise {
 			alive = append(alive, r)
 		}
 	}
