@@ -143,14 +143,13 @@ func (j nonNegJob) monitor(lap int) *optim.Monitor {
 func (j nonNegJob) search(best *nonneg.Model, target *nonneg.Target, compression *tensor.Tucker[float64]) (lowest float64, stop optim.Stop) {
 	defer work.Scope(j.ws).End()
 	s := &nonNegStarts{job: j, target: target, compression: compression, best: best, model: nonneg.NewModel(j.ws, j.shape, j.ranks), lowest: math.Inf(1)}
-	s.search = multistart.Search{Starts: s, Most: mostNonNegStarts}
-	_, _, _ = s.search.Run(work.Context(j.ws), j.ws) // no start fails, and the caller looks at the context
+	search := multistart.Search{Starts: s, Most: mostNonNegStarts}
+	_, _, _ = search.Run(work.Context(j.ws), j.ws) // no start fails, and the caller looks at the context
 	return s.lowest, s.stop
 }
 
 // nonNegStarts implements [multistart.Starts] for one worker.
 type nonNegStarts struct {
-	search      multistart.Search
 	job         nonNegJob
 	target      *nonneg.Target
 	compression *tensor.Tucker[float64]
@@ -167,14 +166,16 @@ func (s *nonNegStarts) Make(_ context.Context, ws *work.Space, i int) multistart
 	}
 	s.model.Start(ws, s.compression, rng)
 	monitor := s.job.monitor(searchLap)
-	monitor.Rival = s.search.Rival(i)
+	if i > 0 {
+		monitor.Rival = s.lowest
+	}
 	v := nonneg.Fit(monitor, s.target, s.model)
 	s.confirmed = math.Abs(v.F-s.lowest) <= lapGain*v.F || v.F <= 4*v.Noise
 	if v.F < s.lowest {
 		s.lowest, s.stop = v.F, monitor.Stop
 		s.best.CopyFrom(s.model)
 	}
-	return multistart.Outcome{Made: true, Merit: v.F, SquaredError: v.F}
+	return multistart.Outcome{Made: true, Merit: v.F}
 }
 
 func (s *nonNegStarts) Enough(int) bool { return s.confirmed || work.Err(s.job.ws) != nil }

@@ -6,7 +6,6 @@ package multistart
 import (
 	"cmp"
 	"context"
-	"math/bits"
 	"sync"
 
 	"github.com/cpd/cpd/internal/base/team"
@@ -15,10 +14,9 @@ import (
 
 // Outcome is what a search needs to know of a start.
 type Outcome struct {
-	Made bool // it has a model, even if it failed
-	// Merit ranks the starts, lowest first. SquaredError is what later starts have to beat.
-	Merit, SquaredError float64
-	Err                 error // ends the search
+	Made  bool    // it has a model, even if it failed
+	Merit float64 // ranks the starts, lowest first
+	Err   error   // ends the search
 }
 
 // Starts makes the starts and keeps their models.
@@ -41,14 +39,10 @@ type Search struct {
 	Starts  Starts
 	Most    int // starts
 	Workers int // make starts at once in each process; zero means one
-	// Batched makes starts wait for rivals only in batches of 2, 2, 4, 8 and so on, so that they can run at once.
-	// Otherwise every earlier start is a rival.
-	Batched bool
 	// Team, which may be nil, deals the starts to its processes. Starts must then be [Shared].
 	Team *team.Team
 
 	mu       sync.Mutex
-	progress sync.Cond // tells of a start that was judged
 	outcomes []Outcome // cut off where the search ends
 	finished []bool
 	judged   int
@@ -62,7 +56,7 @@ type Search struct {
 // Run makes starts until there are enough. It returns the number of the best, or
 // -1 if none has a model, the number that were judged, and the first error.
 func (s *Search) Run(ctx context.Context, ws *work.Space) (best, judged int, err error) {
-	s.outcomes, s.finished, s.progress.L = work.Objects[Outcome](ws, s.Most), work.Objects[bool](ws, s.Most), &s.mu
+	s.outcomes, s.finished = work.Objects[Outcome](ws, s.Most), work.Objects[bool](ws, s.Most)
 	s.Workers = max(s.Workers, 1)
 	if s.Team == nil {
 		s.stop, s.stride, s.known = s.Most, 1, s.Most
@@ -76,26 +70,6 @@ func (s *Search) Run(ctx context.Context, ws *work.Space) (best, judged int, err
 	}
 	return bestOf(s.outcomes), s.judged, err
 }
-
-// Rival waits for the rivals of start i, and returns the squared error of the best, or 0 if there is none.
-func (s *Search) Rival(i int) float64 {
-	if s.Batched {
-		i = batchStart(i)
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for s.judged < min(i, s.known, len(s.outcomes)) {
-		s.progress.Wait()
-	}
-	if best := bestOf(s.outcomes[:min(i, s.judged)]); best >= 0 {
-		return s.outcomes[best].SquaredError
-	}
-	return 0
-}
-
-// batchStart and batchEnd bound the batch of start i: 0 to 2, 2 to 4, 4 to 8, and so on.
-func batchStart(i int) int { return 1 << bits.Len(uint(i)) / 2 &^ 1 }
-func batchEnd(i int) int   { return max(1<<bits.Len(uint(i)), 2) }
 
 func bestOf(outcomes []Outcome) int {
 	best := -1
@@ -166,7 +140,6 @@ func (s *Search) judge() {
 			s.end()
 		}
 	}
-	s.progress.Broadcast()
 }
 
 // end drops the starts that have not been judged.
@@ -175,5 +148,4 @@ func (s *Search) end() {
 	if s.cancel != nil {
 		s.cancel()
 	}
-	s.progress.Broadcast()
 }

@@ -13,14 +13,14 @@ import (
 
 // scripted starts end at given errors. The search is over after the first that is 1.
 type scripted struct {
-	search         Search
-	errors, rivals []float64
-	during         func(ctx context.Context, i int) error
+	search       Search
+	errors, made []float64
+	during       func(ctx context.Context, i int) error
 }
 
-func script(workers int, batched bool, errors ...float64) *scripted {
-	s := &scripted{errors: errors, rivals: make([]float64, len(errors))}
-	s.search = Search{Starts: s, Most: len(errors), Workers: workers, Batched: batched}
+func script(workers int, errors ...float64) *scripted {
+	s := &scripted{errors: errors, made: make([]float64, len(errors))}
+	s.search = Search{Starts: s, Most: len(errors), Workers: workers}
 	return s
 }
 
@@ -30,12 +30,12 @@ func (s *scripted) Make(ctx context.Context, _ *work.Space, i int) Outcome {
 			return Outcome{Err: err}
 		}
 	}
-	s.rivals[i] = s.search.Rival(i)
-	return Outcome{Made: true, Merit: s.errors[i], SquaredError: s.errors[i]}
+	s.made[i] = s.errors[i]
+	return Outcome{Made: true, Merit: s.errors[i]}
 }
 
 func (s *scripted) Enough(n int) bool             { return s.errors[n-1] == 1 }
-func (s *scripted) Fields(m *team.Message, i int) { m.Floats(&s.rivals[i]) }
+func (s *scripted) Fields(m *team.Message, i int) { m.Floats(&s.made[i]) }
 
 func (s *scripted) run(ctx context.Context) (best, judged int, err error) {
 	return s.search.Run(ctx, work.New(s.search.Workers))
@@ -44,18 +44,16 @@ func (s *scripted) run(ctx context.Context) (best, judged int, err error) {
 var falling = []float64{9, 8, 7, 6, 5, 4, 3, 2, 1, 0.5, 0.25}
 
 func TestOutcomeDoesNotDependOnTheWorkers(t *testing.T) {
-	for batched, rivals := range map[bool][]float64{false: {0, 9, 8, 7, 6, 5, 4, 3, 2}, true: {0, 0, 8, 8, 6, 6, 6, 6, 2}} {
-		for workers := 1; workers <= 5; workers++ {
-			s := script(workers, batched, falling...)
-			if best, judged, err := s.run(t.Context()); best != 8 || judged != 9 || err != nil || !slices.Equal(s.rivals[:9], rivals) {
-				t.Errorf("%d workers: start %d of %d, %v, with the rivals %v", workers, best, judged, err, s.rivals)
-			}
+	for workers := 1; workers <= 5; workers++ {
+		s := script(workers, falling...)
+		if best, judged, err := s.run(t.Context()); best != 8 || judged != 9 || err != nil || !slices.Equal(s.made[:9], falling[:9]) {
+			t.Errorf("%d workers: start %d of %d, %v, after %v", workers, best, judged, err, s.made)
 		}
 	}
 }
 
 func TestTheEndCancelsStartsUnderWay(t *testing.T) {
-	s, begun := script(2, true, 1, 0.5), make(chan struct{})
+	s, begun := script(2, 1, 0.5), make(chan struct{})
 	s.during = func(ctx context.Context, i int) error {
 		if i == 0 {
 			<-begun
@@ -83,7 +81,7 @@ func failingAt(bad int) func(context.Context, int) error {
 
 func TestAFailureKeepsTheBestSoFar(t *testing.T) {
 	for _, bad := range []int{0, 3} {
-		s := script(2, true, falling...)
+		s := script(2, falling...)
 		s.during = failingAt(bad)
 		if best, judged, err := s.run(t.Context()); best != bad-1 || judged != bad+1 || !errors.Is(err, errStart) {
 			t.Errorf("start %d of %d, %v", best, judged, err)
@@ -91,8 +89,8 @@ func TestAFailureKeepsTheBestSoFar(t *testing.T) {
 	}
 }
 
-func TestAPanicReleasesTheStartsThatWaitForIt(t *testing.T) {
-	s := script(3, false, falling...)
+func TestAPanicReachesTheCaller(t *testing.T) {
+	s := script(3, falling...)
 	s.during = func(_ context.Context, i int) error {
 		if i == 0 {
 			panic(errStart)
@@ -108,19 +106,17 @@ func TestAPanicReleasesTheStartsThatWaitForIt(t *testing.T) {
 }
 
 func TestATeamFindsWhatOneProcessDoes(t *testing.T) {
-	alone := script(1, true, falling...)
-	_, _, _ = alone.run(t.Context())
 	for _, bad := range []int{-1, 5} {
 		ref.Together(3, func(group *ref.Member) {
-			s, best := script(2, true, falling...), 0
+			s, best := script(2, falling...), 0
 			s.during = failingAt(bad)
 			err := team.Run(t.Context(), group, func(ctx context.Context, processes *team.Team) (err error) {
 				s.search.Team = processes
 				best, _, err = s.run(ctx)
 				return err
 			})
-			if bad < 0 && (best != 8 || err != nil || !slices.Equal(s.rivals[:9], alone.rivals[:9])) || bad >= 0 && (best < 3 || err == nil) {
-				t.Errorf("process %d: start %d, %v, with the rivals %v", group.Rank(), best, err, s.rivals)
+			if bad < 0 && (best != 8 || err != nil || !slices.Equal(s.made[:9], falling[:9])) || bad >= 0 && (best < 3 || err == nil) {
+				t.Errorf("process %d: start %d, %v, after %v", group.Rank(), best, err, s.made)
 			}
 		})
 	}

@@ -8,12 +8,8 @@ import (
 )
 
 // shareRound deals one start to each worker of each process. All processes then get all outcomes, and judge them alike.
-// A round ends with its batch, which gives each start the rivals that it would have in one process.
 func (s *Search) shareRound(ctx context.Context, ws *work.Space) {
 	from, to := s.judged, min(s.judged+s.Team.Size()*s.Workers, len(s.outcomes))
-	if s.Batched {
-		to = min(to, batchEnd(from))
-	}
 	s.next, s.stop, s.stride, s.known = from+s.Team.Rank(), to, s.Team.Size(), from
 	s.makeOwn(ctx, ws)
 	if err := s.exchange(from, to); err != nil { // the models at hand still count
@@ -36,7 +32,7 @@ func (s *Search) exchange(from, to int) error {
 		err := team.Share(s.Team, (i-from)%s.Team.Size(), func(m *team.Message) {
 			o := &s.outcomes[i]
 			m.Bool(&o.Made)
-			m.Floats(&o.Merit, &o.SquaredError)
+			m.Floats(&o.Merit)
 			s.Starts.(Shared).Fields(m, i)
 		})
 		if err != nil {

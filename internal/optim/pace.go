@@ -71,19 +71,18 @@ func (m *Monitor) endLap(v Value) {
 	// A fit that explains little is judged by the share of that which it gains.
 	least := m.LeastPace * min(1, max(1/v.F-1, 1e-3))
 	slow := pace < least && pace <= clearly*l.last && !m.nearsEnd(pace, spent)
-	behind := func(pace float64) bool { return m.Rival > 0 && v.Error()*(1-rivalLaps*pace*spent) > m.Rival*(1+1e-4) }
 
 	// An untried method gets a lap if that costs little, or the run would otherwise end and can afford it.
 	otherIsDue := longLap*m.OtherLap <= spent || slow && m.OtherLap <= max(spent, m.Grace)
 	if !math.IsInf(l.other, 1) {
-		otherIsDue = l.other > clearly*pace && l.other >= least && !behind(l.other)
+		otherIsDue = l.other > clearly*pace && l.other >= least
 	}
 	switch {
 	case m.OtherLap > 0 && otherIsDue:
 		l.stop = Overtaken
 	case slow:
 		l.stop = WithinNoise
-	case behind(pace):
+	case m.Rival > 0 && v.Error()*(1-rivalLaps*pace*spent) > m.Rival*(1+1e-4):
 		l.stop = Stalled
 	}
 	l.last = pace

@@ -36,7 +36,7 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	p, ws := on.Plan, on.Plan.Workspace
 	s := &work.Objects[starts](ws, 1)[0]
 	s.on, s.policy, s.problem, s.given = on, on.Search(given != nil), on.problem, given
-	s.search.Starts, s.search.Most, s.search.Batched = s, s.policy.MostStarts(), s.policy.Automatic && s.policy.SideBySide()
+	s.search.Starts, s.search.Most = s, s.policy.MostStarts()
 	s.outcomes, s.histories = work.Objects[plan.Outcome](ws, s.search.Most), work.Objects[[]plan.Iteration](ws, s.search.Most)
 	s.chooseWorkers()
 	winner, judged, err := s.run(ctx)
@@ -99,9 +99,6 @@ func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Out
 		return multistart.Outcome{Err: err}
 	}
 	method := s.policy.Trial(settings, o.Init)
-	if s.policy.HasRivals() {
-		settings.Rival = s.search.Rival(i)
-	}
 	if o.Result, err = s.problem.Solve(ctx, start, method, settings); o.Result == nil {
 		return multistart.Outcome{Err: err}
 	}
@@ -111,7 +108,7 @@ func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Out
 		o.Leftover = min(num.Abs2(leftover/o.Error), 1)
 	}
 	o.Work = meter.Read()
-	return multistart.Outcome{Made: true, Merit: o.Merit(), SquaredError: num.Abs2(o.RelError), Err: err}
+	return multistart.Outcome{Made: true, Merit: o.Merit(), Err: err}
 }
 
 func (s *starts) start(ctx context.Context, i int, settings *family.Settings) (family.Model, error) {

@@ -78,7 +78,6 @@ var (
 	nearStartUnridged = rule("near-start-unridged", "a start that is likely to be near the answer gets no fading ridge")
 	roughTrials       = tuned("rough-trials", "starts are compared once they have slowed down",
 		struct{ tol, pace float64 }{1e-8, 1.5e-4})
-	rivals              = rule("rivals", "a start is dropped once its pace would not take it to the error of an earlier one")
 	algebraicImpatience = tuned("algebraic-impatience", "a start that is all or nothing gets one lap to show which",
 		struct{ gain float64 }{0.75})
 	lastPace = tuned("last-pace", "the last run ends when it gains far less than one more term would, unless it is about to converge",

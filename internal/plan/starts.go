@@ -162,8 +162,3 @@ func (s *Search) Trial(run *family.Settings, init string) (method string) {
 	}
 	return method
 }
-
-// HasRivals reports whether a run is to be dropped once it cannot beat the earlier ones.
-func (s *Search) HasRivals() bool {
-	return s.Automatic && s.Plan.uses(rivals) && s.Plan.Ridge.Strength == 0 && !s.Choices.Penalized
-}
