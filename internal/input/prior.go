@@ -52,7 +52,7 @@ func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *p
 		}
 	}
 	settings := posterior.Settings{
-		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near,
+		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near, ForTerms: true,
 		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
 	}
 	for k := range l.entries.Shape() {

@@ -66,7 +66,7 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 	if err == nil && p.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
 		best, err = last.takeSteps(ctx, best)
 	}
-	if err == nil && !near && start == nil && best.learnt != nil && p.SearchesAgain(best.learnt.Leftover, best.learnt.Misplaced, best.unsettled) {
+	if err == nil && !near && start == nil && best.learnt != nil && last.doubts(best) {
 		best, err = last.searchAgain(ctx, best)
 	}
 	if best.Result != nil {
@@ -146,11 +146,12 @@ func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
 		run, err = own.resume(ctx, run, unjudged)
 	}
 	best.unsettled = run.Stop != optim.Converged
-	determined := best.learnt.PriorShare * on.Size.Parameters()
-	if on.in.PredictEmpty != nil || best.learnt.Misplaced { // the prior has rows to fill, or a residual to search again
-		determined = math.Inf(1)
-	}
-	return on.weigh(best, run, determined, err)
+	return on.weigh(best, run, on.doubts(best), err)
+}
+
+// doubts reports whether a learnt fit may be in a poor local optimum.
+func (on *stage) doubts(best fitted) bool {
+	return on.SearchesAgain(best.learnt.PriorShare, best.learnt.Leftover, best.learnt.Misplaced, best.unsettled)
 }
 
 // searchAgain makes the usual search of least squares, beside a learnt fit.
@@ -162,18 +163,22 @@ func (on *stage) searchAgain(ctx context.Context, best fitted) (fitted, error) {
 		return best, nil
 	}
 	best.Starts, run.Starts, run.Steps = best.Starts+run.Starts, best.Starts+run.Starts, best.Steps+run.Steps
-	if err == nil && !plan.BeatsOverfitting(best.RelError, run.RelError, best.learnt.PriorShare, on.Facts) {
+	if err == nil && run.RelError >= best.RelError {
 		best.Steps = run.Steps
 		return best, nil
 	}
-	return on.weigh(best, run, math.Inf(1), err)
+	return on.weigh(best, run, on.Size.Terms > len(on.in.Family.Weights(best.Model)), err)
 }
 
 // weigh decides between a learnt fit and a later run of least squares, which ended with err.
-// determined is the number of parameters that a prior is expected to determine there.
-func (on *stage) weigh(best, run fitted, determined float64, err error) (fitted, error) {
+// relearn says that the former tells too little of what a prior would make of the latter.
+func (on *stage) weigh(best, run fitted, relearn bool, err error) (fitted, error) {
 	if err != nil {
 		return best, err
+	}
+	determined := best.learnt.PriorShare * on.Size.Parameters()
+	if relearn || on.in.PredictEmpty != nil {
+		determined = math.Inf(1)
 	}
 	if on.NeedsNoPrior(run.Result, determined) {
 		run.Ridge.Held = false

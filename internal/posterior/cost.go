@@ -95,7 +95,7 @@ func FitMemory(shape []int, observed float64, rank, threads int) (held, scratch 
 	if entries := num.Entries(shape); observed*listCost < entries {
 		held, scratch = held+observed*(5+2*order), scratch+observed*(2+2*float64(rank))
 	} else {
-		held, scratch = held+5*entries, scratch+2*entries+2*float64(rank)*entries/float64(slices.Min(shape))
+		held, scratch = held+4.5*entries, scratch+entries+2*float64(rank)*entries/float64(slices.Min(shape))
 		scratch += width * float64(threads) * max(mergedRows(shape), mergedRows(slices.Sorted(slices.Values(shape))))
 	}
 	return 8 * held, 8 * scratch

@@ -72,12 +72,12 @@ func (p *Posterior) weakest() (term, mode int, loss float64) {
 			for i, v := range m.mean.Row(r) {
 				own += v * v / variances[i]
 			}
-			if own < loss {
+			if own *= m.effect; own < loss {
 				term, mode, loss = r, k, own
 			}
 		}
 	}
-	return term, mode, loss * p.Noise * p.DesignEffect
+	return term, mode, loss * p.Noise
 }
 
 // remove drops a term, and conditions one mode's posterior on its being zero.
@@ -198,13 +198,13 @@ func (p *Posterior) prune(ws *work.Space, x Data, s Settings) {
 // mergeTerms drops terms that others can nearly replace, for as long as that raises the bound. Under slight
 // noise, surplus terms share a component with another, and the prior is too weak to end them.
 func (p *Posterior) mergeTerms(ws *work.Space, x Data, s Settings) {
-	const irreplaceable = 0.01 // a share of the term's sum of squares
+	const irreplaceable = 0.01 // a share of the data's sum of squares
 	count, _ := x.Total()
 	s.SlightShare = 0
 	for rank := p.Rank() + 1; p.Rank() < rank && p.Rank() > 1 && p.Noise < slightNoise && p.Converged && work.Err(ws) == nil; {
 		rank = p.Rank()
 		term, mode, loss := p.weakest()
-		if loss > irreplaceable*count*max(p.meanSquare(term), irreplaceable) {
+		if loss > irreplaceable*count {
 			return
 		}
 		rival := p.clone()
@@ -279,7 +279,7 @@ const wideWork = 1e10
 // isScarce reports whether a tensor has so few entries, for each parameter and each fibre, that starts
 // of the right rank often fail. Those of a matrix do not.
 func isScarce(shape []int, count float64, rank int) bool {
-	const perParameter, perFibre = 5, 2
+	const perParameter, perFibre = 20, 2
 	return len(shape) > 2 && count < perParameter*float64(rank)*float64(num.Sum(shape)) && count < perFibre*num.Entries(shape)/float64(slices.Max(shape))
 }
 

@@ -50,6 +50,9 @@ type Settings struct {
 	// SlightShare is for a caller who goes on by a faster method where the prior determines less than this
 	// share of the parameters. A run then ends once it is slow, or has made its least sweeps.
 	SlightShare float64
+	// ForTerms tempers the likelihood only as far as that guards the gaps, and so biases the terms less. The design effect then
+	// fades with the share of the gaps, and spares a mode along which the mask does not change, as its rows are all seen alike.
+	ForTerms bool
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
 	// MaxSweeps bounds the sweeps, with those of all attempts to escape. Zero is the default.
@@ -77,7 +80,9 @@ const (
 	singleNoise                    = 1e-4
 	singleRounding, doubleRounding = 1e-6, 1e-14
 
-	// Below this one, the prior alone may not end surplus terms.
+	// From this share of gaps on, the design effect always counts in full.
+	manyGaps = 0.4
+	// Below this variance, the prior alone may not end surplus terms.
 	slightNoise = 1e-3
 
 	// A term whose sum of squares is less than this many variances of the noise does not grow again, and is dropped.
@@ -238,6 +243,8 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 		misfit := p.review(ws, x)
 		if s.untempered {
 			p.DesignEffect = 1
+		} else if s.ForTerms {
+			p.DesignEffect = 1 + (p.DesignEffect-1)*min(num.Abs2((1-count/num.Entries(x.Shape()))/manyGaps), 1)
 		}
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
 		slow, slight := gain < cmp.Or(s.Patience, defaultPatience), p.priorShare() < s.SlightShare
@@ -265,7 +272,10 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 		}
 		defer work.Scope(ws).End()
 		m, e := p.modes[k], newEquations(ws, grams, right)
-		e.weight, e.rounding = 1/(p.Noise*p.DesignEffect), rounding
+		if m.effect = p.DesignEffect; s.ForTerms && grams.Rows < right.Rows {
+			m.effect = 1
+		}
+		e.weight, e.rounding = 1/(p.Noise*m.effect), rounding
 		m.setCovariance(ws, e)
 		m.freedom = e.weight * e.gram.inner(m.covariance)
 		step := m.step(ws, e, s.isNonNeg(k))

@@ -18,6 +18,7 @@ type mode struct {
 	Prior
 	// freedom is the effective number of parameters: the trace of the hat matrix in the last update.
 	freedom float64
+	effect  float64 // the design effect in that update
 }
 
 func newMode(size, rank int) *mode {
@@ -27,7 +28,7 @@ func newMode(size, rank int) *mode {
 // only returns a copy of the mode with some of its terms, which are in order.
 func (m *mode) only(terms []int) *mode {
 	c := newMode(m.mean.Cols, len(terms))
-	c.freedom = m.freedom
+	c.freedom, c.effect = m.freedom, m.effect
 	for r, old := range terms {
 		copy(c.mean.Row(r), m.mean.Row(old))
 		c.Centre[r], c.Lag[r] = m.Centre[old], m.Lag[old]

@@ -59,7 +59,7 @@ func (p *Posterior) For(factors []matrix) (variances, pull []matrix) {
 		stiffness := newMatrix(len(terms), len(terms))
 		for r, a := range terms {
 			for s, b := range terms {
-				stiffness.Set(r, s, p.Noise*p.DesignEffect*m.Precision.At(a, b)*rates[r]*rates[s])
+				stiffness.Set(r, s, p.Noise*m.effect*m.Precision.At(a, b)*rates[r]*rates[s])
 			}
 		}
 		variances, pull = append(variances, own), append(pull, stiffness)

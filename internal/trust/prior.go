@@ -37,19 +37,18 @@ func (a *assessor[T]) curvature() data.Metric[T] {
 	return underPrior[T]{a.metric, a.pull}
 }
 
-// allowForPrior raises a mode's errors to the posterior's. Thin slices, which are in order, get those alone, and add nothing to the angles.
+// allowForPrior raises a mode's errors to the posterior's. Thin slices, which are in order, count as unknown, and add nothing to the angles.
 func (a *assessor[T]) allowForPrior(out *family.Assessment, mode int, thin []int) {
 	variances, errors := a.variances[mode], out.StdErrors[mode]
 	turning := work.Zeros[float64](a.ws, a.point.Rank)
 	for i := range errors.Rows {
-		_, isThin := slices.BinarySearch(thin, i)
+		if _, isThin := slices.BinarySearch(thin, i); isThin {
+			num.Fill(errors.Row(i), 1)
+			continue
+		}
 		for r, v := range variances.Row(i)[:a.point.Rank] {
-			if isThin || v > num.Abs2(errors.At(i, r)) {
-				errors.Set(i, r, math.Sqrt(v))
-			}
-			if !isThin { // what lies along the vector does not turn it
-				turning[r] += v * max(1-num.Abs2(a.point.Modes[mode].At(i, r)), 0)
-			}
+			errors.Set(i, r, max(errors.At(i, r), math.Sqrt(v)))
+			turning[r] += v * max(1-num.Abs2(a.point.Modes[mode].At(i, r)), 0) // what lies along the vector does not turn it
 		}
 	}
 	for r, v := range turning {
