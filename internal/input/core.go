@@ -71,7 +71,9 @@ func chooseCore[T num.Scalar](p *plan.Plan, models cp.Family[T], in *pipeline.In
 		in.Findings = append(in.Findings, finding.New(finding.LowMemory,
 			"the memory limit (Options.MaxMemory) holds only a narrow core, which may hide the best fit; a higher limit may give a better model"))
 	}
-	return adoptCore(p, models, in, res)
+	err = adoptCore(p, models, in, res)
+	in.Core.Wide = structured && res != narrow
+	return err
 }
 
 // widenCore returns the narrow compression, a wide one, or nil for none, as the plan says.

@@ -106,7 +106,7 @@ func TestAPanicReachesTheCaller(t *testing.T) {
 }
 
 func TestATeamFindsWhatOneProcessDoes(t *testing.T) {
-	for _, bad := range []int{-1, 5} {
+	for _, bad := range []int{-1, 7} {
 		ref.Together(3, func(group *ref.Member) {
 			s, best := script(2, falling...), 0
 			s.during = failingAt(bad)
@@ -115,7 +115,7 @@ func TestATeamFindsWhatOneProcessDoes(t *testing.T) {
 				best, _, err = s.run(ctx)
 				return err
 			})
-			if bad < 0 && (best != 8 || err != nil || !slices.Equal(s.made[:9], falling[:9])) || bad >= 0 && (best < 3 || err == nil) {
+			if bad < 0 && (best != 8 || err != nil || !slices.Equal(s.made[:9], falling[:9])) || bad >= 0 && (best < 5 || err == nil) {
 				t.Errorf("process %d: start %d, %v, after %v", group.Rank(), best, err, s.made)
 			}
 		})

@@ -52,6 +52,8 @@ type Core struct {
 	Shape       []int
 	Energy      Energy             // of the working tensor
 	Coordinates family.Coordinates // from the working tensor, or nil if they are the same
+	// Wide reports that it holds what terms gain by cancelling, so that it shows whether they need a ridge.
+	Wide bool
 }
 
 // Shared is what a team needs to deal starts to its processes.

@@ -118,7 +118,7 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	last = in.coreStage(p)
 	best, err = last.search(ctx, project(in.Core.Coordinates, project(in.Coordinates, start)))
-	if err == nil && best.Ridge.Held && in.Structured && last.OnCore { // its core is wide enough to decide on
+	if err == nil && best.Ridge.Held && in.Core.Wide {
 		best, err = last.bound(ctx, best)
 	}
 	if best.Result != nil && in.Full != nil {

@@ -51,7 +51,7 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 		return best, err
 	}
 	s.policy.Record(s.outcomes[0].Init, err == nil)
-	best.Result, best.History, best.Agreeing = s.outcomes[winner].Result, s.histories[winner], s.policy.Agreeing(s.outcomes[:judged], &s.outcomes[winner])
+	best.Result, best.History, best.Agreeing = s.outcomes[winner].Result, s.histories[winner], plan.Agreeing(s.outcomes[:judged], &s.outcomes[winner])
 	best.leftover = s.outcomes[winner].Leftover * num.Abs2(s.outcomes[winner].Error)
 	on.Facts.Structured = on.Facts.Structured || s.policy.ShowsStructure(&s.outcomes[winner])
 	// Iterations are cheaper here than in the refinement, so finish here first.

@@ -52,7 +52,7 @@ func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 	p := s.Plan
 	agreeing, otherKind := 0.0, false
 	for i := range starts {
-		if o := &starts[i]; isWithin(o, best, s.margin(best)) {
+		if o := &starts[i]; agree(o, best) {
 			if why := s.proof(o); why != nil {
 				return why
 			}
@@ -77,7 +77,7 @@ func (s *Search) proof(o *Outcome) *Rule {
 	return cmp.Or(
 		ruleIf(exactFit.Rule, s.Plan, IsExact(o.RelError) || converged && s.Choices.Convex && s.Facts.Even()),
 		// A better fit would be within twice the residual of this one, and to first order its terms within the condition number times that.
-		ruleIf(standsAlone.Rule, s.Plan, converged && o.Condition > 0 && standsAlone.at.margin*o.Condition*o.Error < o.WeakestTerm),
+		ruleIf(standsAlone.Rule, s.Plan, converged && o.Condition > 0 && 2*o.Condition*o.Error < o.WeakestTerm),
 		ruleIf(onlyNoise.Rule, s.Plan, converged && s.leavesNoise(o)))
 }
 
@@ -94,9 +94,9 @@ func (s *Search) NeedsLeftover(o *Outcome) bool {
 
 // leavesNoise reports whether the strongest term in a residual is no stronger than white noise would have.
 func (s *Search) leavesNoise(o *Outcome) bool {
-	at, share := onlyNoise.at, s.Facts.NoiseShare(s.Size)
+	share := s.Facts.NoiseShare(s.Size)
 	// Under much noise, or in a small tensor, noise and structure cannot be told apart.
-	return o.Leftover <= share && o.Error < at.mostError && share > 0 && share < at.mostNoiseShare && o.TermMass <= family.DegenerateMass
+	return o.Leftover <= share && o.Error < onlyNoise.at.mostError && share > 0 && share < strongLeftover && o.TermMass <= family.DegenerateMass
 }
 
 func leavesMost(relError float64) bool { return 2*relError*relError > 1 }
@@ -121,7 +121,7 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 		slices.Sort(least[:])
 	}
 	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
-	worth := math.Pow(n, -budget.at.fade) // in allowances
+	worth := 1 / n // in allowances
 	if s.hasWeakTerm(best) {
 		worth = weakTerm.at.allowances
 	}
@@ -131,31 +131,19 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 		}
 	}
 	each := spent / n
-	return spent+each < worth*max(s.allowance(), s.Plan.effort().work*each)
+	return spent+each < worth*max(s.allowance(), s.Plan.effort()*each)
 }
 
 // Agreeing counts the starts that reached the same error as best.
-func (s *Search) Agreeing(starts []Outcome, best *Outcome) int {
-	return countWithin(starts, best, s.margin(best))
-}
-
-// margin is the relative difference within which two errors agree.
-func (s *Search) margin(best *Outcome) float64 {
-	if best.Ridge.Held || best.Stop != optim.Converged { // the error is then not at a minimum, and so is less exact
-		return agreement.at.withinIfRough
-	}
-	return agreement.at.within
-}
-
-func isWithin(o, best *Outcome, margin float64) bool {
-	return o.Result != nil && o.Merit() <= best.Merit()*(1+margin)+exactFit.at.rounding
-}
-
-func countWithin(starts []Outcome, best *Outcome, margin float64) (n int) {
+func Agreeing(starts []Outcome, best *Outcome) (n int) {
 	for i := range starts {
-		if isWithin(&starts[i], best, margin) {
+		if agree(&starts[i], best) {
 			n++
 		}
 	}
 	return n
+}
+
+func agree(o, best *Outcome) bool {
+	return o.Result != nil && o.Merit() <= best.Merit()*(1+agreement.at.within)+exactFit.at.rounding
 }

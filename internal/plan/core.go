@@ -16,7 +16,7 @@ func (p *Plan) IsSmall(s family.Size) bool {
 // WithSlack returns the shape of a narrow core, among the workspace's objects.
 func (p *Plan) WithSlack(shape []int, rank int) []int {
 	if p.uses(coreSlack.Rule) {
-		rank += max(coreSlack.at.least, rank/coreSlack.at.ranksForOneMore)
+		rank += coreSlack.at.more
 	}
 	reduced := work.Objects[int](p.Workspace, len(shape))
 	for k, n := range shape {
@@ -122,8 +122,8 @@ func (p *Plan) ChooseCore(s *Spectrum, size family.Size, inMemory bool) (where C
 // KeepsWideCore reports whether starts under a structured residual are solved on a wide core of so many entries. If that saves
 // little, they are solved on the narrow one, as the tensor is then small enough for a long refinement.
 func (p *Plan) KeepsWideCore(core, tensor float64) bool {
-	if narrowIfLittleSaved.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved.Rule) {
-		p.decide(onCore, "narrow", narrowIfLittleSaved.Rule)
+	if compressFirst.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved) {
+		p.decide(onCore, "narrow", narrowIfLittleSaved)
 		return false
 	}
 	return true

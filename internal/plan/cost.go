@@ -54,5 +54,5 @@ func (s *Stage) thrift() float64 {
 // allowance is the work that the starts get, unless they show that more would pay. More terms make for more local minima.
 func (s *Stage) allowance() float64 {
 	at := budget.at
-	return s.Plan.effort().work * at.work * max(math.Pow(float64(s.Size.Terms)/at.terms, at.power)/s.thrift(), 1)
+	return s.Plan.effort() * at.work * max(math.Pow(float64(s.Size.Terms)/at.terms, at.power)/s.thrift(), 1)
 }

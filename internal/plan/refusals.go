@@ -122,7 +122,7 @@ func (p *Plan) checkValues(shape []int, c *family.Choices) error {
 		problem = fmt.Sprintf("the samples cannot be along mode %d, as the modes are 0 to %d", p.SampleMode, len(shape)-1)
 	case p.Absent != "" && p.Absent != AbsentZero && p.Absent != AbsentMissing:
 		problem = fmt.Sprintf("absent entries cannot be %q; they are %q or %q", p.Absent, AbsentZero, AbsentMissing)
-	case p.effort() == effort{}:
+	case p.effort() == 0:
 		problem = fmt.Sprintf("no effort %q; there are %q", p.Effort, []string{Quick, Normal, Thorough})
 	case p.Starts < 0:
 		problem = fmt.Sprintf("%d starts", p.Starts)

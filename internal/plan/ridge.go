@@ -27,7 +27,7 @@ func (s *Stage) BoundingRidge(released bool) constraint.Ridge {
 func (s *Stage) LimitLook(run *family.Settings) {
 	if run.Look = true; s.Facts.Structured && s.Plan.uses(briefLook.Rule) {
 		sweeps := max(math.Pow(briefLook.at.work/s.passesWork(s.Facts.Size), 2), lapSteps/2)
-		look := s.Plan.effort().work * s.sweepWork() * sweeps
+		look := s.Plan.effort() * s.sweepWork() * sweeps
 		run.MostWork = min(cmp.Or(run.MostWork, look), look)
 	}
 }
@@ -58,10 +58,10 @@ func (s *Stage) ConditioningShares(res *family.Result) (shares []float64) {
 	at, endless := conditioningRidge.at, res.Stop != optim.Converged && res.Stop != optim.Target
 	applies := s.Plan.AutoRidge && s.Plan.uses(conditioningRidge.Rule) && !s.Facts.Structured && s.Facts.Size.Identifiable
 	illConditioned := endless && res.Condition > at.ifEndless || res.Stop == optim.Converged && res.Condition > at.ifConverged
-	if !applies || !illConditioned || res.Ridge.Held || res.RelError <= at.leastError || res.Mass > boundingRidge.at.mostMass {
+	if !applies || !illConditioned || res.Ridge.Held || IsExact(res.RelError) || res.Mass > boundingRidge.at.mostMass {
 		return nil
 	}
-	for share := at.firstShare; share > boundingRidge.at.share; share /= at.weaker {
+	for share := 1 / at.severalfold; share > boundingRidge.at.share; share /= at.severalfold {
 		shares = append(shares, share)
 	}
 	return shares
@@ -70,7 +70,7 @@ func (s *Stage) ConditioningShares(res *family.Result) (shares []float64) {
 // WeighConditioning says whether a fit under one of those ridges costs little error, and whether it is then to replace the free one.
 func (p *Plan) WeighConditioning(ridged, free *family.Result, excess float64) (cheap, better bool) {
 	cheap = excess <= boundingRidge.at.mostExcess
-	if better = cheap && conditioningRidge.at.gain*ridged.Condition < free.Condition; better {
+	if better = cheap && conditioningRidge.at.severalfold*ridged.Condition < free.Condition; better {
 		p.decide(onRidge, "conditioning", conditioningRidge.Rule)
 	}
 	return cheap, better

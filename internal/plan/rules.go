@@ -18,16 +18,15 @@ var (
 	compressFirst = tuned("compress", "starts are solved on a core, if that is several times smaller than the tensor",
 		struct{ leastSaving float64 }{3})
 	coreSlack = tuned("core-slack", "a core keeps a little more than the rank in each mode, as the best fit leaves the leading singular vectors slightly",
-		struct{ least, ranksForOneMore int }{3, 16})
+		struct{ more int }{3})
 	sketchedCore = rule("sketched-core", "a core that the caller did not choose is found by a randomised sketch")
 	wideCore     = tuned("wide-core", "the spectrum has no gap at the rank and is not noise, or much is lost, so a narrow core may hide the best fit",
 		struct{ gap, rounding, aboveNoise, muchLost, timesRank, more float64 }{0.4, 1e-6, 1.2, 0.1, 2, 24})
 	trimCore = tuned("trim-core", "a wide core is cut down, for a small part of what the narrow one lost",
 		struct{ share float64 }{0.1})
 	smallUncompressed   = rule("small-uncompressed", "the core loses most of the tensor, so any core may hide the best fit, and the tensor is small enough to search on")
-	narrowIfLittleSaved = tuned("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long",
-		struct{ leastSaving float64 }{2})
-	imputedCore = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
+	narrowIfLittleSaved = rule("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long")
+	imputedCore         = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
 		struct{ mostGuessed, mostRounds, change float64 }{0.25, 20, 0.1})
 	smallSetUncompressed = tuned("small-set-uncompressed", "a set of a coupled fit that has few entries gets no core",
 		struct{ fewestEntries float64 }{1 << 13})
@@ -42,7 +41,7 @@ var (
 	crowded            = tuned("crowded", "the model has nearly as many parameters as there are entries, so starts agree on wrong minima unless they are annealed",
 		struct{ parameterShare float64 }{0.5})
 	budget = tuned("budget", "a further start was not likely to gain enough for its work",
-		struct{ work, terms, power, spread, fade float64 }{1.75e9, 10, 1.3, 0.03, 0.75})
+		struct{ work, terms, power, spread float64 }{1.75e9, 10, 1.3, 0.03})
 	thrift = tuned("thrift", "a large tensor spends less on small gains",
 		struct{ fromWork, most float64 }{5e6, 6})
 	surveyStarts = tuned("survey-starts", "each of many ranks gets a few starts, so that their agreement says something",
@@ -57,13 +56,13 @@ var (
 	exactFit = tuned("exact-fit", "a fit is exact, or its problem has no other local minimum",
 		struct{ rounding float64 }{1e-13})
 	standsAlone = tuned("stands-alone", "a fit is so well conditioned that any better one would be too near to be another minimum",
-		struct{ mostUnknowns, margin float64 }{100, 2})
+		struct{ mostUnknowns float64 }{100})
 	onlyNoise = tuned("only-noise", "a fit leaves nothing but noise",
-		struct{ mostError, mostNoiseShare float64 }{0.3, 0.15})
+		struct{ mostError float64 }{0.3})
 	weakTerm = tuned("weak-term", "a term is nearly as weak as noise, so many others are as easy to find, and agreement says little",
 		struct{ timesNoise, allowances float64 }{3, 4})
 	agreement = tuned("agreement", "two starts of different kinds, or three of any, reached the same error",
-		struct{ within, withinIfRough, alike float64 }{1e-6, 2e-5, 3})
+		struct{ within, alike float64 }{1e-5, 3})
 )
 
 // A run is judged after each lap, by its pace: the share of the squared error that it gains for the work of one sweep.
@@ -72,16 +71,15 @@ const lapSteps, lapSweeps = 8, 20
 
 // How runs are made, and when they end.
 var (
-	fasterMethod = rule("faster-method", "sweeps gained more for their work than Gauss-Newton steps")
-	fadingRidge  = tuned("fading-ridge", "a start runs under a ridge as large as its squared error, which keeps it out of swamps",
-		struct{ share float64 }{1})
+	fasterMethod      = rule("faster-method", "sweeps gained more for their work than Gauss-Newton steps")
+	fadingRidge       = rule("fading-ridge", "a start runs under a ridge as large as its squared error, which keeps it out of swamps")
 	nearStartUnridged = rule("near-start-unridged", "a start that is likely to be near the answer gets no fading ridge")
 	roughTrials       = tuned("rough-trials", "starts are compared once they have slowed down",
 		struct{ tol, pace float64 }{1e-8, 1.5e-4})
 	algebraicImpatience = tuned("algebraic-impatience", "a start that is all or nothing gets one lap to show which",
 		struct{ gain float64 }{0.75})
 	lastPace = tuned("last-pace", "the last run ends when it gains far less than one more term would, unless it is about to converge",
-		struct{ ofLeftover, structuredGrace, allowances float64 }{1e-4, 2e8, 16})
+		struct{ ofLeftover, allowances float64 }{1e-4, 16})
 )
 
 // The automatic ridge. The error that terms of mass m leave above the least falls about as 1/m, so a
@@ -92,7 +90,7 @@ var (
 	briefLook = tuned("brief-look", "a tensor whose residual is not noise seldom has a best fit, so the larger it is, the more briefly it is freed from that ridge",
 		struct{ work float64 }{1e8})
 	conditioningRidge = tuned("conditioning-ridge", "small terms cancelled, as the condition number showed, and a ridge lowered that severalfold for little error",
-		struct{ ifEndless, ifConverged, leastError, firstShare, weaker, gain float64 }{300, 1e6, 1e-11, 0.3, 3, 3})
+		struct{ ifEndless, ifConverged, severalfold float64 }{300, 1e6, 3})
 	heldOutRidge = tuned("held-out-ridge", "absent entries are missing, so the ridge is the one that predicts hidden entries best",
 		RidgeSearch{Strongest: 0.3, Weaker: 3, Steps: 10, Patience: 2, Gain: 1e-3, Vanished: 1e-3, Overfitted: 3})
 )

@@ -52,7 +52,7 @@ func (s *Stage) RecordMethod(method string) {
 // It returns the method to begin with: the one that was faster before, or the default if that is empty.
 func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method string) {
 	sweep, step := s.sweepWork(), s.stepWork()
-	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/s.Plan.effort().patience
+	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/math.Sqrt(s.Plan.effort())
 	if s.Refining {
 		run.LapSteps, run.LapWork = lapSteps/2, 0
 	}
@@ -96,7 +96,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 	}
 	method = s.pace(run, at.ofLeftover*s.thrift()*min(leftover, strongLeftover/2), faster)
 	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
-		run.Grace = at.structuredGrace * p.effort().work / s.thrift()
+		run.Grace = briefLook.at.work * p.effort() / s.thrift()
 	}
 	if p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule) {
 		run.LeastPace = 0

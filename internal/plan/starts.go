@@ -140,8 +140,8 @@ func (s *Search) Trial(run *family.Settings, init string) (method string) {
 	if p.Bounds() {
 		run.Ridge = s.BoundingRidge(false)
 		nearAnswer := init == "" || init == family.Fade || algebraic && s.mayStandAlone()
-		if p.uses(fadingRidge.Rule) && !s.isStructured() && (!nearAnswer || !p.uses(nearStartUnridged)) {
-			run.Ridge.Share = fadingRidge.at.share
+		if p.uses(fadingRidge) && !s.isStructured() && (!nearAnswer || !p.uses(nearStartUnridged)) {
+			run.Ridge.Share = 1
 		}
 	}
 	if s.isStructured() {
