@@ -176,7 +176,7 @@ func TestNonNegative(t *testing.T) {
 			x := withGaps(noisy(truth, 0.05), share, 1)
 			for _, method := range []solvers.Method{"", solvers.ProjLM, solvers.ALS, solvers.ALSLS, solvers.RALS} {
 				t.Run(fmt.Sprint(modes, share, method), func(t *testing.T) {
-					res := ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{NonNegModes: modes, Method: method}))
+					res := ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{NonNegModes: modes, Method: method, NoRidge: share > 0}))
 					checkOptimal(t, x, res.Model, modes)
 					ref.Near(t, "reported error", res.RelError, observedError(x, res.Model), 1e-11)
 					ref.Near(t, "match", ref.Must(diagnose.Match(truth, res.Model)).Score, 1, 0.03)

@@ -91,7 +91,7 @@ func testScore[T tensor.Scalar](t *testing.T) {
 }
 
 func TestNonNegativeScoresAreThoseOfTheFit(t *testing.T) {
-	x, o := withGaps(noisy(sparseModel([]int{14, 20, 17}, 3, 0, 1, 2), 0.1), 0.1, 3), &cpd.Options{NonNeg: true}
+	x, o := withGaps(noisy(sparseModel([]int{14, 20, 17}, 3, 0, 1, 2), 0.1), 0.1, 3), &cpd.Options{NonNeg: true, NoRidge: true}
 	model := ref.Must(cpd.Decompose(t.Context(), x, 3, o)).Model
 	ref.Close(t, "scores", ref.Must(cpd.Score(t.Context(), x, model, 0, o)).Factor.Data, model.Factors[0].Data, 1e-6)
 }

@@ -2,6 +2,7 @@ package cpd_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -39,7 +40,7 @@ func TestReferenceErrors(t *testing.T) {
 			if testing.Short() && c.rank == 4 {
 				t.Skip("slow without assembly")
 			}
-			res := ref.Must(cpd.Decompose(t.Context(), x, c.rank, &cpd.Options{NonNeg: c.nonNeg, NoRidge: c.file == "IL2_Response_Tensor.npy"})) // whose least error is degenerate
+			res := ref.Must(cpd.Decompose(t.Context(), x, c.rank, &cpd.Options{NonNeg: c.nonNeg, NoRidge: slices.ContainsFunc(x.Data(), math.IsNaN)})) // the values are of least squares
 			if res.RelError > c.want+5e-8 {
 				t.Errorf("error %.9f, want %.7f", res.RelError, c.want)
 			}

@@ -158,7 +158,7 @@ func testRemainderKeepsTheFit[T tensor.Scalar](t *testing.T) {
 		for i := range x.Shape()[mode] {
 			x.Set(num.From[T](math.NaN()), slices.Insert([]int{2, 3}, mode, i)...)
 		}
-		m := ref.Must(cpd.Decompose(t.Context(), x, 2, &cpd.Options{Tol: 1e-14})).Model
+		m := ref.Must(cpd.Decompose(t.Context(), x, 2, &cpd.Options{Tol: 1e-14, NoRidge: true})).Model
 		o.Remainder = ref.Must(cpd.Remainder(t.Context(), x, m, mode, o))
 		known := slicesAlong(x, mode, 0, 1)
 		for i, v := range slicesAlong(ref.Must(m.Full()), mode, 0, 1).Data() {

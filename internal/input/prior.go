@@ -52,7 +52,8 @@ func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *p
 		}
 	}
 	settings := posterior.Settings{
-		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near, ForTerms: true,
+		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near,
+		ForTerms: true, SampleMode: l.plan.SampleMode,
 		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
 	}
 	for k := range l.entries.Shape() {

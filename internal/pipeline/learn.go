@@ -63,11 +63,8 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 		}
 		best, err = last.learnFromStarts(ctx, start)
 	}
-	if err == nil && p.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
-		best, err = last.takeSteps(ctx, best)
-	}
-	if err == nil && !near && start == nil && best.learnt != nil && last.doubts(best) {
-		best, err = last.searchAgain(ctx, best)
+	if err == nil {
+		best, err = last.challenge(ctx, best, !near && start == nil)
 	}
 	if best.Result != nil {
 		in.Learner.Complete(best.Result, err == nil && !p.NoCondition)
@@ -147,6 +144,23 @@ func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
 	}
 	best.unsettled = run.Stop != optim.Converged
 	return on.weigh(best, run, on.doubts(best), err)
+}
+
+// challenge lets least squares try to better a learnt fit: by steps from it, and by one search if that is allowed.
+func (on *stage) challenge(ctx context.Context, best fitted, maySearch bool) (_ fitted, err error) {
+	if first := best.learnt; maySearch && on.doubts(best) {
+		if best, err = on.searchAgain(ctx, best); err != nil || best.learnt != first {
+			return best, err
+		}
+		maySearch = false
+	}
+	if on.Plan.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
+		best, err = on.takeSteps(ctx, best)
+	}
+	if err == nil && maySearch && best.learnt != nil && on.doubts(best) {
+		return on.searchAgain(ctx, best)
+	}
+	return best, err
 }
 
 // doubts reports whether a learnt fit may be in a poor local optimum.

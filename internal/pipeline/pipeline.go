@@ -143,7 +143,7 @@ func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 func searchCore(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	last = in.coreStage(p)
 	best, err = last.search(ctx, project(in.Core.Coordinates, project(in.Coordinates, start)))
-	if err == nil && best.Ridge.Held && in.Structured && last.OnCore && in.Learner == nil { // its core is wide enough to decide on
+	if err == nil && best.Ridge.Held && in.Core.Wide && in.Learner == nil {
 		best, err = last.bound(ctx, best)
 	}
 	if best.Result != nil && in.Full != nil {

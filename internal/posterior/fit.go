@@ -50,9 +50,10 @@ type Settings struct {
 	// SlightShare is for a caller who goes on by a faster method where the prior determines less than this
 	// share of the parameters. A run then ends once it is slow, or has made its least sweeps.
 	SlightShare float64
-	// ForTerms tempers the likelihood only as far as that guards the gaps, and so biases the terms less. The design effect then
-	// fades with the share of the gaps, and spares a mode along which the mask does not change, as its rows are all seen alike.
-	ForTerms bool
+	// ForTerms tempers the likelihood only as far as that guards the gaps, and so biases the terms less. The design
+	// effect then fades with the share of the gaps. It also spares the rows of SampleMode, if all of them have the same gaps.
+	ForTerms   bool
+	SampleMode int
 	// NonNeg says for each mode whether its means are kept non-negative. It may be nil.
 	NonNeg []bool
 	// MaxSweeps bounds the sweeps, with those of all attempts to escape. Zero is the default.
@@ -137,7 +138,7 @@ func (p *Posterior) bound(ws *work.Space, x Data, designEffect float64) float64 
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
 	factors, moments := p.moments(ws)
-	x.Sweep(ws, factors, moments, p.Noise < singleNoise, func(k int, grams, right matrix) {
+	x.Sweep(ws, factors, moments, p.needsDouble(), func(k int, grams, right matrix) {
 		if k == 0 {
 			squares -= p.modes[0].explained(ws, newEquations(ws, grams, right))
 		}
@@ -247,8 +248,8 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 			p.DesignEffect = 1 + (p.DesignEffect-1)*min(num.Abs2((1-count/num.Entries(x.Shape()))/manyGaps), 1)
 		}
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
-		slow, slight := gain < cmp.Or(s.Patience, defaultPatience), p.priorShare() < s.SlightShare
-		settled := sweep+ramp >= least && (slow || slight) || slow && slight
+		patience, slight := cmp.Or(s.Patience, defaultPatience), p.priorShare() < s.SlightShare
+		settled := sweep+ramp >= least && (gain < patience || slight) || slight && math.Abs(gain) < patience
 		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
 		}
@@ -260,7 +261,7 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64, learn bool) (expected float64) {
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
-	exact, rounding := p.Noise < singleNoise, singleRounding
+	exact, rounding := p.needsDouble(), singleRounding
 	if exact {
 		rounding = doubleRounding
 	}
@@ -272,7 +273,7 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 		}
 		defer work.Scope(ws).End()
 		m, e := p.modes[k], newEquations(ws, grams, right)
-		if m.effect = p.DesignEffect; s.ForTerms && grams.Rows < right.Rows {
+		if m.effect = p.DesignEffect; s.ForTerms && k == s.SampleMode && grams.Rows < right.Rows {
 			m.effect = 1
 		}
 		e.weight, e.rounding = 1/(p.Noise*m.effect), rounding
@@ -303,6 +304,16 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 		}
 	})
 	return expected
+}
+
+// needsDouble reports whether single precision would lose the noise beside the terms, which are larger than the data if they cancel.
+func (p *Posterior) needsDouble() bool {
+	const usualMass = 10
+	mass := 0.0
+	for r := range p.Rank() {
+		mass += p.meanSquare(r)
+	}
+	return p.Noise < singleNoise*max(mass/usualMass, 1)
 }
 
 // meanSquare is that of a term's entries, observed or not.

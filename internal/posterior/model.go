@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 )
@@ -38,6 +39,33 @@ func (p *Posterior) match(factors []matrix) (terms []int, ratios matrix) {
 	return terms, ratios
 }
 
+// marginalVariances returns those of a term's means. In an ordered mode, the posterior has each given its
+// neighbours. Where those are unsure too, as under a mask, the chain's marginal variance is several times that.
+func (m *mode) marginalVariances(term int) []float64 {
+	given, lag := m.covariance.Row(m.covariance.at(term, term)), m.Lag[term]
+	if lag == 0 {
+		return given
+	}
+	_, last := m.rowPrecisions(nil)
+	innovations := packed{blas.NewMatrix(len(last), 1, last), len(m.Lag)}
+	innovations.invert(nil, doubleRounding, nil)
+	precision := -1 / last[innovations.at(term, term)]
+	n, coupling := len(given), num.Abs2(lag*precision)
+
+	// The chain's precision is tridiagonal. Each row loses to the rows before it and to those after it, down to the prior's own.
+	least, marginal, lost := (1-lag*lag)*precision, make([]float64, n), 0.0
+	for i, v := range given {
+		marginal[i] = 1/v - lost
+		lost = coupling / max(marginal[i], precision)
+	}
+	lost = 0
+	for i, v := range slices.Backward(given) {
+		marginal[i] = max(1/max(marginal[i]-lost, least), v)
+		lost = coupling / max(1/v-lost, precision)
+	}
+	return marginal
+}
+
 // For returns, by mode, the variances of the entries of a model's factors, each given the other modes. It also
 // returns what the prior adds to a row's normal equations, where the other modes have unit columns.
 // In an ordered mode, that is the pull on the smoothest change, which is the least.
@@ -46,7 +74,7 @@ func (p *Posterior) For(factors []matrix) (variances, pull []matrix) {
 	for k, m := range p.modes {
 		own, rates := newMatrix(m.mean.Cols, len(terms)), make([]float64, len(terms))
 		for r, term := range terms {
-			for i, v := range m.covariance.Row(m.covariance.at(term, term)) {
+			for i, v := range m.marginalVariances(term) {
 				own.Set(i, r, min(v/(num.Abs2(ratios.At(k, r))+1e-300), 1))
 			}
 			rates[r] = math.Copysign(1-math.Abs(m.Lag[term]), ratios.At(k, r))

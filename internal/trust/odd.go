@@ -70,7 +70,7 @@ func (a *assessor[T]) poorlyFitted(mode int) (poor, empty []int) {
 	logLoss, logSize := work.Slice[float64](ws, factor.Rows)[:0], work.Slice[float64](ws, factor.Rows)[:0]
 	for i, size := range sizes {
 		switch {
-		case size+t.loss[i] < 1e-28:
+		case size+t.loss[i] < 1e-28 || t.squares != nil && t.squares[i] == 0:
 			empty = append(empty, i)
 		case t.count[i] > float64(2*a.point.Rank):
 			rows, logSize = append(rows, i), append(logSize, math.Log(size+1e-30))

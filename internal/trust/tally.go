@@ -16,6 +16,7 @@ const pieceEntries = 1 << 15
 type tally struct {
 	count, weight []float64 // of the observed entries
 	loss          []float64 // Σ w|r|²
+	squares       []float64 // of the entries; nil unless a prior keeps the model from fitting zeros
 	thin          []int     // the slices with too few entries
 }
 
@@ -44,6 +45,20 @@ func countEntries[T num.Scalar](ws *work.Space, x data.Boxed[T], shape []int, ev
 		})
 	})
 	return tallies
+}
+
+// addSquaredEntries gives the tallies their squares.
+func addSquaredEntries[T num.Scalar](ws *work.Space, x data.Boxed[T], tallies []tally) {
+	for k := range tallies {
+		tallies[k].squares = work.Zeros[float64](ws, len(tallies[k].count))
+	}
+	x.EachBox(ws, func(whole data.Box[T]) {
+		whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
+			observed := work.Zeros[T](ws, len(b.Entries))
+			kernels.Subtract(observed, b.Entries)
+			addSliceDots(ws, b, observed, observed, func(k int) []float64 { return tallies[k].squares })
+		})
+	})
 }
 
 // weighed takes e times the box's weights, or returns e if there are none.

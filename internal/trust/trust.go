@@ -55,6 +55,9 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	if ok {
 		a.tallies = countEntries(ws, boxes, info.Shape, a.metric.Evenness() == data.Even)
 	}
+	if ok && q.Prior != nil {
+		addSquaredEntries(ws, boxes, a.tallies)
+	}
 	for k := range a.tallies {
 		a.tallies[k].findThin(ws, m.Rank())
 	}
