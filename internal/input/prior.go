@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -32,7 +33,7 @@ type learner struct {
 
 // addLearner gives the input of a tensor with gaps a learner, if the plan has use for one. Then T is real.
 func addLearner[T num.Scalar](p *plan.Plan, models cp.Family[T], x data.Tensor[T], in *pipeline.Input, open func() (*posterior.Entries, error)) {
-	if p.LearnsPrior && in.Norm > 0 {
+	if p.Learns(1-cmp.Or(in.Density, in.Observed()/in.Size.Entries)) && in.Norm > 0 {
 		in.Learner = &learner{plan: p, models: any(models).(cp.Family[float64]), x: any(x).(data.Tensor[float64]), open: open}
 	}
 }

@@ -17,6 +17,10 @@ func (p *Plan) AllowPrior() {
 	p.LearnsPrior = p.AutoRidge && p.Loss.Robust == nil && p.Loss.Likelihood == nil && p.TargetError == 0 && p.uses(learntPrior)
 }
 
+// Learns reports whether a tensor with a share of gaps is fitted under a learnt prior. The choice of a rank
+// rests on what least squares gains by a term, so it takes a prior only where most entries are missing.
+func (p *Plan) Learns(gaps float64) bool { return p.LearnsPrior && (!p.Survey || gaps > 0.5) }
+
 // ForgoPrior makes the plan that of least squares, as the memory limit holds no more.
 func (p *Plan) ForgoPrior() { p.LearnsPrior, p.NoRoomForPrior = false, p.LearnsPrior }
 
@@ -27,7 +31,7 @@ func (p *Plan) PriorStarts(given bool) int {
 		return min(max(p.Starts, 1), 1<<20)
 	}
 	p.decide(onSearch, "fixed starts", learntPrior)
-	return int(math.Ceil(math.Cbrt(p.effort().work)))
+	return int(math.Ceil(math.Cbrt(p.effort())))
 }
 
 // RecordPriorStart records how the first of those starts was made.
@@ -43,7 +47,7 @@ func (p *Plan) RecordPriorStart(given bool) {
 }
 
 // Patience is how many times more slowly than usual a run may gain.
-func (p *Plan) Patience() float64 { return p.effort().patience }
+func (p *Plan) Patience() float64 { return math.Sqrt(p.effort()) }
 
 // RecordPrior records that the result was fitted under a learnt prior.
 func (p *Plan) RecordPrior() {
@@ -68,7 +72,7 @@ func (p *Plan) TriesSteps(priorShare, leftover float64) bool {
 
 // LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.
 func (s *Stage) LimitSteps(run *family.Settings, sweeps int) {
-	run.MostWork = s.Plan.effort().work * max(float64(sweeps)*s.sweepWork(), lapSteps*s.stepWork(), budget.at.work/lapSteps)
+	run.MostWork = s.Plan.effort() * max(float64(sweeps)*s.sweepWork(), lapSteps*s.stepWork(), budget.at.work/lapSteps)
 }
 
 // BeatsOverfitting reports whether least squares has lowered a relative error by far more than giving up the prior explains.

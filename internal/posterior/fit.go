@@ -82,7 +82,7 @@ const (
 	singleRounding, doubleRounding = 1e-6, 1e-14
 
 	// From this share of gaps on, the design effect always counts in full.
-	manyGaps = 0.4
+	manyGaps = 1.0 / 3
 	// Below this variance, the prior alone may not end surplus terms.
 	slightNoise = 1e-3
 
