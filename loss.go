@@ -36,6 +36,6 @@ type Absent string
 // The meanings. The empty string is AbsentZero.
 const (
 	AbsentZero Absent = "zero"
-	// AbsentMissing takes them as unknown, as ratings are. The ridge is then chosen on held-out entries, unless it is given.
+	// AbsentMissing takes them as unknown, as ratings are. By default the fit then learns a prior.
 	AbsentMissing Absent = "missing"
 )

@@ -64,6 +64,9 @@ type Options struct {
 	// ridge, if that costs at most 0.5% of the error, and [Report.Ridge] says so.
 	// Where there is a best fit, the result is that fit.
 	//
+	// A real tensor with gaps is by default fitted under a prior that is learnt from it, so that
+	// the model predicts them. Other constraints than signs, another Loss or a TargetError rule that out.
+	//
 	// NoRidge asks for plain least squares, as naming a Method does. Ridge fixes
 	// λ in the penalty λ Σ‖Aₖ‖², for the tensor scaled to unit norm and each
 	// weight shared evenly among its columns.

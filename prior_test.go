@@ -33,7 +33,8 @@ func errorInGaps(m *tensor.CP[float64], all, seen *tensor.Dense[float64]) float6
 }
 
 func TestPriorMakesAHighRankHarmless(t *testing.T) {
-	all, seen := toImpute(1, []int{20, 18, 16}, 3, 0.7, false)
+	all := bench.Random[float64]([]int{20, 18, 16}, 3, 0.3, 1).Tensor
+	seen := withGaps(all, 0.7, 1)
 	right, high := ref.Must(cpd.Decompose(t.Context(), seen, 3, nil)), ref.Must(cpd.Decompose(t.Context(), seen, 8, nil))
 	plain := ref.Must(cpd.Decompose(t.Context(), seen, 8, &cpd.Options{NoRidge: true, MaxIter: 30, Starts: 1}))
 	least := errorInGaps(right.Model, all, seen)
@@ -123,7 +124,7 @@ func TestOptionsUnderAPrior(t *testing.T) {
 		starts int
 	}{
 		"start": {cpd.Options{Start: usual.Model}, 1}, "starts": {cpd.Options{Starts: 3}, 3}, "init": {cpd.Options{Init: "hosvd", Starts: 1}, 1},
-		"thorough": {cpd.Options{Effort: "thorough"}, 4}, "tol": {cpd.Options{Tol: 1e-9, Starts: 1}, 1}, "core": {cpd.Options{CoreShape: []int{5, 5, 5}, Starts: 2}, 2},
+		"thorough": {cpd.Options{Effort: "thorough"}, 4}, "tol": {cpd.Options{Tol: 1e-9, Starts: 1}, 1}, "core": {cpd.Options{CoreShape: []int{5, 5, 5}, Start: usual.Model}, 1},
 		"weights": {cpd.Options{Weights: randomWeights(1, 1, 13, 1), Starts: 1}, 1}, "halves": {cpd.Options{SplitHalf: true, Starts: 1}, 1},
 	} {
 		res := ref.Must(cpd.Decompose(t.Context(), seen, 2, &c.Options))

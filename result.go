@@ -62,7 +62,8 @@ type Report struct {
 	TermMass float64
 	// Ridge is the λ of [Options.Ridge] that the model was fitted under, or 0
 	// for plain least squares. If it was chosen to keep the terms from cancelling,
-	// RidgeCost is the share by which it raised the error over the least seen.
+	// RidgeCost is the share by which it raised the error over the least seen. Under a learnt
+	// prior, which the Plan names, Ridge is the λ that would shrink the model as much.
 	Ridge, RidgeCost float64
 
 	// AngleErrors holds, by term and mode, the expected angle between the fitted
@@ -87,7 +88,7 @@ type Report struct {
 	// isolated, and 0 if the call was cancelled. See package diagnose.
 	Condition float64
 	// ObservedCondition is Condition for the observed entries alone. It is the
-	// same unless gaps hide much of what tells the terms apart.
+	// same unless gaps hide much of what tells the terms apart. Under a learnt prior it is a lower bound.
 	ObservedCondition float64
 	// TermConditions is each term's relative condition number, from ObservedCondition.
 	TermConditions []float64

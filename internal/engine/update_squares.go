@@ -40,7 +40,9 @@ func (u *updating[T]) bySquares(ctx context.Context, x *tensor.Dense[T]) (*Updat
 		}
 		moving = withPenalties(moving, share)
 	}
-	fit, err := u.Fit(ctx, &Request{Options: continuing(moving, len(m.Factors), mode, history.Signed), Data: joined, Rank: m.Rank(), Start: start})
+	options := continuing(moving, len(m.Factors), mode, history.Signed)
+	options.NoPrior = true
+	fit, err := u.Fit(ctx, &Request{Options: options, Data: joined, Rank: m.Rank(), Start: start})
 	if err != nil {
 		return nil, err
 	}

@@ -2,10 +2,12 @@ package plan
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/posterior"
+	"github.com/cpd/cpd/kernels"
 )
 
 // Lists reports whether a real dense tensor without weights is fitted as a list of its entries.
@@ -21,9 +23,14 @@ func (p *Plan) Lists(entries []float64) bool {
 	if !p.uses(listMostlyGaps.Rule) || float64(len(entries)) < at.fewestEntries || p.Loss.Robust != nil || p.Method != "" || p.Init != "" || p.CoreShape != nil {
 		return false
 	}
-	for _, v := range entries {
-		if !math.IsNaN(v) {
-			observed++
+	for run := range slices.Chunk(entries, 512) {
+		observed += float64(len(run))
+		if math.IsNaN(kernels.SumSquares(run)) {
+			for _, v := range run {
+				if math.IsNaN(v) {
+					observed--
+				}
+			}
 		}
 		if observed > at.mostObserved*float64(len(entries)) {
 			return false

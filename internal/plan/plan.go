@@ -26,6 +26,8 @@ type Options struct {
 	Starts       int
 	Effort       string // empty for [Normal]
 	NoRidge      bool
+	// NoPrior is for fits that serve an update, whose slices stand for others by least squares.
+	NoPrior bool
 
 	NonNeg      bool
 	NonNegModes []int

@@ -14,7 +14,7 @@ const Variational = "variational"
 // AllowPrior is for models that can be fitted under a learnt prior. They then are, if the data has gaps and the options leave the ridge open.
 // A target is for the error on the observed entries, which only least squares minimises.
 func (p *Plan) AllowPrior() {
-	p.LearnsPrior = p.AutoRidge && p.Loss.Robust == nil && p.Loss.Likelihood == nil && p.TargetError == 0 && p.uses(learntPrior)
+	p.LearnsPrior = p.AutoRidge && !p.NoPrior && p.Loss.Robust == nil && p.Loss.Likelihood == nil && p.TargetError == 0 && p.uses(learntPrior)
 }
 
 // Learns reports whether a tensor with a share of gaps is fitted under a learnt prior. The choice of a rank

@@ -95,8 +95,14 @@ func FitMemory(shape []int, observed float64, rank, threads int) (held, scratch 
 	if entries := num.Entries(shape); observed*listCost < entries {
 		held, scratch = held+observed*(5+2*order), scratch+observed*(2+2*float64(rank))
 	} else {
-		held, scratch = held+4.5*entries, scratch+entries+2*float64(rank)*entries/float64(slices.Min(shape))
-		scratch += width * float64(threads) * max(mergedRows(shape), mergedRows(slices.Sorted(slices.Values(shape))))
+		masks := 1.5 // in double and single precision, reduced or in another order
+		if slices.IsSorted(shape) {
+			masks = min(max(0.5, 2.5/float64(shape[0])), masks)
+		}
+		held, scratch = held+(3+masks)*entries, scratch+entries+2*float64(rank)*entries/float64(slices.Min(shape))
+		sorted := append(make([]int, 0, 8), shape...) // on the stack, as every fit makes an estimate
+		slices.Sort(sorted)
+		scratch += width * float64(1+threads) / 2 * max(mergedRows(shape), mergedRows(sorted))
 	}
 	return 8 * held, 8 * scratch
 }

@@ -279,7 +279,7 @@ const wideWork = 1e10
 // isScarce reports whether a tensor has so few entries, for each parameter and each fibre, that starts
 // of the right rank often fail. Those of a matrix do not.
 func isScarce(shape []int, count float64, rank int) bool {
-	const perParameter, perFibre = 20, 2
+	const perParameter, perFibre = 20, 6
 	return len(shape) > 2 && count < perParameter*float64(rank)*float64(num.Sum(shape)) && count < perFibre*num.Entries(shape)/float64(slices.Max(shape))
 }
 

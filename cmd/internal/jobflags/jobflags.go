@@ -68,7 +68,7 @@ func Choices[S ~string](values []S) string {
 
 // Ridge declares --ridge.
 func Ridge(flags *pflag.FlagSet, o *cpd.Options) {
-	flags.Func("ridge", "the ridge's `STRENGTH`: auto keeps terms from cancelling where there is no best fit, 0 is plain least squares (default auto)", func(text string) (err error) {
+	flags.Func("ridge", "the ridge's `STRENGTH`: auto learns a prior where there are gaps, and otherwise keeps terms from cancelling, 0 is plain least squares (default auto)", func(text string) (err error) {
 		o.Ridge, o.NoRidge = 0, false
 		if text == cpd.Auto {
 			return nil
