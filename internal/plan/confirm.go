@@ -103,7 +103,7 @@ func leavesMost(relError float64) bool { return 2*relError*relError > 1 }
 
 // hasWeakTerm reports whether a fit leaves most of the tensor, and has a term little stronger than noise would give.
 func (s *Search) hasWeakTerm(o *Outcome) bool {
-	return s.Plan.uses(weakTerm.Rule) && leavesMost(o.Error) && num.Abs2(o.WeakestTerm/o.Error) < weakTerm.at.timesNoise*s.Facts.NoiseShare(s.Size)
+	return s.Plan.uses(weakTerm.Rule) && !s.Facts.Structured && leavesMost(o.Error) && num.Abs2(o.WeakestTerm/o.Error) < weakTerm.at.timesNoise*s.Facts.NoiseShare(s.Size)
 }
 
 // ShowsStructure reports whether a run has found the residual to be as that of measured data is: it did
@@ -130,8 +130,11 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 			worth = evidence
 		}
 	}
-	each := spent / n
-	return spent+each < worth*max(s.allowance(), s.Plan.effort()*each)
+	each, allowance := spent/n, s.allowance()
+	if s.Facts.Listed > 0 && s.Plan.uses(listedStarts.Rule) {
+		allowance *= listedStarts.at.times
+	}
+	return spent+each < worth*max(allowance, s.Plan.effort()*each)
 }
 
 // Agreeing counts the starts that reached the same error as best.

@@ -37,9 +37,12 @@ func (s *Stage) sweepWork() float64 {
 	return sweep
 }
 
-// stepWork is that of a Gauss-Newton step on this stage: a few sweeps' worth, and its linear system.
+// stepWork is that of a step of the default method on this stage: a few sweeps' worth, and any linear system.
 func (s *Stage) stepWork() float64 {
 	const sweeps, products = 3, 30 // of conjugate gradients, where those are cheaper than factoring
+	if s.Choices.FirstOrder {
+		return sweeps * s.sweepWork()
+	}
 	return sweeps*s.sweepWork() + min(work.Factorisation(s.Size.Unknowns), products*s.updatesWork())
 }
 

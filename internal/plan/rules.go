@@ -44,6 +44,8 @@ var (
 		struct{ work, terms, power, spread float64 }{1.75e9, 10, 1.3, 0.03})
 	thrift = tuned("thrift", "a large tensor spends less on small gains",
 		struct{ fromWork, most float64 }{5e6, 6})
+	listedStarts = tuned("listed-starts", "a list has no core to make starts cheap, and its local minima differ by more",
+		struct{ times float64 }{16})
 	surveyStarts = tuned("survey-starts", "each of many ranks gets a few starts, so that their agreement says something",
 		struct{ starts int }{4})
 )
@@ -66,7 +68,7 @@ var (
 )
 
 // A run is judged after each lap, by its pace: the share of the squared error that it gains for the work of one sweep.
-// A lap has at least so many steps, and the work of so many sweeps. In a refinement it has half of those steps.
+// A lap has at least so many steps, and the work of so many sweeps if the allowance holds that. In a refinement it has half of those steps.
 const lapSteps, lapSweeps = 8, 20
 
 // How runs are made, and when they end.
