@@ -17,6 +17,8 @@ type Pacing struct {
 	// LeastPace ends a run that is slower, unless it is gathering speed, or would converge within
 	// the work that it has done so far plus Grace. MostWork, if positive, ends it anyway.
 	LeastPace, Grace, MostWork float64
+	// Persists keeps a run going however slow it is. LeastPace then only says when to try the other method.
+	Persists bool
 	// Rival, if positive, is the squared error of another run. This one ends
 	// once ten more laps at its pace would not get it there.
 	Rival float64
@@ -73,14 +75,14 @@ func (m *Monitor) endLap(v Value) {
 	slow := pace < least && pace <= clearly*l.last && !m.nearsEnd(pace, spent)
 
 	// An untried method gets a lap if that costs little, or the run would otherwise end and can afford it.
-	otherIsDue := longLap*m.OtherLap <= spent || slow && m.OtherLap <= max(spent, m.Grace)
+	otherIsDue := longLap*m.OtherLap <= spent || slow && (m.Persists || m.OtherLap <= max(spent, m.Grace))
 	if !math.IsInf(l.other, 1) {
-		otherIsDue = l.other > clearly*pace && l.other >= least
+		otherIsDue = l.other > clearly*pace && (m.Persists || l.other >= least)
 	}
 	switch {
 	case m.OtherLap > 0 && otherIsDue:
 		l.stop = Overtaken
-	case slow:
+	case slow && !m.Persists:
 		l.stop = WithinNoise
 	case m.Rival > 0 && v.Error()*(1-rivalLaps*pace*spent) > m.Rival*(1+1e-4):
 		l.stop = Stalled

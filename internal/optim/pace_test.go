@@ -49,6 +49,7 @@ func TestARunEndsByItsPace(t *testing.T) {
 	}{
 		"fast enough":              {paced, method{100, steady(2e-3)}, MaxIterations, 400},
 		"the same gain is dearer":  {paced, method{400, steady(2e-3)}, WithinNoise, 10},
+		"but it must go on":        {with(func(p *Pacing) { p.Persists = true }), method{400, steady(2e-3)}, MaxIterations, 400},
 		"gathering speed":          {paced, method{100, func(n int) float64 { return min(1e-5*math.Pow(1.2, float64(n)), 2e-3) }}, MaxIterations, 400},
 		"far from its end":         {paced, method{100, falling}, WithinNoise, 10},
 		"near it, given grace":     {with(func(p *Pacing) { p.Grace = 6000 }), method{100, falling}, Converged, 63},

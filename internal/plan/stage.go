@@ -94,9 +94,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
 		run.Grace = briefLook.at.work * p.effort() / s.thrift()
 	}
-	if p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule) {
-		run.LeastPace = 0
-	} else {
+	if run.Persists = p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule); !run.Persists {
 		run.MostWork = at.allowances * max(s.allowance(), 100*s.sweepWork())
 	}
 	return method

@@ -155,9 +155,8 @@ func (s *Search) Trial(run *family.Settings, init string) (method string) {
 	if p.uses(roughTrials.Rule) {
 		run.Tol = max(run.Tol, roughTrials.at.tol)
 	}
-	if p.MaxIterations > 0 || !p.uses(roughTrials.Rule) {
-		run.LeastPace = 0
-	} else if algebraic && p.Init == "" && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule) {
+	run.Persists = p.MaxIterations > 0 || !p.uses(roughTrials.Rule)
+	if p.MaxIterations == 0 && algebraic && p.Init == "" && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule) {
 		run.Patience, run.StallTol, run.OtherLap = run.LapSteps, algebraicImpatience.at.gain, 0
 	}
 	return method
