@@ -45,7 +45,8 @@ type PartReport struct {
 }
 
 // DecomposeCoupled fits a CP model to each of several tensors and matrices that
-// share factors. It minimises Σ ‖Weight·(X − Model)‖² over the data sets.
+// share factors. It minimises Σ ‖Weight·(X − Model)‖² over the data sets. With gaps it
+// learns a prior that shrinks the terms, and [Report.Ridge] is the λ that would cost as much. Options.NoRidge turns that off.
 //
 // Options count modes through the sets in order, as [tensor.Coupled.Shape] does,
 // and a constraint on a shared mode holds for the shared factor. Options.Start

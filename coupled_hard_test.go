@@ -121,7 +121,7 @@ func TestCoupledRefusals(t *testing.T) {
 		{"-1 is not", tensor.ErrRank, func(f *fit) { f.rank = -1 }},
 		{"far more", tensor.ErrRank, func(f *fit) { f.rank = 1e6 }},
 		{"limit", tensor.ErrMemory, func(f *fit) { f.MaxMemory = 1000 }},
-		{"ridge", tensor.ErrOption, func(f *fit) { f.Ridge = 1 }},
+		{"ridge", tensor.ErrOption, func(f *fit) { f.Ridge = -1 }},
 		{"SplitHalf", tensor.ErrOption, func(f *fit) { f.SplitHalf = true }},
 		{"huber", tensor.ErrOption, func(f *fit) { f.Loss = cpd.Huber }},
 		{"Weights", tensor.ErrOption, func(f *fit) { f.Weights = ref.Must(tensor.New[float64](1, 1)) }},

@@ -21,6 +21,7 @@ type Parafac2Result[T tensor.Scalar] struct {
 //
 // Options.NonNeg is for modes 0 and 2, and Options.Start is a *tensor.Parafac2. The methods are "lm" and "lbfgs",
 // and the starts "joint", "hosvd", "grow" and "random". Options that PARAFAC2 has no use for are refused.
+// With gaps it learns a prior, as [DecomposeCoupled] does.
 func DecomposeParafac2[T tensor.Scalar](ctx context.Context, slices []tensor.Matrix[T], rank int, o *Options) (*Parafac2Result[T], error) {
 	res, err := engine.For[T]().Fit(ctx, o.request(engine.Parafac2, slices, rank))
 	if res == nil {

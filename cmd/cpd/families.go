@@ -58,6 +58,7 @@ var coupleCommand = cli.Command{
 		})
 		flags.Float64SliceVar(&c.SetWeights, "set-weights", nil, "what multiplies each input's residuals: `WEIGHTS` such as 1,0.5 (default: one over its noise)")
 		jobflags.Constraints(flags, &c.Options)
+		jobflags.Ridge(flags, &c.Options)
 		finish := familyFlags(flags, &c.Fitting, coupled.Choices())
 		vars := cli.Recorded(flags, "var")
 		flags.Lookup("var").Usage += "; give it once, or once for each input"
@@ -79,6 +80,7 @@ var parafac2Command = cli.Command{
 		p := new(job.Parafac2)
 		jobflags.Rank(flags, &p.Fitting)
 		jobflags.NonNeg(flags, &p.Options)
+		jobflags.Ridge(flags, &p.Options)
 		return familyAction(flags, &p.Fitting, p.Run, familyFlags(flags, &p.Fitting, parafac2.Choices()))
 	},
 }

@@ -74,6 +74,11 @@ func (r Ridge) OnMass(mass float64) (penalty, slope float64) {
 
 // Follow sets λ after a step to a model with the given weights, squared error and mass.
 func (r *Ridge) Follow(weights []float64, order int, squaredError, mass float64) {
+	r.FollowSquares(FactorSquares(weights, order), squaredError, mass)
+}
+
+// FollowSquares is Follow for a model whose penalty is λ times factorSquares.
+func (r *Ridge) FollowSquares(factorSquares, squaredError, mass float64) {
 	gain := 1.0
 	if r.previous > 0 {
 		gain = 1 - squaredError/r.previous
@@ -93,7 +98,7 @@ func (r *Ridge) Follow(weights []float64, order int, squaredError, mass float64)
 	scale := max(min(squaredError, 1-squaredError), 1e-3*min(squaredError, 1)) // never more than a poor fit has explained
 	r.previous, r.Strength = squaredError, 0
 	if r.Share > 0 {
-		r.Strength = r.Share * scale / max(FactorSquares(weights, order), 1)
+		r.Strength = r.Share * scale / max(factorSquares, 1)
 	}
 	if r.Held && r.Cap > 0 {
 		r.capPrice = 0.003 * scale / r.Cap

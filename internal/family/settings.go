@@ -83,6 +83,8 @@ type Result struct {
 	// asked for add to the squared error: a ridge that follows the fit is not one.
 	Ridge   constraint.Ridge
 	Penalty float64
+	// PriorRidge is the λ that would cost the model as much as the prior that the run learnt, whose cost is in Penalty.
+	PriorRidge float64
 }
 
 // NewResult describes a run that a monitor ended at the value v.

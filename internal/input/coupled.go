@@ -145,6 +145,15 @@ func (c *coupledData[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	for _, s := range c.sets {
 		in.Missing += s.Missing
 	}
+	c.full.LearnsPrior = p.LearnsTermPrior(in.Missing)
+	c.core.LearnsPrior = c.full.LearnsPrior
+	for i, s := range c.sets {
+		if part := &c.full.Parts[i]; c.full.LearnsPrior && s.Missing > 0 && !family.IsMatrix(s.Shape) {
+			if part.FibreMode, part.InFibres = missingFibres(s.Tensor, s.Missing); s.core == s.full {
+				c.core.Parts[i].FibreMode, c.core.Parts[i].InFibres = part.FibreMode, part.InFibres
+			}
+		}
+	}
 	if !slices.Equal(coreShape, shape) {
 		in.CompressTo(pipeline.Core{Problem: c.core, Shape: coreShape, Energy: c.coreEnergy()})
 	}

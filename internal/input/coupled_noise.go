@@ -150,3 +150,33 @@ func (c *coupledData[T]) weigh() error {
 	}
 	return nil
 }
+
+// missingFibres returns the mode along which most of a tensor's gaps are whole fibres, and the share that are. Empty slices do not count.
+func missingFibres[T num.Scalar](x *tensor.Dense[T], missing int) (mode int, share float64) {
+	shape, entries, kept, size := x.Shape(), x.Data(), observedSlices(x), 1
+	for _, rows := range kept {
+		size *= len(rows)
+	}
+	gaps := size - (len(entries) - missing)
+	for k, n := range shape {
+		if len(kept[k]) < 2 || gaps == 0 {
+			continue
+		}
+		run, seen := num.Product(shape[k+1:]), 0
+		for block := range slices.Chunk(entries, n*run) {
+			for first := range run {
+				at := first
+				for at < len(block) && num.IsNaN(block[at]) {
+					at += run
+				}
+				if at < len(block) {
+					seen++
+				}
+			}
+		}
+		if whole := float64(size-seen*len(kept[k])) / float64(gaps); whole > share {
+			mode, share = k, whole
+		}
+	}
+	return mode, share
+}

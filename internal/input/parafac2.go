@@ -72,6 +72,10 @@ func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	in.Size.Entries, in.Missing, in.Findings = float64(x.Rows*shape[2]), x.Missing, parafac2Findings(p, x, models.Rank)
 	in.Assess = full.Assess
 
+	if p.LearnsTermPrior(x.Missing) {
+		full.Prior = &parafac2.Source{Rows: x.Rows, Columns: shape[2], Missing: x.Missing}
+	}
+
 	small := pipeline.Core{Shape: shape, Energy: pipeline.Whole}
 	if x.Missing > 0 { // starts are made and compared with guesses in the gaps
 		if x, err = x.Fill(p.Workspace, models.Rank, p.Seed); err != nil {
@@ -87,7 +91,12 @@ func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 		small.Shape, small.Energy = x.Shape(), pipeline.Energy{Kept: kept, Lost: 1 - kept}
 	}
 	if x != full.Tensor {
-		small.Problem = models.On(x)
+		core := models.On(x)
+		if small.Problem = core; full.Prior != nil {
+			source := *full.Prior
+			source.Lost, core.Prior = small.Energy.Lost/cmp.Or(small.Energy.Kept, 1), &source
+			core.StepPrice = plan.GuessedStepPrice()
+		}
 		in.CompressTo(small)
 	}
 	if reduced == nil {

@@ -19,6 +19,9 @@ type SmoothModel interface {
 	Accept()
 }
 
+// Follower is a SmoothModel whose penalty follows the fit. [LBFGS] lets it do so between steps only.
+type Follower interface{ Follow() }
+
 // LBFGSMemory is the number of steps that [LBFGS] keeps, each with two vectors.
 const LBFGSMemory = 8
 
@@ -38,6 +41,9 @@ func LBFGS(m *Monitor, model SmoothModel) {
 	}
 	known, lastGain := 0, math.Inf(1)
 	for running := m.Begin(model.Value()); running; {
+		if f, ok := model.(Follower); ok {
+			f.Follow()
+		}
 		before, next := model.Value(), &room[known]
 		direction(model, room[:known], next.step, next.change)
 		found := search(m, model, next.step)

@@ -160,6 +160,7 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	if best.Ridge.Held {
 		res.Lambda = best.Ridge.Strength / last.ridgeScale()
 	}
+	res.Lambda += best.PriorRidge
 	e := work.Keep(ws, verdict.Evidence{
 		Facts: &res.Facts, Family: in.Family, Run: &res.Result, Starts: res.Starts, Lambda: res.Lambda, RidgeCost: res.RidgeCost, Opening: in.Findings,
 		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict,

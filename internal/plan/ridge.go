@@ -92,6 +92,19 @@ func (p *Plan) UseHeldOutRidge(lambda float64) {
 	}
 }
 
+// LearnsTermPrior reports whether the runs of a coupled or PARAFAC2 fit with so many gaps learn a prior, and records it if so.
+func (p *Plan) LearnsTermPrior(missing int) bool {
+	learns := p.AutoRidge && missing > 0 && p.uses(termPrior.Rule)
+	if learns {
+		p.decide(onRidge, "learnt", termPrior.Rule)
+	}
+	return learns
+}
+
+// GuessedStepPrice multiplies the work of a step on slices whose gaps are filled with guesses. Starts differ
+// there by less than the prior then changes them, so fewer are worth making.
+func GuessedStepPrice() float64 { return termPrior.at.guessedStepPrice }
+
 // RecordRidge records the ridge of the result, where no rule has spoken of it. held says whether one bounds it.
 func (p *Plan) RecordRidge(held bool) {
 	switch {

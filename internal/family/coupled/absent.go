@@ -105,6 +105,8 @@ func (r *run[T]) weakest(p *point[T], kept [][]int) (part, term int, allowed flo
 // dropAbsent takes terms out of parts one by one, for as long as a refit bears that out. It reports whether it took any.
 func (r *run[T]) dropAbsent(p *point[T], value *optim.Value, iterate iteration[T]) (dropped bool) {
 	defer work.Scope(r.ws).End()
+	r.frozen = true
+	defer func() { r.frozen = false }()
 	without, kept := p.clone(), make([][]int, len(r.sets))
 	for {
 		part, term, allowed := r.weakest(p, kept)

@@ -12,6 +12,7 @@ import (
 	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/weighted"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/manifold/segre"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -104,8 +105,44 @@ func TestDerivativesAgainstFiniteDifferences(t *testing.T) {
 	ref.Both(t, testDerivatives[float64], testDerivatives[complex128])
 }
 
+// shrink puts a run under a ridge, a penalty on the mass and a learnt prior, all at once.
+func shrink[T num.Scalar](r *run[T], p *point[T]) {
+	for i := range r.sets {
+		r.sets[i].Observed = num.Entries(r.Shape(i))
+	}
+	kernels.Scale(p.Floats(), 0.2)
+	p.normalize()
+	r.ridge, r.prior = constraint.HeldAt(300), r.newPrior()
+	r.ridge.Cap = r.mass(p)
+	r.followFit(p, r.evaluate(p, p.direction()), data.Stack[T]{})
+	r.frozen = true
+}
+
+func testShrinkage[T num.Scalar](t *testing.T) {
+	eachPoint(t, 0.2, func(t *testing.T, r *run[T], p *point[T]) {
+		const h = 1e-7
+		shrink(r, p)
+		v := p.direction()
+		num.FillNormal(r.rng, v.Data)
+		at := func(multiple float64) float64 {
+			moved := p.clone()
+			kernels.Combine(moved.Floats(), 1, p.Floats(), multiple, v.Floats())
+			moved.normalize()
+			return r.sum(moved, (*segre.Objective[T]).Value).Penalty
+		}
+		plain := p.direction()
+		r.addShrinkage(plain, 1, p)
+		ref.Near(t, "the penalty's slope", 2*kernels.Dot(plain.Floats(), v.Floats())/((at(h)-at(-h))/(2*h)), 1, 1e-6)
+	})
+}
+
+func TestShrinkageAgainstFiniteDifferences(t *testing.T) {
+	ref.Both(t, testShrinkage[float64], testShrinkage[complex128])
+}
+
 func testSystem[T num.Scalar](t *testing.T) {
 	eachPoint(t, 0, func(t *testing.T, r *run[T], p *point[T]) {
+		shrink(r, p)
 		h, want, b, got := r.newHessian(p), p.direction(), p.direction(), p.direction()
 		h.moveTo(p)
 		if !h.factor(0.1) {

@@ -29,7 +29,7 @@ const (
 func (r *run[T]) newWalk(p *point[T]) *walk[T] {
 	w := &walk[T]{h: r.newHessian(p), point: p, next: p.clone(), grad: p.direction(), nextGrad: p.direction()}
 	w.h.direct = w.h.direct && (r.unknowns(r.Rank) <= fewUnknowns || !w.h.even)
-	w.value = r.evaluate(p, w.grad)
+	w.value = r.followFit(p, r.evaluate(p, w.grad), w.grad)
 	return w
 }
 
@@ -120,7 +120,7 @@ func (w *walk[T]) Try(step []float64) optim.Value {
 func (w *walk[T]) refit() bool {
 	const leastShare = 0.02 // of the step's own gain
 	defer work.Scope(w.h.ws).End()
-	p, change := w.next, w.next.direction()
+	p, change, shifts := w.next, w.next.direction(), w.h.shifts(w.next)
 	for i, set := range w.h.sets {
 		f, metric := w.h.weightFactor(i), w.h.objectives[i].Metric
 		if !w.h.isFree(f) || set.Share == 0 {
@@ -129,7 +129,11 @@ func (w *walk[T]) refit() bool {
 		if metric.Evenness() == data.NearlyEven {
 			metric = data.Unweighted[T]{}
 		}
-		p.parts[i].Normal(w.h.weightMode[i], metric, 0).Solve(w.h.ws, change.Modes[f], w.nextGrad.Modes[f])
+		normal := p.parts[i].Normal(w.h.weightMode[i], metric, 0)
+		for t := 0; t < p.rank && w.h.shrinks(); t++ {
+			normal.AddToDiagonal(t, num.Real(shifts.At(f, t))/set.Share)
+		}
+		normal.Solve(w.h.ws, change.Modes[f], w.nextGrad.Modes[f])
 		kernels.Scale(num.Floats(change.Modes[f].Data), 1/set.Share)
 	}
 	gain, stepGain := kernels.Dot(change.Floats(), w.nextGrad.Floats()), w.value.F-w.nextValue.F
@@ -146,5 +150,5 @@ func (w *walk[T]) refit() bool {
 func (w *walk[T]) Accept() {
 	w.point.copyFrom(w.next)
 	copy(w.grad.Data, w.nextGrad.Data)
-	w.value, w.linearized = w.nextValue, false
+	w.value, w.linearized = w.h.followFit(w.point, w.nextValue, w.grad), false
 }

@@ -24,7 +24,7 @@ import (
 // Choices are those of the models without constraints. The methods and the algebraic start have the names of their counterparts for CP models.
 func Choices() family.Choices {
 	return family.Choices{
-		Name: "a coupled fit", Lacks: family.Weights | family.RobustLoss | family.LikelihoodLoss | family.AbsentMissing | family.Ridge | family.Retraction | family.SplitHalf,
+		Name: "a coupled fit", Lacks: family.Weights | family.RobustLoss | family.LikelihoodLoss | family.AbsentMissing | family.Retraction | family.SplitHalf,
 		Methods: []string{cp.RGNLM, cp.ProjLM, cp.ALSMom}, Inits: []string{family.Random, cp.GEVD, family.Grow}, Method: cp.RGNLM, Algebraic: cp.GEVD,
 	}
 }

@@ -25,6 +25,7 @@ type hessian[T num.Scalar] struct {
 	gammas  []blas.Matrix[T]
 	metric  blas.Matrix[T]
 	damping float64
+	shifted blas.Matrix[T] // what the shrinkage adds to their diagonals
 	// free is 0 for the entries that stay as they are, and 1 for the others.
 	free data.Stack[T]
 	// The preconditioner: the inverse of each diagonal block, and the exact system if it is in use.
@@ -39,6 +40,7 @@ const weightFactorShare = 1e-6
 // newHessian takes room for the matrix at points like p.
 func (r *run[T]) newHessian(p *point[T]) *hessian[T] {
 	h := &hessian[T]{run: r, even: true, metric: work.Matrix[T](r.ws, len(r.Sizes), r.Rank), free: p.direction()}
+	h.shifted = work.Matrix[T](r.ws, len(r.Sizes), r.Rank)
 	for i, part := range p.parts {
 		h.parts = append(h.parts, segre.NewHessian(part, r.objectives[i].Metric))
 		h.even = h.even && r.objectives[i].Metric.Evenness() == data.Even
@@ -60,6 +62,7 @@ func (r *run[T]) evenShare(part int) float64 {
 // moveTo sets the point, which must not change while h is in use.
 func (h *hessian[T]) moveTo(p *point[T]) {
 	h.at = p
+	h.setShifts(h.shifted, p)
 	for i, part := range h.parts {
 		part.MoveTo(p.parts[i])
 	}
@@ -127,12 +130,14 @@ func (h *hessian[T]) project(v data.Stack[T]) {
 	kernels.Hadamard(v.Data, v.Data, h.free.Data)
 }
 
-// product computes dst = (JᴴWJ + damping) v, for any direction.
+// product computes dst = (JᴴWJ + shifts + damping) v, for any direction.
 func (h *hessian[T]) product(dst, v data.Stack[T], damping float64) {
+	defer work.Scope(h.ws).End()
+	diagonal := work.Slice[T](h.ws, h.Rank)
 	for f, m := range dst.Modes {
-		kernels.ScaleColumns(m, v.Modes[f], h.metric.Row(f), nil)
+		kernels.Combine(diagonal, num.From[T](damping), h.metric.Row(f), 1, h.shifted.Row(f))
+		kernels.ScaleColumns(m, v.Modes[f], diagonal, nil)
 	}
-	kernels.Scale(dst.Floats(), damping)
 	for i, part := range h.parts {
 		frame := work.Scope(h.ws)
 		own, image := part.At.Direction(), part.At.Direction()
@@ -161,7 +166,7 @@ func (h *hessian[T]) factor(damping float64) bool {
 			if !h.idle(f, t) {
 				d *= num.From[T](damping)
 			}
-			blocks[f].Row(t)[t] += d
+			blocks[f].Row(t)[t] += d + h.shifted.At(f, t)
 		}
 		if h.inverses[f].Set(blocks[f], 0) == 0 {
 			return false

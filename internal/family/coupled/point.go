@@ -21,12 +21,15 @@ type point[T num.Scalar] struct {
 	present blas.Matrix[T]
 	// parts are the CP models that follow from these, with zero columns for absent terms.
 	parts []*segre.Point[T]
+	// errors are the parts' squared errors, once the point has been evaluated.
+	errors []float64
 }
 
 // newPoint takes a point of any content, with every term present.
 func newPoint[T num.Scalar](ws *work.Space, l *Layout, rank int) *point[T] {
 	p := &point[T]{Layout: l, Stack: data.NewStack[T](ws, l.Sizes, rank), ws: ws, rank: rank, present: work.Matrix[T](ws, len(l.of), rank)}
 	num.Fill(p.present.Data, 1)
+	p.errors = work.Zeros[float64](ws, len(l.of))
 	for i := range l.of {
 		p.parts = append(p.parts, segre.NewPoint[T](ws, l.Shape(i), rank))
 		num.Fill(p.parts[i].Weights, 1)
@@ -42,6 +45,7 @@ func (p *point[T]) clone() *point[T] {
 
 func (p *point[T]) copyFrom(q *point[T]) {
 	copy(p.Data, q.Data)
+	copy(p.errors, q.errors)
 	copy(p.present.Data, q.present.Data)
 	for i, part := range q.parts {
 		p.parts[i].CopyFrom(part)

@@ -7,7 +7,6 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -29,6 +28,9 @@ type Part[T num.Scalar] struct {
 	// LeastNoise bounds the noise's standard deviation from below, relative to X's norm.
 	LeastNoise float64
 	AllTerms   bool // none may be absent
+	// InFibres is the share of X's gaps that are whole fibres along FibreMode.
+	InFibres  float64
+	FibreMode int
 }
 
 // Problem is the data sets to be fitted by a [Family]. It implements [family.Problem].
@@ -39,6 +41,8 @@ type Problem[T num.Scalar] struct {
 	Kept float64
 	// Empty lists, by factor, the rows that no observed entry depends on. They stay zero. It may be nil.
 	Empty [][]int
+	// LearnsPrior puts each run under a [constraint.Prior].
+	LearnsPrior bool
 }
 
 // Norm implements [family.Problem].
@@ -47,6 +51,7 @@ func (p *Problem[T]) Norm() float64 { return math.Sqrt(p.Kept) }
 // run is one call on a problem.
 type run[T num.Scalar] struct {
 	Family[T]
+	shrinkage
 	sets       []Part[T]
 	empty      [][]int
 	objectives []segre.Objective[T]
@@ -90,10 +95,15 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 		iterate = r.alternate
 	}
 	at := r.load(start)
+	if r.ridge = s.Ridge; p.LearnsPrior {
+		r.prior = r.newPrior()
+		r.sum(at, (*segre.Objective[T]).Value)
+		r.learn(at)
+	}
 	r.makeFeasible(at)
 	r.fitWeightFactors(at)
 	value := iterate(&monitor, at)
-	beaten := s.Rival > 0 && value.F > 1.001*s.Rival+1e-26
+	beaten := s.Rival > 0 && value.F-r.onTerms(at) > 1.001*s.Rival+1e-26
 	if !beaten && monitor.Stop != optim.Target && work.Err(ws) == nil && r.dropAbsent(at, &value, iterate) {
 		done := monitor.Iterations
 		monitor = s.Monitor(ws)
@@ -110,6 +120,8 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	}
 	model := r.model(at)
 	res := family.NewResult(model, value, &monitor)
+	r.report(res, at)
+	r.shrinkage = shrinkage{} // the condition numbers are those of the data alone
 	if err := model.Validate(); err != nil {
 		return nil, cmp.Or(work.Err(ws), fmt.Errorf("the model overflowed: %w", err))
 	}
@@ -156,11 +168,11 @@ func (r *run[T]) sumByPart(p *point[T], value func(part int) optim.Value) (total
 	for i, set := range r.sets {
 		if set.Share > 0 {
 			v := value(i)
+			p.errors[i] = v.F
 			total.F, total.Noise, total.Mass = total.F+set.Share*v.F, total.Noise+set.Share*v.Noise, total.Mass+set.Share*v.Mass
 		}
 	}
-	total.Penalty = r.penalty(p, blas.Matrix[float64]{})
-	total.F += total.Penalty
+	total = r.penalized(p, total)
 	if work.Err(r.ws) != nil {
 		total.F = math.NaN()
 	}
@@ -170,6 +182,7 @@ func (r *run[T]) sumByPart(p *point[T], value func(part int) optim.Value) (total
 // evaluate returns the value at p, and sets grad to half of its gradient in the factors' entries.
 func (r *run[T]) evaluate(p *point[T], grad data.Stack[T]) optim.Value {
 	clear(grad.Data)
+	r.addShrinkage(grad, 1, p)
 	return r.sumByPart(p, func(i int) optim.Value {
 		defer work.Scope(r.ws).End()
 		own := p.parts[i].Direction()

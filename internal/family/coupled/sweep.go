@@ -49,6 +49,9 @@ func (r *run[T]) equations(p *point[T], factor int) (normal linalg.Normal[T], rh
 	}
 	shifts, diagonal := blas.NewMatrix(len(r.Sizes), rank, work.Zeros[float64](ws, len(r.Sizes)*rank)), work.Zeros[float64](ws, rank)
 	r.penalty(p, shifts)
+	for t, shift := range r.shifts(p).Row(factor) {
+		diagonal[t] = num.Real(shift)
+	}
 	for _, s := range r.slots[factor] {
 		objective, part, share := &r.objectives[s.part], p.parts[s.part], r.sets[s.part].Share
 		if share == 0 {
@@ -198,6 +201,7 @@ func (s *sweeps[T]) Value() optim.Value { return s.value }
 
 func (s *sweeps[T]) Sweep(reach float64) optim.Value {
 	r, p := s.run, s.trial
+	s.value = r.followFit(s.best, s.value, data.Stack[T]{})
 	p.copyFrom(s.best)
 	if reach > 0 {
 		kernels.Combine(p.Floats(), 1+reach, s.best.Floats(), -reach, s.before.Floats())

@@ -8,6 +8,7 @@ import (
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/constraint"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -59,12 +60,38 @@ func derivatives[T num.Scalar](t *testing.T) {
 	}
 }
 
+// shrink puts a walk under a ridge, a penalty on the mass and a learnt prior, all at once.
+func shrink[T num.Scalar](w *walk[T]) {
+	p := w.problem
+	p.Prior = &Source{Rows: p.Rows, Columns: p.columns(), Missing: p.Missing}
+	ridge := constraint.HeldAt(0.5)
+	ridge.Cap = w.Value().Mass
+	w.shrink(shrinkage{ridge, p.newPrior(w.ws)}, true)
+}
+
+func TestShrinkage(t *testing.T) { ref.Both(t, shrunkSlope[float64], shrunkSlope[complex128]) }
+
+func shrunkSlope[T num.Scalar](t *testing.T) {
+	ref.NeedLAPACK[T](t)
+	const h = 1e-6
+	w := fixture[T](7, 0.5, true)
+	shrink(w)
+	if !(w.Value().Penalty > 0.1*w.Value().Error()) {
+		t.Fatalf("the penalty is too small to test: %+v", w.Value())
+	}
+	v := ref.Normal[float64](num.NewRand(2, 0), len(w.Gradient()))
+	ref.Near(t, "slope", 2*kernels.Dot(w.Gradient(), v), (along(w, v, h)-along(w, v, -h))/(2*h), 1e-6)
+}
+
 func TestElimination(t *testing.T) { ref.Both(t, elimination[float64], elimination[complex128]) }
 
 func elimination[T num.Scalar](t *testing.T) {
 	const damping = 1e-3
 	for _, cols := range []int{2, 7} {
 		w := fixture[T](cols, 0.5, false)
+		if cols == 7 {
+			shrink(w)
+		}
 		w.linearize()
 		for j := 0; !num.IsComplex[T]() && j < len(w.free); j += 4 {
 			if inH := j >= len(w.at.a.Data) && j < len(w.at.a.Data)+len(w.at.h.Data); !inH {

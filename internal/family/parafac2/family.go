@@ -67,7 +67,7 @@ func (f Family[T]) constrained() bool { return f.NonNegSlices || f.NonNegColumns
 // Choices are those of the models without constraints.
 func Choices() family.Choices {
 	return family.Choices{
-		Name: "PARAFAC2", Lacks: family.AllFeatures &^ (family.NonNeg | family.TargetError | family.CoreShape | family.NoCompress),
+		Name: "PARAFAC2", Lacks: family.AllFeatures &^ (family.NonNeg | family.Ridge | family.TargetError | family.CoreShape | family.NoCompress),
 		Methods: []string{LM, LBFGS}, Inits: []string{HOSVD, Joint, family.Grow, family.Random}, Method: LM, Algebraic: Joint, NonSmooth: true,
 	}
 }

@@ -49,7 +49,7 @@ func (w *walk[T]) flipSigns() bool {
 		frame.End()
 	}
 	if flipped {
-		w.problem.evaluate(ws, w.trial)
+		w.evaluate(w.trial)
 		flipped = w.trial.value.F < at.value.F
 	}
 	if flipped {
@@ -111,6 +111,7 @@ func (w *walk[T]) gainsByFlip(slice, term int) bool {
 	start := w.problem.view(work.Copy(w.ws, w.at.floats()), w.at.rank())
 	start.a.Row(slice)[term] *= -1
 	other := w.problem.walkFrom(w.ws, start)
+	other.shrink(w.shrinkage, false)
 	other.descend(other.briefly(steps), LM)
 	copy(w.trial.all, other.at.all)
 	return other.Value().F < w.Value().F-w.clearGain()
@@ -119,5 +120,5 @@ func (w *walk[T]) gainsByFlip(slice, term int) bool {
 // clearGain is more than a change of sign could gain from noise, or from rounding.
 func (w *walk[T]) clearGain() float64 {
 	const variances = 10 // of an entry
-	return variances*w.at.value.F/float64(w.problem.entries) + 1e-14
+	return variances*w.at.value.Error()/float64(w.problem.entries) + 1e-14
 }

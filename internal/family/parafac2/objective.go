@@ -81,7 +81,7 @@ func (t *Tensor[T]) evaluate(ws *work.Space, s *state[T]) {
 	kernels.Transpose(g.c, blas.Trans, columns)
 	mass := kernels.SumSquares(t.view(work.Copy(ws, num.Floats(s.all[:len(s.all)-len(s.guesses)])), rank).normalize(ws))
 	s.value = optim.Explicit(f, 8*float64(rank)*(1+mass))
-	s.value.Mass = mass
+	s.value.Mass = mass * t.observedShare()
 	if !finished {
 		s.value.F = math.NaN()
 	}
@@ -90,6 +90,6 @@ func (t *Tensor[T]) evaluate(ws *work.Space, s *state[T]) {
 // observed is a state's value on the observed entries alone.
 func (s *state[T]) observed() optim.Value {
 	v := s.value
-	v.F = max(v.F-kernels.SumSquares(s.gradient.guesses), 0)
+	v.F = max(v.F-kernels.SumSquares(s.gradient.guesses), v.Penalty)
 	return v
 }

@@ -18,10 +18,16 @@ type Problem[T num.Scalar] struct {
 	Family[T]
 	*Tensor[T]
 	entries int
+	// Prior, unless it is nil, puts each run under a prior that it learns.
+	Prior *Source
+	// StepPrice, unless it is 0, multiplies the work that a step counts for.
+	StepPrice float64
 }
 
 // On binds the family to a tensor.
-func (f Family[T]) On(t *Tensor[T]) *Problem[T] { return &Problem[T]{f, t, t.Rows * t.columns()} }
+func (f Family[T]) On(t *Tensor[T]) *Problem[T] {
+	return &Problem[T]{Family: f, Tensor: t, entries: t.Rows * t.columns()}
+}
 
 func (p *Problem[T]) parameters() float64 {
 	return p.Size([]int{len(p.slices), p.Rows / len(p.slices), p.columns()}).Parameters()
@@ -40,8 +46,14 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	if math.IsNaN(w.Value().F) {
 		return nil, cmp.Or(work.Err(ws), fmt.Errorf("%w: the start overflows", tensor.ErrNotFinite))
 	}
+	monitor.StepWork *= cmp.Or(p.StepPrice, 1)
+	under := shrinkage{ridge: s.Ridge}
+	if p.Prior != nil {
+		under.prior = p.newPrior(ws)
+	}
+	w.shrink(under, true)
 	w.iterate(&monitor, method)
-	res := family.NewResult(p.model(ws, w.at.point, w.at.bases), w.at.observed(), &monitor)
+	res := w.report(&monitor)
 	if s.Condition && monitor.Stop != optim.Cancelled {
 		res.Condition = w.condition()
 		res.ObservedCondition = res.Condition

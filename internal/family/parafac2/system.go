@@ -74,6 +74,21 @@ func (s *system[T]) linearize(p point[T]) {
 	}
 }
 
+// shift adds to the diagonal. shifts has a row for each of A, H and C, and a column for each term.
+func (s *system[T]) shift(shifts blas.Matrix[T]) {
+	width := s.gamma.Rows
+	of := func(factor, unknown int) float64 { return num.Real(shifts.At(factor, unknown%width/num.Words[T]())) }
+	for j := range s.own.Rows {
+		s.own.Row(j)[j%width] += of(0, j)
+	}
+	for j := range s.shared.Rows / 2 {
+		s.shared.Row(j)[j] += of(1, j)
+	}
+	for j := range width {
+		s.gamma.Row(j)[j] += of(2, j)
+	}
+}
+
 // realRows writes the real form of x ↦ Σ conj(vₖ) xₖ: one row for real numbers, and two for complex ones.
 func realRows[T num.Scalar](dst matrix, v []T) {
 	copy(dst.Row(0), num.Floats(v))

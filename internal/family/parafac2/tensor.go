@@ -131,6 +131,11 @@ func (t *Tensor[T]) Shape() []int {
 
 func (t *Tensor[T]) columns() int { return t.slices[0].Cols }
 
+// observedShare is that of the entries.
+func (t *Tensor[T]) observedShare() float64 {
+	return 1 - float64(t.Missing)/float64(t.Rows*t.columns())
+}
+
 // scaled takes slice i of the tensor of unit norm, with the given values in its gaps.
 func (t *Tensor[T]) scaled(ws *work.Space, i int, guesses []T) blas.Matrix[T] {
 	s := t.slices[i]

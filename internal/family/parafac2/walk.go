@@ -21,6 +21,8 @@ type walk[T num.Scalar] struct {
 	linearized   bool
 	factored     bool // for Precondition
 	leastDamping float64
+	shrinkage
+	leads, followed bool // the shrinkage follows this walk, and has done so at this point
 }
 
 // walkFrom takes over a point, which it brings within the limits.
@@ -81,7 +83,7 @@ func (w *walk[T]) Curvature(step []float64) float64 {
 func (w *walk[T]) Try(step []float64) optim.Value {
 	w.stopAtLimits(step, func(int) {})
 	kernels.Combine(w.trial.floats(), 1, w.at.floats(), 1, step)
-	w.problem.evaluate(w.ws, w.trial)
+	w.evaluate(w.trial)
 	return w.trial.value
 }
 
@@ -97,10 +99,13 @@ func (w *walk[T]) stopAtLimits(step []float64, stopped func(entry int)) {
 	})
 }
 
-func (w *walk[T]) Accept() { w.at, w.trial, w.linearized, w.factored = w.trial, w.at, false, false }
+func (w *walk[T]) Accept() {
+	w.at, w.trial = w.trial, w.at
+	w.linearized, w.factored, w.followed = false, false, false
+}
 
 func (w *walk[T]) moveToTrial() {
-	w.problem.evaluate(w.ws, w.trial)
+	w.evaluate(w.trial)
 	w.Accept()
 }
 
@@ -108,7 +113,11 @@ func (w *walk[T]) moveToTrial() {
 func (w *walk[T]) linearize() {
 	if !w.linearized {
 		w.system.linearize(w.at.point)
-		w.linearized = true
+		if w.linearized = true; w.shrinks() {
+			frame := work.Scope(w.ws)
+			w.system.shift(w.shifts(w.at))
+			frame.End()
+		}
 	}
 	num.Fill(w.free, 1)
 	x, g := w.at.floats(), w.Gradient()
@@ -122,6 +131,7 @@ func (w *walk[T]) linearize() {
 }
 
 func (w *walk[T]) Damped(step []float64, damping float64) bool {
+	w.Follow()
 	w.linearize()
 	return optim.ActiveSetStep(w.ws, w, step, w.Gradient(), damping)
 }

@@ -241,7 +241,7 @@ func TestRefusals(t *testing.T) {
 	}
 	x := filled(1, 5, 4, 3)
 	for text, o := range map[string]cpd.Options{
-		"mode 1": {NonNegModes: []int{1}}, "Loss": {Loss: cpd.Huber}, "ridge": {Ridge: 1}, "SplitHalf": {SplitHalf: true},
+		"mode 1": {NonNegModes: []int{1}}, "Loss": {Loss: cpd.Huber}, "ridge": {Ridge: -1}, "SplitHalf": {SplitHalf: true},
 		"SampleMode": {SampleMode: 2}, "CoreShape": {CoreShape: []int{2, 2, 2}}, "als": {Method: "als"},
 	} {
 		refused(x, 2, o, tensor.ErrOption, text)
