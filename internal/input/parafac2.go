@@ -72,9 +72,7 @@ func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	in.Size.Entries, in.Missing, in.Findings = float64(x.Rows*shape[2]), x.Missing, parafac2Findings(p, x, models.Rank)
 	in.Assess = full.Assess
 
-	if p.LearnsTermPrior(x.Missing) {
-		full.Prior = &parafac2.Source{Rows: x.Rows, Columns: shape[2], Missing: x.Missing}
-	}
+	full.LearnsPrior = p.LearnsTermPrior(x.Missing) // the guesses' errors are no noise to learn one from
 
 	small := pipeline.Core{Shape: shape, Energy: pipeline.Whole}
 	if x.Missing > 0 { // starts are made and compared with guesses in the gaps
@@ -92,9 +90,7 @@ func (s Parafac2[T]) Open(p *plan.Plan) (*pipeline.Input, error) {
 	}
 	if x != full.Tensor {
 		core := models.On(x)
-		if small.Problem = core; full.Prior != nil {
-			source := *full.Prior
-			source.Lost, core.Prior = small.Energy.Lost/cmp.Or(small.Energy.Kept, 1), &source
+		if small.Problem = core; full.LearnsPrior {
 			core.StepPrice = plan.GuessedStepPrice()
 		}
 		in.CompressTo(small)

@@ -112,7 +112,7 @@ func shrink[T num.Scalar](r *run[T], p *point[T]) {
 	}
 	kernels.Scale(p.Floats(), 0.2)
 	p.normalize()
-	r.ridge, r.prior = constraint.HeldAt(300), r.newPrior()
+	r.ridge, r.prior = constraint.HeldAt(3), r.newPrior()
 	r.ridge.Cap = r.mass(p)
 	r.followFit(p, r.evaluate(p, p.direction()), data.Stack[T]{})
 	r.frozen = true
@@ -120,7 +120,7 @@ func shrink[T num.Scalar](r *run[T], p *point[T]) {
 
 func testShrinkage[T num.Scalar](t *testing.T) {
 	eachPoint(t, 0.2, func(t *testing.T, r *run[T], p *point[T]) {
-		const h = 1e-7
+		const h = 1e-6
 		shrink(r, p)
 		v := p.direction()
 		num.FillNormal(r.rng, v.Data)

@@ -62,11 +62,9 @@ func derivatives[T num.Scalar](t *testing.T) {
 
 // shrink puts a walk under a ridge, a penalty on the mass and a learnt prior, all at once.
 func shrink[T num.Scalar](w *walk[T]) {
-	p := w.problem
-	p.Prior = &Source{Rows: p.Rows, Columns: p.columns(), Missing: p.Missing}
 	ridge := constraint.HeldAt(0.5)
 	ridge.Cap = w.Value().Mass
-	w.shrink(shrinkage{ridge, p.newPrior(w.ws)}, true)
+	w.shrink(shrinkage{ridge, w.problem.newPrior(w.ws)}, true)
 }
 
 func TestShrinkage(t *testing.T) { ref.Both(t, shrunkSlope[float64], shrunkSlope[complex128]) }

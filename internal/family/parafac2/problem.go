@@ -18,8 +18,8 @@ type Problem[T num.Scalar] struct {
 	Family[T]
 	*Tensor[T]
 	entries int
-	// Prior, unless it is nil, puts each run under a prior that it learns.
-	Prior *Source
+	// LearnsPrior puts each run under a [constraint.Prior].
+	LearnsPrior bool
 	// StepPrice, unless it is 0, multiplies the work that a step counts for.
 	StepPrice float64
 }
@@ -48,7 +48,7 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	}
 	monitor.StepWork *= cmp.Or(p.StepPrice, 1)
 	under := shrinkage{ridge: s.Ridge}
-	if p.Prior != nil {
+	if p.LearnsPrior {
 		under.prior = p.newPrior(ws)
 	}
 	w.shrink(under, true)

@@ -41,19 +41,12 @@ func (s *shrinkage) onTerms(norms []float64) (sum float64) {
 	return sum
 }
 
-// Source is what a prior must know of the caller's slices.
-type Source struct {
-	Rows, Columns, Missing int
-	// Lost is the squared norm that a core lacks of the filled slices, over its own.
-	Lost float64
-}
-
 // newPrior takes one that shifts nothing until it has learnt.
 func (p *Problem[T]) newPrior(ws *work.Space) *constraint.Prior {
-	n, rows, cols := float64(len(p.slices)), float64(p.Prior.Rows), float64(p.Prior.Columns)
+	n, rows, cols := float64(len(p.slices)), float64(p.Rows), float64(p.columns())
 	profile := max(rows-(n-1)*float64(p.Rank+1)/2, 1) // less what the shared Gram matrix settles
 	return &constraint.Prior{Rows: []float64{n, profile, cols}, Sets: []constraint.PriorSet{{
-		Factors: num.Range(order), Observed: rows*cols - float64(p.Prior.Missing), Share: p.observedShare(),
+		Factors: num.Range(order), Observed: rows*cols - float64(p.Missing), Share: p.observedShare(),
 		Squares: work.Zeros[float64](ws, p.Rank), Shifts: work.Zeros[float64](ws, p.Rank),
 	}}}
 }
@@ -130,9 +123,7 @@ func (w *walk[T]) Follow() {
 	}
 	if w.prior != nil {
 		set := &w.prior.Sets[0]
-		if set.SquaredError = v.F; w.problem.Missing == 0 { // filled gaps add to the norm, and hardly to the error
-			set.SquaredError = (v.F + w.problem.Prior.Lost) * (1 + float64(w.problem.Prior.Missing)/set.Observed)
-		}
+		set.SquaredError = v.F
 		kernels.Hadamard(set.Squares, norms, norms)
 		w.prior.Learn(w.ws)
 	}
