@@ -68,6 +68,10 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 	robust, counting := m.Clone(), rates.Clone()
 	counting.Objective = tensor.Objective{Loss: "poisson"}
 	robust.Objective = tensor.Objective{Loss: "huber", NoiseScale: 0.01}
+	noFibres := x.Clone()
+	for at := 0; at < len(x.Data()); at += 7 * 50 {
+		num.Fill(noFibres.Data()[at:][:50], math.NaN())
+	}
 	brief, once := fit{MaxIter: 3}, fit{MaxIter: 3, Starts: 1}
 
 	for _, c := range []struct {
@@ -96,7 +100,7 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"symmetric", fittingSymmetric(50, 3, 3, brief)},
 		{"blocks", fittingBlocks(long, [][]int{{2, 2, 1}}, once)},
 		{"coupled", fittingCoupled(long, longModel, once)},
-		{"coupled, with gaps", fittingCoupled(withEvery(x, 49, math.NaN()), m, once)},
+		{"coupled, with gaps", fittingCoupled(noFibres, m, once)},
 		{"PARAFAC2", fittingParafac2(x, 3, once)},
 		{"PARAFAC2, with gaps", fittingParafac2(gaps, 3, once)},
 		{"score", scoring(long, longModel, fit{})},
