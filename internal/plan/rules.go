@@ -91,7 +91,7 @@ var (
 		struct{ work float64 }{1e8})
 	conditioningRidge = tuned("conditioning-ridge", "small terms cancelled, as the condition number showed, and a ridge lowered that severalfold for little error",
 		struct{ ifEndless, ifConverged, severalfold float64 }{300, 1e6, 3})
-	termPrior = tuned("term-prior", "coupled sets or slices have gaps, so each term is shrunk by a Gaussian prior that is learnt with the noise",
+	termPrior = tuned("term-prior", "the data has gaps, so each term is shrunk by a prior that is learnt with the noise",
 		struct{ guessedStepPrice float64 }{5})
 	heldOutRidge = tuned("held-out-ridge", "absent entries are missing, so the ridge is the one that predicts hidden entries best",
 		RidgeSearch{Strongest: 0.3, Weaker: 3, Steps: 10, Patience: 2, Gain: 1e-3, Vanished: 1e-3, Overfitted: 3})

@@ -100,7 +100,7 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"symmetric", fittingSymmetric(50, 3, 3, brief)},
 		{"blocks", fittingBlocks(long, [][]int{{2, 2, 1}}, once)},
 		{"coupled", fittingCoupled(long, longModel, once)},
-		{"coupled, with gaps", fittingCoupled(noFibres, m, once)},
+		{"coupled, with gaps", fittingCoupled(noFibres, m, fit{MaxIter: 3, Starts: 3, NoCompress: true})},
 		{"PARAFAC2", fittingParafac2(x, 3, once)},
 		{"PARAFAC2, with gaps", fittingParafac2(gaps, 3, once)},
 		{"score", scoring(long, longModel, fit{})},
