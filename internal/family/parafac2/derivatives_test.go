@@ -62,6 +62,9 @@ func derivatives[T num.Scalar](t *testing.T) {
 
 // shrink puts a walk under a ridge, a penalty on the mass and a learnt prior, all at once.
 func shrink[T num.Scalar](w *walk[T]) {
+	kernels.Scale(w.at.a.Data, 2) // or the columns of a term would all have one norm
+	kernels.Scale(w.at.h.Data, 0.5)
+	w.evaluate(w.at)
 	ridge := constraint.HeldAt(0.5)
 	ridge.Cap = w.Value().Mass
 	w.shrink(shrinkage{ridge, w.problem.newPrior(w.ws)}, true)
