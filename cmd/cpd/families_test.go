@@ -104,3 +104,18 @@ func TestParafac2Command(t *testing.T) {
 		t.Error(info)
 	}
 }
+
+func TestRidgeFlagOfSetsAndSlices(t *testing.T) {
+	rng, shape := num.NewRand(1, 0), []int{8, 9, 10}
+	entries := ref.Expand(nil, ref.Factors[float64](rng, shape, 2))
+	kernels.Combine(entries, 1, entries, 0.1, ref.Normal[float64](rng, len(entries)))
+	entries[7] = math.NaN()
+	inScratch(t, ref.Must(tensor.FromSlice(entries, shape...)))
+	for _, line := range []string{"couple x.npy x.npy --rank 2", "parafac2 x.npy --rank 2"} {
+		none, learnt, given := succeed(t, line+" --ridge 0"), succeed(t, line+" --out m.npz"), succeed(t, line+" --ridge 0.05")
+		if none["ridge"] != 0.0 || !(learnt["ridge"].(float64) > 0) || given["ridge"] != 0.05 || !(given["rel_error"].(float64) > 1.1*none["rel_error"].(float64)) {
+			t.Errorf("%s: the ridges are %v, %v and %v", line, none["ridge"], learnt["ridge"], given["ridge"])
+		}
+		ref.Near(t, "the error from the stored model", succeed(t, line+" --init m.npz")["rel_error"].(float64), learnt["rel_error"].(float64), 1e-6)
+	}
+}

@@ -52,15 +52,11 @@ func (s *Stage) RecordMethod(method string) {
 // It returns the method to begin with: the one that was faster before, or the default if that is empty.
 func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method string) {
 	sweep, step := s.sweepWork(), s.stepWork()
-	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, lapSweeps*sweep, gain/sweep/math.Sqrt(s.Plan.effort())
+	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, max(min(lapSweeps*sweep, s.allowance()), lapSteps*sweep), gain/sweep/math.Sqrt(s.Plan.effort())
 	if s.Refining {
 		run.LapSteps, run.LapWork = lapSteps/2, 0
 	}
-	switch {
-	case s.Choices.Sweeps != "":
-	case s.Choices.FirstOrder:
-		run.StepWork = sweep
-	default:
+	if s.Choices.Sweeps == "" {
 		run.StepWork = step
 	}
 	switch {
@@ -98,9 +94,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
 		run.Grace = briefLook.at.work * p.effort() / s.thrift()
 	}
-	if p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule) {
-		run.LeastPace = 0
-	} else {
+	if run.Persists = p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule); !run.Persists {
 		run.MostWork = at.allowances * max(s.allowance(), 100*s.sweepWork())
 	}
 	return method
