@@ -47,11 +47,11 @@ func TestUpdateWithRemainders(t *testing.T) {
 		x.Set(math.NaN(), 1, i, 2)
 	}
 	inScratch(t, x)
-	succeed(t, "fit x.npy --rank 2 --out refit.npz --tol 1e-13")
+	succeed(t, "fit x.npy --rank 2 --out refit.npz --tol 1e-13 --ridge 0")
 	for i, region := range []string{":4", "4:8", "8:"} {
 		succeed(t, fmt.Sprintf("convert x.npy x%d.npy --region :,%s", i, region))
 	}
-	succeed(t, "fit x0.npy --rank 2 --out m0.npz --sample-mode 1 --remainder-out r0.mat")
+	succeed(t, "fit x0.npy --rank 2 --out m0.npz --sample-mode 1 --remainder-out r0.mat --ridge 0")
 	succeed(t, "update m0.npz x1.npy --mode 1 --out m1.npz --remainder r0.mat --remainder-out r1.npz")
 	succeed(t, "update m1.npz x2.npy --mode 1 --out m2.npz --remainder r1.npz")
 	ref.Close(t, "with a remainder that holds everything", entriesIn("m2.npz"), entriesIn("refit.npz"), 1e-3)

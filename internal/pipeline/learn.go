@@ -31,7 +31,8 @@ type Learnt struct {
 	// Lambda is the ridge that would shrink the model as much.
 	Lambda float64
 	// PriorShare is the share of the parameters that the prior determines, and not the data.
-	PriorShare float64
+	// MostInRow is the largest number of them in one row of a factor.
+	PriorShare, MostInRow float64
 	// Leftover is the share of the squared error that one more term would take, beyond chance.
 	// Misplaced reports that it is stronger than the model's weakest, or that the rank leaves room for it.
 	Leftover  float64
@@ -190,7 +191,7 @@ func (on *stage) weigh(best, run fitted, relearn bool, err error) (fitted, error
 	if err != nil {
 		return best, err
 	}
-	determined := best.learnt.PriorShare * on.Size.Parameters()
+	determined := on.Determined(best.learnt.PriorShare, best.learnt.MostInRow)
 	if relearn || on.in.PredictEmpty != nil {
 		determined = math.Inf(1)
 	}

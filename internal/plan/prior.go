@@ -105,6 +105,14 @@ func (s *Stage) NeedsNoPrior(run *family.Result, determined float64) bool {
 	return needless
 }
 
+// Determined is the number of parameters by which a prior is judged needless: all that it determines, or for a large tensor, whose sweeps are dear, those in one row.
+func (s *Stage) Determined(priorShare, mostInRow float64) float64 {
+	if s.Plan.IsSmall(asDense(s.Facts, s.Size)) {
+		return priorShare * s.Size.Parameters()
+	}
+	return mostInRow
+}
+
 // IsSettled reports whether a run of least squares has found a minimum, with no ridge.
 func (s *Stage) IsSettled(run *family.Result) bool {
 	return run.Stop == optim.Converged && !run.Ridge.Held && s.Plan.uses(needlessPrior)

@@ -2,7 +2,9 @@ package posterior
 
 import (
 	"math"
+	"slices"
 
+	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
 )
@@ -13,7 +15,8 @@ type Summary struct {
 	// Shrinkage is the product of the residual with the model, over the data's sum of squares. Least squares makes it zero.
 	Shrinkage float64
 	// PriorShare is the share of the parameters that the prior determines, and not the data.
-	PriorShare float64
+	// MostInRow is the largest number of them in one row.
+	PriorShare, MostInRow float64
 	// Leftover is the share of the squared residual that one more term would take, beyond chance.
 	Leftover float64
 	// Misplaced reports that this term is stronger than the model's weakest, or than none where the rank leaves room.
@@ -27,7 +30,7 @@ func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 	total := max(x.squares, leastNoise)
 	return Summary{
 		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
-		PriorShare: p.priorShare(), Leftover: p.leftover, Misplaced: p.misplaced,
+		PriorShare: p.priorShare(), MostInRow: p.mostInRow(ws), Leftover: p.leftover, Misplaced: p.misplaced,
 	}
 }
 
@@ -37,6 +40,20 @@ func (p *Posterior) priorShare() float64 {
 		freedom, parameters = freedom+m.freedom, parameters+len(m.mean.Data)
 	}
 	return max(1-freedom/float64(parameters), 0)
+}
+
+func (p *Posterior) mostInRow(ws *work.Space) (most float64) {
+	defer work.Scope(ws).End()
+	for _, m := range p.modes {
+		precision, _ := m.rowPrecisions(ws)
+		for r := range p.Rank() { // the others stand for two entries
+			precision[m.covariance.at(r, r)] /= 2
+		}
+		traces := work.Matrix[float64](ws, 1, m.mean.Cols)
+		kernels.Mul(ws, blas.NoTrans, blas.NoTrans, 2, blas.NewMatrix(1, len(precision), precision), m.covariance.matrix, 0, traces)
+		most = max(most, slices.Max(traces.Data))
+	}
+	return most
 }
 
 // Beats reports whether a fit has a higher evidence bound than another of the same data.

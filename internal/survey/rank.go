@@ -159,7 +159,8 @@ func (s *surveyor[T]) fitNext(ctx context.Context) error {
 	*p = surveyPlan(*p)
 	p.MaxMemory = s.room.spare(p, models.Rank)
 	var start family.Model
-	if n := len(s.results); n > 0 && p.Init == "" && p.Method == "" {
+	// Under a prior, a model that lacks terms has shrunk its others, or lost them, and so is a poor start.
+	if n := len(s.results); n > 0 && p.Init == "" && p.Method == "" && !s.results[n-1].Learnt {
 		start = s.results[n-1].Model
 	}
 	res, err := fitAdmitted(ctx, p, models, s.samples, start)

@@ -30,6 +30,10 @@ func (g *Gaps[T]) Mean() float64 { return g.observed }
 
 // Apply implements [data.Metric].
 func (g *Gaps[T]) Apply(ws *work.Space, dst, v, factors data.Stack[T], plain data.Plain[T]) {
+	if g.shared && 4*v.Modes[0].Cols <= g.Shape[0] {
+		g.applyShared(ws, dst, v, factors)
+		return
+	}
 	if g.listed == nil {
 		g.applyMasked(ws, dst, v, factors)
 		return
