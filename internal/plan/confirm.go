@@ -59,8 +59,8 @@ func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 			agreeing, otherKind = agreeing+1, otherKind || o.Init != best.Init
 		}
 	}
-	// Starts of one kind tend to make the same mistake, so it takes more of them.
-	return ruleIf(agreement.Rule, p, !s.isCrowded() && !s.hasWeakTerm(best) && (otherKind || agreeing >= agreement.at.alike))
+	// Starts of one kind tend to make the same mistake, and so do any under a structured residual, so it takes more of them.
+	return ruleIf(agreement.Rule, p, !s.isCrowded() && !s.hasWeakTerm(best) && (otherKind && !s.Facts.Structured || agreeing >= agreement.at.alike))
 }
 
 // ruleIf returns a rule if the plan uses it and its condition holds, and otherwise nil.
@@ -121,7 +121,7 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 		slices.Sort(least[:])
 	}
 	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
-	worth := 1 / n // in allowances
+	worth := max(1/n, 0.5/s.thrift()) // in allowances
 	if s.hasWeakTerm(best) {
 		worth = weakTerm.at.allowances
 	}

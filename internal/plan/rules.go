@@ -37,7 +37,7 @@ var (
 	small = tuned("small", "a step is too little work to share, so starts run side by side",
 		struct{ entriesTimesRank, unknowns float64 }{4e6, 1000})
 	algebraicFirst     = rule("algebraic-first", "the first start is algebraic, as that is exact on an exact tensor")
-	structuredResidual = rule("structured-residual", "the residual is not noise, so an algebraic start is of no use, and runs begin with sweeps")
+	structuredResidual = rule("structured-residual", "the residual is not noise, so no start is near the answer, and runs begin with sweeps")
 	crowded            = tuned("crowded", "the model has nearly as many parameters as there are entries, so starts agree on wrong minima unless they are annealed",
 		struct{ parameterShare float64 }{0.5})
 	budget = tuned("budget", "a further start was not likely to gain enough for its work",
@@ -81,7 +81,7 @@ var (
 	algebraicImpatience = tuned("algebraic-impatience", "a start that is all or nothing gets one lap to show which",
 		struct{ gain float64 }{0.75})
 	lastPace = tuned("last-pace", "the last run ends when it gains far less than one more term would, unless it is about to converge",
-		struct{ ofLeftover, allowances float64 }{1e-4, 16})
+		struct{ ofLeftover, mostSteps float64 }{1e-4, 1000})
 )
 
 // The automatic ridge. The error that terms of mass m leave above the least falls about as 1/m, so a

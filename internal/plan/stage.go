@@ -95,7 +95,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 		run.Grace = briefLook.at.work * p.effort() / s.thrift()
 	}
 	if run.Persists = p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule); !run.Persists {
-		run.MostWork = at.allowances * max(s.allowance(), 100*s.sweepWork())
+		run.MostWork = at.mostSteps * s.stepWork() * max(p.effort(), 1)
 	}
 	return method
 }

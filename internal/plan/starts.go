@@ -76,13 +76,13 @@ func (s *Search) Init(i int) (first, second string) {
 var (
 	ridgeInits      = []string{"", family.Grow, family.Grow, family.Fade, family.Grow, family.Grow, family.Grow, family.Anneal, family.Grow, family.Random, family.Grow, family.Prune}
 	plainInits      = []string{"", family.Grow, family.Grow, family.Random, family.Grow, family.Random, family.Grow, family.Random}
-	structuredInits = []string{family.Fade, family.Grow}
+	structuredInits = []string{family.Fade, family.Grow, "", family.Random}
 	crowdedInits    = []string{family.Anneal, family.Grow, family.Anneal, family.Prune}
 )
 
 // chooseInit also returns the rule that chose, or nil if the options did.
 func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
-	p, inits := s.Plan, plainInits
+	p, inits, why := s.Plan, plainInits, algebraicFirst
 	switch {
 	case p.Init != "":
 		return p.Init, "", nil
@@ -91,16 +91,16 @@ func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
 	case p.Method != "":
 		return family.Random, "", nil
 	case s.isCrowded():
-		return inTurn(crowdedInits, i), "", crowded.Rule
+		inits, why = crowdedInits, crowded.Rule
 	case s.isStructured():
-		return inTurn(structuredInits, i), "", structuredResidual
+		inits, why = structuredInits, structuredResidual
 	case s.anneals():
 		inits = ridgeInits
 	}
 	if first = inTurn(inits, i); first == "" && p.uses(algebraicFirst) {
-		return s.Choices.Algebraic, family.Grow, algebraicFirst
+		return s.Choices.Algebraic, family.Grow, why
 	}
-	return cmp.Or(first, family.Grow), "", algebraicFirst
+	return cmp.Or(first, family.Grow), "", why
 }
 
 // anneals reports whether the family has the starts that sweep under a ridge.
@@ -156,7 +156,7 @@ func (s *Search) Trial(run *family.Settings, init string) (method string) {
 		run.Tol = max(run.Tol, roughTrials.at.tol)
 	}
 	run.Persists = p.MaxIterations > 0 || !p.uses(roughTrials.Rule)
-	if p.MaxIterations == 0 && algebraic && p.Init == "" && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule) {
+	if p.MaxIterations == 0 && algebraic && p.Init == "" && !s.isStructured() && s.Choices.AllOrNothing && s.Facts.Even() && p.uses(algebraicImpatience.Rule) {
 		run.Patience, run.StallTol, run.OtherLap = run.LapSteps, algebraicImpatience.at.gain, 0
 	}
 	return method

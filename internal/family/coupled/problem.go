@@ -103,8 +103,7 @@ func (p *Problem[T]) Solve(ctx context.Context, given family.Model, method strin
 	r.makeFeasible(at)
 	r.fitWeightFactors(at)
 	value := iterate(&monitor, at)
-	beaten := s.Rival > 0 && value.F-r.onTerms(at) > 1.001*s.Rival+1e-26
-	if !beaten && monitor.Stop != optim.Target && work.Err(ws) == nil && r.dropAbsent(at, &value, iterate) {
+	if monitor.Stop != optim.Target && work.Err(ws) == nil && r.dropAbsent(at, &value, iterate) {
 		done := monitor.Iterations
 		monitor = s.Monitor(ws)
 		monitor.Iterations = done
