@@ -114,7 +114,7 @@ func (f denseFootprint[T]) Fit(p *plan.Plan, rank int) Need {
 	s.uneven = s.weighted || f.gaps
 	n := Need{Held: f.copies(p) + s.models(), Scratch: s.finishing()}
 	narrow := p.FirstCore(f.shape, rank)
-	if narrow == nil || s.uneven && p.CoreShape == nil && (s.weighted || !f.imputed(p, rank)) {
+	if narrow == nil || s.uneven && p.CoreShape == nil && (s.weighted || p.LearnsPrior && !f.onlyHidden || !f.imputed(p, rank)) {
 		n = n.or(s.searching(f.shape, false), s.startsHeld(f.shape))
 	}
 	small := p.IsSmall(cp.Size(f.shape, rank))

@@ -55,3 +55,6 @@ func (g *Gaps[T]) applyShared(ws *work.Space, dst, v, p data.Stack[T]) {
 		dst.Modes[k].CopyFrom(image.Modes[k])
 	}
 }
+
+// Shared reports whether all slices of the first mode have the same gaps.
+func (g *Gaps[T]) Shared() bool { return g.shared }
