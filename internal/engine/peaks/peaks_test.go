@@ -87,7 +87,7 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"gaps", decomposing(gaps, 3, fit{MaxIter: 3, Starts: 2})},
 		{"gaps, by least squares", decomposing(gaps, 3, fit{MaxIter: 3, Starts: 2, NoRidge: true})},
 		{"gaps, to the end", decomposing(withEvery(small, 3, math.NaN()), 4, fit{})},
-		{"gaps, long first mode", decomposing(withEvery(long, 7, math.NaN()), 4, brief)},
+		{"gaps, long first mode", decomposing(withEvery(long, 7, math.NaN()), 4, once)},
 		{"gaps and weights", decomposing(gaps, 3, fit{MaxIter: 3, Weights: weights})},
 		{"sparse, under a prior", decomposing(events, 8, fit{MaxIter: 8, Starts: 2, Absent: cpd.AbsentMissing})},
 		{"weights", decomposing(x, 3, fit{MaxIter: 3, Starts: 2, Weights: weights})},

@@ -125,7 +125,7 @@ func testCondition[T num.Scalar](t *testing.T) {
 		h.MoveTo(p)
 		jacobi := NewJacobi(h)
 		jacobi.Factor(0)
-		ref.Near(t, "condition number without a factorisation", condition[T](p, jacobi, data.Unweighted[T]{}), want, 1e-4*want)
+		ref.Near(t, "condition number without a factorisation", condition[T](p, jacobi, data.Unweighted[T]{}, 0), want, 1e-4*want)
 		ref.Near(t, "condition number with a solver at hand", Condition[T](p, jacobi), want, 1e-4*want)
 		if p.Rank > 1 {
 			for k := 1; k < len(p.Shape); k++ {
