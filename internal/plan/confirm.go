@@ -121,7 +121,7 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 		slices.Sort(least[:])
 	}
 	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
-	worth := max(1/n, 0.5/s.thrift()) // in allowances
+	worth := max(min(2/n, 1), 0.5/s.thrift()) // in allowances
 	if s.hasWeakTerm(best) {
 		worth = weakTerm.at.allowances
 	}

@@ -68,8 +68,8 @@ var (
 )
 
 // A run is judged after each lap, by its pace: the share of the squared error that it gains for the work of one sweep.
-// A lap has at least so many steps, and the work of so many sweeps if the allowance holds that. In a refinement it has half of those steps.
-const lapSteps, lapSweeps = 8, 20
+// A lap has at least so many steps, and the work of so many sweeps if the allowance holds that. A refinement begins near its end, so its laps are shorter.
+const lapSteps, lapSweeps, refiningLapSteps = 8, 20, 3
 
 // How runs are made, and when they end.
 var (

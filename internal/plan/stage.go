@@ -54,7 +54,7 @@ func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method 
 	sweep, step := s.sweepWork(), s.stepWork()
 	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, max(min(lapSweeps*sweep, s.allowance()), lapSteps*sweep), gain/sweep/math.Sqrt(s.Plan.effort())
 	if s.Refining {
-		run.LapSteps, run.LapWork = lapSteps/2, 0
+		run.LapSteps, run.LapWork = refiningLapSteps, min(lapSweeps*sweep, s.allowance()/lapSteps)
 	}
 	if s.Choices.Sweeps == "" {
 		run.StepWork = step

@@ -143,7 +143,7 @@ func (r *run[T]) result(p *segre.Point[T], v optim.Value) (*family.Result, error
 	if r.family.Constraints.Entrywise() {
 		linalg.SortTerms(model.Weights, model.Factors...)
 	}
-	if r.Condition && r.monitor.Stop != optim.Cancelled && !(r.Look && r.monitor.Stop == optim.MaxIterations) {
+	if r.Condition && r.monitor.Stop != optim.Cancelled && (!r.Look || r.monitor.Stop != optim.MaxIterations) {
 		p.Normalize()
 		res.Condition = segre.Condition(p, r.factored)
 		res.ObservedCondition = segre.WeightedCondition(p, r.objective.Metric, res.Condition)
