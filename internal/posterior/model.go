@@ -69,7 +69,7 @@ func (m *mode) marginalVariances(term int) []float64 {
 // For returns, by mode, the variances of the entries of a model's factors, each given the other modes. It also
 // returns what the prior adds to a row's normal equations, where the other modes have unit columns.
 // In an ordered mode, that is the pull on the smoothest change, which is the least.
-func (p *Posterior) For(factors []matrix) (variances, pull []matrix) {
+func (p *Posterior) For(factors []blas.Matrix[float64]) (variances, pull []blas.Matrix[float64]) {
 	terms, ratios := p.match(factors)
 	for k, m := range p.modes {
 		own, rates := newMatrix(m.mean.Cols, len(terms)), make([]float64, len(terms))
