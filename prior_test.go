@@ -8,6 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/constraint"
@@ -17,6 +19,7 @@ import (
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/solvers"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio"
 )
 
 func isLearnt(r cpd.Report) bool { return decided(&r, "ridge").Choice == "learnt" }
@@ -218,5 +221,30 @@ func TestTightMemoryForgoesThePrior(t *testing.T) {
 	res := ref.Must(cpd.Decompose(t.Context(), seen, 2, &cpd.Options{Threads: 1, MaxMemory: limit}))
 	if isLearnt(res.Report) || !hasCode(res.Findings, finding.LowMemory) {
 		t.Errorf("plan %v, warnings %q", res.Plan, res.Warnings)
+	}
+}
+
+// Most visits are missing, and the terms explain a tenth. Least squares rests one on single visits, and predicts 42.
+func TestWeakTermsOfACohortStayBounded(t *testing.T) {
+	raw := ref.Must(tensorio.Read(ref.Shared(t, "corpus", "microbiome.npz"), nil)).Value.(*tensor.Dense[float64])
+	x, shape := raw.Clone(), raw.Shape()
+	cells := shape[1] * shape[2]
+	sums, counts, squares := make([]float64, cells), make([]float64, cells), make([]float64, shape[1])
+	for _, pass := range []func(at, cell int, v float64){
+		func(_, cell int, v float64) { sums[cell], counts[cell] = sums[cell]+v, counts[cell]+1 },
+		func(_, cell int, v float64) { squares[cell/shape[2]] += num.Abs2(v - sums[cell]/counts[cell]) },
+		func(at, cell int, v float64) {
+			x.Data()[at] = (v - sums[cell]/counts[cell]) / math.Sqrt(squares[cell/shape[2]]/floats.Sum(counts[:shape[2]]))
+		},
+	} {
+		for at, v := range raw.Data() {
+			if !math.IsNaN(v) {
+				pass(at, at%cells, v)
+			}
+		}
+	}
+	res := ref.Must(cpd.Decompose(t.Context(), x, 2, nil))
+	if largest := floats.Norm(entriesOf(res.Model), math.Inf(1)); largest > 5 || res.RelError > 0.96 {
+		t.Errorf("it predicts up to %g, at an error of %g", largest, res.RelError)
 	}
 }

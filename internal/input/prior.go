@@ -110,7 +110,7 @@ func (l *learner) describe(ws *work.Space, fit *posterior.Posterior) *pipeline.L
 	out := &pipeline.Learnt{
 		Result:     family.Result{Model: m, RelError: summary.RelError, Iterations: fit.Sweeps, Stop: optim.MaxIterations, Method: plan.Variational},
 		Lambda:     max(summary.Shrinkage, 0) * float64(order) / max(constraint.FactorSquares(relative, order), num.Eps),
-		PriorShare: summary.PriorShare, MostInRow: summary.MostInRow, Leftover: summary.Leftover, Misplaced: summary.Misplaced, Prior: fit,
+		PriorShare: summary.PriorShare, MostInRow: summary.MostInRow, Leftover: summary.Leftover, Misplaced: summary.Misplaced, White: summary.White, Prior: fit,
 	}
 	if fit.Converged {
 		out.Stop = optim.Converged

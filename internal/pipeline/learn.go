@@ -37,7 +37,9 @@ type Learnt struct {
 	// Misplaced reports that it is stronger than the model's weakest, or that the rank leaves room for it.
 	Leftover  float64
 	Misplaced bool
-	Prior     family.Prior
+	// White reports a residual like independent, even noise.
+	White bool
+	Prior family.Prior
 }
 
 // learn is [solve] for an input with a [Learner]:
@@ -149,19 +151,24 @@ func (on *stage) takeSteps(ctx context.Context, best fitted) (fitted, error) {
 
 // challenge lets least squares try to better a learnt fit: by steps from it, and by one search if that is allowed.
 func (on *stage) challenge(ctx context.Context, best fitted, maySearch bool) (_ fitted, err error) {
-	if first := best.learnt; maySearch && on.doubts(best) {
+	// A model that has lost terms gets its steps first, as the search would bring back the surplus ones too.
+	if first := best.learnt; maySearch && on.doubts(best) && !on.lacksTerms(best) {
 		if best, err = on.searchAgain(ctx, best); err != nil || best.learnt != first {
 			return best, err
 		}
 		maySearch = false
 	}
-	if on.Plan.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover) {
+	if on.Plan.TriesSteps(best.learnt.PriorShare, best.learnt.Leftover, best.learnt.White) {
 		best, err = on.takeSteps(ctx, best)
 	}
 	if err == nil && maySearch && best.learnt != nil && on.doubts(best) {
 		return on.searchAgain(ctx, best)
 	}
 	return best, err
+}
+
+func (on *stage) lacksTerms(best fitted) bool {
+	return len(on.in.Family.Weights(best.Model)) < on.Size.Terms
 }
 
 // doubts reports whether a learnt fit may be in a poor local optimum.
@@ -182,7 +189,7 @@ func (on *stage) searchAgain(ctx context.Context, best fitted) (fitted, error) {
 		best.Steps = run.Steps
 		return best, nil
 	}
-	return on.weigh(best, run, on.Size.Terms > len(on.in.Family.Weights(best.Model)), err)
+	return on.weigh(best, run, on.lacksTerms(best), err)
 }
 
 // weigh decides between a learnt fit and a later run of least squares, which ended with err.

@@ -64,10 +64,10 @@ func (p *Plan) SlightPrior() float64 {
 }
 
 // TriesSteps reports whether those steps are to go on from a fit under a prior. One more term would take the share leftover
-// of its residual, beyond chance. Where that is none, the steps converge soon, and so are worth it under a stronger prior too.
-func (p *Plan) TriesSteps(priorShare, leftover float64) bool {
+// of its residual, beyond chance. Where that is white noise, the steps converge soon, and so are worth it under a stronger prior too.
+func (p *Plan) TriesSteps(priorShare, leftover float64, white bool) bool {
 	slight := p.SlightPrior()
-	return slight > 0 && (priorShare < slight || leftover > strongLeftover/2 || leftover <= 0 && priorShare < math.Sqrt(slight))
+	return slight > 0 && (priorShare < slight || leftover > strongLeftover/2 || white && priorShare < math.Sqrt(slight))
 }
 
 // LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.

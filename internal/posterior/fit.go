@@ -152,8 +152,20 @@ func (p *Posterior) bound(ws *work.Space, x Data, designEffect float64) float64 
 
 // Fit learns a posterior. If the context of ws ends, it returns the one that it had reached.
 func Fit(ws *work.Space, x Data, s Settings) *Posterior {
+	p := fit(ws, x, s, 0)
+	if count, _ := x.Total(); s.ForTerms && count*p.mass() < p.chance() && work.Err(ws) == nil {
+		s.untempered = true // tempering may have left nothing of terms that are weak, but stand clear of independent noise
+		s.MaxSweeps = p.Sweeps + s.limit()
+		return fit(ws, x, s, p.Sweeps)
+	}
+	return p
+}
+
+// fit is one attempt of [Fit], after so many sweeps.
+func fit(ws *work.Space, x Data, s Settings, sweeps int) *Posterior {
 	if s.Start == nil {
 		p := startAtRandom(x.Shape(), s)
+		p.Sweeps = sweeps
 		p.iterate(ws, x, s, warmUpSweeps, leastSweeps)
 		p.startUntempered(ws, x, s)
 		p.escape(ws, x, s)
@@ -162,7 +174,7 @@ func Fit(ws *work.Space, x Data, s Settings) *Posterior {
 		p.mergeTerms(ws, x, s)
 		return p
 	}
-	p := &Posterior{DesignEffect: 1}
+	p := &Posterior{DesignEffect: 1, Sweeps: sweeps}
 	for _, f := range s.Start {
 		m := newMode(f.Rows, f.Cols)
 		kernels.Transpose(m.mean, blas.Trans, f)
@@ -309,11 +321,15 @@ func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64
 // needsDouble reports whether single precision would lose the noise beside the terms, which are larger than the data if they cancel.
 func (p *Posterior) needsDouble() bool {
 	const usualMass = 10
-	mass := 0.0
+	return p.Noise < singleNoise*max(p.mass()/usualMass, 1)
+}
+
+// mass is the sum of the terms' mean squares.
+func (p *Posterior) mass() (sum float64) {
 	for r := range p.Rank() {
-		mass += p.meanSquare(r)
+		sum += p.meanSquare(r)
 	}
-	return p.Noise < singleNoise*max(mass/usualMass, 1)
+	return sum
 }
 
 // meanSquare is that of a term's entries, observed or not.

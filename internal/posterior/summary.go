@@ -21,16 +21,20 @@ type Summary struct {
 	Leftover float64
 	// Misplaced reports that this term is stronger than the model's weakest, or than none where the rank leaves room.
 	Misplaced bool
+	// White reports a residual like independent, even noise: it holds no term, and has a design effect near one.
+	White bool
 }
 
 // Summarise returns the summary of a fit of the entries.
 func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 	defer work.Scope(ws).End()
+	const evenEffect = 1.5
 	residuals, squares := x.residuals(ws, p.Factors(ws))
 	total := max(x.squares, leastNoise)
 	return Summary{
 		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
 		PriorShare: p.priorShare(), MostInRow: p.mostInRow(ws), Leftover: p.leftover, Misplaced: p.misplaced,
+		White: p.leftover <= 0 && p.DesignEffect < evenEffect,
 	}
 }
 
