@@ -128,9 +128,9 @@ func (l *learner) Problem(m family.Model) family.Problem {
 	return models.On(l.x)
 }
 
-// conditionPasses bounds the search for the condition number on the observed entries. It can take
-// many times as long as a fit under a prior, whose errors do not rest on it.
-const conditionPasses = 12
+// conditionPasses bounds the search for the condition number on the observed entries, unless they are less than conditionWork.
+// It can take many times as long as a fit under a prior, whose errors do not rest on it.
+const conditionPasses, conditionWork = 12, 2e7
 
 func (l *learner) Complete(run *family.Result, condition bool) {
 	ws, m, rank := l.plan.Workspace, run.Model.(*tensor.CP[float64]), l.models.Rank
@@ -138,7 +138,7 @@ func (l *learner) Complete(run *family.Result, condition bool) {
 	if condition {
 		frame, passes := work.Scope(ws), 0
 		if run.Method == plan.Variational {
-			passes = conditionPasses
+			passes = max(conditionPasses, int(conditionWork/work.Pass(num.Entries(m.Shape()), 2*len(m.Factors)*m.Rank())))
 		}
 		p := segre.FromModel(ws, m, l.x.Describe().CallerNorm())
 		run.Condition = segre.Condition(p, nil)
