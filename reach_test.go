@@ -65,7 +65,8 @@ func TestFieldWithoutAGap(t *testing.T) {
 		}
 		ref.Near(t, "error", res.RelError, observedError(x, res.Model), 1e-9)
 		// Least squares, let go from there, is the judge of how much the stop and the ridge have left.
-		further := ref.Must(cpd.Decompose(t.Context(), x, 9, &cpd.Options{NonNeg: nonNeg, Start: res.Model, NoRidge: true, NoCompress: true, MaxIter: 300}))
+		gaussNewton := map[bool]solvers.Method{false: solvers.RGNLM, true: solvers.ProjLM}[nonNeg]
+		further := ref.Must(cpd.Decompose(t.Context(), x, 9, &cpd.Options{NonNeg: nonNeg, Start: res.Model, Method: gaussNewton, NoCompress: true, MaxIter: 300}))
 		other := ref.Must(cpd.Decompose(t.Context(), x, 9, &cpd.Options{NonNeg: nonNeg, Method: solvers.ALSLS, MaxIter: 500}))
 		if res.RelError > 1.005*min(further.RelError, other.RelError) {
 			t.Errorf("error %g; from there %g, and by ALS %g", res.RelError, further.RelError, other.RelError)

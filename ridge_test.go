@@ -44,7 +44,7 @@ func saysBounded(r cpd.Report) bool {
 func checkBounded[T tensor.Scalar](t *testing.T, fit func(*cpd.Options) (*cpd.Result[T], error), o cpd.Options) {
 	t.Helper()
 	bounded := ref.Must(fit(&o))
-	o.NoRidge = true
+	o.NoRidge, o.Effort = true, cpd.Thorough
 	plain := ref.Must(fit(&o))
 	if plain.TermMass < 10 || plain.Ridge != 0 || saysBounded(plain.Report) {
 		t.Fatalf("least squares is not degenerate: mass %g, ridge %g", plain.TermMass, plain.Ridge)

@@ -90,12 +90,17 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 			leftover = 1
 		}
 	}
-	method = s.pace(run, at.ofLeftover*s.thrift()*min(leftover, strongLeftover/2), faster)
-	if run.Grace = s.allowance(); s.Facts.Structured { // it seldom has a minimum to converge to
-		run.Grace = briefLook.at.work * p.effort() / s.thrift()
+	haste := min(max(at.mostSteps*s.sweepWork()/budget.at.work, 1), s.thrift()) // a small core is no burden, however large its tensor
+	method = s.pace(run, at.ofLeftover*haste*min(leftover, strongLeftover/2), faster)
+	run.Grace, run.Persists = s.allowance(), p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule)
+	if run.Persists {
+		return method
 	}
-	if run.Persists = p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule); !run.Persists {
-		run.MostWork = at.mostSteps * s.stepWork() * max(p.effort(), 1)
+	run.MostWork = at.mostSteps * s.stepWork() * max(p.effort(), 1)
+	if s.Facts.Structured { // it seldom has a minimum to converge to, which is what Gauss-Newton steps are for
+		if run.Grace = briefLook.at.work * p.effort() / s.thrift(); method == s.Choices.Sweeps && run.OtherLap > run.Grace {
+			run.OtherLap = 0
+		}
 	}
 	return method
 }
