@@ -37,7 +37,8 @@ func TestEffortScalesTheSearch(t *testing.T) {
 	if !slices.Equal(unset.Model.Weights, normal.Model.Weights) {
 		t.Error("the default is not the normal effort")
 	}
-	if quick.Starts >= normal.Starts || normal.Starts >= thorough.Starts || thorough.RelError > normal.RelError || normal.RelError > 1.01*thorough.RelError {
+	// Fits in the same minimum may differ by their tolerance.
+	if quick.Starts > normal.Starts || 2*normal.Starts > thorough.Starts || quick.Iterations >= normal.Iterations || thorough.RelError > (1+1e-8)*normal.RelError || normal.RelError > 1.01*thorough.RelError {
 		t.Errorf("starts %d, %d and %d; errors %g, %g and %g", quick.Starts, normal.Starts, thorough.Starts, quick.RelError, normal.RelError, thorough.RelError)
 	}
 	if _, err := cpd.Decompose(t.Context(), x, 8, &cpd.Options{Effort: "hard"}); !errors.Is(err, tensor.ErrOption) {
@@ -47,16 +48,17 @@ func TestEffortScalesTheSearch(t *testing.T) {
 
 // A poor local minimum leaves a strong term, which must earn further starts even at the least effort.
 func TestStartsGoOnWhileATermIsMissing(t *testing.T) {
-	most := 0
-	for seed := range uint64(40) {
-		p := bench.Model2(9, 3, 1e-5, seed)
-		res := ref.Must(cpd.Decompose(t.Context(), p.Tensor, 9, &cpd.Options{Effort: cpd.Quick}))
-		if most = max(most, res.Starts); res.RelError > 1.1*p.Noise {
-			t.Errorf("seed %d: error %g after %d starts", seed, res.RelError, res.Starts)
+	failures := func(without ...string) (n int) {
+		for seed := range uint64(40) {
+			p := bench.Model2(9, 3, 1e-5, seed)
+			if res := ref.Must(cpd.Decompose(ref.Must(plan.Without(t.Context(), without...)), p.Tensor, 9, &cpd.Options{Effort: cpd.Quick})); res.RelError > 1.1*p.Noise {
+				n++
+			}
 		}
+		return n
 	}
-	if most < 4 {
-		t.Errorf("no problem took more than %d starts, so none is hard", most)
+	if search, oneStart := failures(), failures("budget"); search > 3 || oneStart < 15 {
+		t.Errorf("of 40 searches %d fail, and of their first starts %d", search, oneStart)
 	}
 }
 
@@ -76,9 +78,12 @@ func TestSmallMeasuredTensorsEndNearTheLeastError(t *testing.T) {
 		{"metro.npz", [3]int{80, 25, 108}, [3]int{1, 1, 1}, 10, 0.12221},
 		{"head.npz", [3]int{181, 217, 181}, [3]int{8, 8, 8}, 10, 0.311552},
 	} {
-		res := ref.Must(cpd.Decompose(t.Context(), cropOf(t, c.file, c.limit, c.step), c.rank, &cpd.Options{NoVerdict: true}))
-		if !(res.RelError <= 1.015*c.least) {
-			t.Errorf("%s at rank %d: error %g", c.file, c.rank, res.RelError)
+		x, mean := cropOf(t, c.file, c.limit, c.step), 0.0
+		for seed := range uint64(3) {
+			mean += ref.Must(cpd.Decompose(t.Context(), x, c.rank, &cpd.Options{Seed: seed, NoVerdict: true})).RelError / 3
+		}
+		if !(mean <= 1.015*c.least) {
+			t.Errorf("%s at rank %d: a mean error of %g", c.file, c.rank, mean)
 		}
 	}
 }

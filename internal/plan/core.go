@@ -122,8 +122,8 @@ func (p *Plan) ChooseCore(s *Spectrum, size family.Size, inMemory bool) (where C
 // KeepsWideCore reports whether starts under a structured residual are solved on a wide core of so many entries. If that saves
 // little, they are solved on the narrow one, as the tensor is then small enough for a long refinement.
 func (p *Plan) KeepsWideCore(core, tensor float64) bool {
-	if compressFirst.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved) {
-		p.decide(onCore, "narrow", narrowIfLittleSaved)
+	if narrowIfLittleSaved.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved.Rule) {
+		p.decide(onCore, "narrow", narrowIfLittleSaved.Rule)
 		return false
 	}
 	return true

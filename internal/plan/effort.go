@@ -1,6 +1,9 @@
 package plan
 
-import "cmp"
+import (
+	"cmp"
+	"math"
+)
 
 // The values of Options.Effort.
 const (
@@ -11,5 +14,8 @@ const (
 
 var efforts = map[string]float64{Quick: 0.25, Normal: 1, Thorough: 64}
 
-// effort multiplies the work that a search may do, and its root how slow a run may become. It is 0 if the options name none that there is.
+// effort multiplies the work that a search may do. It is 0 if the options name none that there is.
 func (o *Options) effort() float64 { return efforts[cmp.Or(o.Effort, Normal)] }
+
+// Patience is how many times more slowly than usual a run may gain.
+func (o *Options) Patience() float64 { return math.Sqrt(o.effort()) }

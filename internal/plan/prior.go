@@ -46,9 +46,6 @@ func (p *Plan) RecordPriorStart(given bool) {
 	}
 }
 
-// Patience is how many times more slowly than usual a run may gain.
-func (p *Plan) Patience() float64 { return math.Sqrt(p.effort()) }
-
 // RecordPrior records that the result was fitted under a learnt prior.
 func (p *Plan) RecordPrior() {
 	p.decide(onMethod, Variational, learntPrior)

@@ -25,8 +25,9 @@ var (
 	trimCore = tuned("trim-core", "a wide core is cut down, for a small part of what the narrow one lost",
 		struct{ share float64 }{0.1})
 	smallUncompressed   = rule("small-uncompressed", "the core loses most of the tensor, so any core may hide the best fit, and the tensor is small enough to search on")
-	narrowIfLittleSaved = rule("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long")
-	imputedCore         = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
+	narrowIfLittleSaved = tuned("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long",
+		struct{ leastSaving float64 }{2})
+	imputedCore = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
 		struct{ mostGuessed, mostRounds, change float64 }{0.25, 20, 0.1})
 	smallSetUncompressed = tuned("small-set-uncompressed", "a set of a coupled fit that has few entries gets no core",
 		struct{ fewestEntries float64 }{1 << 13})

@@ -52,7 +52,7 @@ func (s *Stage) RecordMethod(method string) {
 // It returns the method to begin with: the one that was faster before, or the default if that is empty.
 func (s *Stage) pace(run *family.Settings, gain float64, faster string) (method string) {
 	sweep, step := s.sweepWork(), s.stepWork()
-	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, max(min(lapSweeps*sweep, s.allowance()), lapSteps*sweep), gain/sweep/math.Sqrt(s.Plan.effort())
+	run.LapSteps, run.LapWork, run.LeastPace = lapSteps, max(min(lapSweeps*sweep, s.allowance()), lapSteps*sweep), gain/sweep/s.Plan.Patience()
 	if s.Refining {
 		run.LapSteps, run.LapWork = refiningLapSteps, min(lapSweeps*sweep, s.allowance()/lapSteps)
 	}
