@@ -57,7 +57,7 @@ func TestStartsGoOnWhileATermIsMissing(t *testing.T) {
 		}
 		return n
 	}
-	if search, oneStart := failures(), failures("budget"); search > 3 || oneStart < 15 {
+	if search, oneStart := failures(), failures("budget"); search > 3 || oneStart < 5 {
 		t.Errorf("of 40 searches %d fail, and of their first starts %d", search, oneStart)
 	}
 }

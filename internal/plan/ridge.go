@@ -26,7 +26,7 @@ func (s *Stage) BoundingRidge(released bool) constraint.Ridge {
 // is not noise, such a run seldom ends, and on a large tensor it would cost more than the rest of the fit.
 func (s *Stage) LimitLook(run *family.Settings) {
 	if run.Look = true; s.Facts.Structured && s.Plan.uses(briefLook.Rule) {
-		sweeps := max(math.Pow(briefLook.at.work/s.passesWork(s.Facts.Size), 2), lapSteps/2)
+		sweeps := max(math.Pow(briefLook.at.work/s.passesWork(s.Facts.Size), 3), lapSteps/2)
 		look := s.Plan.effort() * s.sweepWork() * sweeps
 		run.MostWork = min(cmp.Or(run.MostWork, look), look)
 	}

@@ -91,7 +91,7 @@ var (
 	boundingRidge = tuned("bounding-ridge", "where terms grow and cancel, a slight ridge bounds them if that costs little error",
 		struct{ share, fromMass, mostMass, mostExcess float64 }{0.004, 8, 9.9, 0.005})
 	briefLook = tuned("brief-look", "a tensor whose residual is not noise seldom has a best fit, so the larger it is, the more briefly it is freed from that ridge",
-		struct{ work float64 }{1e8})
+		struct{ work float64 }{7e7})
 	conditioningRidge = tuned("conditioning-ridge", "small terms cancelled, as the condition number showed, and a ridge lowered that severalfold for little error",
 		struct{ ifEndless, ifConverged, severalfold float64 }{300, 1e6, 3})
 )
