@@ -17,6 +17,8 @@ func asDense(f *family.Facts, s family.Size) family.Size {
 	return s
 }
 
+func (s *Stage) isSmall() bool { return s.Plan.IsSmall(asDense(s.Facts, s.Size)) }
+
 // passesWork is that of a sweep's two passes over a tensor of a size.
 func (s *Stage) passesWork(size family.Size) float64 {
 	return 2 * work.Pass(asDense(s.Facts, size).Entries, size.Terms)

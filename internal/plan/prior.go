@@ -88,7 +88,7 @@ func (s *Stage) SearchesAgain(priorShare, leftover float64, misplaced, unsettled
 		return false
 	}
 	return misplaced && leftover > strongLeftover/4 || unsettled && leftover > strongLeftover ||
-		priorShare < slight && s.Plan.IsSmall(asDense(s.Facts, s.Size)) && (leftover > 0 || unsettled)
+		priorShare < slight && s.isSmall() && (leftover > 0 || unsettled)
 }
 
 // NeedsNoPrior reports whether a run of least squares is the result after all, and records that. It is if it leaves no noise, although
@@ -104,7 +104,7 @@ func (s *Stage) NeedsNoPrior(run *family.Result, determined float64) bool {
 
 // Determined is the number of parameters by which a prior is judged needless: all that it determines, or for a large tensor, whose sweeps are dear, those in one row.
 func (s *Stage) Determined(priorShare, mostInRow float64) float64 {
-	if s.Plan.IsSmall(asDense(s.Facts, s.Size)) {
+	if s.isSmall() {
 		return priorShare * s.Size.Parameters()
 	}
 	return mostInRow

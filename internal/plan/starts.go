@@ -24,7 +24,7 @@ func (s *Stage) Search(given bool) Search {
 }
 
 // SideBySide reports whether starts run at once, each on one thread.
-func (s *Search) SideBySide() bool { return s.Plan.IsSmall(asDense(s.Facts, s.Size)) }
+func (s *Search) SideBySide() bool { return s.isSmall() }
 
 // mostStarts bounds the starts of any search, and mostAtOnce those that run side by side.
 const mostStarts, mostAtOnce = 64, 16

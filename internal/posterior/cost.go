@@ -37,12 +37,18 @@ func (x *Entries) MaxRank() int {
 	return rank
 }
 
+// widestRank bounds the terms that a fit of a rank holds while it tries the ways to escape.
+func widestRank(shape []int, observed float64, rank int) int {
+	if isScarce(shape, observed, rank+1) && leastSweeps*rowCost(shape, 2*rank) <= wideWork {
+		return 2 * (rank + 1)
+	}
+	return rank + 1
+}
+
 // Memory bounds the bytes that [Impute] and its [Entries] take, for so many observed entries.
 func Memory(shape []int, observed, rank, threads int) int64 {
 	count, order := float64(observed), float64(len(shape))
-	if rank++; isScarce(shape, count, rank) && leastSweeps*rowCost(shape, 2*rank-2) <= wideWork { // for the ways to escape
-		rank *= 2
-	}
+	rank = widestRank(shape, count, rank)
 	width := float64(momentColumns(rank) + rank + 8)
 	words := width * (6*float64(num.Sum(shape)) + float64((2+threads)*slices.Max(shape)+4*batch*threads))
 	words += 16 * min(3*hiddenShare*count+1e4, count) // the folds and their predictions
@@ -87,9 +93,7 @@ func mergedRows(shape []int) (rows float64) {
 // FitMemory bounds the bytes that [Entries] and two fits of them hold, and those that a fit takes from its workspace.
 func FitMemory(shape []int, observed float64, rank, threads int) (held, scratch float64) {
 	order, rows, longest := float64(len(shape)), float64(num.Sum(shape)), float64(slices.Max(shape))
-	if rank++; isScarce(shape, observed, rank) && leastSweeps*rowCost(shape, 2*rank-2) <= wideWork { // for the ways to escape
-		rank *= 2
-	}
+	rank = widestRank(shape, observed, rank)
 	width := float64(momentColumns(rank) + rank + 8)
 	held, scratch = 4*width*rows, width*(2*rows+float64(2+threads)*longest+float64(4*batch*threads))
 	if entries := num.Entries(shape); observed*listCost < entries {

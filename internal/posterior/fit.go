@@ -107,9 +107,6 @@ type Posterior struct {
 // Rank is the number of terms that are left. It is at least one.
 func (p *Posterior) Rank() int { return p.modes[0].mean.Rows }
 
-// Prior returns a mode's prior, without a copy.
-func (p *Posterior) Prior(mode int) Prior { return p.modes[mode].Prior }
-
 // Factors returns the posterior means, in memory of ws, which may be nil.
 func (p *Posterior) Factors(ws *work.Space) []blas.Matrix[float64] {
 	factors := make([]matrix, len(p.modes))
