@@ -81,6 +81,18 @@ func (s Set[T]) Limits() Set[T] {
 	return limits
 }
 
+// Without returns the set in which a mode, which is not tied, is free.
+func (s Set[T]) Without(mode int) Set[T] {
+	if s.modes != nil {
+		s.modes = slices.Clone(s.modes)
+		s.modes[mode] = nil
+	}
+	if !s.has(func(Constraint[T]) bool { return true }) && s.tied == nil {
+		s.modes = nil
+	}
+	return s
+}
+
 // Tied returns the groups of modes that share a factor, each in ascending order.
 func (s Set[T]) Tied() [][]int { return s.tied }
 

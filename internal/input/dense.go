@@ -110,9 +110,7 @@ func openDense[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[
 	}
 	if in.Missing > 0 {
 		addLearner(p, models, entries, in, entriesOf(p, x, nil))
-		// Nothing in a Tucker model fills a fibre that is wholly missing, and such a mask makes a learner's sweeps cheap.
-		imputes := in.Learner == nil || p.CoreShape != nil || !entries.(*weighted.Gaps[T]).Shared()
-		return openGaps(p, models, x, in, imputes)
+		return openGaps(p, models, x, in)
 	}
 	if reduced := p.FirstCore(shape, models.Rank); reduced != nil && in.Norm > 0 {
 		first, err := compress.Dense(work.Context(p.Workspace), x, compression(p, reduced))

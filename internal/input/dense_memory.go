@@ -104,7 +104,7 @@ func (f denseFootprint[T]) copies(p *plan.Plan) (held float64) {
 	case f.weights || p.Loss.Robust != nil: // the weighted entries, the kernels' weights, and both without their empty slices
 		return held + whole + 2*(whole-reals) + whole + reals
 	case f.gaps: // without its empty slices
-		return held + whole + size[float64](weighted.ListEntries(f.shape))
+		return held + whole + size[float64](weighted.ListEntries(f.shape)) + size[T](weighted.MaskEntries(f.shape))
 	}
 	return held
 }
@@ -230,7 +230,8 @@ func (s stages[T]) contracting(threads int) float64 {
 	}
 	grams, width := data.PackedGramsEntries(s.shape, s.rank)
 	terms := len(s.shape) * s.rank // of the model that the Jacobian's product is
-	return max(grams+cp.ContractionEntries[T](s.shape, width, threads), 2*float64(num.Sum(s.shape)*terms)+cp.ContractionEntries[T](s.shape, terms, threads))
+	return max(grams+cp.ContractionEntries[T](s.shape, width, threads), 2*float64(num.Sum(s.shape)*terms)+cp.ContractionEntries[T](s.shape, terms, threads),
+		weighted.PairEntries(s.shape, s.rank))
 }
 
 // finishing is the scratch memory of the last run on the tensor, and of the verdict.

@@ -19,13 +19,15 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// openGaps goes on from the uncompressed input of a tensor with missing entries. Only if it imputes may there be a core.
-func openGaps[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[T], in *pipeline.Input, imputes bool) (*pipeline.Input, error) {
+// openGaps goes on from the uncompressed input of a tensor with missing entries.
+func openGaps[T num.Scalar](p *plan.Plan, models cp.Family[T], x *tensor.Dense[T], in *pipeline.Input) (*pipeline.Input, error) {
 	if kept := slicesToKeep(models, x); !keepsAll(kept, x.Shape()) {
 		return openWithoutEmptySlices(p, x, kept, func(smaller *tensor.Dense[T]) (*pipeline.Input, error) { return openDense(p, models, smaller) })
 	}
-	if !imputes {
-		return in, nil
+	if l, ok := in.Learner.(*learner); ok && p.CoreShape == nil {
+		if _, mask := l.x.(*weighted.Gaps[float64]).SharedAlong(); mask != nil {
+			return in, l.chooseGappedCore(in)
+		}
 	}
 	return in, chooseImputedCore(p, models, x, nil, in)
 }

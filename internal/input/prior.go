@@ -29,6 +29,9 @@ type learner struct {
 	// open makes the entries, when they are first needed.
 	open    func() (*posterior.Entries, error)
 	entries *posterior.Entries
+	core    *learner // of a core with gaps, or nil
+	// leavesNoise reports that the spectrum has shown only noise beyond the rank.
+	leavesNoise bool
 }
 
 // addLearner gives the input of a tensor with gaps a learner, if the plan has use for one. Then T is real.
@@ -48,19 +51,13 @@ func entriesOf[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], weights []float64
 func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *pipeline.Learnt, err error) {
 	ws := l.plan.Workspace
 	if l.entries == nil {
+		l.release()
 		if l.entries, err = l.open(); err != nil {
 			return nil, err
 		}
 	}
-	settings := posterior.Settings{
-		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()), Near: near,
-		ForTerms: true, SampleMode: l.plan.SampleMode,
-		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
-	}
-	for k := range l.entries.Shape() {
-		_, nonNeg := l.models.Constraints.Of(k).(constraint.NonNeg[float64])
-		settings.NonNeg = append(settings.NonNeg, nonNeg)
-	}
+	settings := l.settings(s)
+	settings.Near = near
 	if !near {
 		settings.SlightShare = l.plan.SlightPrior()
 	}
@@ -74,7 +71,32 @@ func (l *learner) Learn(start family.Model, near bool, s *family.Settings) (_ *p
 		}
 		ws = work.New(1) // the error of the model so far takes one more pass
 	}
-	return l.describe(ws, fit), err
+	_, squares := l.entries.Total()
+	return l.describe(fit, fit.Summarise(ws, l.entries), l.entries.Scale, squares), err
+}
+
+// release lets go of the entries, and of the core's.
+func (l *learner) release() {
+	if l.entries = nil; l.core != nil {
+		l.core.entries = nil
+	}
+}
+
+func (l *learner) settings(s *family.Settings) posterior.Settings {
+	settings := posterior.Settings{
+		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()),
+		ForTerms: true, SampleMode: l.plan.SampleMode,
+		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
+	}
+	for k := range l.x.Describe().Shape {
+		settings.NonNeg = append(settings.NonNeg, l.isNonNeg(k))
+	}
+	return settings
+}
+
+func (l *learner) isNonNeg(mode int) bool {
+	_, nonNeg := l.models.Constraints.Of(mode).(constraint.NonNeg[float64])
+	return nonNeg
 }
 
 // balanced returns a model's factors in the units of the entries, with each weight shared evenly. It leaves out
@@ -99,18 +121,17 @@ func (l *learner) balanced(given *tensor.CP[float64]) (factors []tensor.Matrix[f
 	return factors
 }
 
-// describe gives a posterior's means the form of a canonical model.
-func (l *learner) describe(ws *work.Space, fit *posterior.Posterior) *pipeline.Learnt {
+// describe gives a posterior's means the form of a canonical model. scale is the unit of its entries, and squares their sum of squares in that.
+func (l *learner) describe(fit *posterior.Posterior, summary posterior.Summary, scale, squares float64) *pipeline.Learnt {
 	m := l.models.Canonical(&tensor.CP[float64]{Weights: slices.Repeat([]float64{1}, fit.Rank()), Factors: fit.Factors(nil)}).(*tensor.CP[float64])
-	summary, order := fit.Summarise(ws, l.entries), len(m.Factors)
-	_, squares := l.entries.Total()
-	relative := slices.Clone(m.Weights)
+	order, relative := len(m.Factors), slices.Clone(m.Weights)
 	kernels.Scale(relative, 1/math.Sqrt(squares))
-	kernels.Scale(m.Weights, l.entries.Scale)
+	kernels.Scale(m.Weights, scale)
 	out := &pipeline.Learnt{
 		Result:     family.Result{Model: m, RelError: summary.RelError, Iterations: fit.Sweeps, Stop: optim.MaxIterations, Method: plan.Variational},
 		Lambda:     max(summary.Shrinkage, 0) * float64(order) / max(constraint.FactorSquares(relative, order), num.Eps),
-		PriorShare: summary.PriorShare, MostInRow: summary.MostInRow, Leftover: summary.Leftover, Misplaced: summary.Misplaced, White: summary.White, Prior: fit,
+		PriorShare: summary.PriorShare, MostInRow: summary.MostInRow, Leftover: summary.Leftover, Prior: fit,
+		Misplaced: summary.Misplaced || l.leavesNoise, White: summary.White || l.leavesNoise,
 	}
 	if fit.Converged {
 		out.Stop = optim.Converged
@@ -128,21 +149,17 @@ func (l *learner) Problem(m family.Model) family.Problem {
 	return models.On(l.x)
 }
 
-// conditionPasses bounds the search for the condition number on the observed entries, unless they are less than conditionWork.
-// It can take many times as long as a fit under a prior, whose errors do not rest on it.
-const conditionPasses, conditionWork = 12, 2e7
-
 func (l *learner) Complete(run *family.Result, condition bool) {
 	ws, m, rank := l.plan.Workspace, run.Model.(*tensor.CP[float64]), l.models.Rank
-	l.entries = nil // the verdict can use their room
+	l.release() // the verdict can use their room
 	if condition {
-		frame, passes := work.Scope(ws), 0
-		if run.Method == plan.Variational {
-			passes = max(conditionPasses, int(conditionWork/work.Pass(num.Entries(m.Shape()), 2*len(m.Factors)*m.Rank())))
+		frame, observed := work.Scope(ws), segre.WeightedCondition[float64]
+		if run.Method == plan.Variational { // its errors do not rest on this, which could take many times as long as the fit
+			observed = segre.BriefCondition
 		}
 		p := segre.FromModel(ws, m, l.x.Describe().CallerNorm())
 		run.Condition = segre.Condition(p, nil)
-		run.ObservedCondition = segre.WeightedConditionWithin(p, l.x.Metric(), run.Condition, passes)
+		run.ObservedCondition = observed(p, l.x.Metric(), run.Condition)
 		frame.End()
 	}
 	whole := &tensor.CP[float64]{Weights: append(slices.Clip(m.Weights), make([]float64, rank-m.Rank())...)}
@@ -155,6 +172,7 @@ func (l *learner) Complete(run *family.Result, condition bool) {
 }
 
 // learning returns the need of a fit of so many observed entries, with that of its learner if it has one.
+// A core with gaps needs no more: it is made before the learner's copies, and is smaller than the mask that it spares them.
 func (n Need) learning(p *plan.Plan, shape []int, observed float64, rank int) Need {
 	if !p.LearnsPrior {
 		return n

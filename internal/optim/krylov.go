@@ -1,7 +1,6 @@
 package optim
 
 import (
-	"cmp"
 	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
@@ -46,8 +45,10 @@ func ConjugateGradients(ws *work.Space, a Operator, x, g []float64, tol float64,
 }
 
 const (
-	eigenTol   = 1e-8 // the relative change in an eigenvalue at which it has converged
-	eigenSteps = 1000
+	// The relative changes in an eigenvalue at which it has converged: finely, and roughly.
+	eigenTol, roughEigenTol = 1e-8, 1e-2
+	// EigenSteps is the most steps that [SmallestEigenvalue] makes.
+	EigenSteps = 1000
 )
 
 // SmallestEigenvalue runs the locally optimal preconditioned conjugate
@@ -55,11 +56,12 @@ const (
 // converges as Lanczos on the inverse does, but any approximate one will do.
 // It returns zero once the eigenvalue is known to be below floor.
 func SmallestEigenvalue(ws *work.Space, a Operator, x []float64, floor float64) float64 {
-	return SmallestEigenvalueWithin(ws, a, x, floor, 0)
+	return SmallestEigenvalueWithin(ws, a, x, floor, EigenSteps, EigenSteps)
 }
 
-// SmallestEigenvalueWithin is [SmallestEigenvalue] after at most so many steps, and so an upper bound. Zero is the default.
-func SmallestEigenvalueWithin(ws *work.Space, a Operator, x []float64, floor float64, steps int) float64 {
+// SmallestEigenvalueWithin is [SmallestEigenvalue] within the most steps, and so an upper bound. After the fine
+// steps, it goes on only while the value still falls fast: the last digits in a cluster take hundreds more.
+func SmallestEigenvalueWithin(ws *work.Space, a Operator, x []float64, floor float64, fine, most int) float64 {
 	defer work.Scope(ws).End()
 	n := len(x)
 	// Each vector is held with its image under A behind it.
@@ -72,7 +74,7 @@ func SmallestEigenvalueWithin(ws *work.Space, a Operator, x []float64, floor flo
 	kernels.Scale(iterate, 1/kernels.Norm(iterate[:n]))
 	a.Apply(iterate[n:], iterate[:n])
 	value := kernels.Dot(iterate[:n], iterate[n:])
-	for step, stalled := 0, 0; step < cmp.Or(steps, eigenSteps) && stalled < 2 && value > floor && work.Err(ws) == nil; step++ {
+	for step, stalled := 0, 0; step < most && stalled < 2 && value > floor && work.Err(ws) == nil; step++ {
 		kernels.Combine(x, 1, iterate[n:], -value, iterate[:n])
 		a.Precondition(search[:n], x)
 		size := 2
@@ -98,7 +100,7 @@ func SmallestEigenvalueWithin(ws *work.Space, a Operator, x []float64, floor flo
 		before := value
 		value = kernels.Dot(iterate[:n], iterate[n:]) / kernels.SumSquares(iterate[:n])
 		stalled++
-		if before-value > eigenTol*value+floor/1e3 {
+		if fall := before - value - floor/1e3; fall > roughEigenTol*value || step < fine && fall > eigenTol*value {
 			stalled = 0
 		}
 	}

@@ -59,6 +59,9 @@ type Core struct {
 	Coordinates family.Coordinates // from the working tensor, or nil if they are the same
 	// Wide reports that it holds what terms gain by cancelling, so that it shows whether they need a ridge.
 	Wide bool
+	// Input is nil unless the core has gaps, and a Learner of its own. Lift then takes a fit of that to the working tensor.
+	Input *Input
+	Lift  func(*Learnt, *family.Settings) (*Learnt, error)
 }
 
 // Shared is what a team needs to deal starts to its processes.

@@ -49,28 +49,21 @@ type Learnt struct {
 // Sweeps are slow where terms are alike and the noise is slight, and least squares is then nearly right. So it
 // may supply a better start. Its own fit is the result only if a prior would change nothing.
 func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
-	start, last = project(in.Coordinates, start), in.coreStage(p)
-	near := in.Full != nil && start == nil
-	if near {
-		if best, last, err = searchCore(ctx, p, in, nil); err == nil {
+	switch start = project(in.Coordinates, start); {
+	case in.Full == nil:
+		last = in.coreStage(p)
+		best, err = last.learnHere(ctx, start)
+	case start != nil:
+		if last, err = in.fullStage(p); err == nil {
+			best, err = last.learnHere(ctx, start)
+		}
+	default:
+		if best, last, err = learnCore(ctx, p, in); err == nil {
 			best, err = last.learnAfterCore(ctx, best)
 		}
-		if best.learnt == nil {
-			return best, last, err
-		}
-	} else {
-		if in.Full != nil {
-			if last, err = in.fullStage(p); err != nil {
-				return best, last, err
-			}
-		}
-		best, err = last.learnFromStarts(ctx, start)
-	}
-	if err == nil {
-		best, err = last.challenge(ctx, best, !near && start == nil)
 	}
 	if best.Result != nil {
-		in.Learner.Complete(best.Result, err == nil && !p.NoCondition)
+		in.Learner.Complete(best.Result, err == nil && !p.NoCondition && !(best.Condition > 0))
 		if err == nil {
 			err = work.Err(p.Workspace)
 		}
@@ -78,15 +71,56 @@ func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (be
 	return best, last, err
 }
 
-// learnAfterCore goes on from the best fit of the core. If that has a minimum, refining it is faster than sweeps, and shows whether a prior matters.
+// learnHere learns from starts on this stage's tensor, of which the first may be given.
+func (on *stage) learnHere(ctx context.Context, given family.Model) (fitted, error) {
+	best, err := on.learnFromStarts(ctx, given)
+	if err != nil {
+		return best, err
+	}
+	return on.challenge(ctx, best, given == nil)
+}
+
+// learnCore is [searchCore], but for a core with gaps, which is fitted under a prior too.
+func learnCore(ctx context.Context, p *plan.Plan, in *Input) (best fitted, last *stage, err error) {
+	if in.Core.Input == nil {
+		return searchCore(ctx, p, in, nil)
+	}
+	best, err = in.Core.Input.coreStage(p).learnHere(ctx, nil)
+	if err != nil {
+		best.learnt = nil
+	}
+	return leaveCore(p, in, best, err)
+}
+
+// learnAfterCore goes on from the best fit of the core. A learnt one needs only a few sweeps. One of least squares
+// that has a minimum is refined faster than by sweeps, and shows whether a prior matters.
 func (on *stage) learnAfterCore(ctx context.Context, best fitted) (_ fitted, err error) {
-	if on.IsSettled(best.Result) && !on.Facts.Structured && on.in.PredictEmpty == nil {
-		best, err = on.resume(ctx, best, func(s *family.Settings) { s.Condition = true; on.LimitSteps(s, 0) })
+	if best.learnt != nil {
+		if best, err = on.lift(best); err != nil || best.Stop == optim.Converged {
+			return best, err
+		}
+		best.learnt = nil
+	} else if on.IsSettled(best.Result) && !on.Facts.Structured && on.in.PredictEmpty == nil {
+		own := *on
+		own.problem = on.in.Learner.Problem(best.Model)
+		best, err = own.resume(ctx, best, func(s *family.Settings) { s.Condition = true; on.LimitSteps(s, 0) })
 		if err != nil || on.NeedsNoPrior(best.Result, plan.MostDetermined(best.Result, slices.Min(on.in.Family.Weights(best.Model)), on.Facts)) {
 			return best, err
 		}
 	}
-	return on.learnFrom(best, best)
+	if best, err = on.learnFrom(best, best); err != nil {
+		return best, err
+	}
+	return on.challenge(ctx, best, false)
+}
+
+// lift takes a learnt fit of the core to the working tensor. If that fails, the model stays as it was, without its prior.
+func (on *stage) lift(best fitted) (_ fitted, err error) {
+	s := on.settings(best.winner, &best.History)
+	if best.learnt, err = on.in.Core.Lift(best.learnt, &s); err == nil {
+		best.Result, best.Steps = &best.learnt.Result, best.Steps+best.learnt.Iterations
+	}
+	return best, err
 }
 
 // learnFromStarts returns the fit with the most evidence, among those from the plan's starts. The first may be given.

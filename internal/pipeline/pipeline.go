@@ -146,13 +146,22 @@ func searchCore(ctx context.Context, p *plan.Plan, in *Input, start family.Model
 	if err == nil && best.Ridge.Held && in.Core.Wide && in.Learner == nil {
 		best, err = last.bound(ctx, best)
 	}
-	if best.Result != nil && in.Full != nil {
+	if in.Full == nil {
+		return best, last, err
+	}
+	return leaveCore(p, in, best, err)
+}
+
+// leaveCore turns a fit of the core, which ended with err, into one of the working tensor. It returns the last stage that was reached.
+func leaveCore(p *plan.Plan, in *Input, best fitted, err error) (fitted, *stage, error) {
+	if best.Result != nil {
 		best.Model = expand(in.Core.Coordinates, best.Model)
 		best.RelError = in.Energy.inner(in.coreEnergy().Outer(best.RelError))
-		if err == nil {
-			last, err = in.fullStage(p)
-		}
 	}
+	if best.Result == nil || err != nil {
+		return best, in.coreStage(p), err
+	}
+	last, err := in.fullStage(p)
 	return best, last, err
 }
 

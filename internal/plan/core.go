@@ -60,6 +60,23 @@ func (p *Plan) ImputesAgain(rounds int, change, relError float64) bool {
 	return float64(rounds) < imputedCore.at.mostRounds && change > imputedCore.at.change*relError
 }
 
+// GappedCore returns the length to compress a mode to, if the gaps are whole fibres along it, or 0 for no compression.
+func (p *Plan) GappedCore(length, rank int) int {
+	if width := p.WithSlack([]int{length}, rank)[0]; p.Compresses(float64(width), float64(length)) && !p.Survey {
+		return width
+	}
+	return 0
+}
+
+// KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks.
+func (p *Plan) KeepsGappedCore(width, length int) bool {
+	if narrowIfLittleSaved.at.leastSaving*float64(width) > float64(length) {
+		p.follow(onCore, "none", savesLittle)
+		return false
+	}
+	return true
+}
+
 // CompressesSet reports whether a set of a coupled fit may have a core.
 func (p *Plan) CompressesSet(size family.Size, missing int) bool {
 	if p.CoreShape == nil && p.uses(smallSetUncompressed.Rule) && size.Entries < smallSetUncompressed.at.fewestEntries {

@@ -22,8 +22,9 @@ type Decision struct{ Topic, Choice, Rule, Reason string }
 type Decisions [topics]Decision
 
 const (
-	asked   = "the options ask for it"
-	asGiven = "it was given so"
+	asked       = "the options ask for it"
+	asGiven     = "it was given so"
+	savesLittle = "compressing it would save little, or does not suit it"
 )
 
 // decide records a choice that a rule made.
@@ -50,7 +51,7 @@ func (p *Plan) Opened(kind Kind, compressed bool) {
 	case compressed:
 		p.decide(onCore, "narrow", compressFirst.Rule)
 	default:
-		p.follow(onCore, "none", "compressing it would save little, or does not suit it")
+		p.follow(onCore, "none", savesLittle)
 	}
 }
 

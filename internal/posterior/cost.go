@@ -52,7 +52,7 @@ func Memory(shape []int, observed, rank, threads int) int64 {
 	width := float64(momentColumns(rank) + rank + 8)
 	words := width * (6*float64(num.Sum(shape)) + float64((2+threads)*slices.Max(shape)+4*batch*threads))
 	words += 16 * min(3*hiddenShare*count+1e4, count) // the folds and their predictions
-	if isListed(shape, observed) {
+	if IsListed(shape, observed) {
 		words += count * (10 + 3*order + 2*float64(rank))
 	} else {
 		entries := num.Entries(shape)

@@ -41,8 +41,8 @@ const listCost = 7
 // ListedShare is the share of observed entries below which they are held as a list.
 const ListedShare = 1.0 / listCost
 
-// isListed reports whether so many observed entries are less work as a list.
-func isListed(shape []int, count int) bool {
+// IsListed reports whether so many observed entries are less work as a list.
+func IsListed(shape []int, count int) bool {
 	return float64(count)*listCost < num.Entries(shape) && count <= math.MaxInt32
 }
 
@@ -61,7 +61,7 @@ func FromDense(ws *work.Space, shape []int, values, weights []float64) (*Entries
 	if count == 0 {
 		return nil, errNothing
 	}
-	if !isListed(shape, count) {
+	if !IsListed(shape, count) {
 		own := make([]float64, len(values))
 		for i, w := range seen {
 			if w > 0 {
@@ -100,7 +100,7 @@ func FromList(ws *work.Space, shape []int, indices [][]int32, values []float64) 
 	} else if i := screen.FirstNotFinite(values); i >= 0 {
 		return nil, fmt.Errorf("%w: the values at index %v add up to %v", tensor.ErrNotFinite, entries.Index(i), values[i])
 	}
-	if isListed(shape, len(values)) {
+	if IsListed(shape, len(values)) {
 		return newEntries(ws, shape, newList(ws, entries, shape), values, filled(nil, len(values), 1))
 	}
 	places := make([]int, len(values))
@@ -211,13 +211,17 @@ func (x *Entries) Total() (count, squares float64) { return x.count, x.squares }
 
 // Sweep implements [Data].
 func (x *Entries) Sweep(ws *work.Space, factors, moments []matrix, exact bool, update func(mode int, grams, right matrix)) {
-	defer work.Scope(ws).End()
-	solve := func(mode int, grams matrix) {
+	x.sweepGrams(ws, moments, exact, func(mode int, grams matrix) {
 		defer work.Scope(ws).End()
 		right := work.Matrix[float64](ws, x.shape[mode], factors[mode].Cols)
 		x.mttkrp(ws, right, x.weighted, factors, mode)
 		update(mode, grams, right)
-	}
+	})
+}
+
+// sweepGrams is the weights' part of a sweep. A mode along which they do not change may have any length.
+func (x *Entries) sweepGrams(ws *work.Space, moments []matrix, exact bool, solve func(mode int, grams matrix)) {
+	defer work.Scope(ws).End()
 	if x.mask == nil {
 		for mode, m := range moments {
 			frame, grams := work.Scope(ws), work.Matrix[float64](ws, m.Rows, m.Cols)
@@ -236,7 +240,7 @@ func (x *Entries) Sweep(ws *work.Space, factors, moments []matrix, exact bool, u
 		}
 	}
 	for place, mode := range x.maskOrder {
-		if summed[place] = moments[mode]; x.maskShape[mode] < x.shape[mode] {
+		if summed[place] = moments[mode]; x.maskShape[mode] < moments[mode].Rows {
 			summed[place] = work.Matrix[float64](ws, 1, moments[mode].Cols)
 		}
 		sum(place)

@@ -19,8 +19,8 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// Data is observed entries with weights. The entries' mean square and the weights' mean are about one.
-type Data interface {
+// Sweeper is what sweeps need of [Data].
+type Sweeper interface {
 	Shape() []int
 	// Total returns the number of observed entries, and the weighted sum of their squares.
 	Total() (count, squares float64)
@@ -32,6 +32,11 @@ type Data interface {
 	// of the gradient over other samples of the entries, as a multiple of what independent, even noise would give.
 	// freedom is the effective number of parameters that were fitted in each mode.
 	Misfit(ws *work.Space, factors []matrix, freedom []float64) (squares, designEffect float64)
+}
+
+// Data is observed entries with weights. The entries' mean square and the weights' mean are about one.
+type Data interface {
+	Sweeper
 	// Remainder returns a term, as a vector for each mode, that fits a model's residual well, and by how much it lowers the sum of squares.
 	Remainder(ws *work.Space, factors []matrix, seed uint64) (term [][]float64, gain float64)
 	// SweepCost counts a sweep's work, in multiply-adds of a dense kernel in double precision.
@@ -208,6 +213,15 @@ func Patience(tol, times float64) float64 {
 
 func (s *Settings) limit() int { return cmp.Or(s.MaxSweeps, defaultSweeps) }
 
+func (s *Settings) patience() float64 { return cmp.Or(s.Patience, defaultPatience) }
+
+// report tells of a sweep that was finished, and of the share of the sum of squares that it is expected to leave.
+func (s *Settings) report(ws *work.Space, sweep int, share float64) {
+	if s.Progress != nil && work.Err(ws) == nil {
+		s.Progress(sweep, math.Sqrt(share))
+	}
+}
+
 func (s *Settings) isNonNeg(mode int) bool { return s.NonNeg != nil && s.NonNeg[mode] }
 
 // startAtRandom draws factors whose model is somewhat smaller than the data, under a prior of the data's size.
@@ -244,20 +258,13 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 			break
 		}
 		p.Sweeps++
-		if s.Progress != nil {
-			s.Progress(p.Sweeps, math.Sqrt(expected/max(squares, leastNoise)))
-		}
+		s.report(ws, p.Sweeps, expected/max(squares, leastNoise))
 		if sweep < warmUp || (sweep-warmUp)%ramp > 0 {
 			continue
 		}
-		misfit := p.review(ws, x)
-		if s.untempered {
-			p.DesignEffect = 1
-		} else if s.ForTerms {
-			p.DesignEffect = 1 + (p.DesignEffect-1)*min(num.Abs2((1-count/num.Entries(x.Shape()))/manyGaps), 1)
-		}
+		misfit := p.review(ws, x, s)
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
-		patience, slight := cmp.Or(s.Patience, defaultPatience), p.priorShare() < s.SlightShare
+		patience, slight := s.patience(), p.priorShare() < s.SlightShare
 		settled := sweep+ramp >= least && (gain < patience || slight) || slight && math.Abs(gain) < patience
 		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
@@ -267,7 +274,7 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 }
 
 // sweep updates every mode, and returns the expected sum of squared residuals.
-func (p *Posterior) sweep(ws *work.Space, x Data, s Settings, relaxation float64, learn bool) (expected float64) {
+func (p *Posterior) sweep(ws *work.Space, x Sweeper, s Settings, relaxation float64, learn bool) (expected float64) {
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
 	exact, rounding := p.needsDouble(), singleRounding
@@ -339,7 +346,7 @@ func (p *Posterior) meanSquare(term int) float64 {
 }
 
 // review drops dead terms, learns the design effect, and returns the means' sum of squared residuals.
-func (p *Posterior) review(ws *work.Space, x Data) float64 {
+func (p *Posterior) review(ws *work.Space, x Sweeper, s Settings) float64 {
 	defer work.Scope(ws).End()
 	count, _ := x.Total()
 	var alive []int
@@ -360,7 +367,19 @@ func (p *Posterior) review(ws *work.Space, x Data) float64 {
 	}
 	squares, effect := x.Misfit(ws, p.Factors(ws), freedom)
 	if work.Err(ws) == nil && num.Finite(effect) {
-		p.DesignEffect = max(effect, 1)
+		p.DesignEffect = s.tempering(x, effect)
 	}
 	return squares
+}
+
+// tempering is the part of a design effect that counts.
+func (s *Settings) tempering(x Sweeper, effect float64) float64 {
+	count, _ := x.Total()
+	switch {
+	case s.untempered || effect < 1:
+		return 1
+	case s.ForTerms:
+		return 1 + (effect-1)*min(num.Abs2((1-count/num.Entries(x.Shape()))/manyGaps), 1)
+	}
+	return effect
 }

@@ -28,11 +28,16 @@ type Summary struct {
 // Summarise returns the summary of a fit of the entries.
 func (p *Posterior) Summarise(ws *work.Space, x *Entries) Summary {
 	defer work.Scope(ws).End()
-	const evenEffect = 1.5
 	residuals, squares := x.residuals(ws, p.Factors(ws))
 	total := max(x.squares, leastNoise)
+	return p.summary(ws, squares/total, (kernels.Dot(residuals, x.values)-squares)/total)
+}
+
+// summary is that of means which leave a share of the sum of squares.
+func (p *Posterior) summary(ws *work.Space, share, shrinkage float64) Summary {
+	const evenEffect = 1.5
 	return Summary{
-		RelError: math.Sqrt(squares / total), Shrinkage: (kernels.Dot(residuals, x.values) - squares) / total,
+		RelError: math.Sqrt(share), Shrinkage: shrinkage,
 		PriorShare: p.priorShare(), MostInRow: p.mostInRow(ws), Leftover: p.leftover, Misplaced: p.misplaced,
 		White: p.leftover <= 0 && p.DesignEffect < evenEffect,
 	}

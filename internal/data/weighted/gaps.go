@@ -24,8 +24,9 @@ type Gaps[T num.Scalar] struct {
 	// listed holds the index of each missing entry, mode after mode, if there
 	// are so few that visiting them beats a pass over the tensor.
 	listed []int32
-	// shared reports that all slices of the first mode have the same gaps.
-	shared bool
+	// mask is nil unless all slices of the mode along have the same gaps. It is then one such slice, of ones and zeros.
+	mask  []T
+	along int
 }
 
 // mostListed is the share of missing entries up to which they are listed.
@@ -61,7 +62,7 @@ func New[T num.Scalar](entries screen.Data[T], shape []int) data.Tensor[T] {
 		return dense.New(nil, entries, shape)
 	}
 	g := &Gaps[T]{Tensor: *dense.New(nil, entries, shape), observed: 1 - float64(missing)/float64(len(x))}
-	g.shared = missing%shape[0] == 0 && sharesGaps(x, len(x)/shape[0], missing/shape[0])
+	g.findMask()
 	if 1-g.observed > mostListed || len(x) > math.MaxInt32 {
 		return g
 	}

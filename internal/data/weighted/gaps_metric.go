@@ -30,7 +30,7 @@ func (g *Gaps[T]) Mean() float64 { return g.observed }
 
 // Apply implements [data.Metric].
 func (g *Gaps[T]) Apply(ws *work.Space, dst, v, factors data.Stack[T], plain data.Plain[T]) {
-	if g.shared && 4*v.Modes[0].Cols <= g.Shape[0] {
+	if g.maskPays(v.Modes[0].Cols) {
 		g.applyShared(ws, dst, v, factors)
 		return
 	}
@@ -51,6 +51,9 @@ func (g *Gaps[T]) Remainder(ws *work.Space, _ data.Tensor[T], weights []float64,
 
 // RowGrams implements [data.Metric].
 func (g *Gaps[T]) RowGrams(ws *work.Space, p data.Stack[T], mode int) blas.Matrix[T] {
+	if g.mask != nil {
+		return data.PackedGrams(ws, g.Shape, p, mode, func(sums blas.Matrix[T], products []blas.Matrix[T]) { g.contractMask(ws, sums, products, mode) })
+	}
 	grams := data.PackedGrams(ws, g.Shape, p, mode, func(sums blas.Matrix[T], products []blas.Matrix[T]) {
 		kernels.MaskedMTTKRP(ws, sums, g.Values, maskScale, products, mode)
 	})

@@ -61,6 +61,7 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 	small, _ := planted(2, 40, 40, 30)
 	long, longModel := planted(2, 20000, 4, 3)
 	last, _ := planted(2, 3, 4, 20000)
+	manyTerms, _ := planted(20, 80, 100, 100)
 	large, largeModel := planted(3, 130, 130, 125)
 	gaps, weights, ranks := withEvery(x, 17, math.NaN()), unevenWeights(x.Shape()), []int{4, 4, 4}
 	rates := positiveModel(3, 50, 50, 40)
@@ -88,6 +89,9 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"gaps, by least squares", decomposing(gaps, 3, fit{MaxIter: 3, Starts: 2, NoRidge: true})},
 		{"gaps, to the end", decomposing(withEvery(small, 3, math.NaN()), 4, fit{})},
 		{"gaps, long first mode", decomposing(withEvery(long, 7, math.NaN()), 4, once)},
+		{"shared gaps", decomposing(noFibres, 3, fit{MaxIter: 1})}, // which leaves the whole tensor to be learnt from
+		{"shared gaps, on a wide core", decomposing(withEvery(manyTerms, 8, math.NaN()), 3, fit{MaxIter: 1})},
+		{"shared gaps, by least squares", decomposing(noFibres, 12, fit{MaxIter: 3, Starts: 1, NoRidge: true})},
 		{"gaps and weights", decomposing(gaps, 3, fit{MaxIter: 3, Weights: weights})},
 		{"sparse, under a prior", decomposing(events, 8, fit{MaxIter: 8, Starts: 2, Absent: cpd.AbsentMissing})},
 		{"weights", decomposing(x, 3, fit{MaxIter: 3, Starts: 2, Weights: weights})},

@@ -32,7 +32,7 @@ func Condition[T num.Scalar](p *Point[T], factored Solver[T]) float64 {
 		p, _ = p.reduced()
 		factored = nil
 	}
-	return condition(p, factored, data.Unweighted[T]{}, 0)
+	return condition(p, factored, data.Unweighted[T]{}, optim.EigenSteps, optim.EigenSteps)
 }
 
 // reducingPays reports whether factoring anew costs less than the iteration spends on the rows beyond the rank.
@@ -48,20 +48,34 @@ func reducingPays(shape []int, rank int) bool {
 // WeightedCondition is the condition number under a metric, scaled so that
 // weights or gaps which fall evenly leave it as it is. It is never below the
 // plain one, which the caller passes. For scattered weights it would tell only of the thinnest row, and is not found.
+// Each step is a pass over the tensor, so for a large one it is a lower bound, within a few percent.
 func WeightedCondition[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64) float64 {
-	return WeightedConditionWithin(p, metric, plain, 0)
+	const fineWork = 2e9
+	return weightedCondition(p, metric, plain, passesWithin(p, metric, fineWork), optim.EigenSteps)
 }
 
-// WeightedConditionWithin is [WeightedCondition] after at most so many passes over the tensor, and so a lower bound. Zero is the default.
-func WeightedConditionWithin[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64, passes int) float64 {
+// BriefCondition is a lower bound on [WeightedCondition], from few passes over the tensor.
+func BriefCondition[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64) float64 {
+	const briefWork = 4e7
+	passes := passesWithin(p, metric, briefWork)
+	return weightedCondition(p, metric, plain, passes, passes)
+}
+
+// passesWithin is the number of products with the Hessian that some work pays for, and at least enough for an eigenvalue far below the others to show.
+func passesWithin[T num.Scalar](p *Point[T], metric data.Metric[T], allowed float64) int {
+	const least = 12
+	return max(least, int(allowed/p.productWork(metric)))
+}
+
+func weightedCondition[T num.Scalar](p *Point[T], metric data.Metric[T], plain float64, fine, most int) float64 {
 	if metric.Evenness() == data.Even || metric.Evenness() == data.Scattered || math.IsInf(plain, 1) {
 		return plain
 	}
 	defer work.Scope(p.ws).End()
-	return max(plain, math.Sqrt(metric.Mean())*condition(p, nil, metric, passes))
+	return max(plain, math.Sqrt(metric.Mean())*condition(p, nil, metric, fine, most))
 }
 
-func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric[T], steps int) float64 {
+func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric[T], fine, most int) float64 {
 	if !Identifiable(p.Shape, p.Rank) {
 		return math.Inf(1)
 	}
@@ -77,7 +91,7 @@ func condition[T num.Scalar](p *Point[T], factored Solver[T], metric data.Metric
 	start := p.Direction()
 	num.FillNoise(start.Data)
 	p.Project(start)
-	smallest := optim.SmallestEigenvalueWithin(p.ws, work.Keep(p.ws, Operator[T]{Hessian: h, Preconditioner: factored, Tangent: true}), start.Floats(), floor*float64(p.Rank), steps)
+	smallest := optim.SmallestEigenvalueWithin(p.ws, work.Keep(p.ws, Operator[T]{Hessian: h, Preconditioner: factored, Tangent: true}), start.Floats(), floor*float64(p.Rank), fine, most)
 	if smallest == 0 {
 		return math.Inf(1)
 	}

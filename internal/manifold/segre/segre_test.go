@@ -12,6 +12,7 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/dense"
+	"github.com/cpd/cpd/internal/optim"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/lapack"
@@ -125,7 +126,7 @@ func testCondition[T num.Scalar](t *testing.T) {
 		h.MoveTo(p)
 		jacobi := NewJacobi(h)
 		jacobi.Factor(0)
-		ref.Near(t, "condition number without a factorisation", condition[T](p, jacobi, data.Unweighted[T]{}, 0), want, 1e-4*want)
+		ref.Near(t, "condition number without a factorisation", condition[T](p, jacobi, data.Unweighted[T]{}, optim.EigenSteps, optim.EigenSteps), want, 1e-4*want)
 		ref.Near(t, "condition number with a solver at hand", Condition[T](p, jacobi), want, 1e-4*want)
 		if p.Rank > 1 {
 			for k := 1; k < len(p.Shape); k++ {
