@@ -102,7 +102,26 @@ func scale[T tensor.Scalar](r *Record, x *tensor.Dense[T], modes []int) {
 			}
 		}
 		if len(modes) < 2 || change <= roundTol {
-			return
+			break
+		}
+	}
+	for _, k := range modes {
+		scaleEmptySlices(x, k, r.Scales[k])
+	}
+}
+
+// scaleEmptySlices gives the slices that have no entry the geometric mean of the scales that were
+// measured, so that what a model predicts there is restored to the others' units.
+func scaleEmptySlices[T tensor.Scalar](x *tensor.Dense[T], mode int, scales []float64) {
+	sized, logs, count := make([]bool, len(scales)), 0.0, 0.0
+	eachRun(x, mode, func(i, _ int, run []T) {
+		if !sized[i] && largest(run) > 0 {
+			sized[i], logs, count = true, logs+math.Log(scales[i]), count+1
+		}
+	})
+	if slices.Contains(sized, false) {
+		for _, i := range emptySlices(x)[mode] {
+			scales[i] = math.Exp(logs / max(count, 1))
 		}
 	}
 }

@@ -35,7 +35,7 @@ type Record struct {
 	// Means[k] is nil, or a *tensor.Dense of the prepared shape with size 1 in
 	// mode k. It is NaN where nothing was observed.
 	Means []tensor.Any
-	// Scales[k] is nil, or what each prepared slice of mode k was divided by.
+	// Scales[k] is nil, or what each prepared slice of mode k was divided by. One with no entry has the others' geometric mean.
 	Scales [][]float64
 
 	// SecondRaman reports that the second order of the Raman line was masked too, and Interpolate that the bands were then filled.
