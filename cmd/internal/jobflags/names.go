@@ -9,7 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/job"
 )
 
-// names has the command's words for each field that a message may name. A value follows one that ends in = without a space.
+// names has the command's words for each field that a message may name. A number follows one that ends in = without a space.
 var names = map[string]string{
 	"Options.Var": "--var", "Options.Shape": "--shape", "Options.Modes": "--modes", "Options.Value": "--value", "Options.Count": "--count",
 	"Options.Absent": "--absent", "Options.Decimal": "--decimal", "Options.Encoding": "--encoding", "Options.DType": "--dtype",
@@ -30,19 +30,19 @@ var names = map[string]string{
 	"Job.ErrorsOut": "--errors-out", "Job.Store": "--store", "Job.Region": "--region", "Job.OriginalUnits": "--original-units",
 }
 
-var field = regexp.MustCompile(`\b(Options|Steps|Job)\.[A-Z]\w* ?`)
+var field = regexp.MustCompile(`\b(Options|Steps|Job)\.[A-Z]\w*( \d| ?)`)
 
 // Spell puts flags in the place of the fields that a message names.
 func Spell(message string) string {
 	return field.ReplaceAllStringFunc(message, func(text string) string {
-		name := strings.TrimSpace(text)
+		name, digit, _ := strings.Cut(text, " ")
 		switch flag, known := names[name]; {
 		case !known:
 			return text
-		case strings.HasSuffix(flag, "="):
-			return flag
+		case strings.HasSuffix(flag, "=") && digit != "":
+			return flag + digit
 		default:
-			return flag + text[len(name):]
+			return strings.TrimSuffix(flag, "=") + text[len(name):]
 		}
 	})
 }
