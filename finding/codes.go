@@ -54,6 +54,8 @@ const (
 // Imputing.
 const (
 	PoorPredictions Code = "poor-predictions" // hidden entries were predicted no better than by the mean
+	PoorCoverage    Code = "poor-coverage"    // the standard errors cover clearly too few of the hidden entries
+	UnequalScales   Code = "unequal-scales"   // some slices are drowned in the noise of far larger ones
 	RankLimited     Code = "rank-limited"     // a higher rank than the search could try may predict better
 )
 

@@ -30,6 +30,8 @@ type Storage struct {
 	Native bool
 	// Named gives the name of [File.Quantity] to the variable of a .nc, and to the column of entries in a .csv.
 	Named bool
+	// Wide writes a real matrix to a .csv row by row, with its axes as the first column and the header, and not as a long table.
+	Wide bool
 }
 
 // arrayWriters are the formats that hold named arrays, by their extensions.
@@ -74,6 +76,8 @@ func writeFile[T tensor.Scalar](ctx context.Context, path string, value tensor.T
 			return nil, err
 		}
 		write = func(w io.Writer) error { return writeArrays(cancellable{ctx, w}, arrays) }
+	} else if x, ok := f.Value.(*tensor.Dense[float64]); ok && extension == ".csv" && how.Wide && x.Order() == 2 {
+		write = func(w io.Writer) error { return table.WriteWide(cancellable{ctx, w}, x, internalAxes(f.Axes)) }
 	} else if extension == ".csv" {
 		write = func(w io.Writer) error {
 			return table.WriteNamed(cancellable{ctx, w}, value, internalAxes(f.Axes), name)

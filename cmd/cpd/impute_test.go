@@ -187,7 +187,7 @@ func TestImputeRefusesAndLeavesNothing(t *testing.T) {
 		"x.npy --out f.npy --errors-out ./f.npy":      "the same file",
 		"x.npy --out f.npy --rank -1":                 "--rank is -1",
 		"x.npy --out f.npy --scatter 9 --interpolate": "--interpolate cannot be undone",
-		"x.npy --out f.npy --center 0":                "--center cannot be undone at 14 entries",
+		"x.npy --out f.npy --nonneg=5":                "--nonneg has 5",
 		"x.npy --out f.npy --center 0 --memory 50KiB": "filling all",
 		"whole.npy --out f.npy --blank blank.npy":     "--blank cannot be undone",
 		"complex.npy --out f.npy":                     "is complex",

@@ -110,7 +110,7 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *Compress, input *te
 	out := &CompressResult{
 		Shape: input.Value.Shape(), Ranks: res.Tucker.Ranks(), RelError: res.RelError, Estimated: res.Estimated, EntriesRead: res.EntriesRead,
 		Seconds: time.Since(began).Seconds(), Passes: res.Passes, SingularValues: append([][]float64{}, res.SingularValues...),
-		Notes: c.notes(input.Findings, res.Findings, filled), MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
+		Notes: c.notes(input.Findings, nameSlices(res.Findings, input.Axes), filled), MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
 	}
 	if single {
 		out.Precision = StoreSingle

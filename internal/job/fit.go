@@ -139,7 +139,7 @@ func fitTensor[T tensor.Scalar](ctx context.Context, f *Fit, file *tensorio.File
 		if source, ok := file.Value.(tensor.Source[T]); ok {
 			fit, err = fitSource(limited, f, source)
 		} else if err == nil {
-			fit, err = cpd.Decompose(limited, x, f.Rank, &f.Options)
+			fit, err = decomposeInSequence(limited, x, file.Axes, f.Rank, &f.Options)
 		}
 		if fit == nil {
 			return nil, err

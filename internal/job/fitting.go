@@ -77,6 +77,7 @@ func runFit[T tensor.Scalar](ctx context.Context, f *Fitting, file *tensorio.Fil
 			return nil, err
 		}
 	}
+	fit.Findings = nameSlices(fit.Findings, file.Axes)
 	res.Notes, res.Source = f.notes(file.Findings, fit.Findings, lost), sourceOf[T](&f.Common, file, fit.typed, fit.Report)
 	return res, nil
 }

@@ -27,6 +27,8 @@ type Impute struct {
 	Out, ErrorsOut string
 	// Native gives the filled variable of a .nc the type and packing that it had in the input.
 	Native bool
+
+	wide bool // the input is one matrix as text, and a .csv is written so
 }
 
 // ImputeResult is the result of [Impute]. Its errors are those of the prepared data.
@@ -74,7 +76,7 @@ func (j *Impute) Run(ctx context.Context) (*ImputeResult, error) {
 	}
 	return writingTogether(ctx, func(ctx context.Context) (*ImputeResult, error) {
 		lost, err := j.write(ctx, raw, stdErrs)
-		res.Notes = j.notes(gapped.findings, unfilled(raw, res.Filled), lost)
+		res.Notes = j.notes(gapped.findings, skippedDates(raw.Axes), unfilled(raw, res.Filled), lost)
 		return res, err
 	})
 }
@@ -110,6 +112,11 @@ func (j *Impute) predict(ctx context.Context, g *gapped, res *ImputeResult) (std
 	limited, cancel := j.limit(ctx)
 	defer cancel()
 	began := time.Now()
+	if err := g.borrow(ctx, &j.Options); err != nil {
+		return nil, err
+	}
+	sorted := sequenceOf(g.axes)
+	sorted.arrangeInput(g.prepared, &j.Options)
 	m, err := keepPartial(cpd.Impute(limited, g.prepared, j.Rank, &j.Options))
 	if err != nil {
 		return nil, err
@@ -118,9 +125,11 @@ func (j *Impute) predict(ctx context.Context, g *gapped, res *ImputeResult) (std
 	if err != nil {
 		return nil, err
 	}
+	sorted.inverse().arrange(g.prepared, filled, stdErrs)
 	res.Rank, res.Iterations, res.Seconds = m.Model.Rank(), m.Iterations, time.Since(began).Seconds()
 	res.RelError, res.HeldOutError, res.HeldOutRMSE, res.Coverage = Number(m.RelError), Number(m.CVError), Number(m.CVRMSE), Number(m.Coverage)
-	g.findings = append(g.findings, m.Findings...)
+	g.findings = slices.Concat(g.findings, sorted.nameSlices(m.Findings, g.axes), unequalScales(g.prepared, stdErrs, g.axes, j.Steps.Scale))
+	g.widen(stdErrs, filled)
 	if err := g.fill(filled); err != nil || j.ErrorsOut == "" {
 		return nil, err
 	}
@@ -129,14 +138,14 @@ func (j *Impute) predict(ctx context.Context, g *gapped, res *ImputeResult) (std
 
 // write takes the standard errors, or nil.
 func (j *Impute) write(ctx context.Context, filled *tensorio.File, stdErrs *tensor.Dense[float64]) ([]finding.Finding, error) {
-	lost, err := tensorio.WriteFile(ctx, j.Out, filled, tensorio.Storage{Named: true, Native: j.Native})
+	lost, err := tensorio.WriteFile(ctx, j.Out, filled, tensorio.Storage{Named: true, Native: j.Native, Wide: j.wide})
 	lost = append(lost, unusedNative(j.Native, j.Out)...)
 	if err != nil || stdErrs == nil {
 		return lost, err
 	}
 	units, _, _ := strings.Cut(filled.Quantity.Units, " since ") // the error of a time is a duration
 	about := tensorio.Quantity{Name: strings.TrimPrefix(filled.Quantity.Name+"_standard_error", "_"), Units: units}
-	more, err := tensorio.WriteFile(ctx, j.ErrorsOut, &tensorio.File{Value: stdErrs, Axes: filled.Axes, Quantity: about}, tensorio.Storage{Named: true})
+	more, err := tensorio.WriteFile(ctx, j.ErrorsOut, &tensorio.File{Value: stdErrs, Axes: filled.Axes, Quantity: about}, tensorio.Storage{Named: true, Wide: j.wide})
 	return append(lost, more...), err
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
@@ -23,6 +24,13 @@ func (j *Impute) read() (*tensorio.File, error) {
 	file, err := readInputs(j.Inputs, &how)
 	if errors.Is(err, tensor.ErrMemory) {
 		return nil, j.tooLargeToRead(err, how)
+	}
+	if errors.Is(err, tensorio.ErrVariable) && len(j.Inputs) == 1 && how.Modes == nil && how.Var == "" {
+		if wide := readWide(j.Inputs[0], j.Read); wide != nil {
+			file, err, j.wide = wide, nil, true
+		} else if strings.HasSuffix(err.Error(), "give the folder") {
+			err = fmt.Errorf("%w, or give it a header and a first column of distinct labels, and leave its gaps empty", err)
+		}
 	}
 	if err != nil {
 		return nil, err

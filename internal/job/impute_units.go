@@ -18,12 +18,17 @@ type gapped struct {
 	raw      *tensor.Dense[float64]
 	prepared *tensor.Dense[float64] // NaN where an entry is to be predicted
 	record   *prepare.Record        // or nil
+	axes     []tensorio.Axis        // one for each prepared mode
 	findings []finding.Finding
+
+	// By mode, how uncertain the scales and means are that were borrowed: see [borrowScales] and [borrowMeans].
+	scaleDoubts [][]float64
+	meanErrors  []tensor.Any
 }
 
 // prepare takes the job's steps on a real, dense input, which stays as it is. It refuses steps that could not be undone.
 func (j *Impute) prepare(raw *tensorio.File) (g *gapped, err error) {
-	g = &gapped{raw: raw.Value.(*tensor.Dense[float64]), findings: raw.Findings}
+	g = &gapped{raw: raw.Value.(*tensor.Dense[float64]), axes: allAxes(raw), findings: raw.Findings}
 	if shape := g.raw.Shape(); j.heldMemory(shape) > j.Read.MaxMemory {
 		return nil, j.checkMemory(shape, g.raw)
 	}
@@ -38,31 +43,24 @@ func (j *Impute) prepare(raw *tensorio.File) (g *gapped, err error) {
 		return nil, err
 	}
 	g.prepared, g.record, g.findings = file.Value.(*tensor.Dense[float64]), file.Preparation, file.Findings
+	g.axes = allAxes(&file)
 	return g, checkRestorable(g.record)
 }
 
-// checkRestorable refuses a record whose blank or means are missing at an entry.
+// checkRestorable refuses a record whose blank is missing at an entry.
 func checkRestorable(r *prepare.Record) error {
+	blank := *r
+	blank.Means = make([]tensor.Any, len(r.Means))
 	zeros, err := tensor.New[float64](r.PreparedShape()...)
 	if err != nil {
 		return err
 	}
-	uncentered := *r
-	uncentered.Means = make([]tensor.Any, len(r.Means))
-	for _, step := range []struct {
-		record *prepare.Record
-		cause  string
-	}{
-		{&uncentered, "Steps.Blank cannot be undone at %d entries, where the blank is missing; fill the blank's gaps first"},
-		{r, "Steps.Center cannot be undone at %d entries, where nothing was observed to take a mean of; leave it out, or center across another mode"},
-	} {
-		offsets, err := prepare.Restore(step.record, zeros)
-		if err != nil {
-			return err
-		}
-		if n := countGaps(offsets.Data()); n > 0 {
-			return fmt.Errorf("%w: "+step.cause, tensor.ErrOption, n)
-		}
+	offsets, err := prepare.Restore(&blank, zeros)
+	if err != nil {
+		return err
+	}
+	if n := countGaps(offsets.Data()); n > 0 {
+		return fmt.Errorf("%w: Steps.Blank cannot be undone at %d entries, where the blank is missing; fill the blank's gaps first", tensor.ErrOption, n)
 	}
 	return nil
 }
@@ -83,7 +81,7 @@ func (g *gapped) fill(predicted *tensor.Dense[float64]) (err error) {
 	return nil
 }
 
-// rawErrors returns the prepared data's standard errors in the raw data's units and shape, with NaN in dropped slices.
+// rawErrors returns the prepared data's standard errors in the raw data's units and shape, with NaN in dropped slices. It overwrites them.
 func (g *gapped) rawErrors(stdErrs *tensor.Dense[float64]) (*tensor.Dense[float64], error) {
 	if g.record == nil {
 		return stdErrs, nil
@@ -94,8 +92,18 @@ func (g *gapped) rawErrors(stdErrs *tensor.Dense[float64]) (*tensor.Dense[float6
 	if err != nil {
 		return nil, err
 	}
+	scales.Means = g.meanErrors
+	clear(stdErrs.Data())
+	ofMeans, err := prepare.Restore(&scales, stdErrs)
+	if err != nil {
+		return nil, err
+	}
+	from := unscaled.Data()
+	for i, e := range ofMeans.Data() {
+		from[i] = math.Hypot(from[i], e)
+	}
 	all := g.raw.Clone()
-	to, from := all.Data(), unscaled.Data()
+	to := all.Data()
 	num.Fill(to, math.NaN())
 	g.eachEntry(func(inPrepared, inRaw int) { to[inRaw] = from[inPrepared] })
 	return all, nil

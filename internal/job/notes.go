@@ -2,11 +2,16 @@ package job
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/axis"
+	"github.com/cpd/cpd/tensorio"
 )
 
 // Notes are the findings of a result. Each warning is the sentence of the finding at the same place. Neither list is nil.
@@ -59,6 +64,27 @@ func (c *Common) spellRemedy(r finding.Remedy) string {
 		return c.spell(strings.TrimSpace("Job.Rank " + r.Value))
 	}
 	return c.spell(r.String())
+}
+
+// listedSlices matches the library's words for some slices of a mode, by their indices.
+var listedSlices = regexp.MustCompile(`(slices? |the first of which is )(\d+(?:, \d+)*) of mode \d+ \(counting from 0\)`)
+
+// nameSlices puts labels or values in the place of the indices of empty slices, where their mode has them.
+func nameSlices(findings []finding.Finding, axes []tensorio.Axis) []finding.Finding {
+	findings = slices.Clone(findings)
+	for i, f := range findings {
+		parts := listedSlices.FindStringSubmatch(f.Message)
+		if f.Code != finding.EmptySlices || parts == nil || f.Mode < 0 || f.Mode >= len(axes) || axis.Axis(axes[f.Mode]).Len() == 0 {
+			continue
+		}
+		names, list := axis.Axis(axes[f.Mode]).Text(), strings.Split(parts[2], ", ")
+		for j, text := range list {
+			index, _ := strconv.Atoi(text)
+			list[j] = fmt.Sprintf("%.40q", names[index])
+		}
+		findings[i].Message = strings.Replace(f.Message, parts[0], parts[1]+strings.Join(list, ", ")+" of "+title(f.Mode, axes[f.Mode]), 1)
+	}
+	return findings
 }
 
 // found returns a list of one finding.

@@ -1,7 +1,6 @@
 package job
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/cpd/cpd"
@@ -25,7 +24,7 @@ func followCalendar(file *tensorio.File, o *cpd.Options) {
 		case rows != nil:
 		case a.Values == nil && a.Labels != nil:
 			doubt = "labels that are neither numbers nor unmistakable dates"
-		case !slices.IsSorted(a.Values) && !slices.IsSortedFunc(a.Values, func(x, y float64) int { return cmp.Compare(y, x) }):
+		case !isMonotone(a.Values):
 			doubt = "values that neither rise nor fall"
 		}
 		if doubt != "" {

@@ -76,6 +76,9 @@ func chooseRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.Fi
 		return nil, err
 	}
 	choice.Reason = r.spell(choice.Reason)
+	for i := range choice.Fits {
+		choice.Fits[i].Findings = nameSlices(choice.Fits[i].Findings, file.Axes)
+	}
 	chosen := &choice.Fits[choice.Rank-1].Report
 	out := &RankResult{
 		Shape: x.Shape(), Rank: choice.Rank, Reason: choice.Reason, Plausible: choice.Plausible, Outliers: outliersOf(choice.Outliers, file),

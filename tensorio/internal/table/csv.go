@@ -119,6 +119,33 @@ func writeLongRows[T tensor.Scalar](out *csv.Writer, x *tensor.Dense[T], axes []
 	return err
 }
 
+// WriteWide writes a matrix row by row. The axes that have labels or values are its first column and its header, and their names its corner.
+func WriteWide(w io.Writer, x *tensor.Dense[float64], axes []codec.Axis) error {
+	if len(axes) == 0 {
+		axes = make([]codec.Axis, 2)
+	}
+	labelled := func(k int) bool { return axes[k].Labels != nil || axes[k].Values != nil }
+	out, row := csv.NewWriter(w), make([]string, 1+x.Size(1))
+	write := func(label string, cell func(j int) string) error {
+		for j := range x.Size(1) {
+			row[1+j] = cell(j)
+		}
+		if row[0] = escapeFormula(label); labelled(0) {
+			return out.Write(row)
+		}
+		return out.Write(row[1:])
+	}
+	var err error
+	if labelled(1) {
+		err = write(strings.TrimSuffix(axes[0].Name+"/"+axes[1].Name, "/"), func(j int) string { return escapeFormula(axes[1].Label(j)) })
+	}
+	for i := 0; i < x.Size(0) && err == nil; i++ {
+		err = write(axes[0].Label(i), func(j int) string { return formatEntry(x.At(i, j)) })
+	}
+	out.Flush()
+	return cmp.Or(err, out.Error())
+}
+
 // readCSVModel reads what writeModelRows wrote.
 func readCSVModel(s codec.Source, text string) (codec.Contents, error) {
 	all, err := plaintext.ReadRows(s, text, ',')
