@@ -261,16 +261,37 @@ func (p *Posterior) escape(ws *work.Space, x Data, s Settings) {
 // Terms that have not been found yet make the residuals of a fibre alike, and that may be what ended them.
 func (p *Posterior) startUntempered(ws *work.Space, x Data, s Settings) {
 	const largeEffect = 2
-	if p.Rank() == s.Rank || p.DesignEffect < largeEffect || !p.mayEscape(ws, s) {
-		return
+	if p.Rank() < s.Rank && p.DesignEffect >= largeEffect && p.mayEscape(ws, s) {
+		p.tryPlainStart(ws, x, s, warmUpSweeps)
 	}
+}
+
+func (p *Posterior) tryPlainStart(ws *work.Space, x Data, s Settings, warmUp int) {
 	plain := s
 	plain.untempered, plain.Patience = true, 1
 	rival := startAtRandom(x.Shape(), plain)
 	rival.Sweeps = p.Sweeps
-	rival.iterate(ws, x, plain, warmUpSweeps, leastSweeps)
+	rival.iterate(ws, x, plain, warmUp, warmUp+leastSweeps-warmUpSweeps)
 	rival.iterate(ws, x, s, 0, resumedSweeps)
 	p.adopt(ws, x, rival)
+}
+
+// startPatiently follows a fit of very few entries with such a start at each rank from its own on, which warms up for as long
+// as a fit takes. Until all terms have grown, the residual passes for noise, and few entries then support no weak term.
+func (p *Posterior) startPatiently(ws *work.Space, x Data, s Settings) {
+	const perParameter = 4
+	count, _ := x.Total()
+	own, spent := s, 0.0
+	for own.Rank = p.Rank(); own.Rank <= s.Rank && p.mayEscape(ws, s); own.Rank++ {
+		parameters := float64(own.Rank * (num.Sum(x.Shape()) - own.Rank))
+		if count <= parameters || count > perParameter*parameters {
+			continue
+		}
+		if spent += 2 * leastSweeps * x.SweepCost(own.Rank); spent > foldWork {
+			return
+		}
+		p.tryPlainStart(ws, x, own, leastSweeps)
+	}
 }
 
 // wideWork bounds the work of all wide starts.

@@ -131,11 +131,8 @@ func (p *Posterior) moments(ws *work.Space) (factors, moments []matrix) {
 	return factors, moments
 }
 
-// Evidence returns the variational lower bound on the logarithm of the data's density, without tempering,
-// and up to a constant of the weights. It compares fits of the same data.
-func (p *Posterior) Evidence(ws *work.Space, x Data) float64 { return p.bound(ws, x, 1) }
-
-// bound is the evidence bound with the likelihood tempered by a design effect.
+// bound is the variational lower bound on the logarithm of the data's density, up to a constant of the weights,
+// with the likelihood tempered by a design effect. It compares fits of the same data.
 func (p *Posterior) bound(ws *work.Space, x Data, designEffect float64) float64 {
 	defer work.Scope(ws).End()
 	count, squares := x.Total()
@@ -202,6 +199,7 @@ func (p *Posterior) Resume(ws *work.Space, x Data, s Settings) {
 	s.MaxSweeps = p.Sweeps + s.limit()
 	p.iterate(ws, x, s, 0, resumedSweeps)
 	p.escape(ws, x, s)
+	p.startPatiently(ws, x, s)
 	p.prune(ws, x, s)
 }
 

@@ -59,8 +59,8 @@ func TestTooHighARankDoesLittleHarm(t *testing.T) {
 	if got, best := p.miss(x, high), p.miss(x, right); got > 1.3*best || high.Rank() == 12 {
 		t.Errorf("with %d terms left the error is %v, against %v", high.Rank(), got, best)
 	}
-	if best := right.Evidence(ws, x); !(best > low.Evidence(ws, x) && best > high.Evidence(ws, x)-1) {
-		t.Errorf("the evidence is %v, %v and %v", low.Evidence(ws, x), best, high.Evidence(ws, x))
+	if best := right.bound(ws, x, 1); !(best > low.bound(ws, x, 1) && best > high.bound(ws, x, 1)-1) {
+		t.Errorf("the evidence is %v, %v and %v", low.bound(ws, x, 1), best, high.bound(ws, x, 1))
 	}
 }
 
@@ -104,8 +104,8 @@ func TestSweepsAreBoundedAndReported(t *testing.T) {
 	for _, limit := range []int{1, 2, 7} {
 		var numbers []int
 		fit := Fit(ws, x, Settings{Rank: 3, MaxSweeps: limit, Progress: func(sweep int, _ float64) { numbers = append(numbers, sweep-1) }})
-		if fit.Converged || !slices.Equal(numbers, num.Range(limit)) || !num.Finite(fit.Evidence(ws, x)) {
-			t.Errorf("a limit of %d gives sweeps %v, and the evidence %v", limit, numbers, fit.Evidence(ws, x))
+		if fit.Converged || !slices.Equal(numbers, num.Range(limit)) || !num.Finite(fit.bound(ws, x, 1)) {
+			t.Errorf("a limit of %d gives sweeps %v, and the evidence %v", limit, numbers, fit.bound(ws, x, 1))
 		}
 	}
 }

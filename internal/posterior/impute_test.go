@@ -41,6 +41,22 @@ func TestImputeMayEndAtAnyLook(t *testing.T) {
 	}
 }
 
+// Without patient starts, about a third of these lose a term, and miss by ten times the noise or more.
+func TestImputeFindsTheTermsOfATinyMatrix(t *testing.T) {
+	const draws, noise = 20, 0.01
+	ws, missed := work.New(1), 0
+	for seed := range uint64(draws) {
+		p := planted(num.NewRand(seed, 0), []int{12, 8}, 3, noise, boxes(0.15))
+		x := ref.Must(FromDense(ws, p.shape, p.seen, nil))
+		if m := Impute(ws, x, Settings{}, x.MaxRank()); m.RelError > 3*noise {
+			missed++
+		}
+	}
+	if missed > 2 {
+		t.Errorf("%d of %d fits leave more than noise", missed, draws)
+	}
+}
+
 func TestScaleOfTheStandardErrors(t *testing.T) {
 	c := make(check, 20000)
 	for i, v := range ref.Normal[float64](num.NewRand(16, 0), len(c)) {
