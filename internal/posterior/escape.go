@@ -196,12 +196,12 @@ func (p *Posterior) prune(ws *work.Space, x Data, s Settings) {
 }
 
 // mergeTerms drops terms that others can nearly replace, for as long as that raises the bound. Under slight
-// noise, surplus terms share a component with another, and the prior is too weak to end them.
+// noise, surplus terms share a component with another, and the prior is too weak to end them. None is surplus while the residual holds a term.
 func (p *Posterior) mergeTerms(ws *work.Space, x Data, s Settings) {
 	const irreplaceable = 0.01 // a share of the data's sum of squares
 	count, _ := x.Total()
 	s.SlightShare = 0
-	for rank := p.Rank() + 1; p.Rank() < rank && p.Rank() > 1 && p.Noise < slightNoise && p.Converged && work.Err(ws) == nil; {
+	for rank := p.Rank() + 1; p.Rank() < rank && p.Rank() > 1 && p.Noise < slightNoise && p.leftover <= 0 && p.Converged && work.Err(ws) == nil; {
 		rank = p.Rank()
 		term, mode, loss := p.weakest()
 		if loss > irreplaceable*count {
