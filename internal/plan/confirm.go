@@ -125,7 +125,7 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 	if s.hasWeakTerm(best) {
 		worth = weakTerm.at.allowances
 	}
-	for _, evidence := range [...]float64{spread / budget.at.spread, num.Abs2(best.Leftover / strongLeftover)} {
+	for _, evidence := range [...]float64{spread / budget.at.spread, num.Abs2(s.beyondNoise(best.Leftover) / strongLeftover)} {
 		if evidence > worth { // either may be NaN
 			worth = evidence
 		}
@@ -135,6 +135,14 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 		allowance *= listedStarts.at.times
 	}
 	return spent+each < worth*max(allowance, s.Plan.effort()*each)
+}
+
+// beyondNoise is the part of a term's share that white noise does not explain. Where few entries are left over beside the parameters, noise too is mostly one term.
+func (s *Search) beyondNoise(share float64) float64 {
+	if noise := s.Facts.NoiseShare(s.Size); noise > 0 && noise < 1 {
+		return max(share-noise, 0) / (1 - noise)
+	}
+	return share
 }
 
 // Agreeing counts the starts that reached the same error as best.
