@@ -26,7 +26,7 @@ func (s *coupledSet[T]) reduce(p *plan.Plan, rank int, needsNoise bool) error {
 	if s.Norm == 0 {
 		return nil
 	}
-	if !p.CompressesSet(size, s.Missing) {
+	if s.Missing > 0 && !p.Imputes(size, float64(s.Missing)/size.Entries) {
 		reduced = nil
 	}
 	var first *compress.Result[T]

@@ -77,14 +77,6 @@ func (p *Plan) KeepsGappedCore(width, length int) bool {
 	return true
 }
 
-// CompressesSet reports whether a set of a coupled fit may have a core.
-func (p *Plan) CompressesSet(size family.Size, missing int) bool {
-	if p.CoreShape == nil && p.uses(smallSetUncompressed.Rule) && size.Entries < smallSetUncompressed.at.fewestEntries {
-		return false
-	}
-	return missing == 0 || p.Imputes(size, float64(missing)/size.Entries)
-}
-
 // Spectrum is what the compression to a narrow core shows.
 type Spectrum struct {
 	Shape, Core    []int

@@ -64,7 +64,7 @@ func (p *Plan) SlightPrior() float64 {
 // of its residual, beyond chance. Where that is white noise, the steps converge soon, and so are worth it under a stronger prior too.
 func (p *Plan) TriesSteps(priorShare, leftover float64, white bool) bool {
 	slight := p.SlightPrior()
-	return slight > 0 && (priorShare < slight || leftover > strongLeftover/2 || white && priorShare < math.Sqrt(slight))
+	return slight > 0 && (priorShare < slight || leftover > usualLeftover || white && priorShare < math.Sqrt(slight))
 }
 
 // LimitSteps bounds the first run of those steps by the work of so many sweeps, unless that is slight.
@@ -76,7 +76,7 @@ func (s *Stage) LimitSteps(run *family.Settings, sweeps int) {
 // Each parameter that the prior held back takes about one entry's share of the squared error.
 func BeatsOverfitting(before, after, priorShare float64, f *family.Facts) bool {
 	freed := priorShare * f.Size.Parameters() / f.Observed()
-	return after*after < (1-strongLeftover/2-2*freed)*before*before
+	return after*after < (1-usualLeftover-2*freed)*before*before
 }
 
 // SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a term. Too low a rank
@@ -87,7 +87,7 @@ func (s *Stage) SearchesAgain(priorShare, leftover float64, misplaced, unsettled
 	if slight == 0 || s.Plan.Starts > 0 {
 		return false
 	}
-	return misplaced && leftover > strongLeftover/4 || unsettled && leftover > strongLeftover ||
+	return misplaced && leftover > plainLeftover || unsettled && leftover > strongLeftover ||
 		priorShare < slight && s.isSmall() && (leftover > 0 || unsettled)
 }
 

@@ -29,8 +29,6 @@ var (
 		struct{ leastSaving float64 }{2})
 	imputedCore = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
 		struct{ mostGuessed, mostRounds, change float64 }{0.25, 20, 0.1})
-	smallSetUncompressed = tuned("small-set-uncompressed", "a set of a coupled fit that has few entries gets no core",
-		struct{ fewestEntries float64 }{1 << 13})
 )
 
 // The starts.
@@ -52,7 +50,12 @@ var (
 )
 
 // strongLeftover is a share of the squared error that one more term seldom takes of measured data, but often of a poor local minimum.
-const strongLeftover = 0.2
+// usualLeftover is the most that it usually takes, and plainLeftover the least that is worth a search where it shows a term to be missing.
+const (
+	strongLeftover = 0.2
+	usualLeftover  = strongLeftover / 2
+	plainLeftover  = usualLeftover / 2
+)
 
 // When an answer is confirmed.
 var (

@@ -91,7 +91,7 @@ func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (
 		}
 	}
 	haste := min(max(at.mostSteps*s.sweepWork()/budget.at.work, 1), s.thrift()) // a small core is no burden, however large its tensor
-	method = s.pace(run, at.ofLeftover*haste*min(leftover, strongLeftover/2), faster)
+	method = s.pace(run, at.ofLeftover*haste*min(leftover, usualLeftover), faster)
 	run.Grace, run.Persists = s.allowance(), p.MaxIterations > 0 || p.Tol > 0 || !p.uses(lastPace.Rule)
 	if run.Persists {
 		return method
