@@ -42,7 +42,7 @@ var (
 	budget = tuned("budget", "a further start was not likely to gain enough for its work",
 		struct{ work, terms, power, spread float64 }{1.75e9, 10, 1.3, 0.03})
 	thrift = tuned("thrift", "a large tensor spends less on small gains",
-		struct{ fromWork, most float64 }{5e6, 6})
+		struct{ fromWork, most float64 }{5e6, 9})
 	listedStarts = tuned("listed-starts", "a list has no core to make starts cheap, and its local minima differ by more",
 		struct{ times float64 }{16})
 	surveyStarts = tuned("survey-starts", "each of many ranks gets a few starts, so that their agreement says something",
