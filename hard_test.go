@@ -232,8 +232,12 @@ func TestLongModesNeedLittleMemory(t *testing.T) {
 
 func TestIdleThreadsNeedNoMemory(t *testing.T) {
 	x := bench.Random[float64]([]int{5, 201, 61}, 3, 0.02, 1).Tensor
-	o := &cpd.Options{Threads: 384, Workspace: new(cpd.Workspace), MaxMemory: 32 << 20}
-	if used := allocated(func() { ref.Must(cpd.Decompose(t.Context(), x, 3, o)) }); used > ref.Must(cpd.Memory[float64](x.Shape(), 3, o)) {
-		t.Errorf("%d bytes are more than it said", used)
+	roomy := cpd.Options{Threads: 384, MaxMemory: 32 << 20} // so that a spare start may run beside the first
+	least, most := ref.Must(cpd.Memory[float64](x.Shape(), 3, &roomy)), ref.Must(cpd.DecomposeMemory(x, 3, &roomy))
+	for limit, said := range map[int64]int64{least: least, roomy.MaxMemory: min(most, roomy.MaxMemory)} {
+		o := &cpd.Options{Threads: roomy.Threads, Workspace: new(cpd.Workspace), MaxMemory: limit}
+		if used := allocated(func() { ref.Must(cpd.Decompose(t.Context(), x, 3, o)) }); used > said {
+			t.Errorf("%d bytes are more than the %d that it said", used, said)
+		}
 	}
 }

@@ -27,7 +27,8 @@ func (p *Plan) WithSlack(shape []int, rank int) []int {
 
 // Compresses reports whether to make a core of so many entries, for a tensor of so many, where the caller gave no shape.
 func (p *Plan) Compresses(core, tensor float64) bool {
-	return !p.NoCompress && p.uses(compressFirst.Rule) && compressFirst.at.leastSaving*core <= tensor
+	at := compressFirst.at
+	return !p.NoCompress && p.uses(compressFirst.Rule) && at.leastSaving*core+min(core, at.setUp) <= tensor
 }
 
 // FirstCore returns the shape to compress to for CP models, or nil for no compression.
@@ -70,7 +71,7 @@ func (p *Plan) GappedCore(length, rank int) int {
 
 // KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks.
 func (p *Plan) KeepsGappedCore(width, length int) bool {
-	if narrowIfLittleSaved.at.leastSaving*float64(width) > float64(length) {
+	if compressFirst.at.leastSaving*float64(width) > float64(length) {
 		p.follow(onCore, "none", savesLittle)
 		return false
 	}
@@ -131,8 +132,8 @@ func (p *Plan) ChooseCore(s *Spectrum, size family.Size, inMemory bool) (where C
 // KeepsWideCore reports whether starts under a structured residual are solved on a wide core of so many entries. If that saves
 // little, they are solved on the narrow one, as the tensor is then small enough for a long refinement.
 func (p *Plan) KeepsWideCore(core, tensor float64) bool {
-	if narrowIfLittleSaved.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved.Rule) {
-		p.decide(onCore, "narrow", narrowIfLittleSaved.Rule)
+	if compressFirst.at.leastSaving*core > tensor && p.uses(narrowIfLittleSaved) {
+		p.decide(onCore, "narrow", narrowIfLittleSaved)
 		return false
 	}
 	return true

@@ -15,8 +15,8 @@ var (
 
 // The core.
 var (
-	compressFirst = tuned("compress", "starts are solved on a core, if that is several times smaller than the tensor",
-		struct{ leastSaving float64 }{3})
+	compressFirst = tuned("compress", "starts are solved on a core, if that is enough smaller than the tensor to pay for making it",
+		struct{ leastSaving, setUp float64 }{2, 2000})
 	coreSlack = tuned("core-slack", "a core keeps a little more than the rank in each mode, as the best fit leaves the leading singular vectors slightly",
 		struct{ more int }{3})
 	sketchedCore = rule("sketched-core", "a core that the caller did not choose is found by a randomised sketch")
@@ -25,9 +25,8 @@ var (
 	trimCore = tuned("trim-core", "a wide core is cut down, for a small part of what the narrow one lost",
 		struct{ share float64 }{0.1})
 	smallUncompressed   = rule("small-uncompressed", "the core loses most of the tensor, so any core may hide the best fit, and the tensor is small enough to search on")
-	narrowIfLittleSaved = tuned("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long",
-		struct{ leastSaving float64 }{2})
-	imputedCore = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
+	narrowIfLittleSaved = rule("narrow-if-little-saved", "a wide core would save little, so starts are cheaper on the narrow one, and the refinement is long")
+	imputedCore         = tuned("imputed-core", "only a large tensor with few gaps gets a core, as that is of its imputed entries",
 		struct{ mostGuessed, mostRounds, change float64 }{0.25, 20, 0.1})
 )
 
