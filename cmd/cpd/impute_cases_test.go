@@ -192,4 +192,6 @@ func TestImputeKeepsAWideTable(t *testing.T) {
 	checkFilled(t, "wide", ref.Must(tensorio.ReadStack([]string{"f.csv"}, nil)).Value.(*tensor.Dense[float64]).Data(), whole, x)
 	ref.Must(0, os.WriteFile("long.csv", []byte("user,item,stars\n1,1,4\n1,2,\n2,1,3\n2,2,5\n"), 0o600))
 	refusedWith(t, "impute long.csv --out f.csv", "name its modes")
+	ref.Must(0, os.WriteFile("x.csv", []byte(table+"\n"+dayOf(30)+",1,2,3,#DIV/0!,5,6,7,8"), 0o600))
+	refusedWith(t, "impute x.csv --out f.csv", `line 32 has "#DIV/0!"`)
 }

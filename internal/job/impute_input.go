@@ -26,10 +26,10 @@ func (j *Impute) read() (*tensorio.File, error) {
 		return nil, j.tooLargeToRead(err, how)
 	}
 	if errors.Is(err, tensorio.ErrVariable) && len(j.Inputs) == 1 && how.Modes == nil && how.Var == "" {
-		if wide := readWide(j.Inputs[0], j.Read); wide != nil {
+		if wide, why := readWide(j.Inputs[0], j.Read); why == nil {
 			file, err, j.wide = wide, nil, true
 		} else if strings.HasSuffix(err.Error(), "give the folder") {
-			err = fmt.Errorf("%w, or give it a header and a first column of distinct labels, and leave its gaps empty", err)
+			err = fmt.Errorf("%w; to be filled as one matrix: %w", err, why)
 		}
 	}
 	if err != nil {

@@ -2,6 +2,7 @@ package job
 
 import (
 	"bufio"
+	"errors"
 	"os"
 	"slices"
 	"strings"
@@ -12,29 +13,31 @@ import (
 	"github.com/cpd/cpd/tensorio"
 )
 
-// readWide reads a text file as one matrix, as a folder's file is read. It returns nil if that fails, or if the file may be
+var errNotWide = errors.New("it needs a header, a first column of distinct labels, and empty cells for its gaps")
+
+// readWide reads a text file as one matrix, as a folder's file is read. It refuses what may be
 // a long table: one whose columns are named by words needs a gap, and a label of its own for each row.
-func readWide(path string, how tensorio.Options) *tensorio.File {
+func readWide(path string, how tensorio.Options) (*tensorio.File, error) {
 	file, err := tensorio.ReadStack([]string{path}, &how)
 	if err != nil {
-		return nil
+		return nil, err
 	}
 	x, ok := file.Value.(*tensor.Dense[float64])
 	if !ok || x.Order() != 3 {
-		return nil
+		return nil, errNotWide
 	}
 	axes := allAxes(file)[1:]
 	rows := slices.Compact(slices.Sorted(slices.Values(axis.Axis(axes[0]).Text())))
 	if isTable(file) && (len(rows) < x.Size(1) || countGaps(x.Data()) == 0) {
-		return nil
+		return nil, errNotWide
 	}
 	if file.Value, err = refolded(x, x.Shape()[1:]); err != nil {
-		return nil
+		return nil, err
 	}
 	if file.Axes = axes; axes[0].Name == "row" && axis.Axis(axes[1]).Len() > 0 { // the reader's own name
 		axes[0].Name, axes[1].Name = cornerOf(path, axes[1].Label(0)), ""
 	}
-	return file
+	return file, nil
 }
 
 // cornerOf returns what stands before the first column's label in a file's first line, or nothing.
