@@ -88,7 +88,8 @@ type Report struct {
 	// isolated, and 0 if the call was cancelled. See package diagnose.
 	Condition float64
 	// ObservedCondition is Condition for the observed entries alone. It is the
-	// same unless gaps hide much of what tells the terms apart. Under a learnt prior it is a lower bound.
+	// same unless gaps hide much of what tells the terms apart. Under a learnt prior it is a lower bound,
+	// and for a large tensor it may be a few percent low.
 	ObservedCondition float64
 	// TermConditions is each term's relative condition number, from ObservedCondition.
 	TermConditions []float64

@@ -86,8 +86,8 @@ const (
 	singleNoise                    = 1e-4
 	singleRounding, doubleRounding = 1e-6, 1e-14
 
-	// From this share of gaps on, the design effect always counts in full.
-	manyGaps = 1.0 / 3
+	// In a fit for terms, the design effect sets in between these shares of gaps.
+	fewGaps, manyGaps = 0.05, 0.2
 	// Below this variance, the prior alone may not end surplus terms.
 	slightNoise = 1e-3
 
@@ -377,7 +377,8 @@ func (s *Settings) tempering(x Sweeper, effect float64) float64 {
 	case s.untempered || effect < 1:
 		return 1
 	case s.ForTerms:
-		return 1 + (effect-1)*min(num.Abs2((1-count/num.Entries(x.Shape()))/manyGaps), 1)
+		gaps := 1 - count/num.Entries(x.Shape())
+		return 1 + (effect-1)*min(max(gaps-fewGaps, 0)/(manyGaps-fewGaps), 1)
 	}
 	return effect
 }
