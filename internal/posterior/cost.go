@@ -47,19 +47,14 @@ func widestRank(shape []int, observed float64, rank int) int {
 
 // Memory bounds the bytes that [Impute] and its [Entries] take, for so many observed entries.
 func Memory(shape []int, observed, rank, threads int) int64 {
-	count, order := float64(observed), float64(len(shape))
-	rank = widestRank(shape, count, rank)
-	width := float64(momentColumns(rank) + rank + 8)
-	words := width * (6*float64(num.Sum(shape)) + float64((2+threads)*slices.Max(shape)+4*batch*threads))
-	words += 16 * min(3*hiddenShare*count+1e4, count) // the folds and their predictions
+	count, places := float64(observed), num.Entries(shape)
+	held, scratch := FitMemory(shape, count, rank, threads)
 	if IsListed(shape, observed) {
-		words += count * (10 + 3*order + 2*float64(rank))
-	} else {
-		entries := num.Entries(shape)
-		words += 12*entries + 2*float64(rank)*entries/float64(slices.Min(shape))
-		words += width * float64(threads) * max(mergedRows(shape), mergedRows(slices.Sorted(slices.Values(shape))))
+		places = count
 	}
-	return num.Size[float64](words) + int64(threads)<<20
+	const copies = 7                                                // a fold's weights, entries and mask, and its predictions with their two variances
+	words := copies*places + 16*min(3*hiddenShare*count+1e4, count) // and the folds' own
+	return num.Size[float64]((held+scratch)/8+words) + int64(threads)<<20
 }
 
 // ExpandMemory bounds the bytes that [Predictor.Expand] takes, with its results.
