@@ -60,6 +60,22 @@ func TestPriorEndsSurplusTermsUnderSlightNoise(t *testing.T) {
 	}
 }
 
+// Steps that do not settle show that a surplus term has survived the sweeps, and the search that follows ends it.
+func TestSurplusTermsWithGapsAreSeldomTrusted(t *testing.T) {
+	const tensors = 30
+	kinds, surplus := bench.UncertainKinds(), 0
+	kind := kinds[slices.IndexFunc(kinds, func(k bench.Uncertain) bool { return k.String() == "normal even gaps" })]
+	for seed := range uint64(tensors) {
+		p := kind.Problem(seed)
+		if res := ref.Must(cpd.Decompose(t.Context(), p.Tensor, p.Truth.Rank()+1, nil)); !slices.Contains(res.Trusted, false) {
+			surplus++
+		}
+	}
+	if surplus > 2 {
+		t.Errorf("%d of %d fits trust a term too many", surplus, tensors)
+	}
+}
+
 func TestPriorGivesOneFitInAnyForm(t *testing.T) {
 	for _, share := range []float64{0.4, 0.8, 0.9} { // the last is fitted as a list
 		all, seen := toImpute(2, []int{30, 28, 20}, 2, share, false)

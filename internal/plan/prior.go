@@ -81,14 +81,14 @@ func BeatsOverfitting(before, after, priorShare float64, f *family.Facts) bool {
 
 // SearchesAgain reports whether the usual search is to be made after all, as a fit's residual holds a term. Too low a rank
 // leaves one too, so it must be misplaced, being stronger than one of the model's, or be strong after steps that did not settle.
-// On a small tensor under a slight prior, that search is cheap and right, and is made for any term.
+// On a small tensor under a slight prior, that search is cheap and right, and is made unless the steps settled on noise alone.
 func (s *Stage) SearchesAgain(priorShare, leftover float64, misplaced, unsettled bool) bool {
 	slight := s.Plan.SlightPrior()
 	if slight == 0 || s.Plan.Starts > 0 {
 		return false
 	}
 	return misplaced && leftover > plainLeftover || unsettled && leftover > strongLeftover ||
-		priorShare < slight && s.isSmall() && leftover > 0
+		priorShare < slight && s.isSmall() && (leftover > 0 || unsettled)
 }
 
 // NeedsNoPrior reports whether a run of least squares is the result after all, and records that. It is if it leaves no noise, although
