@@ -71,6 +71,16 @@ func TestSharedGapsAreFittedOnACore(t *testing.T) {
 	}
 }
 
+// The constraint binds on these samples. A core, which frees them, mostly leads to an error of 0.0352.
+func TestSharedGapsOfMeasuredDataKeepTheirConstraint(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow without assembly")
+	}
+	if res := ref.Must(cpd.Decompose(t.Context(), published(t, "sugar.mat"), 4, &cpd.Options{NonNeg: true})); res.RelError > 0.0345 {
+		t.Errorf("error %g, on the core %v", res.RelError, res.CoreShape)
+	}
+}
+
 func TestCancelledFitOfSharedGapsKeepsItsModel(t *testing.T) {
 	seen := withoutFibres(bench.Random[float64]([]int{40, 13, 12}, 2, 0.5, 1).Tensor, 0)
 	for at := 0; at < len(seen.Data()); at += 13 * 12 { // an empty slice, which the prior is to predict

@@ -27,7 +27,7 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 		return nil
 	}
 	res, side, structured, err := l.compressFibres(in, x, width)
-	if err != nil || res == nil || !p.KeepsGappedCore(res.Tucker.Factors[side].Cols, x.Shape[mode]) {
+	if err != nil || res == nil || !p.KeepsGappedCore(res.Tucker.Factors[side].Cols, x.Shape[mode], structured && l.isNonNeg(mode)) {
 		return err
 	}
 	basis, shape := res.Tucker.Factors[side], slices.Clone(x.Shape)

@@ -69,9 +69,10 @@ func (p *Plan) GappedCore(length, rank int) int {
 	return 0
 }
 
-// KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks.
-func (p *Plan) KeepsGappedCore(width, length int) bool {
-	if compressFirst.at.leastSaving*float64(width) > float64(length) {
+// KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks. It cannot hold
+// a constraint on that mode, so there is none where one binds: without it, the search would end at another fit.
+func (p *Plan) KeepsGappedCore(width, length int, binds bool) bool {
+	if binds || compressFirst.at.leastSaving*float64(width) > float64(length) {
 		p.follow(onCore, "none", savesLittle)
 		return false
 	}
