@@ -8,6 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/bench"
 	"github.com/cpd/cpd/internal/base/num"
@@ -34,7 +36,7 @@ func TestSharedGapsAreFittedOnACore(t *testing.T) {
 			noise  float64
 			nonNeg bool
 		}{"exact": {3, 0, false}, "noisy": {3, 0.5, false}, "non-negative": {3, 0.1, true}, "too low a rank": {8, 0.05, false}} {
-			shape := []int{14, 13, 12}
+			shape := []int{38, 37, 36}
 			shape[mode] = 70
 			truth := bench.Random[float64](shape, c.terms, 0, 1).Truth
 			if c.nonNeg {
@@ -60,14 +62,35 @@ func TestSharedGapsAreFittedOnACore(t *testing.T) {
 			if math.Abs(got.RelError-observedError(seen, got.Model)) > 1e-12 || c.nonNeg && slices.Min(got.Model.Factors[mode].Data) < 0 {
 				t.Errorf("%s, mode %d: error %g, reported as %g, or a negative loading", name, mode, observedError(seen, got.Model), got.RelError)
 			}
-			if ratio := got.AngleErrors[0][mode] / want.AngleErrors[0][mode]; c.noise > 0 && !(math.Abs(math.Log(ratio)) < 0.2) {
-				t.Errorf("%s, mode %d: the expected error is %g times that without a core", name, mode, ratio)
+			if !isLearnt(got.Report) { // the prior was needless, so the errors are those of least squares
+				want = ref.Must(cpd.Decompose(t.Context(), seen, 3, &cpd.Options{NonNeg: c.nonNeg, NoCompress: true, NoRidge: true}))
+			}
+			if ratio := floats.Sum(slices.Concat(got.AngleErrors...)) / floats.Sum(slices.Concat(want.AngleErrors...)); c.noise > 0 && !(math.Abs(math.Log(ratio)) < 0.2) {
+				t.Errorf("%s, mode %d: the expected errors are %g times those without a core", name, mode, ratio)
 			}
 			listed := ref.Must(cpd.Decompose(t.Context(), observedList(seen), 3, &cpd.Options{NonNeg: c.nonNeg, Absent: cpd.AbsentMissing, Threads: 3}))
 			if !reflect.DeepEqual(listed.Model.Factors, got.Model.Factors) {
 				t.Errorf("%s, mode %d: a list on three threads gives another fit", name, mode)
 			}
 		}
+	}
+}
+
+// On a core with few entries, terms that are not found yet pass for noise, and a fit can lose them all.
+func TestFewSharedFibresAreFittedExactly(t *testing.T) {
+	for seed := range uint64(12) {
+		seen := withoutFibres(bench.Random[float64]([]int{7, 9, 70}, 1+int(seed%4), 0, seed).Tensor, 2)
+		if res := ref.Must(cpd.Decompose(t.Context(), seen, 4, nil)); res.RelError > 1e-9 || res.CoreShape != nil {
+			t.Errorf("seed %d: error %g, on the core %v", seed, res.RelError, res.CoreShape)
+		}
+	}
+}
+
+func TestSharedGapsOfSignedDataKeepTheirConstraint(t *testing.T) {
+	seen := withoutFibres(bench.Random[float64]([]int{46, 29, 50}, 2, 0.02, 1).Tensor, 2)
+	got, want := ref.Must(cpd.Decompose(t.Context(), seen, 3, &cpd.Options{NonNeg: true})), ref.Must(cpd.Decompose(t.Context(), seen, 3, &cpd.Options{NonNeg: true, NoCompress: true}))
+	if got.CoreShape != nil || got.RelError != want.RelError {
+		t.Errorf("error %g on the core %v, and %g without", got.RelError, got.CoreShape, want.RelError)
 	}
 }
 
@@ -82,9 +105,9 @@ func TestSharedGapsOfMeasuredDataKeepTheirConstraint(t *testing.T) {
 }
 
 func TestCancelledFitOfSharedGapsKeepsItsModel(t *testing.T) {
-	seen := withoutFibres(bench.Random[float64]([]int{40, 13, 12}, 2, 0.5, 1).Tensor, 0)
-	for at := 0; at < len(seen.Data()); at += 13 * 12 { // an empty slice, which the prior is to predict
-		num.Fill(seen.Data()[at:][:12], math.NaN())
+	seen := withoutFibres(bench.Random[float64]([]int{40, 36, 35}, 2, 0.5, 1).Tensor, 0)
+	for at := 0; at < len(seen.Data()); at += 36 * 35 { // an empty slice, which the prior is to predict
+		num.Fill(seen.Data()[at:][:35], math.NaN())
 	}
 	for _, refining := range []bool{false, true} {
 		ctx, cancel := context.WithCancel(t.Context())

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -23,15 +24,23 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 	p, ws, x := l.plan, l.plan.Workspace, l.x.(*weighted.Gaps[float64])
 	mode, _ := x.SharedAlong()
 	width := p.GappedCore(x.Shape[mode], l.models.Rank)
-	if width == 0 || x.Exponent != 0 || posterior.IsListed(x.Shape, len(x.Values)-x.Missing) || !l.mayFree(mode) {
+	shape, observed := slices.Clone(x.Shape), len(x.Values)-x.Missing
+	isAmple := func(width int) bool {
+		shape[mode] = width
+		return posterior.IsAmple(shape, float64(observed/x.Shape[mode]*width), l.models.Rank)
+	}
+	if width == 0 || !isAmple(width) || x.Exponent != 0 || posterior.IsListed(x.Shape, observed) || !l.mayFree(mode) {
 		return nil
 	}
 	res, side, structured, err := l.compressFibres(in, x, width)
-	if err != nil || res == nil || !p.KeepsGappedCore(res.Tucker.Factors[side].Cols, x.Shape[mode], structured && l.isNonNeg(mode)) {
+	if err != nil || res == nil {
 		return err
 	}
-	basis, shape := res.Tucker.Factors[side], slices.Clone(x.Shape)
-	shape[mode] = basis.Cols
+	basis := res.Tucker.Factors[side]
+	binds := l.isNonNeg(mode) && (structured || negativeNorm(x.Values) > res.RelError*x.Norm)
+	if !p.KeepsGappedCore(basis.Cols, x.Shape[mode], binds || !isAmple(basis.Cols)) {
+		return nil
+	}
 	core, err := tensor.New[float64](shape...)
 	if err != nil {
 		return err
@@ -51,6 +60,9 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 	}
 	l.core = &learner{plan: p, models: models, x: entries, open: entriesOf(p, core, nil), leavesNoise: !structured}
 	own.Learner, own.Energy = l.core, pipeline.EnergyAt(res.RelError)
+	if lost := 1 - num.Abs2(own.Norm/in.Norm); lost > math.Sqrt(num.Eps) { // the compression has cut the other side too
+		own.Energy = pipeline.EnergyAt(math.Sqrt(lost))
+	}
 	in.CompressTo(pipeline.Core{
 		Problem: own.Core.Problem, Shape: shape, Energy: own.Energy, Coordinates: oneBasis{ws, mode, basis}, Input: own,
 		Lift: func(fit *pipeline.Learnt, s *family.Settings) (*pipeline.Learnt, error) {
@@ -63,6 +75,17 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 		},
 	})
 	return nil
+}
+
+// negativeNorm is that of the negative entries. If it is above the noise, no non-negative model is near the free one.
+func negativeNorm(values []float64) float64 {
+	squares := 0.0
+	for _, v := range values {
+		if v < 0 {
+			squares += v * v
+		}
+	}
+	return math.Sqrt(squares)
 }
 
 // mayFree reports whether a fit that lets a mode's factor take any sign still gives each term the signs that it must have.

@@ -99,8 +99,14 @@ func (on *stage) learnAfterCore(ctx context.Context, best fitted) (_ fitted, err
 		if best, err = on.lift(best); err != nil || best.Stop == optim.Converged {
 			return best, err
 		}
-		best.learnt = nil
-	} else if on.IsSettled(best.Result) && !on.Facts.Structured && on.in.PredictEmpty == nil {
+		afresh, err := on.learnHere(ctx, nil) // the core has misled
+		if afresh.Result == nil {
+			return best, err
+		}
+		afresh.Starts, afresh.Steps = afresh.Starts+best.Starts, afresh.Steps+best.Steps
+		return afresh, err
+	}
+	if on.IsSettled(best.Result) && !on.Facts.Structured && on.in.PredictEmpty == nil {
 		own := *on
 		own.problem = on.in.Learner.Problem(best.Model)
 		best, err = own.resume(ctx, best, func(s *family.Settings) { s.Condition = true; on.LimitSteps(s, 0) })

@@ -69,10 +69,10 @@ func (p *Plan) GappedCore(length, rank int) int {
 	return 0
 }
 
-// KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks. It cannot hold
-// a constraint on that mode, so there is none where one binds: without it, the search would end at another fit.
-func (p *Plan) KeepsGappedCore(width, length int, binds bool) bool {
-	if binds || compressFirst.at.leastSaving*float64(width) > float64(length) {
+// KeepsGappedCore reports whether that core still saves enough, once it is as wide as the spectrum asks.
+// misleads says that its search would end at another fit: it has too few entries, or lacks a constraint that binds.
+func (p *Plan) KeepsGappedCore(width, length int, misleads bool) bool {
+	if misleads || compressFirst.at.leastSaving*float64(width) > float64(length) {
 		p.follow(onCore, "none", savesLittle)
 		return false
 	}

@@ -297,11 +297,17 @@ func (p *Posterior) startPatiently(ws *work.Space, x Data, s Settings) {
 // wideWork bounds the work of all wide starts.
 const wideWork = 1e10
 
+// IsAmple reports whether a tensor has so many entries for each parameter that terms which are not found yet do not pass for noise.
+func IsAmple(shape []int, count float64, rank int) bool {
+	const perParameter = 20
+	return count >= perParameter*float64(rank)*float64(num.Sum(shape))
+}
+
 // isScarce reports whether a tensor has so few entries, for each parameter and each fibre, that starts
 // of the right rank often fail. Those of a matrix do not.
 func isScarce(shape []int, count float64, rank int) bool {
-	const perParameter, perFibre = 20, 6
-	return len(shape) > 2 && count < perParameter*float64(rank)*float64(num.Sum(shape)) && count < perFibre*num.Entries(shape)/float64(slices.Max(shape))
+	const perFibre = 6
+	return len(shape) > 2 && !IsAmple(shape, count, rank) && count < perFibre*num.Entries(shape)/float64(slices.Max(shape))
 }
 
 // startWide follows a fit of scarce data with starts of twice the rank, which it cuts down.
