@@ -122,7 +122,7 @@ func (s *Search) pays(starts []Outcome, best *Outcome) bool {
 	}
 	n, spread := float64(len(starts)), 1-num.Abs2(least[0]/least[min(len(starts), len(least))-1])
 	worth := max(min(2/n, 1), 0.5/s.thrift()) // in allowances
-	if s.hasWeakTerm(best) { // one term of many matters less, so these do not grow with the rank
+	if s.hasWeakTerm(best) {                  // one term of many matters less, so these do not grow with the rank
 		worth = max(worth, weakTerm.at.allowances*s.Plan.effort()*budget.at.work/s.allowance())
 	}
 	for _, evidence := range [...]float64{spread / budget.at.spread, num.Abs2(s.beyondNoise(best.Leftover) / strongLeftover)} {
