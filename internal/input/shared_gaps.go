@@ -24,10 +24,10 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 	p, ws, x := l.plan, l.plan.Workspace, l.x.(*weighted.Gaps[float64])
 	mode, _ := x.SharedAlong()
 	width := p.GappedCore(x.Shape[mode], l.models.Rank)
-	shape, observed := slices.Clone(x.Shape), len(x.Values)-x.Missing
+	observed := len(x.Values) - x.Missing
+	shapeAt := func(width int) []int { return slices.Replace(slices.Clone(x.Shape), mode, mode+1, width) }
 	isAmple := func(width int) bool {
-		shape[mode] = width
-		return posterior.IsAmple(shape, float64(observed/x.Shape[mode]*width), l.models.Rank)
+		return posterior.IsAmple(shapeAt(width), float64(observed/x.Shape[mode]*width), l.models.Rank)
 	}
 	if width == 0 || !isAmple(width) || x.Exponent != 0 || posterior.IsListed(x.Shape, observed) || !l.mayFree(mode) {
 		return nil
@@ -41,6 +41,7 @@ func (l *learner) chooseGappedCore(in *pipeline.Input) error {
 	if !p.KeepsGappedCore(basis.Cols, x.Shape[mode], binds || !isAmple(basis.Cols)) {
 		return nil
 	}
+	shape := shapeAt(basis.Cols)
 	core, err := tensor.New[float64](shape...)
 	if err != nil {
 		return err
