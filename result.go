@@ -56,6 +56,9 @@ type Report struct {
 
 	// Deviance is twice the log-likelihood of a perfect fit less the model's. It is 0 unless the loss is a likelihood, such as [Poisson].
 	Deviance float64
+	// Dispersion is the counts' variance about the model, over their mean: about 1 if the Poisson law holds.
+	// Above that, the expected errors are widened to match. It is 0 unless the loss is [Poisson], and under [Options.NoVerdict].
+	Dispersion float64
 
 	// TermMass is the sum of the terms' squared norms, over the tensor's. It is
 	// about 1 unless terms cancel, and above 10 they mean nothing.
@@ -70,7 +73,7 @@ type Report struct {
 	// and the true vector, in degrees: 90 if the data says nothing of it. StdErrors
 	// holds each mode's standard errors, for the model's unit columns. They come from
 	// the residuals, so they follow uneven noise, and noise that is correlated within
-	// a sample. Under a likelihood they come from its distribution instead. Symmetric models have neither.
+	// a sample. Under a likelihood they come from its distribution and the Dispersion instead. Symmetric models have neither.
 	AngleErrors [][]float64
 	StdErrors   []tensor.Matrix[float64]
 	// Trusted says of each term whether the data determines it.
@@ -127,7 +130,7 @@ func newResult[T tensor.Scalar](res *pipeline.Result) *Result[T] {
 func newReport(res *pipeline.Result) Report {
 	r := Report{
 		RelError: res.RelError, ErrorIsBound: res.ErrorIsBound, Missing: res.Missing + res.Omitted,
-		Deviance: res.Deviance, NoiseScale: res.NoiseScale, Downweighted: res.Downweighted,
+		Deviance: res.Deviance, Dispersion: res.Dispersion, NoiseScale: res.NoiseScale, Downweighted: res.Downweighted,
 		TermMass: res.Verdict.TermMass, Ridge: res.Lambda, RidgeCost: res.RidgeCost,
 		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions,
 		Warnings: finding.Sentences(res.Findings()), Findings: res.Findings(), Plan: newPlan(&res.Decisions),

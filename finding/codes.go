@@ -34,6 +34,7 @@ const (
 	UncertainModes      Code = "uncertain-modes"       // the data says too little of them in some modes only
 	OddSamples          Code = "odd-samples"           // a few samples hold most of the residual
 	CorrelatedResiduals Code = "correlated-residuals"  // whole samples depart from the model
+	Overdispersed       Code = "overdispersed"         // counts vary more than Poisson's law allows
 	NarrowTerms         Code = "narrow-terms"          // they cover only a few entries, which may be outliers
 	SplitTerm           Code = "split-term"            // two terms of a coupled model are one
 	HalvesDisagree      Code = "halves-disagree"       // halves of the samples give other terms

@@ -69,6 +69,9 @@ func (o fitOutput) printLoss(w io.Writer) {
 	if o.Deviance != nil {
 		fmt.Fprintf(w, "loss\t%s\ndeviance\t%.8g\n", o.Loss, *o.Deviance)
 	}
+	if o.Dispersion > 0 {
+		fmt.Fprintf(w, "dispersion\t%.3g\n", o.Dispersion)
+	}
 	if loss.Named(o.Loss).Robust != nil {
 		fmt.Fprintf(w, "loss\t%s; the error is that of the clipped residuals\n", o.Loss)
 		fmt.Fprintf(w, "noise scale\t%.4g\n", o.NoiseScale)

@@ -20,7 +20,6 @@ import (
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/internal/posterior"
 	"github.com/cpd/cpd/internal/trust"
-	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -66,12 +65,11 @@ func (s *sparseData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input
 			return posterior.FromList(p.Workspace, s.x.Shape(), indicesOf(s.x), s.x.Values())
 		})
 		in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
-			return trust.ByRows(ws, m.(*tensor.CP[T]), q, trust.Rows[T]{
-				Grams: func(ws *work.Space, factors data.Stack[T], mode int) tensor.Matrix[T] {
-					grams := x.Metric().RowGrams(ws, factors, mode)
-					kernels.Scale(num.Floats(grams.Data), 1/num.Abs2(max(q.Noise, num.Eps*in.Norm)))
-					return grams
-				},
+			defer work.Scope(ws).End()
+			noise, information := max(q.Noise, num.Eps*in.Norm), work.Slice[float64](ws, entries.Listed)
+			num.Fill(information, 1/noise/noise)
+			return trust.ByRows(ws, m.(*tensor.CP[float64]), q, trust.Rows{
+				Information: entries.With(information), Noise: noise,
 				Counts: func(mode int) []float64 {
 					return entries.With(segre.Ones[float64](ws, entries.Listed)).SliceSums(ws, mode)
 				},
@@ -114,9 +112,7 @@ func (s *sparseData[T]) openLikelihood(p *plan.Plan, models likelihood.Family, e
 	}
 	in := s.input(p, models, problem, entries)
 	in.Assess = func(ws *work.Space, model family.Model, q family.Question) *family.Assessment {
-		defer work.Scope(ws).End()
-		m := model.(*tensor.CP[float64])
-		return trust.ByRows(ws, m, q, problem.Rows(ws, m))
+		return problem.Assess(ws, model.(*tensor.CP[float64]), q)
 	}
 	in.Finish = func(_ *work.Space, res *pipeline.Result, _ bool) error {
 		m := res.Model.(*tensor.CP[float64])

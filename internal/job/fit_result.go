@@ -47,6 +47,7 @@ type FitResult struct {
 	NoiseScale   float64 `json:"noise_scale,omitempty"`
 	Downweighted float64 `json:"downweighted_share,omitempty"`
 	Deviance     *Number `json:"deviance,omitempty"`
+	Dispersion   float64 `json:"dispersion,omitempty"`
 
 	// The verdict on its terms and slices.
 	AngleErrors [][]float64 `json:"angle_errors"`
@@ -81,7 +82,7 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Stop: string(r.Stop), Iterations: r.Iterations, Seconds: took.Seconds(), Plan: []Decision{},
 		CoreShape: r.CoreShape, Starts: r.Starts, Agreeing: r.Agreeing, Missing: r.Missing, Kernels: string(kernels.CurrentLevel()),
 		Axes: axesOf(file), Preparation: file.Preparation.Describe(), Sparsity: sparsityOf(file),
-		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
+		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r), Dispersion: r.Dispersion,
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,
 	}
 	if r.Condition == 0 {

@@ -83,6 +83,8 @@ type Likelihood struct {
 	// Events marks a loss for events that happen at the rate m. Then f(0, m) = m, so a sparse tensor's zeros
 	// cost nothing, and every rise is 1. Sum leaves out that term m, and its rise is nil.
 	Events bool
+	// Counts marks events whose variance is taken to be m. Their dispersion is then measured, and the expected errors follow it.
+	Counts bool
 	// Additive marks a loss with f(cx, cm) = c f(x, m), but for terms without m, where x may be any mean. A model's
 	// entries can then stand in for the data behind them, and slices with the same mix of terms add up to one.
 	Additive bool

@@ -18,7 +18,7 @@ var Poisson = &Loss{Name: "poisson", Purpose: "is for counts", Likelihood: &Like
 		return total - total*math.Log(total/n)
 	},
 	Information: func(x, m float64) float64 { return x / m / m },
-	Events:      true, Additive: true,
+	Events:      true, Counts: true, Additive: true,
 }}
 
 // poissonSum spares most logarithms: counts of 1 share one, for as long as the product of their means stays in range.

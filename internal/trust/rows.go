@@ -5,32 +5,51 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
+	"github.com/cpd/cpd/internal/data/sparse"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
-// Rows is what is known of each row of the factors, with the others taken as right. Its functions get unit columns.
-type Rows[T num.Scalar] struct {
-	// Grams takes the packed information matrices of a mode's rows, for loadings that carry their terms' weights.
-	Grams func(ws *work.Space, factors data.Stack[T], mode int) blas.Matrix[T]
-	// Held, which may be nil, takes the error of each such loading that is at a limit, and zeros for the others.
-	Held func(factors []blas.Matrix[T], mode int) blas.Matrix[float64]
+// Rows is what a list of entries says of the rows of a model's factors.
+type Rows struct {
+	// Information has, for each listed entry, the second derivative of its negative log-likelihood in the model's value.
+	Information *sparse.Tensor
+	// Variance has that of each entry's first derivative. It is nil if the likelihood holds, as it is then the Information.
+	Variance *sparse.Tensor
+	// Noise is the standard deviation of an entry, which a prior's pull is relative to.
+	Noise float64
+	// Held, which may be nil, takes the error of each loading of a mode that is at a limit, and zeros for the others.
+	// It gets unit columns, and the loadings carry their terms' weights.
+	Held func(factors []blas.Matrix[float64], mode int) blas.Matrix[float64]
 	// Counts, which may be nil, takes the number of entries in each slice of a mode.
 	Counts func(mode int) []float64
 }
 
-// ByRows judges a canonical model of a sparse tensor row by row. Few entries tie a row to any
-// other, so that is most of its error; it understates that of terms which are alike in all modes.
-func ByRows[T num.Scalar](ws *work.Space, m *tensor.CP[T], q family.Question, rows Rows[T]) *family.Assessment {
+// rowAssessor is one assessment by rows. Its changes and gradients are of loadings that carry their terms' weights.
+type rowAssessor struct {
+	*assessor[float64]
+	Rows
+	weights []float64
+	// inverses holds, by mode, the inverse of each row's block of the Hessian. A thin slice's is zero.
+	inverses []linalg.Normal[float64]
+	// limits is what bounds and held entries add to the Hessian's diagonal.
+	limits data.Stack[float64]
+}
+
+// ByRows judges a canonical model of a sparse tensor. A row's error is its own, with the other modes
+// taken as right, and what their errors add to it. The first is exact, and a few draws find the second.
+func ByRows(ws *work.Space, m *tensor.CP[float64], q family.Question, rows Rows) *family.Assessment {
 	defer work.Scope(ws).End()
-	a := &assessor[T]{Question: q, ws: ws, rank: m.Rank()}
+	a := &rowAssessor{assessor: &assessor[float64]{Question: q, ws: ws, rank: m.Rank()}, Rows: rows, weights: m.Weights}
 	out := a.unknown(m.Shape())
 	a.setPoint(m, kernels.Norm(m.Weights))
 	if a.point == nil || !segre.Identifiable(a.point.Shape, a.point.Rank) {
@@ -38,27 +57,39 @@ func ByRows[T num.Scalar](ws *work.Space, m *tensor.CP[T], q family.Question, ro
 		return out
 	}
 	a.findOdd(out)
+	a.limits = a.point.Direction()
+	clear(a.limits.Data)
 	for k := range m.Factors {
-		frame := work.Scope(ws)
-		a.judgeRows(out, m.Weights, rows, k)
-		frame.End()
+		a.inverses = append(a.inverses, linalg.Normal[float64]{Gram: a.point.Square(), Packed: a.Information.WeightedGrams(ws, a.point.Stack, k)})
+		a.judgeRows(out, k)
 	}
+	a.addCoupling(out)
 	slices.SortFunc(out.Outliers, func(x, y family.Outlier) int { return cmp.Or(x.Mode-y.Mode, x.Index-y.Index) })
 	return out
 }
 
-func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows Rows[T], mode int) {
+// RowsEntries returns about the most scratch memory that [ByRows] takes, beside its contractions.
+func RowsEntries(shape []int, rank, listed int) float64 {
+	const stacks = 13 // the model, the limits, a draw with two changes, the variances, and the solver's
+	rows, r := float64(num.Sum(shape)), float64(rank)
+	inverses, longest := rows*r*(r+1)/2, float64(slices.Max(shape))*r*(r+1)/2
+	grams, _ := data.PackedGramsEntries(shape, rank)
+	return inverses + max(grams-longest+2*rows*r, stacks*rows*r+float64(listed), 14*rows)
+}
+
+func (a *rowAssessor) judgeRows(out *family.Assessment, mode int) {
 	const mostNamed = 100 // thin slices in a mode; more are usual for such data, and nothing odd
+	defer work.Scope(a.ws).End()
 	var thin []int
-	if rows.Counts != nil {
-		for i, count := range rows.Counts(mode) {
+	if a.Counts != nil {
+		for i, count := range a.Counts(mode) {
 			if count <= float64(a.point.Rank) {
 				thin = append(thin, i)
 			}
 		}
 	}
-	if a.Prior == nil {
-		a.invertRows(out, weights, rows, mode, thin)
+	if variances := a.invertRows(mode, thin); a.Prior == nil {
+		a.setErrors(out, mode, variances, thin)
 	} else { // the posterior is by rows too
 		out.StdErrors[mode].Block(0, 0, a.point.Shape[mode], a.point.Rank).Zero()
 		for r := range a.point.Rank {
@@ -75,43 +106,80 @@ func (a *assessor[T]) judgeRows(out *family.Assessment, weights []float64, rows 
 	}
 }
 
-// invertRows finds a mode's errors from its rows' information, but for the thin slices, which are in order.
-func (a *assessor[T]) invertRows(out *family.Assessment, weights []float64, rows Rows[T], mode int, thin []int) {
-	ws, p := a.ws, a.point
-	equations, u, inverse := linalg.Normal[T]{Gram: p.Square(), Packed: rows.Grams(ws, p.Stack, mode)}, p.Square(), p.Square()
-	variances, held := work.Zeros[float64](ws, p.Rank), work.Matrix[float64](ws, p.Shape[mode], p.Rank)
-	held.Zero()
-	if rows.Held != nil {
-		held = rows.Held(p.Modes, mode)
+// invertRows inverts a mode's blocks in place, and takes the variances of its loadings. The thin slices are in order.
+func (a *rowAssessor) invertRows(mode int, thin []int) (variances blas.Matrix[float64]) {
+	ws, p, blocks := a.ws, a.point, a.inverses[mode]
+	inverse, u, root := p.Square(), p.Square(), p.Square()
+	variances = work.Matrix[float64](ws, p.Shape[mode], p.Rank)
+	variances.Zero()
+	if a.Held != nil {
+		held := a.Held(p.Modes, mode)
+		kernels.Hadamard(variances.Data, held.Data, held.Data)
 	}
 	for i := 0; i < p.Shape[mode] && (i%256 > 0 || work.Err(ws) == nil); i++ {
+		block, packed, own, limits := blocks.Row(i), blocks.Packed.Row(i), variances.Row(i), a.limits.Modes[mode].Row(i)
+		clear(packed)
 		if len(thin) > 0 && thin[0] == i {
 			thin = thin[1:]
 			continue
 		}
-		gram := equations.Row(i)
-		for r, e := range held.Row(i) {
-			prior := 1 / num.Abs2(weights[r]) // no entry of a unit column is off by more than 1
-			if e > 0 {
-				prior = max(prior, 1/(e*e), 1e6*num.Real(gram.At(r, r)))
+		for r, held := range own {
+			limits[r] = 1/num.Abs2(a.weights[r]) + 1e-13*block.At(r, r) // no entry of a unit column is off by more than 1
+			if held > 0 {
+				limits[r] = max(limits[r], 1/held, 1e6*block.At(r, r))
 			}
-			gram.Row(r)[r] += num.From[T](prior + 1e-13*num.Real(gram.At(r, r)))
+			if block.Row(r)[r] += limits[r]; a.Prior != nil {
+				floats.AddScaled(block.Row(r), 1/a.Noise/a.Noise, a.pull[mode].Row(r)[:p.Rank])
+			}
 		}
-		linalg.SetIdentity(inverse)
-		if linalg.Factor(u, gram, 0) == 0 {
+		if linalg.Factor(u, block, 0) == 0 {
+			num.Fill(own, math.Inf(1))
 			continue
 		}
-		kernels.SolveLower(u, inverse)
-		diagonal := u.Row(0)
-		clear(diagonal)
-		kernels.AddColumnDots(diagonal, inverse, inverse)
-		for r, v := range diagonal {
-			variance := min(max(num.Real(v), num.Abs2(held.At(i, r)))/num.Abs2(weights[r]), 1)
-			out.StdErrors[mode].Set(i, r, math.Sqrt(variance))
-			variances[r] += variance * max(1-num.Abs2(p.Modes[mode].At(i, r)), 0) // what lies along the vector does not turn it
+		linalg.SetIdentity(root)
+		kernels.SolveLower(u, root)
+		kernels.Gram(ws, inverse, root)
+		for r := range own {
+			own[r], packed = max(own[r], inverse.At(r, r)), packed[copy(packed, inverse.Row(r)[r:]):]
 		}
 	}
-	for r, v := range variances {
+	return variances
+}
+
+// setErrors sets a mode's errors from its loadings' variances under the likelihood, but for the thin slices, which are in order.
+func (a *rowAssessor) setErrors(out *family.Assessment, mode int, variances blas.Matrix[float64], thin []int) {
+	p := a.point
+	if a.Variance != nil {
+		kernels.Hadamard(variances.Data, variances.Data, a.dispersions(mode).Data)
+	}
+	turning := work.Zeros[float64](a.ws, p.Rank)
+	for i := range variances.Rows {
+		if len(thin) > 0 && thin[0] == i {
+			thin = thin[1:]
+			continue
+		}
+		for r, v := range variances.Row(i) {
+			v = min(v/num.Abs2(a.weights[r]), 1)
+			out.StdErrors[mode].Set(i, r, math.Sqrt(v))
+			turning[r] += v * max(1-num.Abs2(p.Modes[mode].At(i, r)), 0) // what lies along the vector does not turn it
+		}
+	}
+	for r, v := range turning {
 		out.AngleErrors[r][mode] = min(math.Sqrt(v)*180/math.Pi, 90)
 	}
+}
+
+// dispersions takes, for each loading of a mode, the variance of its gradient over what the likelihood says.
+func (a *rowAssessor) dispersions(mode int) blas.Matrix[float64] {
+	p := a.point
+	found := work.Matrix[float64](a.ws, p.Shape[mode], p.Rank)
+	defer work.Scope(a.ws).End()
+	squares, expected := p.Direction(), work.Matrix[float64](a.ws, p.Shape[mode], p.Rank)
+	kernels.Hadamard(squares.Data, p.Data, p.Data)
+	a.Variance.MTTKRP(a.ws, found, squares.Modes, mode)
+	a.Information.MTTKRP(a.ws, expected, squares.Modes, mode)
+	floats.AddConst(1e-300, found.Data)
+	floats.AddConst(1e-300, expected.Data)
+	floats.Div(found.Data, expected.Data)
+	return found
 }

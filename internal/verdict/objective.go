@@ -2,7 +2,7 @@ package verdict
 
 import "github.com/cpd/cpd/finding"
 
-// Findings about what scoring or updating cannot take over from a model's fit.
+// Findings about the loss: where the data does not follow it, and what scoring or updating cannot take over from a model's fit.
 
 // LossNotFollowed says why least squares took the place of the model's loss.
 func LossNotFollowed(name, reason string) finding.Finding {
@@ -22,4 +22,10 @@ func ConstraintNotKept(mode int, constraint, reason string) finding.Finding {
 // RemainderUnused says that an update under a likelihood has no use for a remainder.
 func RemainderUnused(name string) finding.Finding {
 	return finding.New(finding.NotApplied, "a remainder serves least squares, so under the %s loss it is not used, and the new one is empty", name)
+}
+
+// overdispersed says that counts vary so many times as much as their law allows.
+func overdispersed(dispersion float64) finding.Finding {
+	return finding.New(finding.Overdispersed,
+		"the Poisson law does not hold: the counts' variance about the model is %.3g times their mean, as events come in bursts, rates vary, or terms are lacking; the expected errors allow for that, but the deviance is no test of the fit", dispersion)
 }

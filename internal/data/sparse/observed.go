@@ -56,16 +56,21 @@ func (*Observed) Evenness() data.Evenness { return data.Scattered }
 // Mean implements [data.Metric].
 func (x *Observed) Mean() float64 { return float64(len(x.Values)) / num.Entries(x.Shape) }
 
-// Apply implements [data.Metric]. J v is a sum of models, in each of which one mode holds v.
+// Apply implements [data.Metric].
 func (x *Observed) Apply(ws *work.Space, dst, v, factors data.Stack[float64], _ data.Plain[float64]) {
 	defer work.Scope(ws).End()
+	x.With(x.Change(ws, v, factors)).Gradient(ws, dst.Modes, factors.Modes)
+}
+
+// Change takes J v at the listed places. That is a sum of models, in each of which one mode holds v.
+func (x *Tensor) Change(ws *work.Space, v, factors data.Stack[float64]) []float64 {
 	change, mixed := work.Zeros[float64](ws, len(x.Values)), work.Matrices[float64](ws, len(v.Modes))
 	for k, moved := range v.Modes {
 		copy(mixed, factors.Modes)
 		mixed[k] = moved
 		x.List.AddModel(ws, change, nil, mixed)
 	}
-	x.With(change).Gradient(ws, dst.Modes, factors.Modes)
+	return change
 }
 
 // RowGrams implements [data.Metric].

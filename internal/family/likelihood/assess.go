@@ -2,21 +2,37 @@ package likelihood
 
 import (
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/trust"
+	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
-// Rows returns the observed information of each row of a canonical model's factors, in scratch memory.
-func (p *Problem) Rows(ws *work.Space, m *tensor.CP[float64]) trust.Rows[float64] {
-	information := p.x.Model(ws, m.Weights, m.Factors)
-	for e, x := range p.x.Values {
-		information[e] = p.Loss.Likelihood.Information(x, information[e]+1e-100)
+// Assess judges a canonical model by the observed information. Where counts vary more than their law allows, the errors are widened to match.
+func (p *Problem) Assess(ws *work.Space, m *tensor.CP[float64], q family.Question) *family.Assessment {
+	// The deviations by which the dispersion is above 1: to widen the errors, and to reject the law. A slight excess is no news, however sure.
+	const suspect, certain, slight = 2, 5, 1.2
+	defer work.Scope(ws).End()
+	law, information := p.Loss.Likelihood, p.x.Model(ws, m.Weights, m.Factors)
+	var d dispersion
+	if law.Counts {
+		d = p.dispersion(ws, m, information)
 	}
-	rows := trust.Rows[float64]{Grams: p.x.With(information).WeightedGrams}
-	if p.Loss.Likelihood.Events {
+	for e, x := range p.x.Values {
+		information[e] = law.Information(x, information[e]+1e-100)
+	}
+	rows := trust.Rows{Information: p.x.With(information)}
+	if d.deviations > suspect {
+		variances := d.byEntry(ws, p, m)
+		kernels.Hadamard(variances, variances, information)
+		rows.Variance = p.x.With(variances)
+	}
+	if law.Events {
 		rows.Held = func(factors []matrix, mode int) matrix { return p.errorsAtZero(ws, m.Weights, factors, mode) }
 	}
-	return rows
+	out := trust.ByRows(ws, m, q, rows)
+	out.Dispersion, out.Overdispersed = d.ratio, d.deviations > certain && d.ratio > slight
+	return out
 }
 
 // errorsAtZero takes the errors of the loadings that expect no event, and zeros for the others. One event more or less is all that moves those.
