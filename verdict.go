@@ -20,6 +20,8 @@ const (
 	HighLeverage Oddity = "high leverage"
 	// LargeResidual marks a slice that the model fits far worse than others of its size.
 	LargeResidual Oddity = "large residual"
+	// NearlyZero marks a sample that is far smaller than all usual ones, as a blank or a failed measurement is.
+	NearlyZero Oddity = "nearly zero"
 )
 
 // Influence has two figures for each slice of a mode.

@@ -36,6 +36,7 @@ const (
 	AllZeros      = "all zeros"
 	HighLeverage  = "high leverage"
 	LargeResidual = "large residual"
+	NearlyZero    = "nearly zero"
 )
 
 // Influence has two figures for each slice of a mode.

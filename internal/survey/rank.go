@@ -177,7 +177,7 @@ func (s *surveyor[T]) oddSamples() (odd []family.Outlier) {
 	mentions := make([]int, s.count())
 	for rank := max(s.Rank-1, 1); rank <= min(s.Rank+2, len(s.results)); rank++ {
 		for _, o := range s.results[rank-1].Outliers {
-			if o.Mode != s.mode || o.Reason == family.AllZeros || o.Reason == family.TooFewEntries && rank > s.Rank {
+			if o.Mode != s.mode || o.Reason == family.AllZeros || o.Reason == family.NearlyZero || o.Reason == family.TooFewEntries && rank > s.Rank {
 				continue
 			}
 			mentions[o.Index]++

@@ -26,7 +26,7 @@ func leverages[T num.Scalar](ws *work.Space, dst []float64, factor, gram blas.Ma
 // share their leverage and hide one another, so distances are from a core of the nearest samples, which
 // is found by Rousseeuw and Van Driessen's concentration steps. The usual ones then join it again.
 func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []float64) (far []int) {
-	const coreShare, steps, mostShare = 0.75, 3, 0.2
+	const coreShare, steps, mostShare = 0.75, 3, 0.25
 	n, rank := loadings.Rows, loadings.Cols
 	if n < 2*rank+5 {
 		return nil
@@ -55,7 +55,7 @@ func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []f
 	}
 	limit := farDistance(members, n, rank)
 	for i, d := range distance {
-		if d > limit && leverage[i] > 2*float64(rank)/float64(n) {
+		if d > limit && leverage[i] > float64(rank)/float64(n) {
 			far = append(far, i)
 		}
 	}

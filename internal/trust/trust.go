@@ -75,6 +75,7 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	out := a.errors(d, scales)
 	frame.End()
 	a.findOdd(out)
+	a.unmask(out, x)
 	return out
 }
 

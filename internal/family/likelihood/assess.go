@@ -31,13 +31,18 @@ func (p *Problem) Assess(ws *work.Space, m *tensor.CP[float64], q family.Questio
 		rows.Held = func(factors []matrix, mode int) matrix { return p.errorsAtZero(ws, m.Weights, factors, mode) }
 	}
 	out := trust.ByRows(ws, m, q, rows)
+	for k := 0; law.Events && k < len(m.Factors); k++ {
+		p.allowOneEvent(ws, out.StdErrors[k], m, k)
+	}
 	out.Dispersion, out.Overdispersed = d.ratio, d.deviations > certain && d.ratio > slight
 	return out
 }
 
-// errorsAtZero takes the errors of the loadings that expect no event, and zeros for the others. One event more or less is all that moves those.
+// noEvents is the expected number below which a loading counts as zero. Most of those are zero in truth, so it is their usual error too.
+const noEvents = 0.05
+
+// errorsAtZero takes the errors of the loadings that expect no event, and zeros for the others.
 func (p *Problem) errorsAtZero(ws *work.Space, weights []float64, factors []matrix, mode int) matrix {
-	const noEvents = 0.05
 	errs, own := work.Matrix[float64](ws, factors[mode].Rows, factors[mode].Cols), *p
 	own.Rank = errs.Cols
 	own.exposure(ws, errs, factors, mode, nil)
@@ -48,4 +53,12 @@ func (p *Problem) errorsAtZero(ws *work.Space, weights []float64, factors []matr
 		}
 	}
 	return errs
+}
+
+// allowOneEvent raises the standard errors of a mode's zero loadings to what one event would give, as any one of them may have lacked it by chance.
+func (p *Problem) allowOneEvent(ws *work.Space, errs matrix, m *tensor.CP[float64], mode int) {
+	defer work.Scope(ws).End()
+	for i, e := range p.errorsAtZero(ws, m.Weights, m.Factors, mode).Data {
+		errs.Data[i] = max(errs.Data[i], min(e/noEvents/(m.Weights[i%errs.Cols]+least), 1))
+	}
 }
