@@ -31,6 +31,8 @@ type CoupledResult[T tensor.Scalar] struct {
 	// counted through the sets in order. It has no Outliers or Influence.
 	Report
 	Parts []PartReport
+	// Rivals are as in [Result].
+	Rivals []*tensor.Coupled[T]
 }
 
 // PartReport describes the fit of one data set.
@@ -56,7 +58,7 @@ func DecomposeCoupled[T tensor.Scalar](ctx context.Context, data []Dataset[T], r
 	if res == nil {
 		return nil, err
 	}
-	out := &CoupledResult[T]{Model: res.Model.(*tensor.Coupled[T]), Report: newReport(res)}
+	out := &CoupledResult[T]{Model: res.Model.(*tensor.Coupled[T]), Report: newReport(res), Rivals: modelsOf[*tensor.Coupled[T]](res.Rivals)}
 	for i, part := range res.Parts {
 		present := make([]bool, rank)
 		for r, w := range out.Model.Parts[i].Weights {

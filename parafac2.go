@@ -14,6 +14,8 @@ type Parafac2Result[T tensor.Scalar] struct {
 	// Report's modes are the slices, their rows and their columns. The rows differ from slice
 	// to slice, so mode 1 has no Influence, and its StdErrors are those of a typical slice.
 	Report
+	// Rivals are as in [Result].
+	Rivals []*tensor.Parafac2[T]
 }
 
 // DecomposeParafac2 is [Decompose] for slices that have the same columns and any rows, and a model whose profiles
@@ -27,5 +29,5 @@ func DecomposeParafac2[T tensor.Scalar](ctx context.Context, slices []tensor.Mat
 	if res == nil {
 		return nil, err
 	}
-	return &Parafac2Result[T]{res.Model.(*tensor.Parafac2[T]), newReport(res)}, err
+	return &Parafac2Result[T]{res.Model.(*tensor.Parafac2[T]), newReport(res), modelsOf[*tensor.Parafac2[T]](res.Rivals)}, err
 }

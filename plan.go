@@ -10,7 +10,7 @@ import (
 
 // Decision is one choice that a fit made, and its reason.
 type Decision struct {
-	// Topic is "data", "core", "method", "first start", "search" or "ridge". Later releases may add some.
+	// Topic is "data", "core", "method", "first start", "search", "ridge" or "evidence". Later releases may add some.
 	Topic string
 	// Choice is a word or two, such as "wide" for a core. Reason says why in plain words.
 	Choice, Reason string

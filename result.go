@@ -35,6 +35,9 @@ type Result[T tensor.Scalar] struct {
 	// Halves are the two models of a typical split of [Options.SplitHalf], or nil.
 	// Their terms have Model's order and signs, and zeros for the other half's samples.
 	Halves []*tensor.CP[T]
+	// Rivals are the models of up to three other starts that [Report.Reproduced] rests on, the best first.
+	// Their terms have Model's order and signs. One that has fewer terms has zeros for the others.
+	Rivals []*tensor.CP[T]
 }
 
 // Report says how good a model is, how far it can be trusted, and how it was found.
@@ -70,12 +73,21 @@ type Report struct {
 	// and the true vector, in degrees: 90 if the data says nothing of it. StdErrors
 	// holds each mode's standard errors, for the model's unit columns. They come from
 	// the residuals, so they follow uneven noise, and noise that is correlated within
-	// a sample. Under a likelihood they come from its distribution instead. Symmetric models have neither.
+	// a sample. The angles between equally good starts are added. Under a likelihood they come from its distribution instead. Symmetric models have neither.
 	AngleErrors [][]float64
 	StdErrors   []tensor.Matrix[float64]
-	// Trusted says of each term whether the data determines it.
+	// Trusted says of each term whether the data determines it, and other starts have it too.
 	// It and the fields around it are nil under [Options.NoVerdict], or if the call was cancelled.
 	Trusted []bool
+	// Reproduced is, for each term, the share of the other equally good starts that have it, and Witnesses is the number of those starts.
+	// A worse start counts too if it has the term. With no witness, the share is 1 if the fit convinces by itself, and 0 for want of evidence.
+	Reproduced []float64
+	Witnesses  []int
+	// Groups are sets of terms, counted from 1, that other starts do not have singly, but whose sum they have.
+	Groups [][]int
+	// ModelSpread is the largest distance from the model to that of an equally good start, or else to the next best one's,
+	// over the model's norm. It covers the gaps too, and is 0 if no other start was compared.
+	ModelSpread float64
 	// Outliers are the odd slices, and Influence has each mode's figures behind them.
 	Outliers  []Outlier
 	Influence []Influence
@@ -117,11 +129,15 @@ func newResult[T tensor.Scalar](res *pipeline.Result) *Result[T] {
 	if res == nil {
 		return nil
 	}
-	out := &Result[T]{Model: res.Model.(*tensor.CP[T]), Report: newReport(res)}
-	for _, half := range res.Halves {
-		out.Halves = append(out.Halves, half.(*tensor.CP[T]))
+	return &Result[T]{Model: res.Model.(*tensor.CP[T]), Report: newReport(res), Halves: modelsOf[*tensor.CP[T]](res.Halves), Rivals: modelsOf[*tensor.CP[T]](res.Rivals)}
+}
+
+// modelsOf gives models their type.
+func modelsOf[M tensor.Any](models []tensor.Any) (typed []M) {
+	for _, m := range models {
+		typed = append(typed, m.(M))
 	}
-	return out
+	return typed
 }
 
 func newReport(res *pipeline.Result) Report {
@@ -134,6 +150,7 @@ func newReport(res *pipeline.Result) Report {
 		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
 		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
 		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted(), Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
+		Reproduced: res.Reproduced, Witnesses: res.Witnesses, Groups: res.Groups, ModelSpread: res.ModelSpread,
 	}
 	r.Influence = slices.Grow(r.Influence, len(res.Influence))
 	for _, figures := range res.Influence {

@@ -7,6 +7,7 @@ type Code string
 const (
 	StoppedEarly    Code = "stopped-early"    // the context ended, and this is the best model so far
 	NotConverged    Code = "not-converged"    // a better fit may exist
+	BetterStart     Code = "better-start"     // a start that was made for the verdict found a better fit
 	ToleranceMissed Code = "tolerance-missed" // a compression's error is above what was asked for
 	LowMemory       Code = "low-memory"       // the memory limit forced a slower or a rougher way
 	LoweredRank     Code = "lowered-rank"     // a rank was more than its mode or block can have
@@ -36,6 +37,8 @@ const (
 	CorrelatedResiduals Code = "correlated-residuals"  // whole samples depart from the model
 	NarrowTerms         Code = "narrow-terms"          // they cover only a few entries, which may be outliers
 	SplitTerm           Code = "split-term"            // two terms of a coupled model are one
+	NotReproduced       Code = "not-reproduced"        // other starts fit as well with different terms
+	NoEvidence          Code = "no-evidence"           // no other start confirms or refutes them
 	HalvesDisagree      Code = "halves-disagree"       // halves of the samples give other terms
 	NoHalves            Code = "no-halves"             // halves were asked for, and could not be fitted; it lists no terms
 )

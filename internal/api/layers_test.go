@@ -32,7 +32,7 @@ var layers = [][]string{
 	{"internal/data", "internal/constraint", "internal/testutil", "tensorio/..."},
 	{"internal/family", "internal/data/dense", "internal/data/slabs"},
 	{"internal/data/*", "compress/...", "internal/plan", "internal/verdict"},
-	{"internal/manifold/segre", "internal/centroid"},
+	{"internal/manifold/segre", "internal/centroid", "internal/rivals"},
 	{"internal/manifold/*"},
 	{"diagnose", "internal/trust", "internal/pipeline"},
 	{"internal/family/cp"},

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -26,6 +27,11 @@ type Family interface {
 	// TermConditions returns the relative condition number of each term of a
 	// canonical model, given the model's.
 	TermConditions(m Model, condition float64) []float64
+	// Compare relates the terms of two canonical models, which may differ in their number. The products
+	// are of the terms over unit. The result is in the caller's scope of ws, and so are Align's changes.
+	Compare(ws *work.Space, m, other Model, unit float64) Likeness
+	// Align makes term from[r] of another canonical model its term r, or a term of zeros where that is negative.
+	Align(ws *work.Space, m, other Model, from []int) Aligned
 }
 
 // Problem is a tensor, bound to a family. If ctx ends first, its methods return

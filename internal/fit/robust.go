@@ -45,7 +45,7 @@ func robust[T num.Scalar](ctx context.Context, p plan.Plan, models cp.Family[T],
 	if p.Workspace == nil {
 		p.Workspace = work.New(p.Threads)
 	}
-	r := &reweighting[T]{loss: p.Loss.Robust, models: models, residuals: residuals}
+	meter, r := work.NewMeter(p.Workspace), &reweighting[T]{loss: p.Loss.Robust, models: models, residuals: residuals}
 	level := 3 * residuals.Quantile(ctx, 0.75)
 	if level == 0 { // every entry is zero or missing
 		return once(ctx, &p, models, x, start)
@@ -67,6 +67,7 @@ func robust[T num.Scalar](ctx context.Context, p plan.Plan, models cp.Family[T],
 		err = r.fit(ctx, &asked, residuals.Clipped(), start)
 		first = r.last
 	case err == nil:
+		p.ChecksStart, p.WorkBefore = asked.Starts != 1, meter.Read()
 		err = r.fit(ctx, &p, residuals.Clipped(), r.last.Model)
 	}
 	res, unsettled := r.last, r.change/r.scale

@@ -51,6 +51,10 @@ type FitResult struct {
 	// The verdict on its terms and slices.
 	AngleErrors [][]float64 `json:"angle_errors"`
 	Trusted     []bool      `json:"trusted"`
+	Reproduced  []float64   `json:"reproduced"`
+	Witnesses   []int       `json:"witnesses"`
+	Groups      [][]int     `json:"groups,omitempty"`
+	ModelSpread float64     `json:"model_spread,omitempty"`
 	Outliers    []Outlier   `json:"outliers"`
 	SplitHalf   []float64   `json:"split_half"`
 
@@ -83,6 +87,7 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Axes: axesOf(file), Preparation: file.Preparation.Describe(), Sparsity: sparsityOf(file),
 		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,
+		Reproduced: r.Reproduced, Witnesses: r.Witnesses, Groups: r.Groups, ModelSpread: r.ModelSpread,
 	}
 	if r.Condition == 0 {
 		res.Condition, res.ObservedCondition = Number(math.NaN()), Number(math.NaN())

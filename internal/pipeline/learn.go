@@ -77,7 +77,10 @@ func (on *stage) learnHere(ctx context.Context, given family.Model) (fitted, err
 	if err != nil {
 		return best, err
 	}
-	return on.challenge(ctx, best, given == nil)
+	if best, err = on.challenge(ctx, best, given == nil); best.contest.learns {
+		best.contest.crown(best.Result)
+	}
+	return best, err
 }
 
 // learnCore is [searchCore], but for a core with gaps, which is fitted under a prior too.
@@ -133,22 +136,28 @@ func (on *stage) lift(best fitted) (_ fitted, err error) {
 func (on *stage) learnFromStarts(ctx context.Context, given family.Model) (best fitted, err error) {
 	p, ends := on.Plan, []float64(nil)
 	p.RecordPriorStart(given != nil)
+	c := work.Keep(p.Workspace, contest{on: on, learns: true, winner: plan.Outcome{Leftover: math.NaN()}})
+	best.contest = c
 	for i, n := 0, p.PriorStarts(given != nil); i < n && err == nil; i++ {
 		var history []plan.Iteration
 		s, start := on.settings(i, &history), given
-		s.Seed = p.Seed + uint64(i)*0x9e3779b97f4a7c15
+		s.Seed = on.priorSeedOf(i)
 		if given = nil; start == nil && p.Init != "" && p.Init != family.Random {
 			if start, err = on.problem.Start(ctx, p.Init, &s); err != nil {
 				break
 			}
 		}
 		var l *Learnt
-		if l, err = on.in.Learner.Learn(start, false, &s); l == nil {
+		if l, err = on.learnOnce(start, false, &s); l == nil {
 			break
 		}
 		best.Starts, best.Steps, ends = best.Starts+1, best.Steps+l.Iterations, append(ends, l.RelError)
 		if best.learnt == nil || err == nil && on.in.Learner.Better(l, best.learnt) {
-			best.Result, best.learnt, best.History, best.winner = &l.Result, l, history, i
+			l, best.learnt, best.Result, best.History, best.winner = best.learnt, l, &l.Result, history, i
+		}
+		if c.made++; l != nil { // the loser, without its posterior
+			run := l.Result
+			c.keep(plan.Outcome{Result: &run}, p.Rivals())
 		}
 	}
 	for _, relError := range ends {
@@ -159,17 +168,26 @@ func (on *stage) learnFromStarts(ctx context.Context, given family.Model) (best 
 	return best, err
 }
 
+// learnOnce is [Learner.Learn], and counts its work.
+func (on *stage) learnOnce(start family.Model, near bool, s *family.Settings) (*Learnt, error) {
+	l, err := on.in.Learner.Learn(start, near, s)
+	if l != nil {
+		work.Count(on.Plan.Workspace, on.WorkOfSweeps(l.Iterations))
+	}
+	return l, err
+}
+
 // learnFrom learns from the end of a least-squares run. It returns that fit, unless the evidence is for the best one so far.
 func (on *stage) learnFrom(best, run fitted) (fitted, error) {
 	history := slices.Clip(run.History)
 	s := on.settings(run.winner, &history)
-	l, err := on.in.Learner.Learn(run.Model, true, &s)
+	l, err := on.learnOnce(run.Model, true, &s)
 	if best.Steps = run.Steps; l == nil {
 		return best, err
 	}
 	best.Steps += l.Iterations
 	if best.learnt == nil || err == nil && on.in.Learner.Better(l, best.learnt) {
-		best.Result, best.learnt, best.History, best.winner = &l.Result, l, history, run.winner
+		best.Result, best.learnt, best.History, best.winner, best.contest = &l.Result, l, history, run.winner, run.contest
 	}
 	return best, err
 }

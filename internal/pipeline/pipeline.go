@@ -36,6 +36,8 @@ type Result struct {
 	Lambda, RidgeCost float64
 	// Learnt reports that it was fitted under a learnt prior. Lambda is then the ridge that would shrink it as much.
 	Learnt bool
+	// Rivals are the models of the other starts that the verdict heard, aligned with this one.
+	Rivals []family.Model
 
 	// The rest is added after the stages. Package cpd documents the first four.
 	Deviance, NoiseScale, Downweighted float64
@@ -71,10 +73,11 @@ type fitted struct {
 	Effort
 	learnt            *Learnt // if the run was under a learnt prior
 	ridgeCost         float64
-	leftover          float64 // the squared norm of the strongest term in the residual, over the caller's tensor's; NaN if it is not known
-	released, bounded bool    // it was found to need no ridge, or one
-	unsettled         bool    // Gauss-Newton steps from a learnt fit did not converge
-	winner            int     // the start that the model comes from
+	leftover          float64  // the squared norm of the strongest term in the residual, over the caller's tensor's; NaN if it is not known
+	released, bounded bool     // it was found to need no ridge, or one
+	unsettled         bool     // Gauss-Newton steps from a learnt fit did not converge
+	winner            int      // the start that the model comes from
+	contest           *contest // among the starts that it was chosen from
 }
 
 // Opener opens a tensor under a plan, whose workspace is held until the fit ends.
@@ -100,6 +103,7 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 	p := work.Keep(ws, *asked)
 	p.Workspace, p.Threads = ws, 0 // the workspace carries the count from here
 
+	meter := work.NewMeter(ws)
 	in, err := open(p)
 	if err != nil {
 		return nil, err
@@ -115,7 +119,7 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 	if best.Result == nil || err != nil && ctx.Err() == nil {
 		return nil, err
 	}
-	res, err := judge(last, best, err)
+	res, err := judge(ctx, last, best, meter.Read(), err)
 	if in.Finish != nil && (err == nil || ctx.Err() != nil) {
 		err = cmp.Or(err, in.Finish(ws, res, err == nil))
 	}
@@ -155,6 +159,7 @@ func searchCore(ctx context.Context, p *plan.Plan, in *Input, start family.Model
 // leaveCore turns a fit of the core, which ended with err, into one of the working tensor. It returns the last stage that was reached.
 func leaveCore(p *plan.Plan, in *Input, best fitted, err error) (fitted, *stage, error) {
 	if best.Result != nil {
+		best.contest.onCore = true
 		best.Model = expand(in.Core.Coordinates, best.Model)
 		best.RelError = in.Energy.inner(in.coreEnergy().Outer(best.RelError))
 	}
@@ -165,8 +170,8 @@ func leaveCore(p *plan.Plan, in *Input, best fitted, err error) (fitted, *stage,
 	return best, last, err
 }
 
-// judge makes the result that the caller sees, with its verdict. err is that of the stages so far.
-func judge(last *stage, best fitted, err error) (*Result, error) {
+// judge makes the result that the caller sees, with its verdict. The stages so far took some work, and ended with err.
+func judge(ctx context.Context, last *stage, best fitted, spent float64, err error) (*Result, error) {
 	p, in, ws := last.Plan, last.in, last.Plan.Workspace
 	if err == nil && in.MeasureNoiseGain != nil {
 		in.NoiseGain = in.MeasureNoiseGain(ws, best.Model)
@@ -200,7 +205,7 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 	res.Lambda += best.PriorRidge
 	e := work.Keep(ws, verdict.Evidence{
 		Facts: &res.Facts, Family: in.Family, Run: &res.Result, Starts: res.Starts, Lambda: res.Lambda, RidgeCost: res.RidgeCost, Opening: in.Findings,
-		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict,
+		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict, MayTryHarder: p.MayTryHarder(),
 	})
 	if err == nil && in.Assess != nil && !p.NoVerdict {
 		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior})
@@ -208,6 +213,10 @@ func judge(last *stage, best fitted, err error) (*Result, error) {
 			e.Opening = append(e.Opening, finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold the system for the expected errors, so an iteration found them; they may be slightly too small"))
 		}
 		err = work.Err(ws)
+	}
+	if err == nil && !p.NoVerdict && in.Norm > 0 {
+		res.Rivals, err = last.hear(ctx, best, e, spent)
+		res.Decisions = p.Decisions
 	}
 	if err != nil {
 		res.Result.Cancel()
@@ -228,6 +237,7 @@ func (r *Result) Findings() []finding.Finding {
 func (r *Result) Cancel() {
 	r.Result.Cancel()
 	r.Verdict.Cancel()
+	r.Rivals = nil
 }
 
 // ownShapes copies the shapes of the Facts, which may be in the workspace.

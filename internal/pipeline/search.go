@@ -13,7 +13,6 @@ import (
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/multistart"
-	"github.com/cpd/cpd/internal/optim"
 	"github.com/cpd/cpd/internal/plan"
 )
 
@@ -29,6 +28,7 @@ type starts struct {
 	outcomes  []plan.Outcome
 	histories [][]plan.Iteration
 	best      int // of those that were judged
+	contest   contest
 }
 
 // search returns the best fit of the core, to full accuracy.
@@ -38,13 +38,17 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	s.on, s.policy, s.problem, s.given = on, on.Search(given != nil), on.problem, given
 	s.search.Starts, s.search.Most = s, s.policy.MostStarts()
 	s.outcomes, s.histories = work.Objects[plan.Outcome](ws, s.search.Most), work.Objects[[]plan.Iteration](ws, s.search.Most)
+	s.contest = contest{on: on, others: work.Objects[plan.Outcome](ws, p.Rivals())[:0]}
 	s.chooseWorkers()
+	meter := work.NewMeter(ws)
 	winner, judged, err := s.run(ctx)
+	work.Count(ws, -meter.Read()) // only the starts that were judged count, wherever they ran
 
-	best := fitted{winner: winner, leftover: math.NaN()}
+	best := fitted{winner: winner, leftover: math.NaN(), contest: &s.contest}
 	for _, o := range s.outcomes[:judged] {
 		if o.Result != nil {
 			best.Starts, best.Steps = best.Starts+1, best.Steps+o.Iterations
+			work.Count(ws, o.Work)
 		}
 	}
 	if winner < 0 {
@@ -54,13 +58,15 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	best.Result, best.History, best.Agreeing = s.outcomes[winner].Result, s.histories[winner], plan.Agreeing(s.outcomes[:judged], &s.outcomes[winner])
 	best.leftover = s.outcomes[winner].Leftover * num.Abs2(s.outcomes[winner].Error)
 	on.Facts.Structured = on.Facts.Structured || s.policy.ShowsStructure(&s.outcomes[winner])
+	s.contest.made, s.contest.winner, s.contest.proof = judged, s.outcomes[winner], s.policy.Proof(s.outcomes[:judged], &s.outcomes[winner])
 	// Iterations are cheaper here than in the refinement, so finish here first.
-	unfinished := s.policy.Automatic && best.Stop != optim.Converged && p.MaxIterations == 0
+	unfinished := s.policy.Automatic && on.IsUnfinished(best.Result)
 	lacksCondition := !on.OnCore && (s.policy.Automatic || !(best.Condition > 0) && !p.NoCondition)
-	if err != nil || !unfinished && !lacksCondition {
-		return best, err
+	if err == nil && (unfinished || lacksCondition) {
+		best, err = on.finish(ctx, best)
 	}
-	return on.finish(ctx, best)
+	s.contest.crown(best.Result)
+	return best, err
 }
 
 func (s *starts) run(ctx context.Context) (best, judged int, err error) {
@@ -92,7 +98,7 @@ func (s *starts) chooseWorkers() {
 // Make makes start i and iterates from it.
 func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Outcome {
 	settings, o := work.Keep(ws, s.on.settings(i, &s.histories[i])), &s.outcomes[i]
-	settings.Workspace, settings.Threads, settings.Seed = ws, s.threads, s.on.Plan.Seed*0x9e3779b97f4a7c15+uint64(i)
+	settings.Workspace, settings.Threads, settings.Seed = ws, s.threads, s.on.seedOf(i)
 	meter := work.NewMeter(ws)
 	start, err := s.start(ctx, i, settings)
 	if err != nil {
@@ -102,10 +108,8 @@ func (s *starts) Make(ctx context.Context, ws *work.Space, i int) multistart.Out
 	if o.Result, err = s.problem.Solve(ctx, start, method, settings); o.Result == nil {
 		return multistart.Outcome{Err: err}
 	}
-	if s.measure(o); err == nil && s.policy.NeedsLeftover(o) {
-		var leftover float64
-		leftover, err = s.leftover(ctx, o.Model, settings)
-		o.Leftover = min(num.Abs2(leftover/o.Error), 1)
+	if s.on.measure(o, s.problem); err == nil && s.policy.NeedsLeftover(o) {
+		err = s.on.searchResidual(ctx, o, s.problem, settings)
 	}
 	o.Work = meter.Read()
 	return multistart.Outcome{Made: true, Merit: o.Merit(), Err: err}
@@ -125,26 +129,27 @@ func (s *starts) start(ctx context.Context, i int, settings *family.Settings) (f
 	return start, err
 }
 
-// measure adds the figures of a run that depend on the stage.
-func (s *starts) measure(o *plan.Outcome) {
-	weights, norm, weakest := s.on.in.Family.Weights(o.Model), cmp.Or(s.problem.Norm(), 1), math.Inf(1)
+// measure adds the figures of a run that depend on the stage. problem is the stage's, or one process's copy.
+func (on *stage) measure(o *plan.Outcome, problem family.Problem) {
+	weights, norm, weakest := on.in.Family.Weights(o.Model), cmp.Or(problem.Norm(), 1), math.Inf(1)
 	for _, w := range weights {
 		weakest = min(weakest, math.Abs(w))
 	}
 	o.Leftover = math.NaN()
-	o.Error, o.WeakestTerm, o.TermMass = s.on.energy.Outer(o.RelError), weakest/norm*math.Sqrt(s.on.energy.Kept), s.on.Facts.TermMass(weights, norm)
+	o.Error, o.WeakestTerm, o.TermMass = on.energy.Outer(o.RelError), weakest/norm*math.Sqrt(on.energy.Kept), on.Facts.TermMass(weights, norm)
 }
 
-// leftover returns the norm of the strongest term in a model's residual, relative to the caller's tensor.
-func (s *starts) leftover(ctx context.Context, m family.Model, settings *family.Settings) (_ float64, err error) {
-	problem := s.problem
-	if !s.on.OnCore && s.on.in.Whiten != nil { // or the noise in one heavy entry would pass for a term
-		if problem, err = s.on.in.Whiten(m); err != nil {
-			return 0, err
+// searchResidual gives a measured run its Leftover.
+func (on *stage) searchResidual(ctx context.Context, o *plan.Outcome, problem family.Problem, settings *family.Settings) (err error) {
+	norm := problem.Norm()
+	if !on.OnCore && on.in.Whiten != nil { // or the noise in one heavy entry would pass for a term
+		if problem, err = on.in.Whiten(o.Model); err != nil {
+			return err
 		}
 	}
-	leftover, err := problem.Leftover(ctx, m, settings)
-	return math.Sqrt(s.on.energy.Kept) * leftover * problem.Norm() / s.problem.Norm(), err
+	leftover, err := problem.Leftover(ctx, o.Model, settings)
+	o.Leftover = min(num.Abs2(math.Sqrt(on.energy.Kept)*leftover*problem.Norm()/norm/o.Error), 1)
+	return err
 }
 
 // Enough reports whether the first n starts end the search.
@@ -153,8 +158,13 @@ func (s *starts) Enough(n int) bool {
 	if s.outcomes[loser].Merit() < s.outcomes[s.best].Merit() {
 		s.best, loser = loser, s.best
 	}
-	if loser != s.best { // only its figures are of further use
-		s.outcomes[loser].Model = nil
+	if o := &s.outcomes[loser]; loser != s.best { // only the verdict has use for its model
+		if most := s.on.Plan.Rivals(); most > 0 {
+			rival, run := *o, *o.Result
+			rival.Result = &run
+			s.contest.keep(rival, most)
+		}
+		o.Model = nil
 	}
 	return s.policy.Ends(s.outcomes[:n], &s.outcomes[s.best])
 }

@@ -68,17 +68,26 @@ func (on *stage) settings(start int, history *[]plan.Iteration) family.Settings 
 	return s
 }
 
+// golden spreads the seeds of the starts.
+const golden = 0x9e3779b97f4a7c15
+
+// seedOf is the seed of a numbered start, and priorSeedOf that of one that a prior is learnt from.
+func (on *stage) seedOf(start int) uint64      { return on.Plan.Seed*golden + uint64(start) }
+func (on *stage) priorSeedOf(start int) uint64 { return on.Plan.Seed + uint64(start)*golden }
+
 // finish iterates from the best model to full accuracy, under the ridge that
 // has held it so far, if one has.
 func (on *stage) finish(ctx context.Context, best fitted) (fitted, error) {
-	return on.resume(ctx, best, func(s *family.Settings) {
-		switch {
-		case best.Ridge.Held:
-			s.Ridge = best.Ridge
-		case on.Plan.Bounds() && !(best.released && plan.Cancels(best.Mass)):
-			s.Ridge = on.BoundingRidge(best.released)
-		}
-	})
+	return on.resume(ctx, best, func(s *family.Settings) { on.holdAsBefore(s, best) })
+}
+
+func (on *stage) holdAsBefore(s *family.Settings, run fitted) {
+	switch {
+	case run.Ridge.Held:
+		s.Ridge = run.Ridge
+	case on.Plan.Bounds() && !(run.released && plan.Cancels(run.Mass)):
+		s.Ridge = on.BoundingRidge(run.released)
+	}
 }
 
 // resume makes one more run from the best model, with settings that adjust may

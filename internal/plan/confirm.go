@@ -50,17 +50,27 @@ func (s *Search) Ends(starts []Outcome, best *Outcome) bool {
 // confirmation returns the rule by which further starts are needless, or nil.
 func (s *Search) confirmation(starts []Outcome, best *Outcome) *Rule {
 	p := s.Plan
+	if o := s.Proof(starts, best); o != nil {
+		return s.proof(o)
+	}
 	agreeing, otherKind := 0.0, false
 	for i := range starts {
 		if o := &starts[i]; agree(o, best) {
-			if why := s.proof(o); why != nil {
-				return why
-			}
 			agreeing, otherKind = agreeing+1, otherKind || o.Init != best.Init
 		}
 	}
 	// Starts of one kind tend to make the same mistake, and so do any under a structured residual, so it takes more of them.
 	return ruleIf(agreement.Rule, p, !s.isCrowded() && !s.hasWeakTerm(best) && (otherKind && !s.Facts.Structured || agreeing >= agreement.at.alike))
+}
+
+// Proof returns a start of the same error as best that needs no other to confirm it, or nil.
+func (s *Search) Proof(starts []Outcome, best *Outcome) *Outcome {
+	for i := range starts {
+		if o := &starts[i]; agree(o, best) && s.proof(o) != nil {
+			return o
+		}
+	}
+	return nil
 }
 
 // ruleIf returns a rule if the plan uses it and its condition holds, and otherwise nil.

@@ -10,10 +10,11 @@ const (
 	onFirstStart
 	onSearch
 	onRidge
+	onEvidence
 	topics
 )
 
-var topicNames = [topics]string{"data", "core", "method", "first start", "search", "ridge"}
+var topicNames = [topics]string{"data", "core", "method", "first start", "search", "ridge", "evidence"}
 
 // Decision is one choice of a fit. Package cpd documents the fields.
 type Decision struct{ Topic, Choice, Rule, Reason string }
@@ -55,5 +56,5 @@ func (p *Plan) Opened(kind Kind, compressed bool) {
 	}
 }
 
-// Inherit takes the decisions of the fit that found the start for this one's, but for its ridge.
+// Inherit takes the decisions of the fit that found the start for this one's, but for its ridge and its evidence.
 func (d *Decisions) Inherit(search *Decisions) { copy(d[:onRidge], search[:]) }

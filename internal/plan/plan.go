@@ -93,6 +93,9 @@ type Plan struct {
 	Survey bool
 	// NoCondition marks a fit that is only evidence for another, and needs no condition number.
 	NoCondition bool
+	// ChecksStart lets the verdict make further starts although Starts is set, for a fit that goes on from earlier ones. WorkBefore is what those took.
+	ChecksStart bool
+	WorkBefore  float64
 	// StartsInTurn makes one start after another, with the same result, where the memory limit holds no more.
 	StartsInTurn bool
 

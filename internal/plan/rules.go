@@ -87,6 +87,13 @@ var (
 		struct{ ofLeftover, mostSteps float64 }{1e-4, 1000})
 )
 
+// The verdict.
+var furtherStarts = tuned("further-starts", "the search made too few starts to check the terms against, so the verdict made more, for less work than the fit took",
+	struct {
+		rivals int
+		share  float64
+	}{3, 0.7})
+
 // The automatic ridge. The error that terms of mass m leave above the least falls about as 1/m, so a
 // penalty of some share of the squared error costs about a quarter of that share in error.
 var (

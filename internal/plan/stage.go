@@ -78,6 +78,11 @@ func (s *Stage) MethodAfter(run *family.Result) string {
 	return run.Method
 }
 
+// IsUnfinished reports whether a rough run is to go on to full accuracy.
+func (s *Stage) IsUnfinished(run *family.Result) bool {
+	return run.Stop != optim.Converged && s.Plan.MaxIterations == 0
+}
+
 // LastRun sets how a run to full accuracy is made, and returns its first method. faster is the method that was so in
 // the run before, and leftover the share of the squared error that one more term would take, or NaN if that is not known.
 func (s *Stage) LastRun(run *family.Settings, faster string, leftover float64) (method string) {

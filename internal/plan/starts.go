@@ -13,14 +13,15 @@ import (
 type Search struct {
 	*Stage
 	// Automatic starts are rough, and end once the answer is confirmed.
-	Automatic bool
-	given     bool // the caller gave the first start
+	Automatic  bool
+	given      bool // the caller gave the first start
+	witnessing bool // the starts are the verdict's
 }
 
 // Search returns the policy for a stage. given says whether the caller gave the first start.
 func (s *Stage) Search(given bool) Search {
 	p := s.Plan
-	return Search{s, p.Method == "" && p.Starts == 0 && (!given || p.Survey), given}
+	return Search{Stage: s, Automatic: p.Method == "" && p.Starts == 0 && (!given || p.Survey), given: given}
 }
 
 // SideBySide reports whether starts run at once, each on one thread.
@@ -97,7 +98,7 @@ func (s *Search) chooseInit(i int) (first, second string, why *Rule) {
 	case s.anneals():
 		inits = ridgeInits
 	}
-	if first = inTurn(inits, i); first == "" && p.uses(algebraicFirst) {
+	if first = inTurn(inits, i); first == "" && p.uses(algebraicFirst) && !s.witnessing { // the verdict has no room for its copies
 		return s.Choices.Algebraic, family.Grow, why
 	}
 	return cmp.Or(first, family.Grow), "", why

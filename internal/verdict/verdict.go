@@ -34,6 +34,9 @@ type Evidence struct {
 	Lambda, RidgeCost float64
 	// Assessment is what the residuals say, or nil.
 	Assessment *family.Assessment
+	// Testimony is what other starts say. MayTryHarder reports that more effort would make more of them.
+	Testimony    Testimony
+	MayTryHarder bool
 	// Opening has the findings of opening the tensor, which come first.
 	Opening []finding.Finding
 
@@ -47,8 +50,9 @@ type Evidence struct {
 // Verdict is how far a model can be trusted.
 type Verdict struct {
 	family.Assessment // empty if there was none
-	TermConditions    []float64
-	TermMass          float64
+	Reproduction
+	TermConditions []float64
+	TermMass       float64
 
 	trusted  []bool
 	findings []finding.Finding
@@ -127,6 +131,9 @@ func Judge(e *Evidence) (v Verdict) {
 	if v.Doubtful() && (!flawed || run.Ridge.Held) {
 		v.add(v.doubt(e))
 	}
+	if !e.NoVerdict {
+		v.hearStarts(e)
+	}
 	return v
 }
 
@@ -150,13 +157,8 @@ func (v *Verdict) determines(e *Evidence, term int) bool {
 	if v.AngleErrors == nil {
 		return condition*e.disturbance() < 1
 	}
-	for k, angle := range v.AngleErrors[term] {
-		if angle >= trustedSampleAngle || angle >= trustedAngle && k != e.SampleMode {
-			return false
-		}
-	}
 	// A residual of zero hides how little it would take to move a term.
-	return math.IsInf(e.Run.ObservedCondition, 1) || condition*family.SurplusWeight < 1
+	return e.areSmall(v.AngleErrors[term]) && (math.IsInf(e.Run.ObservedCondition, 1) || condition*family.SurplusWeight < 1)
 }
 
 // disturbance estimates the part of the data's error that moves the terms,

@@ -12,6 +12,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/manifold/monomial"
 	"github.com/cpd/cpd/internal/manifold/veronese"
 	"github.com/cpd/cpd/tensor"
@@ -78,6 +79,16 @@ func (Family[T]) TermConditions(model family.Model, condition float64) []float64
 	m := model.(*tensor.SymmetricCP[T])
 	conditions, _ := diagnose.TermConditions(m.CP(), condition) // a canonical model is valid
 	return conditions
+}
+
+// Compare implements [family.Family].
+func (Family[T]) Compare(ws *work.Space, model, other family.Model, unit float64) family.Likeness {
+	return cp.Family[T]{}.Compare(ws, model.(*tensor.SymmetricCP[T]).CP(), other.(*tensor.SymmetricCP[T]).CP(), unit)
+}
+
+// Align implements [family.Family]. Symmetric models have no standard errors to widen.
+func (Family[T]) Align(*work.Space, family.Model, family.Model, []int) family.Aligned {
+	return family.Aligned{}
 }
 
 // Basis is the [family.Coordinates] of one orthonormal basis for all modes.

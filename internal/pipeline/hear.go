@@ -1,0 +1,113 @@
+package pipeline
+
+import (
+	"context"
+	"math"
+
+	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
+	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/rivals"
+	"github.com/cpd/cpd/internal/verdict"
+	"github.com/cpd/cpd/tensor"
+)
+
+// hear gives the evidence on a fit what other starts say of its terms, and returns their models. The fit took so much work.
+// None of them replaces it, so a model is the same with a verdict and without.
+func (on *stage) hear(ctx context.Context, best fitted, e *verdict.Evidence, spent float64) (others []family.Model, err error) {
+	p, c := on.Plan, best.contest
+	if e.Testimony.Convinces, err = on.convinces(ctx, best, e.Run.RelError); err != nil || e.Testimony.Convinces {
+		return nil, err
+	}
+	h := hearing{witnesses: c.witnesses(p.WitnessWork(spent)), in: on.in, candidates: e.Candidates(), most: p.Rivals()}
+	model := e.Run.Model
+	if on.in.PredictEmpty != nil { // the rivals predict no empty slices
+		model = expand(on.in.Coordinates, project(on.in.Coordinates, model))
+	}
+	h.panel = rivals.NewPanel(p.Workspace, on.in.Family, model, e.Facts, plan.EquallyGood(c.level(&c.winner), c.learns))
+	for len(c.others) > 0 && err == nil {
+		err = h.add(ctx, c.others[0])
+		c.others[0], c.others = plan.Outcome{}, c.others[1:]
+	}
+	further := 0
+	for ; err == nil && further < h.most && p.MakesFurtherStarts() && h.wantsMore(); further++ {
+		var o plan.Outcome
+		if o, err = h.next(ctx); err == nil && o.Result != nil {
+			err = h.add(ctx, o)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	var stdErrors []tensor.Matrix[float64]
+	if e.Assessment != nil {
+		stdErrors = e.Assessment.StdErrors
+	}
+	p.RecordWitnesses(h.panel.Len(), further)
+	e.Testimony, others = h.panel.Testify(stdErrors)
+	return others, work.Err(p.Workspace)
+}
+
+// convinces reports whether a fit with an error on the caller's tensor needs no other start to confirm its terms.
+func (on *stage) convinces(ctx context.Context, best fitted, relError float64) (_ bool, err error) {
+	c, policy := best.contest, on.Search(false)
+	if l := best.learnt; l != nil && on.Plan.ConvincesUnderPrior(best.Result, l.White, l.Leftover) {
+		return true, nil
+	}
+	last := plan.Outcome{Result: best.Result}
+	on.measure(&last, on.problem)
+	if last.Error = relError; policy.Convinces(&last) {
+		return true, nil
+	}
+	first := *c.on
+	first.Plan = on.Plan // which records the decision
+	if policy = first.Search(false); c.proof != nil {
+		return policy.Convinces(c.proof), nil
+	}
+	leftover := c.winner.Leftover
+	first.measure(&c.winner, first.problem)
+	if c.winner.Leftover = leftover; best.learnt == nil && policy.MayLeaveNoise(&c.winner) {
+		var history []plan.Iteration
+		s := first.settings(0, &history)
+		if first.in.Learner != nil {
+			first.problem = first.in.Learner.Problem(c.winner.Model)
+		}
+		err = first.searchResidual(ctx, &c.winner, first.problem, &s)
+	}
+	return err == nil && !math.IsNaN(c.winner.Leftover) && policy.Convinces(&c.winner), err
+}
+
+// hearing is the rivals of a fit, as they are gathered.
+type hearing struct {
+	*witnesses
+	in         *Input
+	panel      *rivals.Panel
+	candidates []int // the terms that could be trusted
+	most       int   // rivals
+}
+
+// isSettled reports whether further rivals are unlikely to change what is said of the candidates.
+func (h *hearing) isSettled() bool {
+	s := h.panel.Standing(h.candidates)
+	return h.panel.Len() > 0 && s.Unrefuted == 0 || s.Unheard == 0 && (h.panel.Len() == h.most || s.Alike >= h.on.EnoughAlike())
+}
+
+func (h *hearing) wantsMore() bool { return h.panel.Len() == 0 || h.left() > 0 && !h.isSettled() }
+
+// add puts a run on the panel, if it is among the best. It is finished first where that could matter.
+func (h *hearing) add(ctx context.Context, o plan.Outcome) error {
+	if h.panel.Len() == h.most && h.excess(&o) >= h.panel.Highest() {
+		return nil
+	}
+	if !h.isSettled() || h.panel.IsEquallyGood(h.excess(&o)) && h.panel.Standing(h.candidates).Unrefuted > 0 {
+		if err := h.finish(ctx, &o); err != nil {
+			return err
+		}
+	}
+	model := o.Model
+	if h.onCore {
+		model = expand(h.in.Core.Coordinates, model)
+	}
+	h.panel.Add(h.in.Family.Canonical(expand(h.in.Coordinates, model)), h.excess(&o), h.most)
+	return nil
+}
