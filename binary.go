@@ -77,3 +77,23 @@ func (res UpdateResult[T]) MarshalBinary() ([]byte, error) {
 func (res *UpdateResult[T]) UnmarshalBinary(data []byte) error {
 	return wire.Unmarshal[T]("UpdateResult", data, res)
 }
+
+// MarshalBinary implements [encoding.BinaryMarshaler].
+func (f Parafac2RankFit[T]) MarshalBinary() ([]byte, error) {
+	return wire.Marshal[T]("Parafac2RankFit", &f)
+}
+
+// UnmarshalBinary implements [encoding.BinaryUnmarshaler].
+func (f *Parafac2RankFit[T]) UnmarshalBinary(data []byte) error {
+	return wire.Unmarshal[T]("Parafac2RankFit", data, f)
+}
+
+// MarshalBinary implements [encoding.BinaryMarshaler].
+func (c Parafac2RankChoice[T]) MarshalBinary() ([]byte, error) {
+	return wire.Marshal[T]("Parafac2RankChoice", &c)
+}
+
+// UnmarshalBinary implements [encoding.BinaryUnmarshaler].
+func (c *Parafac2RankChoice[T]) UnmarshalBinary(data []byte) error {
+	return wire.Unmarshal[T]("Parafac2RankChoice", data, c)
+}

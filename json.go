@@ -50,6 +50,12 @@ func (f RankFit[T]) MarshalJSON() ([]byte, error) { return jsonnum.Marshal(&f) }
 func (f *RankFit[T]) UnmarshalJSON(text []byte) error { return jsonnum.Unmarshal(text, f) }
 
 // MarshalJSON is as for [Result].
+func (f Parafac2RankFit[T]) MarshalJSON() ([]byte, error) { return jsonnum.Marshal(&f) }
+
+// UnmarshalJSON undoes MarshalJSON.
+func (f *Parafac2RankFit[T]) UnmarshalJSON(text []byte) error { return jsonnum.Unmarshal(text, f) }
+
+// MarshalJSON is as for [Result].
 func (res UpdateResult[T]) MarshalJSON() ([]byte, error) { return jsonnum.Marshal(&res) }
 
 // UnmarshalJSON undoes MarshalJSON.

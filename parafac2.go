@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/cpd/cpd/internal/engine"
+	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -29,5 +30,9 @@ func DecomposeParafac2[T tensor.Scalar](ctx context.Context, slices []tensor.Mat
 	if res == nil {
 		return nil, err
 	}
-	return &Parafac2Result[T]{res.Model.(*tensor.Parafac2[T]), newReport(res), modelsOf[*tensor.Parafac2[T]](res.Rivals)}, err
+	return newParafac2Result[T](res), err
+}
+
+func newParafac2Result[T tensor.Scalar](res *pipeline.Result) *Parafac2Result[T] {
+	return &Parafac2Result[T]{res.Model.(*tensor.Parafac2[T]), newReport(res), modelsOf[*tensor.Parafac2[T]](res.Rivals)}
 }

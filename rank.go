@@ -9,8 +9,12 @@ import (
 
 // RankChoice is a suggested rank, with the evidence for it.
 type RankChoice[T tensor.Scalar] struct {
+	// Rank is the one to interpret.
 	Rank   int
 	Reason string // in plain words
+	// PredictionRank is the one to predict entries with: the lowest whose held-out error is about the least. It may
+	// have terms that mean nothing singly. It is Rank where there are no held-out errors.
+	PredictionRank int
 	// Plausible holds Rank, and up to two others where the evidence gives no single one. It ascends.
 	Plausible []int
 	// Outliers are the odd samples that the evidence leaves out.
@@ -30,6 +34,8 @@ type RankFit[T tensor.Scalar] struct {
 	// congruence of a term between halves of the samples. Each is NaN where it cannot be had.
 	// Under [Poisson] and [Bernoulli], the error is the root of the held-out deviance over that of a constant.
 	HeldOutError, Stability float64
+	// ReproducedTerms counts the terms that all equally good starts have, and TrustedTerms those that the verdict trusts.
+	ReproducedTerms, TrustedTerms int
 }
 
 // ChooseRank fits every rank up to maxRank, and suggests one. With maxRank 0,
@@ -51,9 +57,39 @@ func ChooseRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], maxRan
 	if survey == nil {
 		return nil, err
 	}
-	choice := &RankChoice[T]{Rank: survey.Rank, Reason: survey.Reason, Plausible: survey.Plausible, Outliers: newOutliers(survey.Outliers)}
+	choice := &RankChoice[T]{Rank: survey.Rank, PredictionRank: survey.PredictionRank, Reason: survey.Reason, Plausible: survey.Plausible, Outliers: newOutliers(survey.Outliers)}
 	for i, fit := range survey.Fits {
-		choice.Fits = append(choice.Fits, RankFit[T]{newResult[T](survey.Results[i]), fit.CoreConsistency, fit.HeldOutError, fit.Stability})
+		choice.Fits = append(choice.Fits, RankFit[T]{newResult[T](survey.Results[i]), fit.CoreConsistency, fit.HeldOutError, fit.Stability, fit.ReproducedTerms, fit.TrustedTerms})
+	}
+	return choice, err
+}
+
+// Parafac2RankChoice is a [RankChoice] for PARAFAC2. Its samples are the slices.
+type Parafac2RankChoice[T tensor.Scalar] struct {
+	Rank           int
+	Reason         string
+	PredictionRank int
+	Plausible      []int
+	Outliers       []Outlier
+	Fits           []Parafac2RankFit[T]
+}
+
+// Parafac2RankFit is a [RankFit] for PARAFAC2. Its Stability is that of the columns' factor.
+type Parafac2RankFit[T tensor.Scalar] struct {
+	*Parafac2Result[T]
+	HeldOutError, Stability       float64
+	ReproducedTerms, TrustedTerms int
+}
+
+// ChooseParafac2Rank is [ChooseRank] for the models of [DecomposeParafac2], by the same rules.
+func ChooseParafac2Rank[T tensor.Scalar](ctx context.Context, slices []tensor.Matrix[T], maxRank int, o *Options) (*Parafac2RankChoice[T], error) {
+	survey, err := engine.For[T]().ChooseRank(ctx, o.request(engine.Parafac2, slices, maxRank))
+	if survey == nil {
+		return nil, err
+	}
+	choice := &Parafac2RankChoice[T]{Rank: survey.Rank, PredictionRank: survey.PredictionRank, Reason: survey.Reason, Plausible: survey.Plausible, Outliers: newOutliers(survey.Outliers)}
+	for i, fit := range survey.Fits {
+		choice.Fits = append(choice.Fits, Parafac2RankFit[T]{newParafac2Result[T](survey.Results[i]), fit.HeldOutError, fit.Stability, fit.ReproducedTerms, fit.TrustedTerms})
 	}
 	return choice, err
 }

@@ -78,7 +78,7 @@ var parafac2Command = cli.Command{
 	Example: "cpd parafac2 runs/ --rank 3 --nonneg --out model.npz",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		p := new(job.Parafac2)
-		jobflags.Rank(flags, &p.Fitting)
+		flags.IntVar(&p.Rank, "rank", 0, "the number of terms (default: found from the data)")
 		jobflags.NonNeg(flags, &p.Options)
 		jobflags.Ridge(flags, &p.Options)
 		return familyAction(flags, &p.Fitting, p.Run, familyFlags(flags, &p.Fitting, parafac2.Choices()))

@@ -42,6 +42,9 @@ func (o fitOutput) Print(w io.Writer) {
 	printStructure(w, o.Structure)
 	o.printTerms(w)
 	printOutliers(w, o.Outliers, o.canDrop)
+	if o.RankReason != "" {
+		fmt.Fprintf(w, "\nthe rank was chosen, as 'cpd rank --parafac2' shows: %s\n", o.RankReason)
+	}
 	printWarnings(w, o.Warnings)
 }
 

@@ -113,6 +113,9 @@ func (c *cpCall[T]) run(ctx context.Context) (*pipeline.Result, error) {
 }
 
 func (engine[T]) ChooseRank(ctx context.Context, r *Request) (*survey.Survey, error) {
+	if r.Form == Parafac2 {
+		return chooseParafac2Rank[T](ctx, r)
+	}
 	x, err := rankData[T](r)
 	if err != nil {
 		return nil, err
@@ -128,13 +131,21 @@ func (engine[T]) ChooseRank(ctx context.Context, r *Request) (*survey.Survey, er
 	return choice, err
 }
 
-// rankData checks a request to choose a rank, and returns its data.
-func rankData[T num.Scalar](r *Request) (input.Data[T], error) {
+// checkSurvey checks what any request to choose a rank must meet.
+func checkSurvey(r *Request) error {
 	if r.Rank < 0 {
-		return nil, fmt.Errorf("%w: the highest rank to try is %d", tensor.ErrRank, r.Rank)
+		return fmt.Errorf("%w: the highest rank to try is %d", tensor.ErrRank, r.Rank)
 	}
 	if !isNil(r.Start) {
-		return nil, fmt.Errorf("%w: one start cannot serve several ranks", tensor.ErrOption)
+		return fmt.Errorf("%w: one start cannot serve several ranks", tensor.ErrOption)
+	}
+	return nil
+}
+
+// rankData checks a request to choose a CP rank, and returns its data.
+func rankData[T num.Scalar](r *Request) (input.Data[T], error) {
+	if err := checkSurvey(r); err != nil {
+		return nil, err
 	}
 	x, err := cpData[T](r, nil)
 	if err != nil {

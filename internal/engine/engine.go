@@ -29,7 +29,7 @@ type Engine interface {
 	// Fit decomposes. Validate returns the refusal that Fit would, as far as that is known without the work.
 	Fit(ctx context.Context, r *Request) (*pipeline.Result, error)
 	Validate(r *Request) error
-	// ChooseRank takes the request's rank for the highest to try.
+	// ChooseRank takes the request's rank for the highest to try. Its form is CP or Parafac2.
 	ChooseRank(ctx context.Context, r *Request) (*survey.Survey, error)
 	Memory(o *plan.Options, shape []int, rank int) (int64, error)
 	SymmetricMemory(o *plan.Options, dimension, order, rank int) (int64, error)

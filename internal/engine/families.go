@@ -15,6 +15,7 @@ import (
 	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/internal/survey"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -172,4 +173,20 @@ func prepareParafac2[T num.Scalar](ctx context.Context, r *Request) (*familyCall
 		}
 	}
 	return c, models.CheckCore(r.CoreShape, shape)
+}
+
+func chooseParafac2Rank[T num.Scalar](ctx context.Context, r *Request) (*survey.Survey, error) {
+	if err := cmp.Or(checkSurvey(r), checkBackEnd[T]()); err != nil {
+		return nil, err
+	}
+	return survey.ChooseParafac2Rank(ctx, r.Data.([]tensor.Matrix[T]), r.Rank, func(rank int) (_ *plan.Plan, models parafac2.Family[T], err error) {
+		at := *r
+		at.Rank = rank
+		c, err := prepareParafac2[T](ctx, &at)
+		if err != nil {
+			return nil, models, err
+		}
+		models, err = parafac2.New[T](rank, r.NonNeg, r.NonNegModes)
+		return &c.plan, models, err
+	})
 }

@@ -116,3 +116,15 @@ func parafac2Findings[T num.Scalar](p *plan.Plan, x *parafac2.Tensor[T], rank in
 	}
 	return findings
 }
+
+// SlicesResolution is the relative error of a fit of some slices that is all rounding.
+func SlicesResolution[T num.Scalar](x []tensor.Matrix[T]) float64 {
+	for _, m := range x {
+		for i := range m.Rows {
+			if !wasSingle(num.Floats(m.Row(i))) {
+				return exactInDouble
+			}
+		}
+	}
+	return exactInSingle
+}

@@ -50,18 +50,18 @@ func thinEvents(x *tensor.Sparse, seed uint64) (train, test *tensor.Sparse) {
 	return withValues(x, kept), withValues(x, hidden)
 }
 
-// hidesAmongAll reports whether absent zeros are listed, so that whole entries can be hidden. Thinning
-// suits the entries of a loss that saturates only if they are rare.
-func hidesAmongAll(p *plan.Plan, shape []int, onlyListed bool) bool {
-	const mostExpanded = 1 << 21
-	l := p.Loss.Likelihood
-	return l != nil && l.Saturates && !onlyListed && num.Entries(shape) <= mostExpanded
+// hidesAmongAll reports whether absent zeros are listed, so that whole entries can be hidden. Thinning suits only rare
+// events: both parts of a large count share whatever in it is beyond Poisson's law, so any further term seems to predict.
+func hidesAmongAll(p *plan.Plan, shape []int, listed int, onlyListed bool) bool {
+	const mostExpanded, rare = 1 << 21, 0.125
+	l, entries := p.Loss.Likelihood, num.Entries(shape)
+	return l != nil && (l.Saturates || float64(listed) > rare*entries) && !onlyListed && entries <= mostExpanded
 }
 
 // hide parts the tensor into what a fit sees and what it is tested on. seen is nil if it cannot be parted.
 func (s *sparseData[T]) hide(p *plan.Plan) (seen *sparseData[T], hidden *tensor.Sparse, err error) {
 	l, seen := p.Loss.Likelihood, &sparseData[T]{x: s.x, onlyListed: s.onlyListed}
-	if hidesAmongAll(p, s.x.Shape(), s.onlyListed) {
+	if hidesAmongAll(p, s.x.Shape(), len(s.x.Values()), s.onlyListed) {
 		all, err := s.x.Full()
 		if err != nil {
 			return nil, nil, err

@@ -153,7 +153,7 @@ func (f sparseFootprint) Cut(mode, kept int) (Footprint, float64) {
 
 func (f sparseFootprint) Folds(p *plan.Plan) (Footprint, int, float64) {
 	copied := 0.0
-	if hidesAmongAll(p, f.shape, f.onlyListed) {
+	if hidesAmongAll(p, f.shape, f.listed, f.onlyListed) {
 		f.listed, f.onlyListed = num.Product(f.shape), true
 		copied = size[float64](num.Entries(f.shape)) + f.coordinates()
 	}

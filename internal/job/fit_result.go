@@ -39,6 +39,7 @@ type FitResult struct {
 	Preparation       []string   `json:"preparation,omitempty"`
 	OriginalUnits     []Loadings `json:"original_units,omitempty"`
 	Kernels           string     `json:"kernels"`
+	RankReason        string     `json:"rank_reason,omitempty"` // if the job chose the rank
 	Sparsity
 
 	// What the fit minimised, and so which error it reports.

@@ -24,7 +24,7 @@ func (p *Parafac2) memory(shape []int, isComplex bool) int64 {
 	if isComplex {
 		estimates = engine.EstimatesFor[complex128]()
 	}
-	return estimates.SlicesMemory(shape, p.Rank, p.Options.Starts, p.Options.Threads)
+	return estimates.SlicesMemory(shape, max(p.Rank, 1), p.Options.Starts, p.Options.Threads)
 }
 
 // withComputing raises the advice of a refusal to read one input, to what the fit of all needs.

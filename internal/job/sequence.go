@@ -142,7 +142,33 @@ func decomposeInSequence[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T
 	if res == nil {
 		return nil, err
 	}
-	for _, m := range append([]*tensor.CP[T]{res.Model}, res.Halves...) {
+	restore(s, res, axes)
+	return res, err
+}
+
+// chooseRankInSequence is [decomposeInSequence] for [cpd.ChooseRank].
+func chooseRankInSequence[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], axes []tensorio.Axis, maxRank int, o *cpd.Options) (*cpd.RankChoice[T], error) {
+	s := sequenceOf(axes)
+	if len(s) == 0 || !mayLearnPrior(x, o) {
+		return cpd.ChooseRank(ctx, x, maxRank, o)
+	}
+	s.arrangeInput(x, o)
+	choice, err := cpd.ChooseRank(ctx, x, maxRank, o)
+	s.inverse().arrangeInput(x, o)
+	if choice == nil {
+		return nil, err
+	}
+	for _, fit := range choice.Fits {
+		restore(s, fit.Result, axes)
+	}
+	s.restoreOutliers(choice.Outliers)
+	return choice, err
+}
+
+// restore gives the result of an arranged input the file's own order.
+func restore[T tensor.Scalar](s sequence, res *cpd.Result[T], axes []tensorio.Axis) {
+	back := s.inverse()
+	for _, m := range slices.Concat([]*tensor.CP[T]{res.Model}, res.Halves, res.Rivals) {
 		back.arrange(m)
 	}
 	back.arrangeFactors(res.StdErrors)
@@ -151,13 +177,16 @@ func decomposeInSequence[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T
 			arrangeEntries(sequence{0: back[k]}, list, []int{max(len(list), 1)})
 		}
 	}
-	for i, odd := range res.Outliers {
+	s.restoreOutliers(res.Outliers)
+	res.Findings = s.nameSlices(res.Findings, axes)
+}
+
+func (s sequence) restoreOutliers(outliers []cpd.Outlier) {
+	for i, odd := range outliers {
 		if rows := s[odd.Mode]; rows != nil {
-			res.Outliers[i].Index = rows[odd.Index]
+			outliers[i].Index = rows[odd.Index]
 		}
 	}
-	res.Findings = s.nameSlices(res.Findings, axes)
-	return res, err
 }
 
 // mayLearnPrior reports whether a tensor is real and has gaps, and the options ask for nothing that rules out a learnt prior.

@@ -59,9 +59,7 @@ func checkHalves[T num.Scalar](models cp.Family[T], shape []int, mode int) error
 func splitHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Family[T], x input.Samples[T], whole *tensor.CP[T], splits, atOnce int, warm bool) (medians []float64, typical []family.Model, err error) {
 	fits, shape, mode := make([]*tensor.CP[T], 2*splits), whole.Shape(), p.SampleMode
 	err = each(ctx, p, shape, len(fits), atOnce, func(p plan.Plan, i int) error {
-		order := num.NewRand(p.Seed, uint64(i/2)).Perm(shape[mode])
-		from, to := work.Portion(len(order), 2, i%2)
-		samples := slices.Sorted(slices.Values(order[from:to]))
+		samples := halfOf(shape[mode], p.Seed, i)
 		half, err := x.Cut(mode, samples)
 		if err != nil {
 			return err
@@ -93,6 +91,12 @@ func splitHalves[T num.Scalar](ctx context.Context, p *plan.Plan, models cp.Fami
 		medians[r] = num.Median(least)
 	}
 	return medians, []family.Model{fits[2*middle], fits[2*middle+1]}, nil
+}
+
+// halfOf lists, in order, the samples of one of several halves. Halves 2i and 2i + 1 make up a random split.
+func halfOf(samples int, seed uint64, half int) []int {
+	from, to := work.Portion(samples, 2, half%2)
+	return slices.Sorted(slices.Values(num.NewRand(seed, uint64(half/2)).Perm(samples)[from:to]))
 }
 
 // align gives a half's terms the order and the signs of the whole model's. mode is the samples'.

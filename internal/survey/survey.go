@@ -1,9 +1,10 @@
-// Package survey gathers the evidence that takes many CP fits: the agreement of halves of the samples, and the rank.
+// Package survey gathers the evidence that takes many fits: the agreement of halves of the samples, and the rank.
 package survey
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"sync/atomic"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/cpd/cpd/internal/input"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/tensor"
 )
 
 // Fit is a whole CP fit, from the given start if that is not nil. It compares halves afterwards, where the plan says so.
@@ -97,4 +99,12 @@ func each(ctx context.Context, p *plan.Plan, shape []int, jobs, atOnce int, job 
 		}
 	})
 	return cmp.Or(errs...)
+}
+
+// ignoringEmptyParts drops the error of a part with gaps that has no entry left. The other evidence stands.
+func ignoringEmptyParts(ctx context.Context, err error) error {
+	if ctx.Err() == nil && errors.Is(err, tensor.ErrNotFinite) {
+		return nil
+	}
+	return err
 }

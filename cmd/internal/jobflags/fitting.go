@@ -18,7 +18,11 @@ type Finish func(inputs []string) error
 // Rank declares --rank, which [Fitting] then requires.
 func Rank(flags *pflag.FlagSet, f *job.Fitting) {
 	flags.IntVar(&f.Rank, "rank", 0, "the number of terms (required)")
+	flags.Lookup("rank").Annotations = map[string][]string{required: {}}
 }
+
+// required is the annotation of a rank that must be given.
+const required = "required"
 
 // Fitting declares the flags of every command that fits a model, given its family's methods and starts, and the files that can hold it.
 func Fitting[M, I ~string](flags *pflag.FlagSet, f *job.Fitting, methods []M, inits []I, extensions []string) Finish {
@@ -32,7 +36,7 @@ func Fitting[M, I ~string](flags *pflag.FlagSet, f *job.Fitting, methods []M, in
 	Compute(flags, &f.Common)
 	return func(inputs []string) (err error) {
 		f.Inputs = inputs
-		if flags.Lookup("rank") != nil && !flags.Changed("rank") {
+		if rank := flags.Lookup("rank"); rank != nil && rank.Annotations[required] != nil && !rank.Changed {
 			return cli.Usagef("--rank is required")
 		}
 		if o.Method != cpd.Auto && !slices.Contains(methods, M(o.Method)) {
