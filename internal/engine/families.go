@@ -36,7 +36,14 @@ func (c *familyCall) memory() int64 {
 
 func (c *familyCall) checkMemory() error {
 	need, given := c.need(&c.plan)
-	return c.plan.CheckMemory(input.Bytes(need), input.Bytes(given), c.shape, c.terms)
+	err := c.plan.CheckMemory(input.Bytes(need), input.Bytes(given), c.shape, c.terms)
+	if err != nil {
+		c.plan.ForgoRivals()
+		if less, _ := c.need(&c.plan); input.Bytes(less) <= c.plan.MemoryLimit(input.Bytes(given)) {
+			return nil
+		}
+	}
+	return err
 }
 
 func (c *familyCall) run(ctx context.Context) (*pipeline.Result, error) {

@@ -217,7 +217,8 @@ func (s stages[T]) models() float64 {
 		result, _ := trust.Entries(s.shape, s.rank, s.box())
 		entries += result
 	}
-	return size[T](entries) + work.HeldBytes(size[T](float64(num.Sum(s.shape))*float64(s.rank)/2))
+	model := size[T](float64(num.Sum(s.shape)) * float64(s.rank))
+	return size[T](entries) + rivalsSize(s.Plan, model, s.rank) + work.HeldBytes(model/2)
 }
 
 // contracting is the room of the contractions with the tensor itself, and of its metric.

@@ -68,6 +68,15 @@ func startsAtOnce(p *plan.Plan, size family.Size) int {
 	return p.StartsAtOnce(size)
 }
 
+// rivalsSize is the room for the other starts that the verdict hears, beside a model of a size with so many terms.
+func rivalsSize(p *plan.Plan, model float64, terms int) float64 {
+	const copies, squares = 3, 16 // of the one at hand; for the inner products of their terms
+	if p.Rivals() == 0 {
+		return 0
+	}
+	return float64(p.Rivals()+copies)*model + size[float64](squares*float64(terms*terms))
+}
+
 func isConstrained(p *plan.Plan) bool { return p.NonNeg || len(p.NonNegModes)+len(p.Constraints) > 0 }
 
 // Admit refuses a call that needs more than its limit, and returns the limit. A refusal advises enough for the whole call.

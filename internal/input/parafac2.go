@@ -52,6 +52,7 @@ func (s Parafac2[T]) MemoryOf(p *plan.Plan, shape []int, rows, missing int, extr
 	if extreme {
 		need = input
 	}
+	need += rivalsSize(p, size[T](float64(rows+shape[0]+shape[2])*float64(s.Models.Rank)), s.Models.Rank)
 	return need + padded(float64(s.Models.Memory(shape, rows, missing, starts, !p.NoVerdict))) + float64(2*starts)*overhead, input
 }
 

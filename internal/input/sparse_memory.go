@@ -91,7 +91,7 @@ func (f sparseFootprint) Fit(p *plan.Plan, rank int) Need {
 	threads, scratch := threadsOf(p), 0.0
 	if scratch = f.run(p, rank, threads); !p.NoVerdict {
 		result, judging := f.verdict(p, rank, threads)
-		held, scratch = held+size[float64](result), max(scratch, judging)
+		held, scratch = held+size[float64](result)+rivalsSize(p, f.Model(rank), rank), max(scratch, judging)
 	}
 	scratch = padded(size[float64](scratch))
 	stage := plan.Stage{Plan: p, Facts: &family.Facts{Listed: max(f.listed, 1)}, Size: cp.Size(f.shape, rank)}

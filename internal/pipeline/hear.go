@@ -44,7 +44,7 @@ func (on *stage) hear(ctx context.Context, best fitted, e *verdict.Evidence, spe
 		stdErrors = e.Assessment.StdErrors
 	}
 	p.RecordWitnesses(h.panel.Len(), further)
-	e.Testimony, others = h.panel.Testify(stdErrors)
+	e.Testimony, others = h.panel.Testify(stdErrors, p.SampleMode)
 	return others, work.Err(p.Workspace)
 }
 
@@ -59,7 +59,7 @@ func (on *stage) convinces(ctx context.Context, best fitted, relError float64) (
 	if last.Error = relError; policy.Convinces(&last) {
 		return true, nil
 	}
-	first := *c.on
+	first := work.Keep(on.Plan.Workspace, *c.on)
 	first.Plan = on.Plan // which records the decision
 	if policy = first.Search(false); c.proof != nil {
 		return policy.Convinces(c.proof), nil

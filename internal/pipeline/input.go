@@ -18,8 +18,9 @@ type Input struct {
 	Kind   plan.Kind
 	Family family.Family
 	Core   Core
-	// Full opens the working tensor for the refinement. It is nil if the core is that tensor.
-	Full func() (family.Problem, error)
+	// Full opens the working tensor for the refinement. It is nil if the core is that tensor, or if that is open already.
+	Full    func() (family.Problem, error)
+	working family.Problem
 	// Coordinates relate the caller's models to the working tensor's, or are nil if they are the same.
 	Coordinates family.Coordinates
 	// Energy is what the working tensor keeps of the one that errors are reported for.
@@ -83,9 +84,11 @@ func Uncompressed(ws *work.Space, kind plan.Kind, models family.Family, p family
 
 // CompressTo makes c the core, and the present core the tensor to refine on.
 func (in *Input) CompressTo(c Core) {
-	full := in.Core.Problem
-	in.Core, in.CoreShape, in.Full = c, c.Shape, func() (family.Problem, error) { return full, nil }
+	in.working, in.Core, in.CoreShape, in.Full = in.Core.Problem, c, c.Shape, nil
 }
+
+// hasCore reports whether the starts are made on another tensor than the working one.
+func (in *Input) hasCore() bool { return in.Full != nil || in.working != nil }
 
 // coreEnergy is what the core keeps of the tensor that errors are reported for.
 func (in *Input) coreEnergy() Energy { return in.Energy.then(in.Core.Energy) }

@@ -50,7 +50,7 @@ type Learnt struct {
 // may supply a better start. Its own fit is the result only if a prior would change nothing.
 func learn(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
 	switch start = project(in.Coordinates, start); {
-	case in.Full == nil:
+	case !in.hasCore():
 		last = in.coreStage(p)
 		best, err = last.learnHere(ctx, start)
 	case start != nil:

@@ -131,7 +131,7 @@ func Run(ctx context.Context, asked *plan.Plan, open Opener, start family.Model)
 
 // solve returns the best model of the working tensor, and the last stage that it reached.
 func solve(ctx context.Context, p *plan.Plan, in *Input, start family.Model) (best fitted, last *stage, err error) {
-	if best, last, err = searchCore(ctx, p, in, start); err == nil && in.Full != nil {
+	if best, last, err = searchCore(ctx, p, in, start); err == nil && in.hasCore() {
 		best, err = last.finish(ctx, best)
 	}
 	if err == nil && best.Ridge.Held && (!best.bounded || plan.Cancels(best.Mass)) {
@@ -150,7 +150,7 @@ func searchCore(ctx context.Context, p *plan.Plan, in *Input, start family.Model
 	if err == nil && best.Ridge.Held && in.Core.Wide && in.Learner == nil {
 		best, err = last.bound(ctx, best)
 	}
-	if in.Full == nil {
+	if !in.hasCore() {
 		return best, last, err
 	}
 	return leaveCore(p, in, best, err)
@@ -205,7 +205,7 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 	res.Lambda += best.PriorRidge
 	e := work.Keep(ws, verdict.Evidence{
 		Facts: &res.Facts, Family: in.Family, Run: &res.Result, Starts: res.Starts, Lambda: res.Lambda, RidgeCost: res.RidgeCost, Opening: in.Findings,
-		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict, MayTryHarder: p.MayTryHarder(),
+		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict, MayTryHarder: p.MayTryHarder(), NoRoomForRivals: p.NoRoomForRivals,
 	})
 	if err == nil && in.Assess != nil && !p.NoVerdict {
 		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior})
@@ -216,7 +216,9 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 	}
 	if err == nil && !p.NoVerdict && in.Norm > 0 {
 		res.Rivals, err = last.hear(ctx, best, e, spent)
-		res.Decisions = p.Decisions
+		if res.Decisions = p.Decisions; p.Survey { // it keeps the fits of all ranks
+			res.Rivals = nil
+		}
 	}
 	if err != nil {
 		res.Result.Cancel()

@@ -28,12 +28,15 @@ func (in *Input) stage(p *plan.Plan, problem family.Problem, shape []int, energy
 
 func (in *Input) coreStage(p *plan.Plan) *stage {
 	on := in.stage(p, in.Core.Problem, in.Core.Shape, in.coreEnergy())
-	on.OnCore = in.Full != nil
+	on.OnCore = in.hasCore()
 	return on
 }
 
 func (in *Input) fullStage(p *plan.Plan) (*stage, error) {
-	full, err := in.Full()
+	full, err := in.working, error(nil)
+	if in.Full != nil {
+		full, err = in.Full()
+	}
 	on := in.stage(p, full, in.Shape, in.Energy)
 	on.Refining, on.Streamed = true, in.Streamed
 	return on, err

@@ -96,6 +96,8 @@ type Plan struct {
 	// ChecksStart lets the verdict make further starts although Starts is set, for a fit that goes on from earlier ones. WorkBefore is what those took.
 	ChecksStart bool
 	WorkBefore  float64
+	// NoRoomForRivals reports that the memory limit does not hold the models of other starts, so the verdict hears none.
+	NoRoomForRivals bool
 	// StartsInTurn makes one start after another, with the same result, where the memory limit holds no more.
 	StartsInTurn bool
 

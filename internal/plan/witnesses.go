@@ -11,11 +11,14 @@ import (
 
 // Rivals is the number of other starts that are heard. They are the best ones, as another seed's fit would be the best of its starts too.
 func (p *Plan) Rivals() int {
-	if p.NoVerdict || p.Starts == 1 && !p.ChecksStart {
+	if p.NoVerdict || p.NoRoomForRivals || p.Starts == 1 && !p.ChecksStart {
 		return 0
 	}
 	return furtherStarts.at.rivals
 }
+
+// ForgoRivals makes the verdict hear no other start, as the memory limit holds none.
+func (p *Plan) ForgoRivals() { p.NoRoomForRivals = p.Rivals() > 0 }
 
 // Witnessing returns the policy of further starts on a stage: the default's, whatever start or method the options name.
 func (s *Stage) Witnessing() Search {
@@ -32,7 +35,7 @@ func (p *Plan) WitnessWork(fit float64) float64 {
 
 // MakesFurtherStarts reports whether the verdict may make starts of its own.
 func (p *Plan) MakesFurtherStarts() bool {
-	return (p.Starts == 0 || p.ChecksStart) && p.uses(furtherStarts.Rule)
+	return p.Rivals() > 0 && (p.Starts == 0 || p.ChecksStart) && p.uses(furtherStarts.Rule)
 }
 
 // MayTryHarder reports whether more effort would make for more starts.
@@ -107,6 +110,8 @@ func (p *Plan) RecordWitnesses(heard, further int) {
 	switch {
 	case further > 0:
 		p.decide(onEvidence, "further starts", furtherStarts.Rule)
+	case p.NoRoomForRivals:
+		p.follow(onEvidence, "none", "the memory limit does not hold the models of other starts")
 	case heard > 0:
 		p.follow(onEvidence, "other starts", "the search had made enough to check the terms against")
 	default:

@@ -132,8 +132,8 @@ func (p *Panel) votes(term int) (with, without int) {
 
 // Standing is what the rivals so far say of some terms.
 type Standing struct {
-	Unrefuted int // no rival speaks against them
-	Unheard   int // nor for them
+	Unrefuted int // no rival speaks against them, or more speak for them
+	Unheard   int // none speaks of them at all
 	// Alike counts the equally good rivals that have all of the unrefuted terms.
 	Alike int
 }
@@ -142,7 +142,7 @@ type Standing struct {
 func (p *Panel) Standing(terms []int) (s Standing) {
 	var unrefuted []int
 	for _, term := range terms {
-		if with, without := p.votes(term); without == 0 {
+		if with, without := p.votes(term); without == 0 || with > without {
 			if unrefuted = append(unrefuted, term); with == 0 {
 				s.Unheard++
 			}

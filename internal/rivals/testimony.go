@@ -11,8 +11,8 @@ import (
 )
 
 // Testify sums up what the rivals say. It adds their spread to the model's standard errors, which may be nil,
-// and returns the rivals that count, aligned with the model.
-func (p *Panel) Testify(stdErrors []matrix) (t verdict.Testimony, aligned []family.Model) {
+// and returns the rivals that count, aligned with the model. The panel is of no further use.
+func (p *Panel) Testify(stdErrors []matrix, sampleMode int) (t verdict.Testimony, aligned []family.Model) {
 	rank := p.own.Rows
 	t.Rivals, t.With, t.Without = len(p.rivals), make([]int, rank), make([]int, rank)
 	if t.Rivals == 0 {
@@ -21,10 +21,9 @@ func (p *Panel) Testify(stdErrors []matrix) (t verdict.Testimony, aligned []fami
 	var unreproduced []int
 	for term := range rank {
 		t.With[term], t.Without[term] = p.votes(term)
-		if t.With[term] == 0 || t.Without[term] > 0 {
+		if t.Spread = append(t.Spread, p.spread(term)); !t.Repeats(term, sampleMode) {
 			unreproduced = append(unreproduced, term)
 		}
-		t.Spread = append(t.Spread, p.spread(term))
 	}
 	peers := p.peers()
 	for _, r := range peers {
@@ -37,7 +36,7 @@ func (p *Panel) Testify(stdErrors []matrix) (t verdict.Testimony, aligned []fami
 		}
 		frame := work.Scope(p.ws)
 		a := p.family.Align(p.ws, p.model, r.Model, r.from)
-		if a.Model != nil {
+		if r.Model = nil; a.Model != nil { // one copy is enough
 			aligned = append(aligned, a.Model)
 		}
 		for k := 0; p.IsEquallyGood(r.Excess) && k < len(stdErrors); k++ {
@@ -57,15 +56,18 @@ func (p *Panel) peers() []*Rival {
 	return p.rivals[:n]
 }
 
-// share is the chance that a rival has a term right, and neither the model nor another rival. The model has
-// the odds 1. A rival's fall to 0 as its excess reaches the tolerance, and are above 1 if it is better than the model.
+// share is the chance that another seed's fit has a term as a rival has it. The model has the odds 1. A rival's fall
+// to 0 as its excess reaches the tolerance, and are above 1 if it is better. They also fall by a factor e with each place,
+// as the chance does that a start is the best when as many are drawn again.
 func (p *Panel) share(r *Rival, term int) float64 {
-	odds := func(r *Rival) float64 { return max(1-r.Excess/p.byTerm[term], 0) }
-	all := 1.0
-	for _, other := range p.rivals {
-		all += odds(other)
+	all, own := 1.0, 0.0
+	for place, other := range p.rivals {
+		odds := max(1-other.Excess/p.byTerm[term], 0) * math.Exp(-float64(place))
+		if all += odds; other == r {
+			own = odds
+		}
 	}
-	return odds(r) / all
+	return own / all
 }
 
 // spread returns, by mode, the root mean square angle between a term and the rivals', each by its share.

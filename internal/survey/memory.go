@@ -43,6 +43,7 @@ func (b Budget) Peak(limit float64) float64 {
 // startedPlan returns the plan whose estimate is that of a fit from a given start, if there is one.
 func startedPlan(p plan.Plan, given bool) plan.Plan {
 	if given && p.Starts <= 1 {
+		p.ChecksStart = p.Starts == 0
 		p.Starts, p.Init, p.AutoRidge = 1, family.Random, false
 	}
 	return p
@@ -154,11 +155,15 @@ func Admit[T num.Scalar](p *plan.Plan, x input.Data[T], rank int, hasStart bool)
 		p.StartsInTurn, q.StartsInTurn = true, true
 		b = FitBudget(q, f, shape, rank, hasStart)
 	}
-	if b.Least > float64(p.MemoryLimit(input.Bytes(f.Input()))) && p.LearnsPrior {
-		q.ForgoPrior()
+	// The fit does without what it must, if that is enough: the verdict's rivals, and then its prior too.
+	for _, forgo := range [...]func(*plan.Plan){(*plan.Plan).ForgoRivals, (*plan.Plan).ForgoPrior} {
+		if b.Least <= float64(p.MemoryLimit(input.Bytes(f.Input()))) {
+			break
+		}
+		forgo(q)
 		plain := x.Footprint(q, true)
 		if less := FitBudget(q, plain, shape, rank, hasStart); less.Least <= float64(p.MemoryLimit(input.Bytes(plain.Input()))) {
-			p.ForgoPrior()
+			p.NoRoomForRivals, p.LearnsPrior, p.NoRoomForPrior = q.NoRoomForRivals, q.LearnsPrior, q.NoRoomForPrior
 			f, b = plain, less
 		}
 	}

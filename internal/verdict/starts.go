@@ -25,6 +25,11 @@ type Testimony struct {
 	Excess float64
 }
 
+// Repeats reports whether most of a term's witnesses have it, and their spread alone would let it be trusted.
+func (t *Testimony) Repeats(term, sampleMode int) bool {
+	return t.Rivals > 0 && t.With[term] > t.Without[term] && areSmall(t.Spread[term], sampleMode)
+}
+
 // Reproduction is how far other starts repeat a model. Package cpd documents the fields.
 type Reproduction struct {
 	Reproduced  []float64
@@ -33,10 +38,24 @@ type Reproduction struct {
 	ModelSpread float64
 }
 
+// perTerm returns a verdict's lists. Those of a small model take one allocation, as a fit should hardly allocate.
+func perTerm(rank int) (trusted []bool, reproduced []float64, witnesses []int) {
+	const small = 16
+	if rank > small {
+		return make([]bool, rank), make([]float64, rank), make([]int, rank)
+	}
+	room := new(struct {
+		trusted    [small]bool
+		reproduced [small]float64
+		witnesses  [small]int
+	})
+	return room.trusted[:rank:rank], room.reproduced[:rank:rank], room.witnesses[:rank:rank]
+}
+
 // Candidates lists the terms, counted from 0, that other starts could still confirm, as their expected errors are small.
 func (e *Evidence) Candidates() (terms []int) {
 	for r, w := range e.Family.Weights(e.Run.Model) {
-		if !e.isSurplus(w) && (e.Assessment == nil || e.areSmall(e.Assessment.AngleErrors[r])) {
+		if !e.isSurplus(w) && (e.Assessment == nil || areSmall(e.Assessment.AngleErrors[r], e.SampleMode)) {
 			terms = append(terms, r)
 		}
 	}
@@ -46,7 +65,7 @@ func (e *Evidence) Candidates() (terms []int) {
 // hearStarts adds the spread between the starts to the errors, and withdraws the trust in the terms that they do not confirm.
 func (v *Verdict) hearStarts(e *Evidence) {
 	t := &e.Testimony
-	v.Reproduction = Reproduction{make([]float64, v.rank), make([]int, v.rank), t.Groups, t.ModelSpread}
+	v.Groups, v.ModelSpread = t.Groups, t.ModelSpread
 	var varying, unheard []int
 	for r, determined := range v.trusted {
 		if t.Convinces && determined {
@@ -56,9 +75,9 @@ func (v *Verdict) hearStarts(e *Evidence) {
 			v.Witnesses[r] = t.With[r] + t.Without[r]
 			v.Reproduced[r] = float64(t.With[r]) / float64(max(v.Witnesses[r], 1))
 		}
-		strays := v.widen(r, t.Spread) && determined && !e.areSmall(v.AngleErrors[r])
+		strays := v.widen(r, t.Spread) && determined && !areSmall(v.AngleErrors[r], e.SampleMode)
 		switch {
-		case strays || t.Rivals > 0 && t.Without[r] > 0:
+		case strays || v.Witnesses[r] > 0 && !t.Repeats(r, e.SampleMode):
 			varying = append(varying, r+1)
 		case determined && v.Reproduced[r] == 0:
 			unheard = append(unheard, r+1)
@@ -92,11 +111,16 @@ func (v *Verdict) notReproduced(e *Evidence, terms []int) finding.Finding {
 }
 
 func (v *Verdict) unconfirmed(e *Evidence, terms []int) finding.Finding {
-	why := "only one start was made, and a fit like this one may have many minima"
-	if e.Testimony.Rivals > 0 {
-		why = "no other start has them, and none fits as well; " + v.whatHolds(e)
+	f := func(why string) finding.Finding {
+		return finding.New(finding.NoEvidence, "there is no evidence to trust some terms (%s): %s", num.List("term", terms), why)
 	}
-	return finding.New(finding.NoEvidence, "there is no evidence to trust some terms (%s): %s", num.List("term", terms), why).Try(e.moreStarts())
+	switch {
+	case e.NoRoomForRivals:
+		return f("the memory limit (Options.MaxMemory) does not hold the models of other starts to compare them with")
+	case e.Testimony.Rivals == 0:
+		return f("only one start was made, and a fit like this one may have many minima").Try(e.moreStarts())
+	}
+	return f("no other start has them, and none fits as well; " + v.whatHolds(e)).Try(e.moreStarts())
 }
 
 // whatHolds says what can be relied on where single terms cannot.
@@ -127,9 +151,9 @@ func (e *Evidence) moreStarts() finding.Remedy {
 }
 
 // areSmall reports whether a term's expected angles allow it to be trusted.
-func (e *Evidence) areSmall(angles []float64) bool {
+func areSmall(angles []float64, sampleMode int) bool {
 	for k, angle := range angles {
-		if angle >= trustedSampleAngle || angle >= trustedAngle && k != e.SampleMode {
+		if angle >= trustedSampleAngle || angle >= trustedAngle && k != sampleMode {
 			return false
 		}
 	}

@@ -34,9 +34,10 @@ type Evidence struct {
 	Lambda, RidgeCost float64
 	// Assessment is what the residuals say, or nil.
 	Assessment *family.Assessment
-	// Testimony is what other starts say. MayTryHarder reports that more effort would make more of them.
-	Testimony    Testimony
-	MayTryHarder bool
+	// Testimony is what other starts say. MayTryHarder reports that more effort would make more of them,
+	// and NoRoomForRivals that the memory limit held none.
+	Testimony                     Testimony
+	MayTryHarder, NoRoomForRivals bool
 	// Opening has the findings of opening the tensor, which come first.
 	Opening []finding.Finding
 
@@ -109,7 +110,7 @@ func Judge(e *Evidence) (v Verdict) {
 		})
 	}
 	if !e.NoVerdict {
-		v.trusted = make([]bool, len(weights))
+		v.trusted, v.Reproduced, v.Witnesses = perTerm(len(weights))
 	}
 	if e.Facts.Norm == 0 {
 		v.add(finding.New(finding.ZeroTensor, "the tensor is zero, so every weight is zero and the factors are arbitrary"))
@@ -158,7 +159,7 @@ func (v *Verdict) determines(e *Evidence, term int) bool {
 		return condition*e.disturbance() < 1
 	}
 	// A residual of zero hides how little it would take to move a term.
-	return e.areSmall(v.AngleErrors[term]) && (math.IsInf(e.Run.ObservedCondition, 1) || condition*family.SurplusWeight < 1)
+	return areSmall(v.AngleErrors[term], e.SampleMode) && (math.IsInf(e.Run.ObservedCondition, 1) || condition*family.SurplusWeight < 1)
 }
 
 // disturbance estimates the part of the data's error that moves the terms,
