@@ -33,8 +33,8 @@ func TestChooseRankFindsThePlantedOne(t *testing.T) {
 	} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			x := withGaps(bench.Random[float64](c.shape, c.rank, c.noise, 11).Tensor, c.gaps, 1)
-			if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil)); choice.Rank != c.rank {
-				t.Errorf("%d after %d ranks: %s", choice.Rank, len(choice.Fits), choice.Reason)
+			if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil)); choice.Rank != c.rank || choice.PredictionRank != c.rank {
+				t.Errorf("%d, and %d to predict with, after %d ranks: %s", choice.Rank, choice.PredictionRank, len(choice.Fits), choice.Reason)
 			}
 		})
 	}
@@ -144,6 +144,14 @@ func TestChooseRankSurvivesAnOddSample(t *testing.T) {
 	choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil))
 	if choice.Rank != 3 || len(choice.Outliers) != 1 || choice.Outliers[0].Index != 7 || !slices.Equal(choice.Fits[2].Model.Shape(), x.Shape()) {
 		t.Errorf("rank %d without %v: %s", choice.Rank, choice.Outliers, choice.Reason)
+	}
+}
+
+// Both parts of a thinned count would share its excess, and make every term seem to predict.
+func TestChooseRankOfOverdispersedCounts(t *testing.T) {
+	x := countsOf(peakedModel(20, 2, 24, 20, 18), 1, 1, 1)
+	if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, &cpd.Options{Loss: cpd.Poisson})); choice.Rank != 2 || choice.PredictionRank != 2 {
+		t.Errorf("rank %d, and %d to predict with: %s", choice.Rank, choice.PredictionRank, choice.Reason)
 	}
 }
 

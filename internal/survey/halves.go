@@ -131,9 +131,12 @@ func align[T num.Scalar](half, whole *tensor.CP[T], mode int) (*tensor.CP[T], er
 func congruences[T num.Scalar](a, b *tensor.CP[T], mode int) []float64 {
 	least := slices.Repeat([]float64{1}, a.Rank())
 	for k, f := range a.Factors {
+		if k == mode {
+			continue
+		}
 		cosines := make([]T, f.Cols)
 		kernels.AddColumnDots(cosines, f, b.Factors[k])
-		for r := 0; k != mode && r < len(least); r++ {
+		for r := range least {
 			least[r] = min(least[r], num.Abs(cosines[r]))
 		}
 	}

@@ -27,9 +27,8 @@ type RankFit struct {
 	noise     float64 // the share of the squared error that one more term takes from white noise
 	chance    float64 // a term's parameters, as a share of the entries
 	sound     bool    // its terms are isolated, and neither surplus nor cancelling
-	trusted   bool    // and the verdict trusts each
+	trusted   bool    // and the verdict doubts none, unless for want of other starts
 	refuted   bool    // two equally good starts lack one of its terms
-	unheard   bool    // no start speaks for or against one of its terms
 	highest   bool    // the shape determines no model of a higher rank
 	saturated bool    // it has as many parameters as there are entries, so its error says nothing
 }
@@ -117,13 +116,11 @@ func (c *RankChoice) objection(rank int) string {
 func (c *RankChoice) lastTrusted() (rank int, trusted bool, next string) {
 	rank = 1
 	for r := 1; r <= min(cmp.Or(c.heldOutFloor(clearly), len(c.Fits)), c.visible); r++ {
-		switch fit, objection := c.Fits[r-1], c.objection(r); {
-		case fit.unheard && objection == "":
-		case objection != "" && r > 1 || trusted && !fit.trusted:
+		fit, objection := c.Fits[r-1], c.objection(r)
+		if objection != "" && r > 1 || trusted && !fit.trusted {
 			return rank, trusted, fmt.Sprintf("; at rank %d %s", r, cmp.Or(objection, "some terms cannot be trusted"))
-		default:
-			rank, trusted = r, fit.trusted
 		}
+		rank, trusted = r, fit.trusted
 	}
 	return rank, trusted, ""
 }
@@ -133,8 +130,8 @@ func (c *RankChoice) suggest() {
 	floor := c.floor()
 	bend, sharp := c.bend()
 	switch {
-	case floor > 0:
-		c.propose(floor, c.isDecisive(floor) || c.Fits[floor-1].trusted, c.whyFloor(floor))
+	case floor > 0 && (c.isPlain(floor) || bend == 0):
+		c.propose(floor, c.isPlain(floor), c.whyFloor(floor))
 	case sharp:
 		c.propose(bend, true, fmt.Sprintf("the error falls from %.4g to %.4g at rank %d and only slowly after it", c.Fits[bend-2].RelError, c.Fits[bend-1].RelError, bend))
 	case bend > 0:
@@ -189,8 +186,8 @@ func (c *RankChoice) propose(rank int, plain bool, why string) {
 		c.Plausible = append(c.Plausible, c.Rank)
 		c.Reason += fmt.Sprintf("; rank %d is the nearest whose terms can be read", c.Rank)
 	}
-	for _, near := range []int{rank + 1, rank - 1} {
-		if !plain && fit.sound && near >= 1 && near <= len(c.Fits) && c.Fits[near-1].sound && len(c.Plausible) < most && near != c.Rank {
+	for _, near := range []int{rank + 1, cmp.Or(rank-1, 3)} {
+		if !plain && fit.sound && near <= len(c.Fits) && c.Fits[near-1].sound && len(c.Plausible) < most && near != c.Rank {
 			c.Plausible = append(c.Plausible, near)
 		}
 	}

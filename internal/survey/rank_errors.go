@@ -18,9 +18,10 @@ const (
 // gain is the share of the squared error that a higher rank takes.
 func (f RankFit) gain(higher RankFit) float64 { return 1 - num.Abs2(higher.RelError/f.RelError) }
 
-// isDecisive reports whether the last term of a rank takes far more than a term of noise would.
-func (c *RankChoice) isDecisive(rank int) bool {
-	return rank == 1 || c.Fits[rank-2].gain(c.Fits[rank-1]) > decisiveGain*c.Fits[rank-1].noise
+// isPlain reports whether a floor leaves no doubt: it is exact, its terms are trusted, or the last takes far more than any further one.
+func (c *RankChoice) isPlain(floor int) bool {
+	fit := c.Fits[floor-1]
+	return fit.RelError <= c.exact || fit.trusted || floor == 1 || c.Fits[floor-2].gain(fit) > decisiveGain*max(fit.noise, fit.gain(c.Fits[floor]))
 }
 
 // telling returns the fits whose errors are evidence.
@@ -100,7 +101,7 @@ func (c *RankChoice) bend() (rank int, sharp bool) {
 			slope, later = max(slope, float64(higher)*fall(higher)), max(later, fall(higher))
 		}
 		strength, isSharp := float64(r)*fall(r)/slope, fall(r) > max(math.Ln2, sharpest*later)
-		isBend := isSharp || strength > least && r+2 <= len(fits) && c.isDecisive(r)
+		isBend := isSharp || strength > least && r+2 <= len(fits) && fits[r-2].gain(fits[r-1]) > decisiveGain*fits[r-1].noise
 		if isBend && (strength > strongest || r > rank+1 && fits[r-1].trusted) {
 			rank, sharp, strongest = r, isSharp, strength
 		}

@@ -7,6 +7,8 @@ import (
 	"math"
 	"os"
 	"slices"
+
+	"github.com/cpd/cpd/finding"
 )
 
 // addEvidence adds what the last fit shows.
@@ -20,7 +22,7 @@ func (s *surveyor) addEvidence(ctx context.Context) error {
 		RelError: cmp.Or(res.LossError, res.RelError), CoreConsistency: math.NaN(), HeldOutError: math.NaN(), Stability: math.NaN(),
 		// Only the entries within a robust loss's threshold hold a term back.
 		noise: res.NoiseShare(res.Size) / max(1-res.Downweighted, 0.5), chance: float64(res.Size.Freedom) / res.Observed(),
-		sound: res.Sound(), trusted: res.Sound() && !res.Doubtful(), saturated: rank > 1 && parameters >= res.Observed(),
+		sound: res.Sound(), saturated: rank > 1 && parameters >= res.Observed(),
 	}
 	for r, trusted := range res.Trusted() {
 		if trusted {
@@ -32,8 +34,14 @@ func (s *surveyor) addEvidence(ctx context.Context) error {
 		}
 		// A single start may only have stopped short, as one under a prior often does.
 		fit.refuted = fit.refuted || math.Round((1-share)*float64(witnesses)) >= 2
-		fit.unheard = fit.unheard || share == 0 && witnesses == 0
 	}
+	doubted := rank - fit.TrustedTerms
+	for _, f := range res.Findings() {
+		if f.Code == finding.NoEvidence { // that four starts found the best fit only once is chance, which should not move the rank
+			doubted -= len(f.Terms)
+		}
+	}
+	fit.trusted = fit.sound && doubted == 0
 	if res.Deviance > 0 { // a parameter takes about the dispersion from it by chance, and the test for white noise does not apply
 		fit.noise, fit.chance = 0, max(res.Dispersion, 1)*float64(res.Size.Freedom)/res.Deviance/6
 	}
