@@ -83,7 +83,7 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 		}
 		f.Quantity, f.FilledGaps = Quantity(q), modelfile.FilledGaps(variables)
 	}
-	s.Budget.Expect(arrays...)
+	s.Budget.Expect(append(arrays, modelfile.VerdictVariables(variables)...)...)
 	f.Value, err = modelfile.Read(variables)
 	if f.Value != nil {
 		if codec.CheckAxes(internalAxes(f.Axes), f.Value.Shape()) != nil {
@@ -95,7 +95,9 @@ func readStoredModel(s codec.Source, f *File, variables []codec.Variable) (err e
 		if f.Estimated = modelfile.Estimated(variables); f.Estimated {
 			s.Warn(finding.EstimatedError, "the Tucker model's distance from its source is an estimate, and so is the error of any model that is fitted to it")
 		}
-		f.Preparation, err = modelfile.ReadPreparation(variables, f.Value, internalAxes(f.Axes))
+		if f.Preparation, err = modelfile.ReadPreparation(variables, f.Value, internalAxes(f.Axes)); err == nil {
+			err = readVerdict(s, f, variables)
+		}
 	}
 	s.Budget.Total = 0
 	return err

@@ -99,6 +99,8 @@ type File struct {
 	Estimated  bool
 	// Preparation is what was done to the data that a stored model was fitted to, or nil.
 	Preparation *prepare.Record
+	// Verdict is how far a stored model can be trusted, or nil.
+	Verdict *Verdict
 	// Warnings says in plain words what had to be assumed, and Findings has a code for each.
 	Warnings []string
 	Findings []finding.Finding

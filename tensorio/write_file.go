@@ -48,9 +48,9 @@ func checkHoldsArrays(path, what string) error {
 }
 
 // WriteFile is [Write] for f.Value with all that goes with it, as far as the format holds that. A .npz or .mat holds
-// the axes, the quantity, a CP model's preparation, and what f says of a Tucker model's error and gaps. A .nc holds the
-// axes and the entries' units. A preparation is never undone, so where it changed the units and is not stored,
-// neither are they. The findings say which entries had to be changed to fit their type.
+// the axes, the quantity, a CP model's preparation, the verdict on a model's terms, and what f says of a Tucker model's
+// error and gaps. A .nc holds the axes and the entries' units. A preparation is never undone, so where it changed the
+// units and is not stored, neither are they. The findings say which entries had to be changed to fit their type.
 func WriteFile(ctx context.Context, path string, f *File, how Storage) ([]finding.Finding, error) {
 	switch value := cmp.Or(f, new(File)).Value.(type) {
 	case tensor.Tensor[float64]:
@@ -116,7 +116,11 @@ func arraysOf[T tensor.Scalar](ctx context.Context, value tensor.Tensor[T], f *F
 	if _, several := value.(*tensor.Coupled[T]); several {
 		q = Quantity{}
 	}
-	return slices.Concat(arrays, modelfile.AxisArrays(internalAxes(f.Axes)), modelfile.QuantityArrays(codec.Quantity(q))), err
+	var verdict []modelfile.Array
+	if err == nil && f.Verdict != nil && modelfile.HasTerms(value) {
+		verdict, err = modelfile.VerdictArrays((*modelfile.Verdict)(f.Verdict), value)
+	}
+	return slices.Concat(arrays, modelfile.AxisArrays(internalAxes(f.Axes)), modelfile.QuantityArrays(codec.Quantity(q)), verdict), err
 }
 
 // quantityAsPrepared describes the entries of the value itself.

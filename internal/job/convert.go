@@ -75,7 +75,7 @@ func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensori
 		}
 		rest := *file.Preparation
 		rest.Scales = make([][]float64, len(rest.Scales))
-		file.Preparation = &rest
+		file.Preparation, file.Verdict = &rest, nil // its errors are those of the scaled factors
 	}
 	if c.Region == nil && (file.Preparation == nil || !holdsEntries(c.Out)) {
 		lost, err = writeFile[T](ctx, c.Out, file, how)

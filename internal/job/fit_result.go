@@ -55,6 +55,7 @@ type FitResult struct {
 	SplitHalf   []float64   `json:"split_half"`
 
 	Structure
+	SliceFigures
 	Source Source `json:"-"`
 }
 
@@ -116,9 +117,8 @@ type Axis struct {
 
 // axesOf leaves out the labels of a sparse tensor's long modes, which may be millions. The model's file has them.
 func axesOf(file *tensorio.File) (axes []Axis) {
-	const mostLabels = 1000
 	for _, a := range file.Axes {
-		if isSparse(file) && max(len(a.Labels), len(a.Values)) > mostLabels {
+		if isLongAndSparse(file, max(len(a.Labels), len(a.Values))) {
 			a = tensorio.Axis{Name: a.Name}
 		}
 		axes = append(axes, Axis(a))

@@ -65,6 +65,7 @@ func runFit[T tensor.Scalar](ctx context.Context, f *Fitting, file *tensorio.Fil
 	}
 	res := f.newFitResult(fit.Report, file, time.Since(began))
 	res.Shape, res.Rank, res.Weights, res.Structure = fit.model.Shape(), len(fit.weights), fit.weights, fit.own
+	res.SliceFigures = sliceFiguresOf(fit.Report, file)
 	if m, ok := fit.model.(*tensor.CP[T]); ok {
 		f.recordAbsent(&m.Objective, file, fit.Missing)
 		if res.OriginalUnits, err = originalUnits(m, file); err != nil {
@@ -73,7 +74,7 @@ func runFit[T tensor.Scalar](ctx context.Context, f *Fitting, file *tensorio.Fil
 	}
 	var lost []finding.Finding
 	if f.Out != "" {
-		if lost, err = writeValue(ctx, f.Out, fit.model, file); err != nil {
+		if lost, err = writeValue(ctx, f.Out, fit.model, verdictOf(fit.Report), file); err != nil {
 			return nil, err
 		}
 	}

@@ -101,7 +101,7 @@ func update[T tensor.Scalar](ctx context.Context, u *Update, model, added *tenso
 	if u.Read.Absent != "" {
 		u.recordAbsent(&res.Model.Objective, added, 0)
 	}
-	unwritten, err := writeValue(ctx, u.Out, res.Model, grown)
+	unwritten, err := writeValue(ctx, u.Out, res.Model, nil, grown) // the old verdict does not hold for the new terms
 	if err != nil {
 		return nil, err
 	}

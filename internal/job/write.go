@@ -60,10 +60,10 @@ func unusedNative(native bool, path string) []finding.Finding {
 	return nil
 }
 
-// writeValue writes a value with all that a file says of it, as far as the format holds that.
-func writeValue[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], of *tensorio.File) (lost []finding.Finding, err error) {
+// writeValue writes a model with its verdict, which may be nil, and all that a file says of its data, as far as the format holds that.
+func writeValue[T tensor.Scalar](ctx context.Context, path string, value tensor.Tensor[T], verdict *tensorio.Verdict, of *tensorio.File) (lost []finding.Finding, err error) {
 	file := *of
-	file.Value = value
+	file.Value, file.Verdict = value, verdict
 	return writeFile[T](ctx, path, &file, tensorio.Storage{})
 }
 
