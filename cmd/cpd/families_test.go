@@ -17,11 +17,11 @@ import (
 	"github.com/cpd/cpd/tensorio"
 )
 
-// arraysIn lists a stored model's arrays, with their shapes.
+// arraysIn lists a stored model's arrays, with their shapes, but not those of its verdict.
 func arraysIn(path string) string {
 	var list []string
 	for _, v := range ref.Must(tensorio.List(path, nil)) {
-		if v.Name != "format_version" {
+		if stem, _, _ := strings.Cut(v.Name, "_"); slices.Contains([]string{"core", "weights", "factor", "axis", "labels", "mode"}, stem) {
 			list = append(list, fmt.Sprint(v.Name, v.Shape))
 		}
 	}

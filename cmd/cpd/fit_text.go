@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
+	"strings"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/job"
@@ -60,6 +62,21 @@ func (o fitOutput) printInput(w io.Writer) {
 		fmt.Fprintf(w, ", solved on a %s core", num.FormatShape(o.CoreShape))
 	}
 	fmt.Fprintln(w)
+	if slices.ContainsFunc(o.Axes, func(a job.Axis) bool { return a.Name != "" }) {
+		var names []string
+		for k := range o.Axes {
+			names = append(names, o.modeName(k))
+		}
+		fmt.Fprintf(w, "modes\t%s\n", strings.Join(names, " × "))
+	}
+}
+
+// modeName returns a mode's name, or else its number.
+func (o fitOutput) modeName(mode int) string {
+	if mode < len(o.Axes) && o.Axes[mode].Name != "" {
+		return oneLine(o.Axes[mode].Name)
+	}
+	return fmt.Sprint("mode ", mode)
 }
 
 func (o fitOutput) printLoss(w io.Writer) {
@@ -77,33 +94,30 @@ func (o fitOutput) printLoss(w io.Writer) {
 }
 
 func (o fitOutput) printTerms(w io.Writer) {
-	fmt.Fprint(w, "\nterm\tweight\trelative condition")
-	if o.AngleErrors != nil {
-		fmt.Fprint(w, "\texpected error by mode")
+	lines := make([][]string, 1+len(o.Weights))
+	column := func(header string, cell func(r int) string) {
+		lines[0] = append(lines[0], header)
+		for r := range o.Weights {
+			lines[r+1] = append(lines[r+1], cell(r))
+		}
+	}
+	column("term", func(r int) string { return fmt.Sprint(r + 1) })
+	column("weight", func(r int) string { return fmt.Sprintf("%.6g", o.Weights[r]) })
+	if len(o.TermConditions) > 0 {
+		column("relative condition", func(r int) string { return fmt.Sprintf("%.4g", o.TermConditions[r]) })
+	}
+	for k := 0; o.AngleErrors != nil && k < len(o.AngleErrors[0]); k++ {
+		lead := map[bool]string{true: "expected error in "}[k == 0]
+		column(fmt.Sprintf("%s%.16s", lead, o.modeName(k)), func(r int) string { return fmt.Sprintf("%*s%.2g°", len(lead), "", o.AngleErrors[r][k]) })
 	}
 	if o.SplitHalf != nil {
-		fmt.Fprint(w, "\thalves agree to")
+		column("halves agree to", func(r int) string { return fmt.Sprintf("%.3f", o.SplitHalf[r]) })
 	}
 	if o.Trusted != nil {
-		fmt.Fprint(w, "\ttrusted")
-	}
-	for r, weight := range o.Weights {
-		fmt.Fprintf(w, "\n%d\t%.6g\t", r+1, weight)
-		if r < len(o.TermConditions) {
-			fmt.Fprintf(w, "%.4g", o.TermConditions[r])
-		}
-		if o.AngleErrors != nil {
-			fmt.Fprint(w, "\t")
-			for _, angle := range o.AngleErrors[r] {
-				fmt.Fprintf(w, "%.2g° ", angle)
-			}
-		}
-		if o.SplitHalf != nil {
-			fmt.Fprintf(w, "\t%.3f", o.SplitHalf[r])
-		}
-		if o.Trusted != nil {
-			fmt.Fprint(w, "\t", map[bool]string{true: "yes", false: "no"}[o.Trusted[r]])
-		}
+		column("trusted", func(r int) string { return map[bool]string{true: "yes", false: "no"}[o.Trusted[r]] })
 	}
 	fmt.Fprintln(w)
+	for _, cells := range lines {
+		fmt.Fprintln(w, strings.Join(cells, "\t"))
+	}
 }

@@ -3,8 +3,11 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
+	"unicode"
 
+	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/job"
 )
@@ -47,27 +50,62 @@ func printStructure(w io.Writer, s job.Structure) {
 }
 
 // printOutliers lists the first odd slices of each mode, and with advice the flag that leaves out all of them.
-func printOutliers(w io.Writer, odd []job.Outlier, advise bool) {
+// Slices that are empty, or nearly so, sway nothing: they get a line for each mode, and no advice.
+func printOutliers(w io.Writer, all []job.Outlier, advise bool) {
 	const most = 10
+	odd := slices.DeleteFunc(slices.Clone(all), isEmpty)
 	if len(odd) > 0 {
-		fmt.Fprint(w, "\nodd slice\tmode\tindex\treason\n")
+		fmt.Fprint(w, "\nodd slice\tin\tindex\treason\n")
 	}
 	var drops []string
 	for len(odd) > 0 {
 		var items []string
-		mode := odd[0].Mode
-		for ; len(odd) > 0 && odd[0].Mode == mode; odd = odd[1:] {
+		first := odd[0]
+		for ; len(odd) > 0 && odd[0].Mode == first.Mode; odd = odd[1:] {
 			if o := odd[0]; len(items) < most {
-				fmt.Fprintf(w, "%s\t%d\t%d\t%s\n", o.Label, o.Mode, o.Index, o.Reason)
+				fmt.Fprintf(w, "%s\t%s\t%d\t%s\n", oneLine(o.Label), oneLine(o.Where), o.Index, o.Reason)
 			}
 			items = append(items, fmt.Sprint("@", odd[0].Index))
 		}
 		if len(items) > most {
-			fmt.Fprintf(w, "and %d more\t%d\t\t\n", len(items)-most, mode)
+			fmt.Fprintf(w, "and %d more\t%s\t\t\n", len(items)-most, oneLine(first.Where))
 		}
-		drops = append(drops, fmt.Sprintf("--drop %d:%s", mode, strings.Join(items, ",")))
+		drops = append(drops, fmt.Sprintf("--drop %d:%s", first.Mode, strings.Join(items, ",")))
 	}
 	if drops != nil && advise {
 		fmt.Fprintf(w, "\nlook at these slices; to fit without them, add %s\n", strings.Join(drops, " "))
 	}
+	printEmpty(w, slices.DeleteFunc(slices.Clone(all), func(o job.Outlier) bool { return !isEmpty(o) }))
+}
+
+func isEmpty(o job.Outlier) bool {
+	return o.Reason == string(cpd.TooFewEntries) || o.Reason == string(cpd.AllZeros)
+}
+
+// printEmpty counts slices by mode and reason, and names the first few.
+func printEmpty(w io.Writer, empty []job.Outlier) {
+	const most = 5
+	if len(empty) > 0 {
+		fmt.Fprintln(w)
+	}
+	for len(empty) > 0 {
+		var labels []string
+		first := empty[0]
+		empty = slices.DeleteFunc(empty, func(o job.Outlier) bool {
+			alike := o.Mode == first.Mode && o.Reason == first.Reason
+			if alike && len(labels) < most {
+				labels = append(labels, oneLine(o.Label))
+			}
+			return alike
+		})
+		if more := first.Alike - len(labels); more > 0 {
+			labels = append(labels, fmt.Sprint("and ", more, " more"))
+		}
+		fmt.Fprintf(w, "%s in %s: %s\n", first.Reason, oneLine(first.Where), strings.Join(labels, ", "))
+	}
+}
+
+// oneLine keeps a name from a file from breaking a table's lines or columns.
+func oneLine(name string) string {
+	return strings.Join(strings.FieldsFunc(name, unicode.IsControl), " ")
 }

@@ -2,10 +2,12 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
@@ -34,5 +36,22 @@ func TestAdviceOnAnOddSampleCanBePasted(t *testing.T) {
 	ranks := succeed(t, "rank x.npz")
 	if row := ranks["rows"].([]any)[1].(map[string]any); fmt.Sprint(ranks["plausible_ranks"]) != "[2]" || row["cv_error"] == nil || row["split_half"] == nil {
 		t.Errorf("the rank: %v", ranks)
+	}
+}
+
+func TestTextNamesModesAndSumsUpEmptySlices(t *testing.T) {
+	x := planted.Random[float64]([]int{40, 9, 8}, 2, 0.05, 1).Tensor
+	num.Fill(x.Data()[:14*72], math.NaN())
+	kernels.Combine(x.Data()[30*72:][:72], 1, x.Data()[30*72:][:72], 0.1, planted.Random[float64]([]int{9, 8}, 8, 0, 2).Tensor.Data())
+	t.Chdir(t.TempDir())
+	ref.Must(0, tensorio.Write(t.Context(), "x.npz", x, tensorio.Axis{Name: "site"}, tensorio.Axis{Name: "day"}, tensorio.Axis{}))
+	_, text, _ := invoke(t, "fit x.npz --rank 2")
+	for _, want := range []string{
+		`modes +site × day × mode 2\n`, `expected error in site +day +mode 2 `, `\n30 +mode 0 \(site\) +30 +large residual\n`, `add --drop 0:@30\n`,
+		`\ntoo few entries in mode 0 \(site\): 0, 1, 2, 3, 4, and 9 more\n`, `of mode 0 \(site; counting from 0\)`,
+	} {
+		if !regexp.MustCompile(want).MatchString(text) {
+			t.Errorf("no %s in %s", want, text)
+		}
 	}
 }

@@ -132,22 +132,29 @@ type Outlier struct {
 	Index  int    `json:"index"` // in the raw data, before any slices were dropped
 	Label  string `json:"label"`
 	Reason string `json:"reason"`
+	// Where names the mode in words. Alike counts that mode's slices with this reason, which may be more than are listed.
+	Where string `json:"-"`
+	Alike int    `json:"-"`
 }
 
 func outliersOf(outliers []cpd.Outlier, file *tensorio.File) []Outlier {
-	const mostOfSparse = 100 // in each mode, which may have millions of slices
-	odd, listed := []Outlier{}, map[int]int{}
+	const mostOfSparse = 100 // for each reason in a mode, which may have millions of slices
+	odd, listed, alike := []Outlier{}, map[cpd.Outlier]int{}, map[cpd.Outlier]int{}
 	for _, o := range outliers {
-		listed[o.Mode]++
-		if isSparse(file) && listed[o.Mode] > mostOfSparse {
+		alike[cpd.Outlier{Mode: o.Mode, Reason: o.Reason}]++
+	}
+	for _, o := range outliers {
+		kind := cpd.Outlier{Mode: o.Mode, Reason: o.Reason}
+		if listed[kind]++; isSparse(file) && listed[kind] > mostOfSparse {
 			continue
 		}
-		slice := Outlier{o.Mode, o.Index, "", string(o.Reason)}
+		slice := Outlier{Mode: o.Mode, Index: o.Index, Reason: string(o.Reason), Where: title(o.Mode, tensorio.Axis{}), Alike: alike[kind]}
 		if file.Preparation != nil {
 			slice.Index = file.Preparation.Kept[o.Mode][o.Index]
 		}
 		slice.Label = strconv.Itoa(slice.Index)
 		if o.Mode < len(file.Axes) {
+			slice.Where = title(o.Mode, file.Axes[o.Mode])
 			if axis := file.Axes[o.Mode]; axis.Labels != nil {
 				slice.Label = axis.Labels[o.Index]
 			} else if axis.Values != nil {

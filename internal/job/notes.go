@@ -69,12 +69,19 @@ func (c *Common) spellRemedy(r finding.Remedy) string {
 // listedSlices matches the library's words for some slices of a mode, by their indices.
 var listedSlices = regexp.MustCompile(`(slices? |the first of which is )(\d+(?:, \d+)*) of mode \d+ \(counting from 0\)`)
 
-// nameSlices puts labels or values in the place of the indices of empty slices, where their mode has them.
+// nameSlices puts labels or values in the place of the indices of empty slices, where their mode has them,
+// and gives a mode its name.
 func nameSlices(findings []finding.Finding, axes []tensorio.Axis) []finding.Finding {
 	findings = slices.Clone(findings)
 	for i, f := range findings {
+		if f.Mode < 0 || f.Mode >= len(axes) {
+			continue
+		}
 		parts := listedSlices.FindStringSubmatch(f.Message)
-		if f.Code != finding.EmptySlices || parts == nil || f.Mode < 0 || f.Mode >= len(axes) || axis.Axis(axes[f.Mode]).Len() == 0 {
+		if f.Code != finding.EmptySlices || parts == nil || axis.Axis(axes[f.Mode]).Len() == 0 {
+			if name := axes[f.Mode].Name; name != "" {
+				findings[i].Message = strings.Replace(f.Message, fmt.Sprintf("mode %d (counting from 0)", f.Mode), fmt.Sprintf("mode %d (%.40s; counting from 0)", f.Mode, name), 1)
+			}
 			continue
 		}
 		names, list := axis.Axis(axes[f.Mode]).Text(), strings.Split(parts[2], ", ")

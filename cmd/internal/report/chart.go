@@ -23,13 +23,14 @@ type chart struct {
 	margins     [][]float64 // the half width of a band around each curve, or nil
 	twins       [][]float64 // a second version of each curve, or nil
 
-	modal, samples bool // the axis is a mode, which may be one of categories; it is the samples'
-	logarithmic    bool
-	dated          bool    // the axis's values are times, and its labels their dates
-	low, high      float64 // the vertical axis reaches at least this far
-	level          float64 // has a line across, unless it is 0
-	shaded         []int   // indices that stand out
-	points         int     // about the most to draw in all, or 0 for a chart of one or two curves
+	unordered   bool // the axis is a mode without an order, so no line joins its slices
+	logarithmic bool
+	dated       bool        // the axis's values are times, and its labels their dates
+	low, high   float64     // the vertical axis reaches at least this far
+	level       float64     // has a line across, unless it is 0
+	shaded      []int       // indices that stand out
+	shade       color.Color // is behind those
+	points      int         // about the most to draw in all, or 0 for a chart of one or two curves
 }
 
 // A point takes about 14 bytes of the page, and a dot twice that.
@@ -52,7 +53,7 @@ const (
 func (c chart) width() int {
 	n := len(c.curves[0])
 	crowded := n > mostTicks || n*(len(c.curves)+len(c.twins)) > mostBars
-	if c.modal && c.axis.Labels != nil && !hasScale(c.axis, n) && crowded && n <= fullRow*mostTicks {
+	if c.unordered && c.axis.Labels != nil && !hasScale(c.axis, n) && crowded && n <= fullRow*mostTicks {
 		return fullRow
 	}
 	return 1
@@ -60,10 +61,10 @@ func (c chart) width() int {
 
 func (c chart) style() chartStyle {
 	n := len(c.curves[0])
-	switch categories := c.axis.Labels != nil || c.samples || n <= fewIndices; {
-	case !c.modal || hasScale(c.axis, n) || !categories:
+	switch {
+	case !c.unordered:
 		return asLines
-	case n*(len(c.curves)+len(c.twins)) <= mostBars*c.width():
+	case !hasScale(c.axis, n) && n*(len(c.curves)+len(c.twins)) <= mostBars*c.width():
 		return asBars
 	}
 	return asDots
@@ -138,7 +139,7 @@ func (c chart) scaleHeight(axis *plot.Axis) {
 		}
 	case high > 30*low:
 		axis.Scale, axis.Tick.Marker = plot.LogScale{}, logTicks
-	case !(high > (1+1e-7)*low): // flat, or empty
+	case !(high > (1+1e-4)*low): // flat, or empty
 		low, high = 0, max(high, 1e-16)
 	}
 	axis.Min, axis.Max = low, high
@@ -162,7 +163,8 @@ func (c chart) draw() (figure, error) {
 	floor, ceiling := p.Y.Min, p.Y.Max
 	p.Add(painter(func(canvas draw.Canvas, at func(x, y float64) vg.Point) {
 		for _, i := range c.shaded {
-			fillBox(canvas, rgb(0xdff2ea), at(max(x[i]-0.4, p.X.Min), floor), at(min(x[i]+0.4, p.X.Max), ceiling))
+			reach := 0.45 * (p.X.Max - p.X.Min) / float64(n)
+			fillBox(canvas, c.shade, at(max(x[i]-reach, p.X.Min), floor), at(min(x[i]+reach, p.X.Max), ceiling))
 		}
 		if c.level != 0 {
 			stroke(canvas, draw.LineStyle{Color: color.Gray{0x70}, Width: 0.7, Dashes: []vg.Length{3, 3}}, []vg.Point{at(p.X.Min, c.level), at(p.X.Max, c.level)})

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -49,12 +50,46 @@ func strongestNote(rank int) string {
 
 // loadings is the chart of a model's mode.
 func loadings[T tensor.Scalar](in Input, m *tensor.CP[T], mode, points int) chart {
-	c := chart{unit: "loading", curves: columns(m.Factors[mode], 1), modal: true, samples: mode == in.SampleMode, points: points}
-	c.axis, c.title = in.axis(mode)
-	if num.IsComplex[T]() {
-		c.unit = "modulus of the loading"
-	}
+	c := in.along(mode, loadingUnit[T](), columns(m.Factors[mode], 1))
+	c.points = points
 	return c
+}
+
+func loadingUnit[T tensor.Scalar]() string {
+	if num.IsComplex[T]() {
+		return "modulus of the loading"
+	}
+	return "loading"
+}
+
+// withErrors adds a band of two standard errors to each curve. A loading that the data says nothing of
+// gets none, as it would cover the chart; a note says so, and slices with only such loadings are shaded.
+func (c chart) withErrors(errors tensor.Matrix[float64]) (_ chart, note string) {
+	const mostShaded = 100
+	c.margins = columns(errors, 2)
+	var some int
+	var whole []int
+	for i := range errors.Rows {
+		unknown := 0
+		for _, margins := range c.margins {
+			if margins[i] >= 2 { // no entry of a unit column is above 1
+				margins[i], unknown = math.NaN(), unknown+1
+			}
+		}
+		if some += unknown; unknown == len(c.margins) {
+			whole = append(whole, i)
+		}
+	}
+	switch {
+	case some == 0:
+		return c, ""
+	case len(whole) == errors.Rows:
+		return c, "The data does not determine these loadings, so they have no bands. "
+	case some == len(whole)*len(c.margins) && len(whole) <= mostShaded:
+		c.shaded, c.shade = whole, rgb(0xe2e2e2)
+		return c, "The data does not determine the loadings in the grey slices. "
+	}
+	return c, fmt.Sprintf("The data does not determine %d of these %d loadings, which have no band. ", some, errors.Rows*len(c.margins))
 }
 
 // components draws each mode's loadings, with about so many points.
@@ -68,11 +103,13 @@ func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points i
 		s.Legend = append(s.Legend, key{termName(&res.Report, r), hex(colorOf(r))})
 	}
 	for k := range res.Model.Factors {
-		c := loadings(in, res.Model, k, points)
+		c, note := loadings(in, res.Model, k, points), ""
 		if k < len(res.StdErrors) && res.StdErrors[k].Rows > 0 {
-			c.margins = columns(res.StdErrors[k], 2)
+			c, note = c.withErrors(res.StdErrors[k])
 		}
-		s.Figures = append(s.Figures, p.draw(c))
+		f := p.draw(c)
+		f.Note = note + f.Note
+		s.Figures = append(s.Figures, f)
 	}
 	return s
 }
@@ -95,7 +132,7 @@ func originalUnits[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], point
 		if s.Figures = append(s.Figures, p.draw(c)); k != in.SampleMode || len(scales) > mostListed {
 			continue
 		}
-		s.Table = [][]string{{"Sample"}}
+		s.Table, s.Folded = [][]string{{capitalized(cmp.Or(in.name(k), "sample"))}}, "The samples' loadings as a table"
 		for i := range scales {
 			s.Table = append(s.Table, []string{shortened(c.axis.Label(i), longestLabel)})
 		}

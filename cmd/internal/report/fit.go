@@ -25,39 +25,14 @@ type Input struct {
 	Preparation []string // the steps that were taken
 	// Scales has, by mode, what each slice was divided by, or nil.
 	Scales [][]float64
-}
 
-// axis returns a mode's axis, and a title for it.
-func (in Input) axis(mode int) (a tensorio.Axis, title string) {
-	title = fmt.Sprint("Mode ", mode)
-	if mode < len(in.Axes) {
-		a = in.Axes[mode]
-	}
-	if a.Name != "" {
-		title += ": " + a.Name
-	} else if a.Labels == nil && a.Values == nil {
-		a.Name = "index"
-	}
-	return a, title
+	ordered   []bool // by mode; withOrders sets it
+	firstMode int    // the number of its mode 0, which is not 0 for a coupled model's later sets
 }
-
-// sliceName names a slice by its mode and its label.
-func (in Input) sliceName(mode, index int) string {
-	a, _ := in.axis(mode)
-	label := shortened(a.Label(index), longestLabel)
-	switch {
-	case mode < len(in.Axes) && in.Axes[mode].Name != "":
-		return shortened(a.Name, longestLabel) + " " + label
-	case mode == in.SampleMode:
-		return "sample " + label
-	}
-	return fmt.Sprintf("slice %s of mode %d", label, mode)
-}
-
-const longestLabel = 60
 
 // Fit writes the page for a decomposition of x, which is nil if its entries are not at hand.
 func Fit[T tensor.Scalar](ctx context.Context, w io.Writer, in Input, res *cpd.Result[T], x *tensor.Dense[T]) error {
+	in = withOrders(in, res.Model.Factors)
 	p := newPage(in, fmt.Sprint("a CP model of rank ", res.Model.Rank()), &res.Report)
 	points := pagePoints / len(res.Model.Factors)
 	if res.Halves != nil {
@@ -71,9 +46,7 @@ func Fit[T tensor.Scalar](ctx context.Context, w io.Writer, in Input, res *cpd.R
 	if len(res.Halves) == 2 {
 		p.Sections = append(p.Sections, halves(p, in, res, points))
 	}
-	if res.Influence != nil || res.Outliers != nil {
-		p.Sections = append(p.Sections, influence(p, in, &res.Report))
-	}
+	p.Sections = append(p.Sections, influence(p, in, &res.Report)...)
 	if x == nil {
 		p.Sections = append(p.Sections, section{Title: "Residual by slice", Note: "This is not drawn for input that is sparse, or was compressed or read in slabs, nor for a complex model of real data."})
 	} else {
@@ -117,14 +90,20 @@ func verdict(r *cpd.Report) (verdict, detail string, doubt bool) {
 		worst = max(worst, slices.Max(angles))
 	}
 	doubted := doubtful(r)
+	trusted := slices.DeleteFunc(num.Range(len(r.Trusted) + 1)[1:], func(term int) bool { return !r.Trusted[term-1] })
+	warnings, _ := partWarnings(r)
 	switch {
-	case len(doubted) > 0 && len(doubted) == len(r.Trusted):
+	case len(doubted) > 0 && len(trusted) == 0:
 		return "No term can be trusted.", detail, true
 	case len(doubted) > 0:
-		return fmt.Sprintf("The data determines %d of the %d terms: do not interpret %s.", len(r.Trusted)-len(doubted), len(r.Trusted), num.List("term", doubted)), detail, true
-	case len(r.Warnings) > 0 && r.Trusted != nil:
+		advice := "do not interpret " + termList(doubted)
+		if len(trusted) < len(doubted) {
+			advice = "interpret only " + termList(trusted)
+		}
+		return fmt.Sprintf("The data determines %d of the %d terms: %s.", len(trusted), len(r.Trusted), advice), detail, true
+	case len(warnings) > 0 && r.Trusted != nil:
 		return "The data determines every term, but read the warnings.", detail, true
-	case len(r.Warnings) > 0:
+	case len(warnings) > 0:
 		return "Read the warnings before you interpret these components.", detail, true
 	case worst > 0 && num.Finite(worst):
 		detail += fmt.Sprintf(" The largest angle to expect between a fitted and a true vector is %s.", degrees(worst))
@@ -135,6 +114,15 @@ func verdict(r *cpd.Report) (verdict, detail string, doubt bool) {
 		return "The fit gave no warning.", detail + " Whether each term can be trusted was not checked.", false
 	}
 	return "These components can be trusted.", detail, false
+}
+
+// termList names every one of some terms, which count from 1.
+func termList(terms []int) string {
+	list := strings.ReplaceAll(strings.Trim(fmt.Sprint(terms), "[]"), " ", ", ")
+	if len(terms) == 1 {
+		return "term " + list
+	}
+	return "terms " + list
 }
 
 func degrees(angle float64) string {
@@ -165,11 +153,7 @@ func terms(in Input, res *cpd.Report, weights []float64) section {
 	if res.AngleErrors != nil {
 		s.Note = "The angles are those to expect between the fitted and the true vectors: at 90°, the data says nothing. "
 		for k := range res.AngleErrors[0] {
-			header := fmt.Sprint("Angle in mode ", k)
-			if k < len(in.Axes) && in.Axes[k].Name != "" {
-				header = "Angle in " + shortened(in.Axes[k].Name, 24)
-			}
-			column(header, func(r int) string { return degrees(res.AngleErrors[r][k]) })
+			column("Angle in "+shortened(in.called(k), 40), func(r int) string { return degrees(res.AngleErrors[r][k]) })
 		}
 	}
 	if res.SplitHalf != nil {
@@ -194,10 +178,14 @@ func figureText(v float64) string {
 	return fmt.Sprintf("%.4g", v)
 }
 
-func convergence(p *page, r *cpd.Report, shape []int) section {
+func convergence(p *page, r *cpd.Report, shapes ...[]int) section {
+	var sizes []string
+	for _, shape := range shapes {
+		sizes = append(sizes, num.FormatShape(shape))
+	}
 	s := section{Title: "Convergence", Table: [][]string{
 		{"Tensor", "Method", "Stop", "Iterations in all", "Starts", "Starts that reached this fit"},
-		{num.FormatShape(shape), string(r.Method), string(r.Stop), fmt.Sprint(r.Iterations), fmt.Sprint(r.Starts), fmt.Sprint(r.Agreeing)},
+		{strings.Join(sizes, " and "), string(r.Method), string(r.Stop), fmt.Sprint(r.Iterations), fmt.Sprint(r.Starts), fmt.Sprint(r.Agreeing)},
 	}}
 	var errors []float64
 	for _, it := range r.History {

@@ -3,6 +3,8 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/cpd/cpd"
@@ -55,11 +57,15 @@ func oddSummary(in Input, outliers []cpd.Outlier) string {
 	return " Odd: " + strings.Join(names, ", ") + "."
 }
 
-func influence(p *page, in Input, r *cpd.Report) section {
-	s := section{Title: "Odd slices"}
-	s.Table, s.Note = oddSlices(in, r.Outliers, r.Influence)
+// influence returns the sections on odd slices and on empty ones, as far as the report has those.
+func influence(p *page, in Input, r *cpd.Report) []section {
+	s, odd := section{Title: "Odd slices"}, withoutEmpty(r.Outliers)
+	if r.Influence == nil && len(odd) == 0 {
+		return emptySlices(in, r)
+	}
+	s.Table, s.Note = oddSlices(in, odd, r.Influence)
 	s.Note += "A slice of high leverage sways the model: at 1, it alone determines a term. Its residual is relative to the whole tensor's, so about 1 is usual."
-	if len(r.Outliers) > 0 {
+	if len(odd) > 0 {
 		s.Legend = []key{{"odd", hex(colorOf(1))}, {"the others", hex(colorOf(0))}}
 	}
 	for k, figures := range r.Influence {
@@ -71,14 +77,17 @@ func influence(p *page, in Input, r *cpd.Report) section {
 		if figures.Residual == nil {
 			plot.x, plot.y, plot.xName, plot.yName = indices(len(figures.Leverage)), figures.Leverage, "index", "leverage"
 		}
+		plot.y = slices.Clone(plot.y)
 		for _, o := range r.Outliers {
-			if o.Mode == k {
+			if o.Mode == k && isEmpty(o) {
+				plot.y[o.Index] = math.NaN()
+			} else if o.Mode == k {
 				plot.odd = append(plot.odd, o.Index)
 			}
 		}
 		s.Figures = append(s.Figures, p.draw(plot))
 	}
-	return s
+	return append([]section{s}, emptySlices(in, r)...)
 }
 
 func residuals(p *page, in Input, sliceErrors [][]float64) section {
@@ -88,8 +97,7 @@ func residuals(p *page, in Input, sliceErrors [][]float64) section {
 		for i, e := range errors {
 			shares[i] = 100 * e * e / total
 		}
-		c, worst := chart{unit: "% of the residual", curves: [][]float64{shares}, modal: true, samples: k == in.SampleMode}, num.Largest(shares)
-		c.axis, c.title = in.axis(k)
+		c, worst := in.along(k, "% of the residual", [][]float64{shares}), num.Largest(shares)
 		f := p.draw(c)
 		f.Note = fmt.Sprintf("The largest is at %s, with %.3g%%; an even share is %.3g%%. %s", shortened(c.axis.Label(worst), longestLabel), shares[worst], 100/float64(len(shares)), f.Note)
 		s.Figures = append(s.Figures, f)

@@ -2,7 +2,6 @@ package report
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -24,8 +23,8 @@ func (in Input) planeWithout(mode int, shape []int) (p plane) {
 		a, _ := in.axis(k)
 		drawn, rows, _ := byCalendar(a)
 		p.axes[side], p.places[side] = drawn, placesOf(rows)
-		if k >= len(in.Axes) || in.Axes[k].Name == "" {
-			p.axes[side].Name = fmt.Sprint("mode ", k)
+		if in.name(k) == "" {
+			p.axes[side].Name = in.called(k)
 		}
 	}
 	return p
@@ -82,7 +81,7 @@ func chooseSlices(sampleMode int, outliers []cpd.Outlier, sliceErrors [][]float6
 		}
 	}
 	later := func(o cpd.Outlier) int { return map[bool]int{true: 1}[o.Mode != sampleMode] }
-	odd := slices.SortedStableFunc(slices.Values(outliers), func(a, b cpd.Outlier) int {
+	odd := slices.SortedStableFunc(slices.Values(withoutEmpty(outliers)), func(a, b cpd.Outlier) int {
 		return cmp.Or(later(a)-later(b), cmp.Compare(sliceErrors[b.Mode][b.Index], sliceErrors[a.Mode][a.Index]))
 	})
 	for _, o := range odd[:min(len(odd), mostOddMaps)] {

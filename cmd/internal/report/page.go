@@ -6,6 +6,7 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
+	"regexp"
 	"unicode"
 )
 
@@ -23,9 +24,11 @@ type page struct {
 
 type section struct {
 	Title, Note string
+	Items       []string
 	Legend      []key
 	Figures     []figure
 	Table       [][]string     // its first row is the header
+	Folded      string         // if it is not empty, the table opens at a click on this text
 	Marked      map[int]string // the class of some of its rows
 	Rows        []row
 }
@@ -54,11 +57,18 @@ func (p *page) draw(d interface{ draw() (figure, error) }) figure {
 }
 
 func (p *page) write(w io.Writer) error {
-	t, err := template.New("page").Parse(layout)
+	t, err := template.New("page").Funcs(template.FuncMap{"withFlags": withFlags}).Parse(layout)
 	if err := cmp.Or(p.err, err); err != nil {
 		return err
 	}
 	return t.Execute(w, p)
+}
+
+var flagName = regexp.MustCompile(`\B--[a-z][a-z0-9-]*`)
+
+// withFlags escapes a text, and marks the flags in it so that no line ends within one.
+func withFlags(text string) template.HTML {
+	return template.HTML(flagName.ReplaceAllString(template.HTMLEscapeString(text), "<code>$0</code>"))
 }
 
 // sentences turns the library's warnings into sentences.

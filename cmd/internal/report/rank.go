@@ -13,12 +13,15 @@ import (
 // Rank writes the page for a choice of rank.
 func Rank[T tensor.Scalar](w io.Writer, in Input, choice *cpd.RankChoice[T]) error {
 	chosen := choice.Fits[choice.Rank-1]
+	in = withOrders(in, chosen.Model.Factors)
+	warnings, _ := partWarnings(&chosen.Report)
 	others := slices.DeleteFunc(slices.Clone(choice.Plausible), func(rank int) bool { return rank == choice.Rank })
 	p := &page{
-		Title: in.Name + ": the choice of rank", Verdict: fmt.Sprintf("The suggested rank is %d.", choice.Rank), Detail: sentences(choice.Reason)[0] + oddSummary(in, choice.Outliers),
-		Warnings: sentences(slices.Concat(chosen.Warnings, in.Warnings)...), Preparation: sentences(in.Preparation...),
-		Doubt: len(chosen.Warnings) > 0 || len(doubtful(&chosen.Report)) > 0,
+		Title: in.Name + ": the choice of rank", Verdict: fmt.Sprintf("The suggested rank is %d.", choice.Rank), Detail: sentences(choice.Reason)[0] + oddSummary(in, withoutEmpty(choice.Outliers)),
+		Warnings: sentences(slices.Concat(warnings, in.Warnings)...), Preparation: sentences(in.Preparation...),
+		Doubt: len(warnings) > 0 || len(doubtful(&chosen.Report)) > 0,
 	}
+	p.Detail += emptySummary(&chosen.Report)
 	if len(others) > 0 {
 		p.Verdict += " Also plausible: " + num.List("rank", others) + "."
 	}
@@ -41,6 +44,7 @@ func Rank[T tensor.Scalar](w io.Writer, in Input, choice *cpd.RankChoice[T]) err
 			p.Sections = append(p.Sections, topLabels(in, fit)...)
 		}
 	}
+	p.Sections = append(p.Sections, emptySlices(in, &chosen.Report)...)
 	return p.write(w)
 }
 
@@ -59,7 +63,7 @@ func evidence[T tensor.Scalar](p *page, fits []cpd.RankFit[T], plausible []int) 
 		}
 		c.axis = counting("rank", len(fits))
 		for _, rank := range plausible {
-			c.shaded = append(c.shaded, rank-1)
+			c.shaded, c.shade = append(c.shaded, rank-1), rgb(0xdff2ea)
 		}
 		f := p.draw(c)
 		f.Note, f.Legend = note, legend

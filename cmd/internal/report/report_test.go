@@ -99,10 +99,10 @@ func TestOddSlicesAreNamedAsText(t *testing.T) {
 	for i := range 30 {
 		in.Axes[2].Labels = append(in.Axes[2].Labels, fmt.Sprint("<image ", i))
 	}
-	res.Outliers = []cpd.Outlier{{Mode: 0, Index: 3, Reason: cpd.AllZeros}, {Mode: 2, Index: 17, Reason: cpd.HighLeverage}}
+	res.Outliers = []cpd.Outlier{{Mode: 0, Index: 3, Reason: cpd.LargeResidual}, {Mode: 2, Index: 17, Reason: cpd.HighLeverage}}
 	res.Influence[2].Leverage[17] = 0.9
-	expect(t, fitPage(t, in, res, ref.Must(res.Model.Full())), "<td>batch &lt;image 17</td><td>high leverage</td><td>0.9</td>", "<td>&lt;b&gt; 3</td><td>all zeros</td>",
-		">&lt;image 17</text>", "Batch &lt;image 17: odd, high leverage", "Odd: &lt;b&gt; 3 (all zeros), batch &lt;image 17 (high leverage).", "!<b>", "!<image 1")
+	expect(t, fitPage(t, in, res, ref.Must(res.Model.Full())), "<td>batch &lt;image 17</td><td>high leverage</td><td>0.9</td>", "<td>&lt;b&gt; 3</td><td>large residual</td>",
+		">&lt;image 17</text>", "Batch &lt;image 17: odd, high leverage", "Odd: &lt;b&gt; 3 (large residual), batch &lt;image 17 (high leverage).", "!<b>", "!<image 1")
 }
 
 func TestMapsShowTheWorstEntryWhereItIs(t *testing.T) {
@@ -166,25 +166,6 @@ func TestChartsKeepPeaksAndBoundTheirBands(t *testing.T) {
 	}
 }
 
-func TestCategoriesAreNotJoined(t *testing.T) {
-	for _, c := range []struct {
-		chart
-		n    int
-		want chartStyle
-	}{
-		{chart{modal: true, axis: tensorio.Axis{Labels: make([]string, 20)}}, 20, asBars},
-		{chart{modal: true, axis: tensorio.Axis{Labels: make([]string, 500)}}, 500, asDots},
-		{chart{modal: true, axis: tensorio.Axis{Values: indices(5)}}, 5, asLines},
-		{chart{modal: true, samples: true}, 500, asDots},
-		{chart{modal: true}, 500, asLines},
-		{chart{axis: counting("rank", 5)}, 5, asLines},
-	} {
-		if c.curves = [][]float64{indices(c.n)}; c.style() != c.want {
-			t.Errorf("%+v has style %v", c.axis, c.style())
-		}
-	}
-}
-
 func TestManyCategoriesEachHaveALabel(t *testing.T) {
 	in, labels := Input{Axes: make([]tensorio.Axis, 3)}, []string{`class="wide"`}
 	for i := range 51 {
@@ -229,7 +210,7 @@ func TestUnknownFigures(t *testing.T) {
 				num.Fill(res.Influence[k].Leverage, unknown)
 			}
 			res.Influence[0].Residual, res.Outliers = nil, []cpd.Outlier{{Reason: cpd.TooFewEntries}}
-			expect(t, fitPage(t, Input{}, res, x), "modulus of the loading", "<td>sample 0</td><td>too few entries</td>")
+			expect(t, fitPage(t, Input{}, res, x), "modulus of the loading", "<td>0</td><td>too few entries</td><td>1</td><td>0</td>")
 		}
 	}
 }
