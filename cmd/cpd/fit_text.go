@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/cmd/internal/report"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/job"
 	"github.com/cpd/cpd/internal/loss"
@@ -41,6 +42,12 @@ func (o fitOutput) Print(w io.Writer) {
 	fmt.Fprintf(w, "method\t%s on %s kernels\n", o.Method, o.Kernels)
 	fmt.Fprintf(w, "stop\t%s after %d iterations and %.3g s\n", o.Stop, o.Iterations, o.Seconds)
 	fmt.Fprintf(w, "starts\t%d, of which %d reached this fit\n", o.Starts, o.Agreeing)
+	if o.ModelSpread > 0 && slices.Min(o.Reproduced) < 1 {
+		fmt.Fprintf(w, "other starts' models\tdiffer from this one by up to %.2g%%\n", 100*o.ModelSpread)
+	}
+	for _, group := range o.Groups {
+		fmt.Fprintf(w, "  but agree on\tthe sum of %s\n", report.TermList(group))
+	}
 	printStructure(w, o.Structure)
 	o.printTerms(w)
 	printOutliers(w, o.Outliers, o.canDrop)
@@ -109,6 +116,9 @@ func (o fitOutput) printTerms(w io.Writer) {
 	for k := 0; o.AngleErrors != nil && k < len(o.AngleErrors[0]); k++ {
 		lead := map[bool]string{true: "expected error in "}[k == 0]
 		column(fmt.Sprintf("%s%.16s", lead, o.modeName(k)), func(r int) string { return fmt.Sprintf("%*s%.2g°", len(lead), "", o.AngleErrors[r][k]) })
+	}
+	if o.Reproduced != nil {
+		column("reproduced", func(r int) string { return report.Reproduced(o.Reproduced[r], o.Witnesses[r]) })
 	}
 	if o.SplitHalf != nil {
 		column("halves agree to", func(r int) string { return fmt.Sprintf("%.3f", o.SplitHalf[r]) })

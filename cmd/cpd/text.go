@@ -63,7 +63,7 @@ func printOutliers(w io.Writer, all []job.Outlier, advise bool) {
 		first := odd[0]
 		for ; len(odd) > 0 && odd[0].Mode == first.Mode; odd = odd[1:] {
 			if o := odd[0]; len(items) < most {
-				fmt.Fprintf(w, "%s\t%s\t%d\t%s\n", oneLine(o.Label), oneLine(o.Where), o.Index, o.Reason)
+				fmt.Fprintf(w, "%s\t%s\t%d\t%s\n", oneLine(o.Name), oneLine(o.Where), o.Index, o.Reason)
 			}
 			items = append(items, fmt.Sprint("@", odd[0].Index))
 		}
@@ -94,7 +94,7 @@ func printEmpty(w io.Writer, empty []job.Outlier) {
 		empty = slices.DeleteFunc(empty, func(o job.Outlier) bool {
 			alike := o.Mode == first.Mode && o.Reason == first.Reason
 			if alike && len(labels) < most {
-				labels = append(labels, oneLine(o.Label))
+				labels = append(labels, oneLine(o.Name))
 			}
 			return alike
 		})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensorio"
@@ -132,9 +133,10 @@ type Outlier struct {
 	Index  int    `json:"index"` // in the raw data, before any slices were dropped
 	Label  string `json:"label"`
 	Reason string `json:"reason"`
-	// Where names the mode in words. Alike counts that mode's slices with this reason, which may be more than are listed.
-	Where string `json:"-"`
-	Alike int    `json:"-"`
+	// Name is the label, or the date of a time, and Where names the mode in words.
+	// Alike counts that mode's slices with this reason, which may be more than are listed.
+	Name, Where string `json:"-"`
+	Alike       int    `json:"-"`
 }
 
 func outliersOf(outliers []cpd.Outlier, file *tensorio.File) []Outlier {
@@ -155,12 +157,14 @@ func outliersOf(outliers []cpd.Outlier, file *tensorio.File) []Outlier {
 		slice.Label = strconv.Itoa(slice.Index)
 		if o.Mode < len(file.Axes) {
 			slice.Where = title(o.Mode, file.Axes[o.Mode])
-			if axis := file.Axes[o.Mode]; axis.Labels != nil {
-				slice.Label = axis.Labels[o.Index]
-			} else if axis.Values != nil {
-				slice.Label = strconv.FormatFloat(axis.Values[o.Index], 'g', -1, 64)
+			if a := file.Axes[o.Mode]; a.Labels != nil {
+				slice.Label = a.Labels[o.Index]
+			} else if a.Values != nil {
+				a.Values = a.Values[o.Index:][:1]
+				slice.Label, slice.Name = strconv.FormatFloat(a.Values[0], 'g', -1, 64), axis.Axis(a).Text()[0]
 			}
 		}
+		slice.Name = cmp.Or(slice.Name, slice.Label)
 		odd = append(odd, slice)
 	}
 	return odd

@@ -21,7 +21,10 @@ func verdictOf(r *cpd.Report) *tensorio.Verdict {
 	if r.Trusted == nil {
 		return nil
 	}
-	v := &tensorio.Verdict{Trusted: r.Trusted, AngleErrors: r.AngleErrors, SplitHalf: r.SplitHalf, StdErrors: r.StdErrors}
+	v := &tensorio.Verdict{
+		Trusted: r.Trusted, Reproduced: r.Reproduced, Witnesses: r.Witnesses,
+		AngleErrors: r.AngleErrors, SplitHalf: r.SplitHalf, StdErrors: r.StdErrors,
+	}
 	for _, figures := range r.Influence {
 		v.Leverages, v.Residuals = append(v.Leverages, figures.Leverage), append(v.Residuals, figures.Residual)
 	}

@@ -42,7 +42,7 @@ func (c chart) alongCalendar() chart {
 	if len(rows) != len(c.curves[0]) {
 		return c
 	}
-	for _, curves := range []*[][]float64{&c.curves, &c.margins, &c.twins} {
+	for _, curves := range []*[][]float64{&c.curves, &c.margins, &c.twins, &c.rivals} {
 		*curves = slices.Clone(*curves)
 		for r, y := range *curves {
 			(*curves)[r] = inOrder(y, rows)

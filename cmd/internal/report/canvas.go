@@ -21,6 +21,8 @@ import (
 // palette starts with the colours of Okabe and Ito, which the colour-blind tell apart.
 var palette = []uint32{0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x000000, 0x882255, 0x999933, 0x332288, 0x888888, 0x44aa99}
 
+var rivalColor = rgb(0xe3762b)
+
 func rgb(c uint32) color.NRGBA { return color.NRGBA{uint8(c >> 16), uint8(c >> 8), uint8(c), 0xff} }
 
 func colorOf(i int) color.NRGBA { return rgb(palette[i%len(palette)]) }

@@ -22,7 +22,9 @@ type chart struct {
 	curves      [][]float64
 	margins     [][]float64 // the half width of a band around each curve, or nil
 	twins       [][]float64 // a second version of each curve, or nil
+	rivals      [][]float64 // other versions of a chart's only curve
 
+	short       bool // it is less high than usual
 	unordered   bool // the axis is a mode without an order, so no line joins its slices
 	logarithmic bool
 	dated       bool        // the axis's values are times, and its labels their dates
@@ -80,7 +82,7 @@ func indices(n int) []float64 {
 
 // stretchLength is how many indices must share two points, for the chart to have room.
 func (c chart) stretchLength() int {
-	n, points := len(c.curves[0]), cmp.Or(c.points, 2*curvePoints)/(len(c.curves)+len(c.twins)+2*len(c.margins))
+	n, points := len(c.curves[0]), cmp.Or(c.points, 2*curvePoints)/(len(c.curves)+len(c.twins)+len(c.rivals)+2*len(c.margins))
 	if c.style() == asDots {
 		points = points * 3 / 4
 	}
@@ -119,7 +121,7 @@ func (c chart) band(curve, i int, floor, ceiling float64) (low, high float64) {
 // scaleHeight sets the vertical axis. A wide band is cut off, lest it flatten the curves.
 func (c chart) scaleHeight(axis *plot.Axis) {
 	low, high := math.Inf(1), math.Inf(-1)
-	for _, y := range slices.Concat(c.curves, c.twins) {
+	for _, y := range slices.Concat(c.curves, c.twins, c.rivals) {
 		for _, i := range c.kept(y) {
 			low, high = min(low, y[i]), max(high, y[i])
 		}
@@ -180,7 +182,11 @@ func (c chart) draw() (figure, error) {
 			m.dots()
 		}
 	}))
-	f, err := render(c.title, p, c.width(), 3*vg.Inch)
+	height := 3 * vg.Inch
+	if c.short && p.X.Tick.Label.Rotation == 0 {
+		height = 1.8 * vg.Inch
+	}
+	f, err := render(c.title, p, c.width(), height)
 	if length := c.stretchLength(); length > 1 && c.style() == asDots {
 		f.Note = fmt.Sprintf("Of every %d in a row, the lowest and the highest are drawn.", length)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -27,11 +28,18 @@ func drawn[T tensor.Scalar](v T) float64 {
 func columns[T tensor.Scalar](f tensor.Matrix[T], factor float64) [][]float64 {
 	list := make([][]float64, min(f.Cols, len(palette)))
 	for r := range list {
-		for _, v := range f.Col(r) {
-			list[r] = append(list[r], factor*drawn(v))
-		}
+		list[r] = column(f, r)
+		floats.Scale(factor, list[r])
 	}
 	return list
+}
+
+func column[T tensor.Scalar](f tensor.Matrix[T], term int) []float64 {
+	y := make([]float64, f.Rows)
+	for i := range y {
+		y[i] = drawn(f.At(i, term))
+	}
+	return y
 }
 
 func termName(r *cpd.Report, term int) string {
@@ -60,6 +68,30 @@ func loadingUnit[T tensor.Scalar]() string {
 		return "modulus of the loading"
 	}
 	return "loading"
+}
+
+// unfitted lists the slices of a mode whose loadings are zero only because the data says nothing of them.
+func unfitted[T tensor.Scalar](res *cpd.Result[T], mode int) (rows []int) {
+	for i := 0; mode < len(res.StdErrors) && i < res.StdErrors[mode].Rows; i++ {
+		if slices.Min(res.StdErrors[mode].Row(i)) >= 1 && isZero(res.Model.Factors[mode].Row(i)) {
+			rows = append(rows, i)
+		}
+	}
+	return rows
+}
+
+func isZero[T tensor.Scalar](row []T) bool {
+	return !slices.ContainsFunc(row, func(v T) bool { return v != 0 })
+}
+
+// without leaves some slices out of every curve.
+func (c chart) without(rows []int) chart {
+	for _, y := range slices.Concat(c.curves, c.rivals) {
+		for _, i := range rows {
+			y[i] = math.NaN()
+		}
+	}
+	return c
 }
 
 // withErrors adds a band of two standard errors to each curve. A loading that the data says nothing of
@@ -103,7 +135,7 @@ func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points i
 		s.Legend = append(s.Legend, key{termName(&res.Report, r), hex(colorOf(r))})
 	}
 	for k := range res.Model.Factors {
-		c, note := loadings(in, res.Model, k, points), ""
+		c, note := loadings(in, res.Model, k, points).without(unfitted(res, k)), ""
 		if k < len(res.StdErrors) && res.StdErrors[k].Rows > 0 {
 			c, note = c.withErrors(res.StdErrors[k])
 		}

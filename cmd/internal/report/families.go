@@ -60,9 +60,10 @@ func Coupled[T tensor.Scalar](w io.Writer, in Input, names []string, weights []f
 	}
 	var shapes [][]int
 	var first int
+	var starts []section
 	named := Input{SampleMode: in.SampleMode} // has each mode's set in its name
 	for i, part := range m.Parts {
-		order, own, alone := len(part.Factors), in, &cpd.Result[T]{Model: withoutAbsent(part, res.Parts[i].Present), Report: cpd.Report{Trusted: res.Trusted}}
+		order, own, alone := len(part.Factors), in, &cpd.Result[T]{Model: withoutAbsent(part, res.Parts[i].Present), Report: cpd.Report{Trusted: res.Trusted, Reproduced: res.Reproduced, Witnesses: res.Witnesses}}
 		if in.Axes != nil {
 			own.Axes = in.Axes[first : first+order]
 		}
@@ -74,17 +75,24 @@ func Coupled[T tensor.Scalar](w io.Writer, in Input, names []string, weights []f
 		if res.StdErrors != nil {
 			alone.StdErrors = res.StdErrors[first : first+order]
 		}
-		s, cells := components(p, own, alone, pagePoints/len(m.Shape())), []string{names[i], figureText(res.Parts[i].RelError), figureText(res.Parts[i].Weight)}
+		s, cells := components(p, own, alone, pagePoints/2/len(m.Shape())), []string{names[i], figureText(res.Parts[i].RelError), figureText(res.Parts[i].Weight)}
 		for r, weight := range part.Weights {
 			cells = append(cells, map[bool]string{true: figureText(weight), false: "absent"}[res.Parts[i].Present[r]])
 			if r < len(s.Legend) && !res.Parts[i].Present[r] {
 				s.Legend[r].Name = fmt.Sprintf("term %d (absent)", r+1)
 			}
 		}
+		for _, rival := range res.Rivals {
+			alone.Rivals = append(alone.Rivals, rival.Parts[i])
+		}
+		for _, across := range acrossStarts(p, own, alone, startsBytes/len(m.Parts)) {
+			across.Title += ", in " + names[i]
+			starts = append(starts, across)
+		}
 		s.Title, sets.Table = "Components of "+names[i], append(sets.Table, cells)
 		p.Sections, shapes, first = append(p.Sections, s), append(shapes, part.Shape()), first+order
 	}
-	p.Sections = slices.Concat(p.Sections, []section{sets, terms(named, &res.Report, weights)}, influence(p, in, &res.Report), []section{convergence(p, &res.Report, shapes...)})
+	p.Sections = slices.Concat(p.Sections, []section{sets, terms(named, &res.Report, weights)}, starts, influence(p, in, &res.Report), []section{convergence(p, &res.Report, shapes...)})
 	return p.write(w)
 }
 

@@ -38,11 +38,14 @@ func Fit[T tensor.Scalar](ctx context.Context, w io.Writer, in Input, res *cpd.R
 	if res.Halves != nil {
 		points /= 2
 	}
+	if res.Rivals != nil {
+		points /= 2
+	}
 	if slices.ContainsFunc(in.Scales, func(scales []float64) bool { return scales != nil }) {
 		points /= 2
 	}
 	p.Sections = []section{components(p, in, res, points), terms(in, &res.Report, res.Model.Weights)}
-	p.Sections = slices.Concat(p.Sections, originalUnits(p, in, res, points), topLabels(in, res))
+	p.Sections = slices.Concat(p.Sections, acrossStarts(p, in, res, startsBytes), originalUnits(p, in, res, points), topLabels(in, res))
 	if len(res.Halves) == 2 {
 		p.Sections = append(p.Sections, halves(p, in, res, points))
 	}
@@ -96,9 +99,9 @@ func verdict(r *cpd.Report) (verdict, detail string, doubt bool) {
 	case len(doubted) > 0 && len(trusted) == 0:
 		return "No term can be trusted.", detail, true
 	case len(doubted) > 0:
-		advice := "do not interpret " + termList(doubted)
+		advice := "do not interpret " + TermList(doubted)
 		if len(trusted) < len(doubted) {
-			advice = "interpret only " + termList(trusted)
+			advice = "interpret only " + TermList(trusted)
 		}
 		return fmt.Sprintf("The data determines %d of the %d terms: %s.", len(trusted), len(r.Trusted), advice), detail, true
 	case len(warnings) > 0 && r.Trusted != nil:
@@ -116,8 +119,8 @@ func verdict(r *cpd.Report) (verdict, detail string, doubt bool) {
 	return "These components can be trusted.", detail, false
 }
 
-// termList names every one of some terms, which count from 1.
-func termList(terms []int) string {
+// TermList names every one of some terms, which count from 1.
+func TermList(terms []int) string {
 	list := strings.ReplaceAll(strings.Trim(fmt.Sprint(terms), "[]"), " ", ", ")
 	if len(terms) == 1 {
 		return "term " + list
@@ -150,8 +153,12 @@ func terms(in Input, res *cpd.Report, weights []float64) section {
 			s.Marked[term] = "doubt"
 		}
 	}
+	if res.Reproduced != nil {
+		s.Note, s.Items = "A term is reproduced by the other starts that have it, of those that fit as well; a small, clean fit needs none. ", whatHolds(res)
+		column("Reproduced", func(r int) string { return Reproduced(res.Reproduced[r], res.Witnesses[r]) })
+	}
 	if res.AngleErrors != nil {
-		s.Note = "The angles are those to expect between the fitted and the true vectors: at 90°, the data says nothing. "
+		s.Note += "The angles are those to expect between the fitted and the true vectors: at 90°, the data says nothing. "
 		for k := range res.AngleErrors[0] {
 			column("Angle in "+shortened(in.called(k), 40), func(r int) string { return degrees(res.AngleErrors[r][k]) })
 		}

@@ -54,17 +54,24 @@ func (m marks) whiskers(curve int, shift vg.Length) (lines [][]vg.Point) {
 	return lines
 }
 
-func translucent(c color.NRGBA) color.NRGBA {
-	c.A = 0x48
+// bandColor is fainter the more bands there are, so that the curves show through them all.
+func (m marks) bandColor(curve int) color.NRGBA {
+	c := colorOf(curve)
+	if c.A = 0x48; m.style() == asLines {
+		c.A = uint8(min(0x48, 0xc0/len(m.margins)))
+	}
 	return c
 }
 
 func (m marks) lines() {
 	for r := range m.margins {
-		m.canvas.FillPolygon(translucent(colorOf(r)), m.outline(r))
+		m.canvas.FillPolygon(m.bandColor(r), m.outline(r))
 	}
 	for r, y := range m.twins {
 		stroke(m.canvas, draw.LineStyle{Color: pale(colorOf(r)), Width: 3.2}, m.trace(y))
+	}
+	for _, y := range m.rivals {
+		stroke(m.canvas, draw.LineStyle{Color: rivalColor, Width: 0.8}, m.trace(y))
 	}
 	for r, y := range m.curves {
 		points := m.trace(y)
@@ -92,6 +99,9 @@ func (m marks) bars(group vg.Length) {
 			series(m.twins[r], pale(colorOf(r)))
 		}
 	}
+	for _, y := range m.rivals { // in front, or the bars would hide them
+		dots(m.canvas, rivalColor, min(max(width/2, 2), 4), m.trace(y))
+	}
 }
 
 func (m marks) dots() {
@@ -100,10 +110,13 @@ func (m marks) dots() {
 		diameter = 2.2
 	}
 	for r := range m.margins {
-		stroke(m.canvas, draw.LineStyle{Color: translucent(colorOf(r)), Width: diameter / 3}, m.whiskers(r, 0)...)
+		stroke(m.canvas, draw.LineStyle{Color: m.bandColor(r), Width: diameter / 3}, m.whiskers(r, 0)...)
 	}
 	for r, y := range m.twins {
 		dots(m.canvas, pale(colorOf(r)), 1.5*diameter, m.trace(y))
+	}
+	for _, y := range m.rivals {
+		dots(m.canvas, rivalColor, 0.8*diameter, m.trace(y))
 	}
 	for r, y := range m.curves {
 		dots(m.canvas, colorOf(r), diameter, m.trace(y))

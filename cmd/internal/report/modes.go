@@ -74,15 +74,18 @@ func withOrders[T tensor.Scalar](in Input, factors []tensor.Matrix[T]) Input {
 	copy(axes, in.Axes)
 	in.Axes, in.ordered = axes, make([]bool, len(factors))
 	for k, f := range factors {
-		a := &axes[k]
+		a, few := &axes[k], fewIndices
+		if k == in.SampleMode {
+			few = mostMarked // samples often come in groups, which look smooth
+		}
 		fractional := slices.ContainsFunc(a.Values, func(v float64) bool { return v != math.Trunc(v) })
 		switch {
 		case axis.Axis(*a).Times() != nil:
-			in.ordered[k] = f.Rows > fewIndices
+			in.ordered[k], a.Labels = f.Rows > fewIndices, axis.Axis(*a).Text()
 		case a.Labels != nil && !hasScale(*a, f.Rows):
 		case fractional || a.Units != "":
 			in.ordered[k] = isMonotone(a.Values)
-		case f.Rows > fewIndices && isMonotone(a.Values) && isSmooth(f):
+		case f.Rows > few && isMonotone(a.Values) && isSmooth(f):
 			in.ordered[k] = true
 		case f.Rows <= fewIndices && k != in.SampleMode && isSpaced(a.Values): // too few for the factor to show it
 			in.ordered[k] = true
@@ -114,9 +117,7 @@ func isSpaced(values []float64) bool {
 // isSmooth reports whether, in half of the terms at least, a loading is nearer to the one before it than to their
 // mean. In a random order it is twice as far, in the mean square. Rows of zeros, which may be empty slices, are passed over.
 func isSmooth[T tensor.Scalar](f tensor.Matrix[T]) bool {
-	rows := slices.DeleteFunc(num.Range(f.Rows), func(i int) bool {
-		return !slices.ContainsFunc(f.Row(i), func(v T) bool { return v != 0 })
-	})
+	rows := slices.DeleteFunc(num.Range(f.Rows), func(i int) bool { return isZero(f.Row(i)) })
 	terms, smooth := min(f.Cols, len(palette)), 0
 	for r := range terms {
 		var count, sum, squares, steps, last float64

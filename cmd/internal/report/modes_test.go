@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -57,6 +58,13 @@ func TestOnlyOrderedSlicesAreJoined(t *testing.T) {
 			t.Errorf("%s have style %v, and the values %v", name, got, axes[1].Values)
 		}
 	}
+}
+
+func TestTimesAreNamedAsDates(t *testing.T) {
+	res := judged[float64](2, 3, 4, 5)
+	res.Outliers = []cpd.Outlier{{Index: 1, Reason: cpd.LargeResidual}}
+	days := tensorio.Axis{Name: "time", Values: []float64{0, 31, 59}, Units: "days since 2031-01-01"}
+	expect(t, fitPage(t, Input{Axes: []tensorio.Axis{days, {}, {}}}, res, nil), "Odd: time 2031-02-01 ", "!days since")
 }
 
 func TestModesHaveTheirNamesAndUnits(t *testing.T) {

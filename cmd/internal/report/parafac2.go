@@ -17,19 +17,23 @@ import (
 func Parafac2[T tensor.Scalar](w io.Writer, in Input, res *cpd.Parafac2Result[T]) error {
 	m := res.Model
 	var richest []int
-	var names []string
 	for r := range m.Rank() {
-		if richest = append(richest, num.Largest(amounts(m, r))); r < len(palette) {
-			names = append(names, fmt.Sprintf("%s for term %d", in.sliceName(0, richest[r]), r+1))
-		}
+		richest = append(richest, num.Largest(amounts(m, r)))
 	}
 	flat := &cpd.Result[T]{Model: withProfilesOf(m, richest), Report: res.Report}
+	for _, rival := range res.Rivals {
+		flat.Rivals = append(flat.Rivals, withProfilesOf(rival, richest))
+	}
 	in = withOrders(in, flat.Model.Factors)
+	var names []string
+	for r, i := range richest[:min(len(richest), len(palette))] {
+		names = append(names, fmt.Sprintf("%s for term %d", in.sliceName(0, i), r+1))
+	}
 	p := newPage(in, fmt.Sprintf("a PARAFAC2 model of rank %d", m.Rank()), &res.Report)
 	all := components(p, in, flat, pagePoints/6)
 	all.Note += fmt.Sprintf(" Profiles differ from slice to slice, so in %s each term has that of the slice with most of it: %s.", in.called(1), strings.Join(names, ", "))
 	p.Sections = slices.Concat(
-		[]section{all, terms(in, &res.Report, m.Weights), profiles(p, in, res)},
+		[]section{all, terms(in, &res.Report, m.Weights), profiles(p, in, res)}, acrossStarts(p, in, flat, startsBytes),
 		influence(p, in, &res.Report), []section{convergence(p, &res.Report, m.Shape())})
 	return p.write(w)
 }

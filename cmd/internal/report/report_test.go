@@ -189,7 +189,9 @@ func TestPagesStaySmall(t *testing.T) {
 			in.Axes = append(in.Axes, tensorio.Axis{Labels: slices.Repeat([]string{strings.Repeat("a long name ", 20)}, n)})
 		}
 		fits := slices.Repeat([]cpd.RankFit[float64]{{Result: res}}, 3)
-		for _, page := range []string{fitPage(t, in, res, x), rankPage(t, in, &cpd.RankChoice[float64]{Rank: 2, Reason: "why", Plausible: []int{1, 2, 3}, Fits: fits})} {
+		contested := *res
+		contested.Rivals = slices.Repeat([]*tensor.CP[float64]{res.Model}, 3)
+		for _, page := range []string{fitPage(t, in, res, x), fitPage(t, in, &contested, x), rankPage(t, in, &cpd.RankChoice[float64]{Rank: 2, Reason: "why", Plausible: []int{1, 2, 3}, Fits: fits})} {
 			if len(page) > 1500000 {
 				t.Errorf("%v: a page has %d bytes", shape, len(page))
 			}

@@ -44,6 +44,9 @@ func (s scatter) draw() (figure, error) {
 			slices.MaxFunc(all, func(i, j int) int { return cmp.Compare(s.x[i], s.x[j]) }),
 			slices.MaxFunc(all, func(i, j int) int { return cmp.Compare(s.y[i], s.y[j]) }),
 		}
+		if s.xName == "index" { // the last slice does not stand out
+			named = named[1:]
+		}
 	}
 	p := newPlot(s.xName, s.yName)
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, 1.05*right, 0, 1.08*top
