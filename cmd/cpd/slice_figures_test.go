@@ -19,6 +19,8 @@ import (
 
 type sliceFigures struct {
 	Trusted              []bool
+	Reproduced           []float64
+	Witnesses            []int
 	AngleErrors          [][]float64   `json:"angle_errors"`
 	StdErrors            [][][]float64 `json:"std_errors"`
 	Leverages, Residuals [][]float64
@@ -32,7 +34,7 @@ func figuresOf(t *testing.T, line string) (printed sliceFigures, stored *tensori
 }
 
 func storedFigures(v *tensorio.Verdict) sliceFigures {
-	f := sliceFigures{v.Trusted, v.AngleErrors, nil, v.Leverages, v.Residuals}
+	f := sliceFigures{v.Trusted, v.Reproduced, v.Witnesses, v.AngleErrors, nil, v.Leverages, v.Residuals}
 	for k, errors := range v.StdErrors {
 		f.StdErrors = append(f.StdErrors, nil)
 		for i := range errors.Rows {

@@ -47,7 +47,7 @@ func TestTextNamesModesAndSumsUpEmptySlices(t *testing.T) {
 	ref.Must(0, tensorio.Write(t.Context(), "x.npz", x, tensorio.Axis{Name: "site"}, tensorio.Axis{Name: "day"}, tensorio.Axis{}))
 	_, text, _ := invoke(t, "fit x.npz --rank 2")
 	for _, want := range []string{
-		`modes +site × day × mode 2\n`, `expected error in site +day +mode 2 `, `\n30 +mode 0 \(site\) +30 +large residual\n`, `add --drop 0:@30\n`,
+		`modes +site × day × mode 2\n`, `expected error in site +day +mode 2 +reproduced `, `\n30 +mode 0 \(site\) +30 +large residual\n`, `add --drop 0:@30\n`,
 		`\ntoo few entries in mode 0 \(site\): 0, 1, 2, 3, 4, and 9 more\n`, `of mode 0 \(site; counting from 0\)`,
 	} {
 		if !regexp.MustCompile(want).MatchString(text) {

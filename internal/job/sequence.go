@@ -142,7 +142,7 @@ func decomposeInSequence[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T
 	if res == nil {
 		return nil, err
 	}
-	for _, m := range append([]*tensor.CP[T]{res.Model}, res.Halves...) {
+	for _, m := range slices.Concat([]*tensor.CP[T]{res.Model}, res.Halves, res.Rivals) {
 		back.arrange(m)
 	}
 	back.arrangeFactors(res.StdErrors)

@@ -1,10 +1,13 @@
 package job
 
 import (
+	"math"
 	"slices"
 	"testing"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
@@ -19,5 +22,20 @@ func TestASequenceSortsAListAndItsMask(t *testing.T) {
 	}
 	if s.inverse().arrangeInput(x, o); !slices.Equal(x.Indices(1), []int32{0, 1, 2}) || o.Masked[1][0] != 0 {
 		t.Errorf("put back: %v, masked %v", x.Indices(1), o.Masked)
+	}
+}
+
+func TestOtherStartsComeBackInTheFilesOrder(t *testing.T) {
+	x := planted.Random[float64]([]int{9, 8, 7}, 2, 0.3, 1).Tensor
+	for _, at := range num.NewRand(1, 0).Perm(len(x.Data()))[:100] {
+		x.Data()[at] = math.NaN()
+	}
+	axes := []tensorio.Axis{{}, {Values: []float64{5, 2, 7, 0, 3, 6, 1, 4}}, {}}
+	res := ref.Must(decomposeInSequence(t.Context(), x, axes, 2, &cpd.Options{Starts: 3}))
+	if len(res.Rivals) == 0 {
+		t.Fatal("no other start was kept")
+	}
+	if d := ref.Distance(res.Rivals[0].Factors[1].Data, res.Model.Factors[1].Data); d > 0.1 {
+		t.Errorf("the best other start's factor is %v from the model's", d)
 	}
 }
