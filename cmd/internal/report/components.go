@@ -71,9 +71,9 @@ func loadingUnit[T tensor.Scalar]() string {
 }
 
 // unfitted lists the slices of a mode whose loadings are zero only because the data says nothing of them.
-func unfitted[T tensor.Scalar](res *cpd.Result[T], mode int) (rows []int) {
-	for i := 0; mode < len(res.StdErrors) && i < res.StdErrors[mode].Rows; i++ {
-		if slices.Min(res.StdErrors[mode].Row(i)) >= 1 && isZero(res.Model.Factors[mode].Row(i)) {
+func unfitted[T tensor.Scalar](m *tensor.CP[T], errors []tensor.Matrix[float64], mode int) (rows []int) {
+	for i := 0; mode < len(errors) && i < errors[mode].Rows; i++ {
+		if slices.Min(errors[mode].Row(i)) >= 1 && isZero(m.Factors[mode].Row(i)) {
 			rows = append(rows, i)
 		}
 	}
@@ -135,7 +135,7 @@ func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points i
 		s.Legend = append(s.Legend, key{termName(&res.Report, r), hex(colorOf(r))})
 	}
 	for k := range res.Model.Factors {
-		c, note := loadings(in, res.Model, k, points).without(unfitted(res, k)), ""
+		c, note := loadings(in, res.Model, k, points).without(unfitted(res.Model, res.StdErrors, k)), ""
 		if k < len(res.StdErrors) && res.StdErrors[k].Rows > 0 {
 			c, note = c.withErrors(res.StdErrors[k])
 		}

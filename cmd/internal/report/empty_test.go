@@ -14,7 +14,7 @@ func TestOnlyZerosThatNoDataBacksAreLeftOut(t *testing.T) {
 	res := judged[float64](2, 5, 6)
 	clear(res.Model.Factors[0].RowRange(1, 2).Data[:4])
 	num.Fill(res.StdErrors[0].Data[4:8], 1)
-	if rows := unfitted(res, 0); len(rows) != 1 || rows[0] != 2 {
+	if rows := unfitted(res.Model, res.StdErrors, 0); len(rows) != 1 || rows[0] != 2 {
 		t.Errorf("slices %v are left out", rows)
 	}
 }

@@ -154,7 +154,7 @@ func terms(in Input, res *cpd.Report, weights []float64) section {
 		}
 	}
 	if res.Reproduced != nil {
-		s.Note, s.Items = "A term is reproduced by the other starts that have it, of those that fit as well; a small, clean fit needs none. ", whatHolds(res)
+		s.Note, s.Items = "“Reproduced” counts the other starts that have the term, among those that fit as well; a small, clean fit needs none. ", whatHolds(res)
 		column("Reproduced", func(r int) string { return Reproduced(res.Reproduced[r], res.Witnesses[r]) })
 	}
 	if res.AngleErrors != nil {

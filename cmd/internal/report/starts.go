@@ -56,14 +56,20 @@ func acrossStarts[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], bytes 
 		s.Note += " Not all of these fit as well as this one: a worse start is drawn, but does not count against a term."
 	}
 	m, rows := res.Model, map[int]row{}
+	blank := make([][]int, len(m.Factors))
+	for k := range blank {
+		for _, model := range append([]*tensor.CP[T]{m}, res.Rivals...) {
+			blank[k] = append(blank[k], unfitted(model, res.StdErrors, k)...)
+		}
+	}
 	points := max(bytes/bytesOfPoint/m.Rank()/len(m.Factors), fewestPoints)
 	for _, r := range trustedFirst(&res.Report, m.Rank()) {
+		if !slices.ContainsFunc(column(m.Factors[0], r), num.Finite) { // a coupled model's set lacks it
+			continue
+		}
 		own := row{Title: capitalized(termName(&res.Report, r))}
 		if r < len(res.Witnesses) && res.Witnesses[r] > 0 {
 			own.Title += ", reproduced by " + Reproduced(res.Reproduced[r], res.Witnesses[r])
-		}
-		if !slices.ContainsFunc(column(m.Factors[0], r), num.Finite) { // a coupled model's set lacks it
-			continue
 		}
 		for k, f := range m.Factors {
 			c := in.along(k, loadingUnit[T](), [][]float64{column(f, r)})
@@ -73,7 +79,7 @@ func acrossStarts[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], bytes 
 					c.rivals = append(c.rivals, turnedTo(c.curves[0], column(rival.Factors[k], r)))
 				}
 			}
-			own.Figures = append(own.Figures, p.draw(c.without(unfitted(res, k))))
+			own.Figures = append(own.Figures, p.draw(c.without(blank[k])))
 			bytes -= len(own.Figures[k].SVG)
 		}
 		if bytes < 0 && len(rows) > 0 {
