@@ -25,6 +25,14 @@ import (
 //   - right_rank: of the tensors whose weakest term stands above the noise
 //
 // A row's seconds are those of its default fits, and its baseline's are those without the verdict.
+//
+// The rows named "hidden" are apart from those and from the summary. Each has 100 tensors, or 2 if Quick, of a kind whose
+// errors the residuals do not show at once: fluorescence with masked scatter, gaps in whole fibres, and overdispersed counts.
+// They are fitted at their rank, and have three more figures:
+//
+//   - trusted: the share of the terms
+//   - trusted_beyond_20: the number of trusted terms that are more than 20° from the true one in some mode
+//   - largest_ratio: of a true angle to its prediction
 func Trust(ctx context.Context, c Config) (*Report, error) {
 	report, kinds, total := NewReport(c), UncertainKinds(), shares{}
 	tensors := 500
@@ -55,7 +63,53 @@ func Trust(ctx context.Context, c Config) (*Report, error) {
 	if without > 0 {
 		report.Summary["verdict_cost"] = with / without
 	}
+	for _, kind := range hiddenKinds {
+		if row := (Row{Name: "hidden", Case: kind.name}); c.begins(ctx, row.Name, row.Case) {
+			if err := kind.measure(ctx, c, &row); err != nil {
+				return report, err
+			}
+			report.add(ctx, row)
+		}
+	}
 	return report, ctx.Err()
+}
+
+// measure gives a row the figures of the kind.
+func (k hiddenKind) measure(ctx context.Context, c Config, row *Row) error {
+	tensors, o, tally := 100, k.options, shares{}
+	if o.Threads = c.threads(); c.Quick {
+		tensors = 2
+	}
+	var beyond, largest float64
+	for i := range tensors {
+		p := k.problem(c.Seed<<32 + uint64(i))
+		fit, err := timeVerdict(ctx, Problem[float64](p), o, row)
+		if err != nil {
+			return err
+		}
+		largest = max(largest, tally.calibrate(p.Truth, fit))
+		tally.countTrust(p.Truth, fit)
+		for r, trusted := range fit.Trusted {
+			if tally.count("trusted", trusted); trusted && nearestAngle(p.Truth, fit.Model, r) > 20 {
+				beyond++
+			}
+		}
+	}
+	row.Figures = tally.figures()
+	row.Figures["trusted_beyond_20"], row.Figures["largest_ratio"] = beyond, largest
+	return nil
+}
+
+// timeVerdict returns the fit at the planted rank. It adds its time to a row, and that of one without the verdict.
+func timeVerdict(ctx context.Context, p Problem[float64], o cpd.Options, row *Row) (fit *cpd.Result[float64], _ error) {
+	plain := o
+	plain.NoVerdict = true
+	var errs [2]error
+	times := race(0,
+		func() { fit, errs[0] = cpd.Decompose(ctx, p.Tensor, p.Truth.Rank(), &o) },
+		func() { _, errs[1] = cpd.Decompose(ctx, p.Tensor, p.Truth.Rank(), &plain) })
+	row.Seconds, row.BaselineSeconds = row.Seconds+times[0], row.BaselineSeconds+times[1]
+	return fit, cmp.Or(errs[:]...)
 }
 
 // shares counts, by name, the cases in which something holds, and all cases.
@@ -83,25 +137,16 @@ func (s shares) judge(ctx context.Context, p Problem[float64], o cpd.Options, ro
 	plain.NoVerdict = true
 	poor.Method, poor.Init, poor.Tol = solvers.ALS, solvers.Random, 1e-6
 	var fits [3]*cpd.Result[float64]
-	var errs [4]error
-	times := race(0,
-		func() { fits[0], errs[0] = cpd.Decompose(ctx, p.Tensor, rank, &o) },
-		func() { _, errs[1] = cpd.Decompose(ctx, p.Tensor, rank, &plain) })
-	row.Seconds, row.BaselineSeconds = row.Seconds+times[0], row.BaselineSeconds+times[1]
-	fits[1], errs[2] = cpd.Decompose(ctx, p.Tensor, rank+1, &o)
-	fits[2], errs[3] = cpd.Decompose(ctx, p.Tensor, rank, &poor)
+	var errs [3]error
+	fits[0], errs[0] = timeVerdict(ctx, p, o, row)
+	fits[1], errs[1] = cpd.Decompose(ctx, p.Tensor, rank+1, &o)
+	fits[2], errs[2] = cpd.Decompose(ctx, p.Tensor, rank, &poor)
 	if err := cmp.Or(errs[:]...); err != nil {
 		return err
 	}
 	s.calibrate(p.Truth, fits[0])
 	for _, fit := range fits {
-		for r, trusted := range fit.Trusted {
-			if angle := nearestAngle(p.Truth, fit.Model, r); angle < 5 {
-				s.count("good_doubted", !trusted)
-			} else if angle > 30 {
-				s.count("lost_trusted", trusted)
-			}
-		}
+		s.countTrust(p.Truth, fit)
 	}
 	s.count("with_odd_slice", len(fits[0].Outliers) > 0)
 	if stands, err := standsAboveNoise(ctx, p, plain); err != nil || !stands {
@@ -114,14 +159,26 @@ func (s shares) judge(ctx context.Context, p Problem[float64], o cpd.Options, ro
 	return err
 }
 
+// countTrust counts the good terms that are doubted, and the lost ones that are trusted.
+func (s shares) countTrust(truth *tensor.CP[float64], fit *cpd.Result[float64]) {
+	for r, trusted := range fit.Trusted {
+		if angle := nearestAngle(truth, fit.Model, r); angle < 5 {
+			s.count("good_doubted", !trusted)
+		} else if angle > 30 {
+			s.count("lost_trusted", trusted)
+		}
+	}
+}
+
 func degrees(radians float64) float64 { return radians * 180 / math.Pi }
 
-// calibrate compares the errors that a fit at the planted rank predicts with those that it has.
-func (s shares) calibrate(truth *tensor.CP[float64], fit *cpd.Result[float64]) {
+// calibrate compares the errors that a fit at the planted rank predicts with those that it has. It returns the largest ratio of the latter to the former.
+func (s shares) calibrate(truth *tensor.CP[float64], fit *cpd.Result[float64]) (largest float64) {
 	match := planted.Must(diagnose.Match(truth, fit.Model))
 	for k, angles := range match.Angles {
 		for r, term := range match.Terms {
 			ratio := degrees(angles[r]) / fit.AngleErrors[term][k]
+			largest = max(largest, ratio)
 			s.count("angles_within_2", ratio > 0.5 && ratio < 2)
 			right, found := truth.Factors[k].Col(r), fit.Model.Factors[k].Col(term)
 			sign := num.Phase(kernels.Dot(right, found))
@@ -130,6 +187,7 @@ func (s shares) calibrate(truth *tensor.CP[float64], fit *cpd.Result[float64]) {
 			}
 		}
 	}
+	return largest
 }
 
 // nearestAngle is the angle in degrees, in the worst mode, from a model's term to the nearest true one.

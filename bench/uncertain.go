@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/planted"
 	"github.com/cpd/cpd/kernels"
@@ -48,7 +49,6 @@ func UncertainKinds() (kinds []Uncertain) {
 // Its noise is 1 to 50% of the signal, or that of counts with a mean of 1 to 1000. The truth is on the tensor's scale.
 func (u Uncertain) Problem(seed uint64) Problem[float64] {
 	rng := num.NewRand(seed, 0x7257)
-	between := func(low, high float64) float64 { return low * math.Pow(high/low, rng.Float64()) }
 	rank, factors := 2+rng.IntN(4), make([]tensor.Matrix[float64], 3)
 	for k := range factors {
 		factors[k] = planted.Normal[float64](rng, 12+rng.IntN(29), rank)
@@ -66,13 +66,13 @@ func (u Uncertain) Problem(seed uint64) Problem[float64] {
 	truth := planted.Must(tensor.NewCP(factors...))
 	truth.Normalize()
 	for r := range truth.Weights {
-		truth.Weights[r] = between(1, 5)
+		truth.Weights[r] = planted.Between(rng, 1, 5)
 	}
-	level, x := between(0.01, 0.5), planted.Must(truth.Full())
+	level, x := planted.Between(rng, 0.01, 0.5), planted.Must(truth.Full())
 	entries := x.Data()
 	rms := x.Norm() / math.Sqrt(float64(len(entries)))
 	if u.Noise == "poisson" {
-		scale := between(1, 1000) / rms
+		scale := planted.Between(rng, 1, 1000) / rms
 		kernels.Scale(truth.Weights, scale)
 		kernels.Scale(entries, scale)
 	}
@@ -92,4 +92,29 @@ func (u Uncertain) Problem(seed uint64) Problem[float64] {
 		}
 	}
 	return Problem[float64]{u.String(), x, truth, math.Sqrt(squares)}
+}
+
+// hiddenKind is a kind of planted tensor whose errors the residuals do not show at once, with the options to fit it by.
+type hiddenKind struct {
+	name    string
+	problem func(seed uint64) planted.Problem[float64]
+	options cpd.Options
+}
+
+var hiddenKinds = []hiddenKind{
+	{"masked_scatter nonneg", planted.MaskedScans, cpd.Options{NonNeg: true}},
+	{"masked_scatter free", planted.MaskedScans, cpd.Options{}},
+	{"masked_scatter nonneg no ridge", planted.MaskedScans, cpd.Options{NonNeg: true, NoRidge: true}},
+	{"masked_scatter free no ridge", planted.MaskedScans, cpd.Options{NoRidge: true}},
+	{"fibres", withoutFibres, cpd.Options{}},
+	{"overdispersed", planted.Overdispersed, cpd.Options{Loss: cpd.Poisson}},
+}
+
+// withoutFibres is a complete [Uncertain] problem, less 20 to 70% of the fibres along one of its modes.
+func withoutFibres(seed uint64) planted.Problem[float64] {
+	rng := num.NewRand(seed, 0xf1b)
+	kind := Uncertain{Factors: []string{"uniform", "collinear", "normal"}[rng.IntN(3)], Noise: []string{"even", "proportional"}[rng.IntN(2)]}
+	p := planted.Problem[float64](kind.Problem(seed))
+	planted.HideFibres(rng, p.Tensor, rng.IntN(3), 0.2+0.5*rng.Float64())
+	return p
 }
