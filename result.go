@@ -73,6 +73,9 @@ type Report struct {
 	// a sample. Under a likelihood they come from its distribution instead. Symmetric models have neither.
 	AngleErrors [][]float64
 	StdErrors   []tensor.Matrix[float64]
+	// ObservedShare is the share of each term's energy that lies in observed entries, which are those with any weight.
+	// It is 1 without gaps. A term with far less than the share of the entries that are observed is not trusted.
+	ObservedShare []float64
 	// Trusted says of each term whether the data determines it.
 	// It and the fields around it are nil under [Options.NoVerdict], or if the call was cancelled.
 	Trusted []bool
@@ -134,6 +137,7 @@ func newReport(res *pipeline.Result) Report {
 		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
 		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
 		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted(), Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
+		ObservedShare: res.ObservedShare,
 	}
 	r.Influence = slices.Grow(r.Influence, len(res.Influence))
 	for _, figures := range res.Influence {

@@ -65,7 +65,8 @@ func Trust(ctx context.Context, c Config) (*Report, error) {
 	}
 	for _, kind := range hiddenKinds {
 		if row := (Row{Name: "hidden", Case: kind.name}); c.begins(ctx, row.Name, row.Case) {
-			if err := kind.measure(ctx, c, &row); err != nil {
+			var err error
+			if row.Seconds = timed(func() { err = kind.measure(ctx, c, &row) }); err != nil {
 				return report, err
 			}
 			report.add(ctx, row)
@@ -83,7 +84,7 @@ func (k hiddenKind) measure(ctx context.Context, c Config, row *Row) error {
 	var beyond, largest float64
 	for i := range tensors {
 		p := k.problem(c.Seed<<32 + uint64(i))
-		fit, err := timeVerdict(ctx, Problem[float64](p), o, row)
+		fit, err := cpd.Decompose(ctx, p.Tensor, p.Truth.Rank(), &o)
 		if err != nil {
 			return err
 		}
@@ -98,18 +99,6 @@ func (k hiddenKind) measure(ctx context.Context, c Config, row *Row) error {
 	row.Figures = tally.figures()
 	row.Figures["trusted_beyond_20"], row.Figures["largest_ratio"] = beyond, largest
 	return nil
-}
-
-// timeVerdict returns the fit at the planted rank. It adds its time to a row, and that of one without the verdict.
-func timeVerdict(ctx context.Context, p Problem[float64], o cpd.Options, row *Row) (fit *cpd.Result[float64], _ error) {
-	plain := o
-	plain.NoVerdict = true
-	var errs [2]error
-	times := race(0,
-		func() { fit, errs[0] = cpd.Decompose(ctx, p.Tensor, p.Truth.Rank(), &o) },
-		func() { _, errs[1] = cpd.Decompose(ctx, p.Tensor, p.Truth.Rank(), &plain) })
-	row.Seconds, row.BaselineSeconds = row.Seconds+times[0], row.BaselineSeconds+times[1]
-	return fit, cmp.Or(errs[:]...)
 }
 
 // shares counts, by name, the cases in which something holds, and all cases.
@@ -137,10 +126,13 @@ func (s shares) judge(ctx context.Context, p Problem[float64], o cpd.Options, ro
 	plain.NoVerdict = true
 	poor.Method, poor.Init, poor.Tol = solvers.ALS, solvers.Random, 1e-6
 	var fits [3]*cpd.Result[float64]
-	var errs [3]error
-	fits[0], errs[0] = timeVerdict(ctx, p, o, row)
-	fits[1], errs[1] = cpd.Decompose(ctx, p.Tensor, rank+1, &o)
-	fits[2], errs[2] = cpd.Decompose(ctx, p.Tensor, rank, &poor)
+	var errs [4]error
+	times := race(0,
+		func() { fits[0], errs[0] = cpd.Decompose(ctx, p.Tensor, rank, &o) },
+		func() { _, errs[1] = cpd.Decompose(ctx, p.Tensor, rank, &plain) })
+	row.Seconds, row.BaselineSeconds = row.Seconds+times[0], row.BaselineSeconds+times[1]
+	fits[1], errs[2] = cpd.Decompose(ctx, p.Tensor, rank+1, &o)
+	fits[2], errs[3] = cpd.Decompose(ctx, p.Tensor, rank, &poor)
 	if err := cmp.Or(errs[:]...); err != nil {
 		return err
 	}

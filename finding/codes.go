@@ -32,6 +32,8 @@ const (
 	WeakTerms           Code = "weak-terms"            // they do not stand clear of the noise
 	SimilarTerms        Code = "similar-terms"         // they are too like other terms
 	UncertainModes      Code = "uncertain-modes"       // the data says too little of them in some modes only
+	HiddenLoadings      Code = "hidden-loadings"       // the gaps hide some of their loadings
+	TermsInGaps         Code = "terms-in-gaps"         // the observed entries hold little of their energy
 	OddSamples          Code = "odd-samples"           // a few samples hold most of the residual
 	CorrelatedResiduals Code = "correlated-residuals"  // whole samples depart from the model
 	NarrowTerms         Code = "narrow-terms"          // they cover only a few entries, which may be outliers

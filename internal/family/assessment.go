@@ -9,7 +9,15 @@ type Assessment struct {
 	StdErrors   []tensor.Matrix[float64]
 	Outliers    []Outlier
 	Influence   []Influence
+	// ObservedShare may be nil for data without gaps.
+	ObservedShare []float64
 
+	// EvenShare has the ObservedShare that each term would have if it were spread evenly. It is nil without gaps.
+	EvenShare []float64
+	// Hidden, which may be nil, says by term and mode whether most of the error is in loadings that the gaps hide.
+	Hidden [][]bool
+	// SingleEntry lists the terms, counted from 1, that fit one entry and nothing else.
+	SingleEntry []int
 	// Undetermined reports that the terms are not isolated, even without the
 	// slices that have too few entries, and the terms of no weight.
 	Undetermined bool
@@ -53,12 +61,23 @@ type Question struct {
 
 // Prior is a learnt prior of CP models, with its posterior.
 type Prior interface {
-	// For returns a matrix for each mode, with a column for each term that has a weight, in the order and with the signs of a
-	// model's factors. variances are those of their entries, each given the other modes. pull is what the prior adds
-	// to each row's normal equations, for loadings that carry their terms' weights.
-	For(factors []tensor.Matrix[float64]) (variances, pull []tensor.Matrix[float64])
+	// For relates the posterior to the factors of a model of its means.
+	For(factors []tensor.Matrix[float64]) Posterior
 	// Predict fills some empty rows of a model whose kept rows are the fitted ones. Both are listed by mode, in order.
 	Predict(factors []tensor.Matrix[float64], kept, empty [][]int)
+}
+
+// Posterior has figures for each mode, with a column for each term that has a weight, in the order and with the signs of a model's factors.
+type Posterior struct {
+	// Variances are those of the factors' entries, each given the other modes.
+	Variances []tensor.Matrix[float64]
+	// Pulls are what the prior adds to each row's normal equations, for loadings that carry their terms' weights.
+	Pulls []tensor.Matrix[float64]
+	// Under the prior, a row less the Lags times the row before has the Precisions.
+	Precisions []tensor.Matrix[float64]
+	Lags       [][]float64
+	// DesignEffect is how many times the fit took the noise to be its size.
+	DesignEffect float64
 }
 
 // SurplusWeight is the fraction of the tensor's norm below which a term is nothing.

@@ -17,6 +17,7 @@ import (
 	"github.com/cpd/cpd/internal/family/cp"
 	"github.com/cpd/cpd/internal/pipeline"
 	"github.com/cpd/cpd/internal/plan"
+	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -39,11 +40,21 @@ func Blocks[T num.Scalar](x Data[T], models blocks.Family[T], findings []finding
 			return nil, err
 		}
 		if in.Findings = append(findings, in.Findings...); in.Norm > 0 {
+			shares := in.Assess
 			in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
 				if in.Omitted > 0 {
 					m = in.Coordinates.Project(m)
 				}
-				return models.Assess(ws, m, q, in.Norm, in.Observed()/in.Size.Entries)
+				out := models.Assess(ws, m, q, in.Norm, in.Observed()/in.Size.Entries)
+				if shares == nil {
+					return out
+				}
+				seen := shares(ws, m, q)
+				if out == nil {
+					return seen
+				}
+				out.ObservedShare, out.EvenShare = seen.ObservedShare, seen.EvenShare
+				return out
 			}
 		}
 		return in, nil
@@ -135,7 +146,11 @@ func openBlocks[T num.Scalar](p *plan.Plan, models blocks.Family[T], x *tensor.D
 		reduced = nil
 	}
 	in := pipeline.Uncompressed(p.Workspace, kindOfDense[T](), models, models.On(entries), shape)
-	in.Missing = missing
+	if in.Missing = missing; missing > 0 {
+		in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
+			return blockShares(ws, x, m.(*tensor.Blocks[T]), in.Observed()/in.Size.Entries, q)
+		}
+	}
 	if reduced == nil {
 		return in, nil
 	}
@@ -149,6 +164,27 @@ func openBlocks[T num.Scalar](p *plan.Plan, models blocks.Family[T], x *tensor.D
 	small, err := weighted.Open(res.Tucker.Core)
 	in.CompressTo(pipeline.Core{Problem: models.On(small), Shape: res.Tucker.Ranks(), Energy: pipeline.EnergyAt(res.RelError), Coordinates: blockBases(p, res.Tucker)})
 	return in, err
+}
+
+// blockShares returns the assessment that has only the blocks' observed shares, for a tensor of which a share is observed.
+func blockShares[T num.Scalar](ws *work.Space, x *tensor.Dense[T], m *tensor.Blocks[T], even float64, q family.Question) *family.Assessment {
+	out := &family.Assessment{Undetermined: math.IsInf(q.Condition, 1)}
+	for _, block := range m.Terms {
+		unit := &tensor.Tucker[T]{Core: block.Core.Clone(), Factors: block.Factors}
+		kernels.Scale(num.Floats(unit.Core.Data()), 1/max(unit.Core.Norm(), 1e-300))
+		observed, all := 0.0, 1e-300
+		expandInBands(ws, unit, func(from int, entries []T) {
+			all += kernels.SumSquares(entries)
+			for i, v := range x.Data()[from:][:len(entries)] {
+				if num.IsNaN(v) {
+					entries[i] = 0
+				}
+			}
+			observed += kernels.SumSquares(entries)
+		})
+		out.ObservedShare, out.EvenShare = append(out.ObservedShare, observed/all), append(out.EvenShare, even)
+	}
+	return out
 }
 
 func blockBases[T num.Scalar](p *plan.Plan, t *tensor.Tucker[T]) blocks.Coordinates[T] {

@@ -78,7 +78,21 @@ func (s *sparseData[T]) Open(p *plan.Plan, models cp.Family[T]) (*pipeline.Input
 			})
 		}
 	}
-	return in, nil
+	return s.withShares(in, entries), nil
+}
+
+// withShares makes an input's assessment say how much of each term the listed entries hold, if the others are missing.
+func (s *sparseData[T]) withShares(in *pipeline.Input, entries *sparse.Tensor) *pipeline.Input {
+	if assess := in.Assess; s.onlyListed {
+		in.Assess = func(ws *work.Space, m family.Model, q family.Question) *family.Assessment {
+			out := assess(ws, m, q)
+			defer work.Scope(ws).End()
+			mask := entries.With(segre.Ones[float64](ws, entries.Listed))
+			trust.Cover(ws, mask.Gradient, m.(*tensor.CP[float64]).Factors).SetShares(out, in.Density)
+			return out
+		}
+	}
+	return in
 }
 
 // seen returns the sorted entries as least squares sees them.
@@ -124,7 +138,7 @@ func (s *sparseData[T]) openLikelihood(p *plan.Plan, models likelihood.Family, e
 		res.RelError = math.Sqrt(s.seen(entries).Residual(work.New(1), m.Weights, m.Factors)) / cmp.Or(entries.Norm, 1)
 		return nil
 	}
-	return in, nil
+	return s.withShares(in, entries), nil
 }
 
 func (s *sparseData[T]) Samples(context.Context, *plan.Plan) (Samples[T], error) { return s, nil }

@@ -49,10 +49,11 @@ type FitResult struct {
 	Deviance     *Number `json:"deviance,omitempty"`
 
 	// The verdict on its terms and slices.
-	AngleErrors [][]float64 `json:"angle_errors"`
-	Trusted     []bool      `json:"trusted"`
-	Outliers    []Outlier   `json:"outliers"`
-	SplitHalf   []float64   `json:"split_half"`
+	AngleErrors   [][]float64 `json:"angle_errors"`
+	ObservedShare []float64   `json:"observed_share"`
+	Trusted       []bool      `json:"trusted"`
+	Outliers      []Outlier   `json:"outliers"`
+	SplitHalf     []float64   `json:"split_half"`
 
 	Structure
 	Source Source `json:"-"`
@@ -83,6 +84,7 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Axes: axesOf(file), Preparation: file.Preparation.Describe(), Sparsity: sparsityOf(file),
 		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,
+		ObservedShare: r.ObservedShare,
 	}
 	if r.Condition == 0 {
 		res.Condition, res.ObservedCondition = Number(math.NaN()), Number(math.NaN())

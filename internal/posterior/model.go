@@ -6,6 +6,7 @@ import (
 
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -66,11 +67,10 @@ func (m *mode) marginalVariances(term int) []float64 {
 	return marginal
 }
 
-// For returns, by mode, the variances of the entries of a model's factors, each given the other modes. It also
-// returns what the prior adds to a row's normal equations, where the other modes have unit columns.
-// In an ordered mode, that is the pull on the smoothest change, which is the least.
-func (p *Posterior) For(factors []blas.Matrix[float64]) (variances, pull []blas.Matrix[float64]) {
+// For implements [family.Prior]. In an ordered mode, the pull is that on the smoothest change, which is the least.
+func (p *Posterior) For(factors []blas.Matrix[float64]) family.Posterior {
 	terms, ratios := p.match(factors)
+	out := family.Posterior{DesignEffect: p.DesignEffect}
 	for k, m := range p.modes {
 		own, rates := newMatrix(m.mean.Cols, len(terms)), make([]float64, len(terms))
 		for r, term := range terms {
@@ -84,15 +84,18 @@ func (p *Posterior) For(factors []blas.Matrix[float64]) (variances, pull []blas.
 				}
 			}
 		}
-		stiffness := newMatrix(len(terms), len(terms))
+		stiffness, precision, lags := newMatrix(len(terms), len(terms)), newMatrix(len(terms), len(terms)), make([]float64, len(terms))
 		for r, a := range terms {
+			lags[r] = m.Lag[a]
 			for s, b := range terms {
 				stiffness.Set(r, s, p.Noise*m.effect*m.Precision.At(a, b)*rates[r]*rates[s])
+				precision.Set(r, s, m.Precision.At(a, b)*ratios.At(k, r)*ratios.At(k, s))
 			}
 		}
-		variances, pull = append(variances, own), append(pull, stiffness)
+		out.Variances, out.Pulls = append(out.Variances, own), append(out.Pulls, stiffness)
+		out.Precisions, out.Lags = append(out.Precisions, precision), append(out.Lags, lags)
 	}
-	return variances, pull
+	return out
 }
 
 // Predict fills some empty rows of a longer model, whose kept rows are the posterior's. Both are listed by mode, in order.

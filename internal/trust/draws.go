@@ -251,16 +251,12 @@ func gather[T num.Scalar](ws *work.Space, e []T, b data.Box[T], along int, membe
 
 // correction allows for the noise that the fit has taken in, and for samples that were left out being noisier.
 func (d *draws[T]) correction() float64 {
-	p, samples := d.assessor.point, d.assessor.tallies[d.assessor.SampleMode]
-	var observed, loss, dealt float64
-	for i, n := range samples.count {
-		observed, loss = observed+n, loss+samples.loss[i]
-	}
+	samples, dealt := &d.assessor.tallies[d.assessor.SampleMode], 0.0
+	loss, observed := samples.totals()
 	for _, members := range d.members {
 		for _, m := range members {
 			dealt += m.scale * m.scale * samples.loss[m.index]
 		}
 	}
-	parameters := float64(p.Rank * (num.Sum(p.Shape) - len(p.Shape) + 1))
-	return math.Sqrt(observed / max(observed-parameters, 1) * loss / (dealt + 1e-300))
+	return math.Sqrt(observed / max(observed-d.assessor.parameters(), 1) * loss / (dealt + 1e-300))
 }

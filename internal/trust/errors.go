@@ -16,7 +16,7 @@ import (
 // errors turns the draws into angles and standard errors. scales are those of [assessor.setPoint].
 func (a *assessor[T]) errors(d drawer[T], scales blas.Matrix[float64]) *family.Assessment {
 	p, out := a.point, a.unknown(a.point.Shape)
-	v := a.newInverse()
+	v := a.newInverse(a.constraints.Hold)
 	if v == nil {
 		out.Undetermined = true
 		return out

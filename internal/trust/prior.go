@@ -34,12 +34,12 @@ func (a *assessor[T]) curvature() data.Metric[T] {
 	if a.Prior == nil {
 		return a.metric
 	}
-	return underPrior[T]{a.metric, a.pull}
+	return underPrior[T]{a.metric, a.learnt.Pulls}
 }
 
 // allowForPrior raises a mode's errors to the posterior's. Thin slices, which are in order, count as unknown, and add nothing to the angles.
 func (a *assessor[T]) allowForPrior(out *family.Assessment, mode int, thin []int) {
-	variances, errors := a.variances[mode], out.StdErrors[mode]
+	variances, errors := a.learnt.Variances[mode], out.StdErrors[mode]
 	turning := work.Zeros[float64](a.ws, a.point.Rank)
 	for i := range errors.Rows {
 		if _, isThin := slices.BinarySearch(thin, i); isThin {

@@ -34,15 +34,15 @@ const (
 	weightedSteps, priorSteps = 30, 8
 )
 
-// newInverse returns nil if the terms are not isolated.
-func (a *assessor[T]) newInverse() *inverse[T] {
+// newInverse returns nil if the terms are not isolated. hold says which entries do not move.
+func (a *assessor[T]) newInverse(hold func(free, factors []blas.Matrix[T])) *inverse[T] {
 	p := a.point
 	if !segre.Identifiable(p.Shape, p.Rank) && !a.constraints.Any() {
 		return nil
 	}
 	h := segre.NewHessian(p, data.Unweighted[T]{})
 	h.MoveTo(p)
-	plain := segre.Operator[T]{Hessian: h, Tangent: true, Free: a.free(a.constraints.Hold)}
+	plain := segre.Operator[T]{Hessian: h, Tangent: true, Free: a.free(hold)}
 	factored := false
 	if a.factoringPays(plain.Free) {
 		system := segre.NewSystem(h)

@@ -45,7 +45,7 @@ func TestIterationsReachTheWeakDirections(t *testing.T) {
 		set := ref.Must(sets.FromRules[float64](shape, c.rank, c.rules))
 		a := &assessor[float64]{ws: work.New(1), constraints: set, metric: data.Unweighted[float64]{}, rank: c.rank}
 		a.setPoint(overlappingPeaks(shape, c.rank), 1)
-		v := a.newInverse()
+		v := a.newInverse(set.Hold)
 		if a.factoringPays(v.weighted.Free) {
 			t.Fatalf("%s: the system is factored", name)
 		}

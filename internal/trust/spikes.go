@@ -30,10 +30,8 @@ func (a *assessor[T]) spikes(h *segre.Hessian[T]) (terms []int) {
 		return nil
 	}
 	defer work.Scope(a.ws).End()
-	p, loss, count := a.point, 0.0, 0.0
-	for i, n := range a.tallies[0].count {
-		loss, count = loss+a.tallies[0].loss[i], count+n
-	}
+	p := a.point
+	loss, count := a.tallies[0].totals()
 	term := p.Direction()
 	for r, entries := range Extents(a.ws, p.Modes) {
 		if entries >= min(few, count/100) {
@@ -43,6 +41,22 @@ func (a *assessor[T]) spikes(h *segre.Hessian[T]) (terms []int) {
 		term.Modes[0].Block(0, r, p.Shape[0], 1).CopyFrom(p.Modes[0].Block(0, r, p.Shape[0], 1))
 		if observed := num.Abs2(p.Weights[r]) * h.Curvature(term); observed < above*above*loss/count {
 			terms = append(terms, r)
+		}
+	}
+	return terms
+}
+
+// singleEntries lists the terms, counted from 1, that are one entry of a tensor with noise. However large that is, nothing else bears it out.
+func (a *assessor[T]) singleEntries() (terms []int) {
+	const fewest, leastEntries, exact = 2, 200, 1e-10
+	if num.Entries(a.point.Shape) < leastEntries || a.tallies == nil {
+		return nil
+	}
+	defer work.Scope(a.ws).End()
+	loss, _ := a.tallies[0].totals()
+	for r, entries := range Extents(a.ws, a.point.Modes) {
+		if entries < fewest && loss > exact*exact {
+			terms = append(terms, r+1)
 		}
 	}
 	return terms

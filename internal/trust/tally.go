@@ -35,16 +35,30 @@ func countEntries[T num.Scalar](ws *work.Space, x data.Boxed[T], shape []int, ev
 	}
 	x.EachBox(ws, func(whole data.Box[T]) {
 		whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
-			const huge = 0x1p340 // screened entries are lost beside it in rounding
-			seen := work.Slice[T](ws, len(b.Entries))
-			num.Fill(seen, huge)
-			kernels.Subtract(seen, b.Entries)
-			kernels.Scale(num.Floats(seen), 1/huge)
+			seen := seenIn(ws, b)
 			addSliceDots(ws, b, seen, seen, func(k int) []float64 { return tallies[k].count })
 			addSliceDots(ws, b, seen, weighed(ws, b, seen), func(k int) []float64 { return tallies[k].weight })
 		})
 	})
 	return tallies
+}
+
+// seenIn takes a one for each observed entry of a box, and a zero for each gap.
+func seenIn[T num.Scalar](ws *work.Space, b data.Box[T]) []T {
+	const huge = 0x1p340 // screened entries are lost beside it in rounding
+	seen := work.Slice[T](ws, len(b.Entries))
+	num.Fill(seen, huge)
+	kernels.Subtract(seen, b.Entries)
+	kernels.Scale(num.Floats(seen), 1/huge)
+	return seen
+}
+
+// totals returns the loss and the count of all slices.
+func (t *tally) totals() (loss, count float64) {
+	for i, n := range t.count {
+		loss, count = loss+t.loss[i], count+n
+	}
+	return loss, count
 }
 
 // addSquaredEntries gives the tallies their squares.

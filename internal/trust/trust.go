@@ -13,6 +13,7 @@
 package trust
 
 import (
+	"iter"
 	"math"
 
 	"github.com/cpd/cpd/blas"
@@ -42,8 +43,8 @@ type assessor[T num.Scalar] struct {
 	tallies []tally
 	// lowMemory records that a system was not factored for lack of room.
 	lowMemory bool
-	// variances and pull are the prior's, if there is one.
-	variances, pull []blas.Matrix[float64]
+	// learnt is the prior's view of the model, if there is a prior.
+	learnt family.Posterior
 }
 
 // Assess judges a canonical model by its residuals on x. Unless x is [data.Boxed], they are not seen by slice or by sample.
@@ -63,7 +64,7 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	}
 	scales := a.setPoint(m, info.CallerNorm())
 	if a.point == nil {
-		return a.unknown(m.Shape())
+		return a.withShares(a.unknown(m.Shape()), x, m, scales)
 	}
 	var d drawer[T]
 	frame := work.Scope(ws)
@@ -74,7 +75,26 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	}
 	out := a.errors(d, scales)
 	frame.End()
+	if c.Penalizes() && !out.Undetermined {
+		a.allowForPenalty(out, x, scales)
+	}
 	a.findOdd(out)
+	out.SingleEntry = a.singleEntries()
+	return a.withShares(out, x, m, scales)
+}
+
+// withShares adds to an assessment what a tensor's gaps hide of a model.
+func (a *assessor[T]) withShares(out *family.Assessment, x data.Tensor[T], m *tensor.CP[T], scales blas.Matrix[float64]) *family.Assessment {
+	info := x.Describe()
+	boxes, ok := x.(data.Boxed[T])
+	if !ok || info.Missing == 0 {
+		return out
+	}
+	seen := Cover(a.ws, MaskOf(boxes), m.Factors)
+	seen.SetShares(out, 1-float64(info.Missing)/num.Entries(info.Shape))
+	if reals, ok := any(a).(*assessor[float64]); ok && a.point != nil && !out.Undetermined && a.hidesRows(seen) {
+		allowForHidden(reals, out, any(x).(data.Tensor[float64]), seen, scales)
+	}
 	return out
 }
 
@@ -121,7 +141,7 @@ func (a *assessor[T]) setPoint(m *tensor.CP[T], norm float64) (scales blas.Matri
 		}
 	}
 	if a.point = p; a.Prior != nil {
-		a.variances, a.pull = a.Prior.For(any(m.Factors).([]blas.Matrix[float64]))
+		a.learnt = a.Prior.For(any(m.Factors).([]blas.Matrix[float64]))
 	}
 	return scales
 }
@@ -134,15 +154,34 @@ func (a *assessor[T]) thin(mode int) []int {
 	return a.tallies[mode].thin
 }
 
+// judgedRows yields the slices of a mode that are not thin.
+func (a *assessor[T]) judgedRows(mode int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		thin := a.thin(mode)
+		for i := range a.point.Shape[mode] {
+			if len(thin) > 0 && thin[0] == i {
+				thin = thin[1:]
+			} else if !yield(i) {
+				return
+			}
+		}
+	}
+}
+
+// parameters counts those of the terms that have a weight.
+func (a *assessor[T]) parameters() float64 {
+	return float64(a.point.Rank * (num.Sum(a.point.Shape) - len(a.point.Shape) + 1))
+}
+
 // unknown returns the assessment of terms of which the data says nothing.
 func (a *assessor[T]) unknown(shape []int) *family.Assessment {
-	room := make([]float64, a.rank*(1+len(shape)+num.Sum(shape)))
+	room := make([]float64, a.rank*(2+len(shape)+num.Sum(shape)))
 	take := func(n int, value float64) (x []float64) {
 		x, room = room[:n:n], room[n:]
 		num.Fill(x, value)
 		return x
 	}
-	out := work.Keep(a.ws, family.Assessment{AngleErrors: make([][]float64, a.rank), StdErrors: make([]tensor.Matrix[float64], len(shape)), Inflation: take(a.rank, 0)})
+	out := work.Keep(a.ws, family.Assessment{AngleErrors: make([][]float64, a.rank), StdErrors: make([]tensor.Matrix[float64], len(shape)), Inflation: take(a.rank, 0), ObservedShare: take(a.rank, 1)})
 	for r := range out.AngleErrors {
 		out.AngleErrors[r] = take(len(shape), 90)
 	}

@@ -67,6 +67,8 @@ func (v *Verdict) doubt(e *Evidence) finding.Finding {
 	lead += fmt.Sprintf(", with expected errors of up to %.2g°", worst)
 	const similar, departing = "they are too like other terms to be told apart under this noise", "whole samples depart from the model, so other samples would give other terms"
 	switch uncertain := v.uncertainModes(terms); {
+	case v.hiddenMode(terms) >= 0:
+		return because(finding.HiddenLoadings, "the gaps hide some of their loadings, which other measurements or known values there would settle").In(v.hiddenMode(terms))
 	case len(uncertain) > 0 && len(v.AngleErrors[0])-len(uncertain) >= 3: // the other modes alone would make a unique CP model
 		f := because(finding.UncertainModes, fmt.Sprintf("the data says too little of them in %s (counting from 0), though the other modes are sure", num.List("mode", uncertain)))
 		if len(uncertain) == 1 {

@@ -106,6 +106,7 @@ func Judge(e *Evidence) (v Verdict) {
 	}
 	if !e.NoVerdict {
 		v.trusted = make([]bool, len(weights))
+		v.assumeObserved()
 	}
 	if e.Facts.Norm == 0 {
 		v.add(finding.New(finding.ZeroTensor, "the tensor is zero, so every weight is zero and the factors are arbitrary"))
@@ -127,6 +128,7 @@ func Judge(e *Evidence) (v Verdict) {
 	if v.Doubtful() && (!flawed || run.Ridge.Held) {
 		v.add(v.doubt(e))
 	}
+	v.weighObserved(e, weights)
 	return v
 }
 

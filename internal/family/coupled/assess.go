@@ -131,6 +131,7 @@ func (p *Problem[T]) Assess(ws *work.Space, model family.Model, q family.Questio
 		frame.End()
 	}
 	h.describe(out, variances, alone)
+	r.setShares(out, at)
 	return out
 }
 

@@ -34,10 +34,36 @@ func (p *Problem[T]) Assess(ws *work.Space, model family.Model, q family.Questio
 		return out
 	}
 	p.findOdd(ws, out, m)
+	p.setShares(ws, out, m)
 	if !out.Undetermined {
 		p.bootstrap(ws, out, m)
 	}
 	return out
+}
+
+// setShares sets the observed shares of the terms, if there are gaps.
+func (p *Problem[T]) setShares(ws *work.Space, out *family.Assessment, m *tensor.Parafac2[T]) {
+	if p.Missing == 0 {
+		return
+	}
+	defer work.Scope(ws).End()
+	hidden, all, cols := work.Zeros[float64](ws, p.Rank), work.Zeros[float64](ws, p.Rank), p.columns()
+	for i, profile := range m.Profiles {
+		for r, a := range m.Slices.Row(i) {
+			inGaps, whole := 0.0, 0.0
+			for _, at := range p.gaps[i] {
+				inGaps += num.Abs2(profile.At(at/cols, r) * m.Columns.At(at%cols, r))
+			}
+			for j := range profile.Rows {
+				whole += num.Abs2(profile.At(j, r))
+			}
+			hidden[r], all[r] = hidden[r]+num.Abs2(a)*inGaps, all[r]+num.Abs2(a)*whole
+		}
+	}
+	for r, energy := range all {
+		out.ObservedShare = append(out.ObservedShare, max(1-hidden[r]/(energy*kernels.SumSquares(m.Columns.Col(r))+1e-300), 0))
+		out.EvenShare = append(out.EvenShare, 1-float64(p.Missing)/float64(p.Rows*cols))
+	}
 }
 
 // expand writes slice i of a model of the tensor, over the tensor's norm.
