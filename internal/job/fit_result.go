@@ -52,6 +52,10 @@ type FitResult struct {
 	AngleErrors   [][]float64 `json:"angle_errors"`
 	ObservedShare []float64   `json:"observed_share"`
 	Trusted       []bool      `json:"trusted"`
+	Reproduced    []float64   `json:"reproduced"`
+	Witnesses     []int       `json:"witnesses"`
+	Groups        [][]int     `json:"groups,omitempty"`
+	ModelSpread   float64     `json:"model_spread,omitempty"`
 	Outliers      []Outlier   `json:"outliers"`
 	SplitHalf     []float64   `json:"split_half"`
 
@@ -85,6 +89,7 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,
 		ObservedShare: r.ObservedShare,
+		Reproduced:    r.Reproduced, Witnesses: r.Witnesses, Groups: r.Groups, ModelSpread: r.ModelSpread,
 	}
 	if r.Condition == 0 {
 		res.Condition, res.ObservedCondition = Number(math.NaN()), Number(math.NaN())
