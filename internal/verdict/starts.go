@@ -36,7 +36,7 @@ type Reproduction struct {
 // Candidates lists the terms, counted from 0, that other starts could still confirm, as their expected errors are small.
 func (e *Evidence) Candidates() (terms []int) {
 	for r, w := range e.Family.Weights(e.Run.Model) {
-		if !e.isSurplus(w) && (e.Assessment == nil || e.areSmall(e.Assessment.AngleErrors[r])) {
+		if !e.isSurplus(w) && (e.Assessment == nil || e.Assessment.AngleErrors == nil || e.areSmall(e.Assessment.AngleErrors[r])) {
 			terms = append(terms, r)
 		}
 	}

@@ -110,6 +110,7 @@ func Judge(e *Evidence) (v Verdict) {
 	}
 	if !e.NoVerdict {
 		v.trusted = make([]bool, len(weights))
+		v.assumeObserved()
 	}
 	if e.Facts.Norm == 0 {
 		v.add(finding.New(finding.ZeroTensor, "the tensor is zero, so every weight is zero and the factors are arbitrary"))
@@ -134,6 +135,7 @@ func Judge(e *Evidence) (v Verdict) {
 	if !e.NoVerdict {
 		v.hearStarts(e)
 	}
+	v.weighObserved(e, weights)
 	return v
 }
 
