@@ -120,6 +120,9 @@ func (o fitOutput) printTerms(w io.Writer) {
 	if o.Reproduced != nil {
 		column("reproduced", func(r int) string { return report.Reproduced(o.Reproduced[r], o.Witnesses[r]) })
 	}
+	if report.HasGaps(o.ObservedShare) {
+		column("observed", func(r int) string { return report.Percent(o.ObservedShare[r]) })
+	}
 	if o.SplitHalf != nil {
 		column("halves agree to", func(r int) string { return fmt.Sprintf("%.3f", o.SplitHalf[r]) })
 	}

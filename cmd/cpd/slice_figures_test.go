@@ -21,6 +21,7 @@ type sliceFigures struct {
 	Trusted              []bool
 	Reproduced           []float64
 	Witnesses            []int
+	ObservedShare        []float64     `json:"observed_share"`
 	AngleErrors          [][]float64   `json:"angle_errors"`
 	StdErrors            [][][]float64 `json:"std_errors"`
 	Leverages, Residuals [][]float64
@@ -34,7 +35,7 @@ func figuresOf(t *testing.T, line string) (printed sliceFigures, stored *tensori
 }
 
 func storedFigures(v *tensorio.Verdict) sliceFigures {
-	f := sliceFigures{v.Trusted, v.Reproduced, v.Witnesses, v.AngleErrors, nil, v.Leverages, v.Residuals}
+	f := sliceFigures{v.Trusted, v.Reproduced, v.Witnesses, v.ObservedShare, v.AngleErrors, nil, v.Leverages, v.Residuals}
 	for k, errors := range v.StdErrors {
 		f.StdErrors = append(f.StdErrors, nil)
 		for i := range errors.Rows {

@@ -60,10 +60,11 @@ func TestTextNamesModesAndSumsUpEmptySlices(t *testing.T) {
 func TestTextSaysWhatHoldsOfTermsThatAreNotReproduced(t *testing.T) {
 	res := &job.FitResult{
 		Loss: "gaussian", Weights: []float64{4, 3, 2}, Reproduced: []float64{0.75, 0, 0}, Witnesses: []int{4, 2, 0}, Groups: [][]int{{2, 3}}, ModelSpread: 0.012,
+		ObservedShare: []float64{0.6, 1, 1},
 	}
 	var text strings.Builder
 	fitOutput{FitResult: res}.Print(&text)
-	for _, want := range []string{"\n1\t4\t3 of 4", "\n2\t3\t0 of 2", "\n3\t2\tno evidence", "by up to 1.2%\n", "the sum of terms 2, 3\n"} {
+	for _, want := range []string{"\n1\t4\t3 of 4\t60%", "\n2\t3\t0 of 2", "\n3\t2\tno evidence", "by up to 1.2%\n", "the sum of terms 2, 3\n"} {
 		if !strings.Contains(text.String(), want) {
 			t.Errorf("no %q in %s", want, &text)
 		}

@@ -22,7 +22,7 @@ func verdictOf(r *cpd.Report) *tensorio.Verdict {
 		return nil
 	}
 	v := &tensorio.Verdict{
-		Trusted: r.Trusted, Reproduced: r.Reproduced, Witnesses: r.Witnesses,
+		Trusted: r.Trusted, Reproduced: r.Reproduced, Witnesses: r.Witnesses, ObservedShare: r.ObservedShare,
 		AngleErrors: r.AngleErrors, SplitHalf: r.SplitHalf, StdErrors: r.StdErrors,
 	}
 	for _, figures := range r.Influence {

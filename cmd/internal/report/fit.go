@@ -128,6 +128,14 @@ func TermList(terms []int) string {
 	return "terms " + list
 }
 
+// HasGaps reports whether some of any term lies in entries that were not observed, so that the shares are worth a column.
+func HasGaps(observedShares []float64) bool {
+	return slices.ContainsFunc(observedShares, func(share float64) bool { return share < 0.9995 })
+}
+
+// Percent writes a share to three digits.
+func Percent(share float64) string { return fmt.Sprintf("%.3g%%", 100*share) }
+
 func degrees(angle float64) string {
 	switch {
 	case !num.Finite(angle):
@@ -156,6 +164,10 @@ func terms(in Input, res *cpd.Report, weights []float64) section {
 	if res.Reproduced != nil {
 		s.Note, s.Items = "“Reproduced” counts the other starts that have the term, among those that fit as well; a small, clean fit needs none. ", whatHolds(res)
 		column("Reproduced", func(r int) string { return Reproduced(res.Reproduced[r], res.Witnesses[r]) })
+	}
+	if HasGaps(res.ObservedShare) {
+		s.Note += "“Observed” is the share of the term's sum of squares that lies in observed entries; the rest is in the gaps. "
+		column("Observed", func(r int) string { return Percent(res.ObservedShare[r]) })
 	}
 	if res.AngleErrors != nil {
 		s.Note += "The angles are those to expect between the fitted and the true vectors: at 90°, the data says nothing. "

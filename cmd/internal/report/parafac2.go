@@ -31,7 +31,7 @@ func Parafac2[T tensor.Scalar](w io.Writer, in Input, res *cpd.Parafac2Result[T]
 	}
 	p := newPage(in, fmt.Sprintf("a PARAFAC2 model of rank %d", m.Rank()), &res.Report)
 	all := components(p, in, flat, pagePoints/6)
-	all.Note += fmt.Sprintf(" Profiles differ from slice to slice, so in %s each term has that of the slice with most of it: %s.", in.called(1), strings.Join(names, ", "))
+	all.Note += fmt.Sprintf(" Profiles differ from slice to slice, so each term's is that of the slice with most of it: %s.", strings.Join(names, ", "))
 	p.Sections = slices.Concat(
 		[]section{all, terms(in, &res.Report, m.Weights), profiles(p, in, res)}, acrossStarts(p, in, flat, startsBytes),
 		influence(p, in, &res.Report), []section{convergence(p, &res.Report, m.Shape())})

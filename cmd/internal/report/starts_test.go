@@ -11,9 +11,11 @@ import (
 func TestTermsAcrossTheStarts(t *testing.T) {
 	res := judged[float64](4, 6, 20, 4)
 	res.Reproduced, res.Witnesses = []float64{1, 1, 1, 1}, make([]int, 4)
+	res.ObservedShare = []float64{1, 1, 1, 1}
 	expect(t, fitPage(t, Input{}, res, nil), "<td>trusted</td><td>not needed</td>", "!across the starts", "!As a whole", "!Observed")
 
 	res.Trusted, res.Reproduced, res.Witnesses = []bool{true, false, false, false}, []float64{1, 0.75, 0, 0}, []int{4, 4, 3, 0}
+	res.ObservedShare[1] = 0.021
 	res.Groups, res.ModelSpread = [][]int{{2, 3}}, 0.034
 	far, fewer := res.Model.Clone(), res.Model.Clone()
 	far.Factors[1].Set(7, 1, -80) // against the sign of its own term, so that it is turned
@@ -21,7 +23,7 @@ func TestTermsAcrossTheStarts(t *testing.T) {
 	fewer.Weights[3] = 0
 	res.Rivals = []*tensor.CP[float64]{far, fewer}
 	page := fitPage(t, Input{}, res, nil)
-	expect(t, page, "interpret only term 1.", "<td>3 of 4</td>", "<td>0 of 3</td>", "<td>no evidence</td>", "by up to 3.4% of its norm", "the sum of terms 2, 3,",
+	expect(t, page, "interpret only term 1.", "<td>3 of 4</td><td>2.1%</td>", "<td>0 of 3</td>", "<td>no evidence</td>", "by up to 3.4% of its norm", "the sum of terms 2, 3,",
 		"each of 2 other starts", "<h3>Term 2 (doubtful), reproduced by 3 of 4</h3>")
 	_, page, _ = strings.Cut(page, "across the starts")
 	page, _, _ = strings.Cut(page, "<h2>")
