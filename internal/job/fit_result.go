@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/axis"
 	"github.com/cpd/cpd/internal/loss"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensorio"
@@ -49,16 +50,18 @@ type FitResult struct {
 	Deviance     *Number `json:"deviance,omitempty"`
 
 	// The verdict on its terms and slices.
-	AngleErrors [][]float64 `json:"angle_errors"`
-	Trusted     []bool      `json:"trusted"`
-	Reproduced  []float64   `json:"reproduced"`
-	Witnesses   []int       `json:"witnesses"`
-	Groups      [][]int     `json:"groups,omitempty"`
-	ModelSpread float64     `json:"model_spread,omitempty"`
-	Outliers    []Outlier   `json:"outliers"`
-	SplitHalf   []float64   `json:"split_half"`
+	AngleErrors   [][]float64 `json:"angle_errors"`
+	ObservedShare []float64   `json:"observed_share"`
+	Trusted       []bool      `json:"trusted"`
+	Reproduced    []float64   `json:"reproduced"`
+	Witnesses     []int       `json:"witnesses"`
+	Groups        [][]int     `json:"groups,omitempty"`
+	ModelSpread   float64     `json:"model_spread,omitempty"`
+	Outliers      []Outlier   `json:"outliers"`
+	SplitHalf     []float64   `json:"split_half"`
 
 	Structure
+	SliceFigures
 	Source Source `json:"-"`
 }
 
@@ -87,7 +90,8 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Axes: axesOf(file), Preparation: file.Preparation.Describe(), Sparsity: sparsityOf(file),
 		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,
-		Reproduced: r.Reproduced, Witnesses: r.Witnesses, Groups: r.Groups, ModelSpread: r.ModelSpread,
+		ObservedShare: r.ObservedShare,
+		Reproduced:    r.Reproduced, Witnesses: r.Witnesses, Groups: r.Groups, ModelSpread: r.ModelSpread,
 	}
 	if r.Condition == 0 {
 		res.Condition, res.ObservedCondition = Number(math.NaN()), Number(math.NaN())
@@ -121,9 +125,8 @@ type Axis struct {
 
 // axesOf leaves out the labels of a sparse tensor's long modes, which may be millions. The model's file has them.
 func axesOf(file *tensorio.File) (axes []Axis) {
-	const mostLabels = 1000
 	for _, a := range file.Axes {
-		if isSparse(file) && max(len(a.Labels), len(a.Values)) > mostLabels {
+		if isLongAndSparse(file, max(len(a.Labels), len(a.Values))) {
 			a = tensorio.Axis{Name: a.Name}
 		}
 		axes = append(axes, Axis(a))
@@ -137,28 +140,38 @@ type Outlier struct {
 	Index  int    `json:"index"` // in the raw data, before any slices were dropped
 	Label  string `json:"label"`
 	Reason string `json:"reason"`
+	// Name is the label, or the date of a time, and Where names the mode in words.
+	// Alike counts that mode's slices with this reason, which may be more than are listed.
+	Name, Where string `json:"-"`
+	Alike       int    `json:"-"`
 }
 
 func outliersOf(outliers []cpd.Outlier, file *tensorio.File) []Outlier {
-	const mostOfSparse = 100 // in each mode, which may have millions of slices
-	odd, listed := []Outlier{}, map[int]int{}
+	const mostOfSparse = 100 // for each reason in a mode, which may have millions of slices
+	odd, listed, alike := []Outlier{}, map[cpd.Outlier]int{}, map[cpd.Outlier]int{}
 	for _, o := range outliers {
-		listed[o.Mode]++
-		if isSparse(file) && listed[o.Mode] > mostOfSparse {
+		alike[cpd.Outlier{Mode: o.Mode, Reason: o.Reason}]++
+	}
+	for _, o := range outliers {
+		kind := cpd.Outlier{Mode: o.Mode, Reason: o.Reason}
+		if listed[kind]++; isSparse(file) && listed[kind] > mostOfSparse {
 			continue
 		}
-		slice := Outlier{o.Mode, o.Index, "", string(o.Reason)}
+		slice := Outlier{Mode: o.Mode, Index: o.Index, Reason: string(o.Reason), Where: title(o.Mode, tensorio.Axis{}), Alike: alike[kind]}
 		if file.Preparation != nil {
 			slice.Index = file.Preparation.Kept[o.Mode][o.Index]
 		}
 		slice.Label = strconv.Itoa(slice.Index)
 		if o.Mode < len(file.Axes) {
-			if axis := file.Axes[o.Mode]; axis.Labels != nil {
-				slice.Label = axis.Labels[o.Index]
-			} else if axis.Values != nil {
-				slice.Label = strconv.FormatFloat(axis.Values[o.Index], 'g', -1, 64)
+			slice.Where = title(o.Mode, file.Axes[o.Mode])
+			if a := file.Axes[o.Mode]; a.Labels != nil {
+				slice.Label = a.Labels[o.Index]
+			} else if a.Values != nil {
+				a.Values = a.Values[o.Index:][:1]
+				slice.Label, slice.Name = strconv.FormatFloat(a.Values[0], 'g', -1, 64), axis.Axis(a).Text()[0]
 			}
 		}
+		slice.Name = cmp.Or(slice.Name, slice.Label)
 		odd = append(odd, slice)
 	}
 	return odd

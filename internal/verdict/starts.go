@@ -55,7 +55,7 @@ func perTerm(rank int) (trusted []bool, reproduced []float64, witnesses []int) {
 // Candidates lists the terms, counted from 0, that other starts could still confirm, as their expected errors are small.
 func (e *Evidence) Candidates() (terms []int) {
 	for r, w := range e.Family.Weights(e.Run.Model) {
-		if !e.isSurplus(w) && (e.Assessment == nil || areSmall(e.Assessment.AngleErrors[r], e.SampleMode)) {
+		if !e.isSurplus(w) && (e.Assessment == nil || e.Assessment.AngleErrors == nil || areSmall(e.Assessment.AngleErrors[r], e.SampleMode)) {
 			terms = append(terms, r)
 		}
 	}

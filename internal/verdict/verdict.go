@@ -111,6 +111,7 @@ func Judge(e *Evidence) (v Verdict) {
 	}
 	if !e.NoVerdict {
 		v.trusted, v.Reproduced, v.Witnesses = perTerm(len(weights))
+		v.assumeObserved()
 	}
 	if e.Facts.Norm == 0 {
 		v.add(finding.New(finding.ZeroTensor, "the tensor is zero, so every weight is zero and the factors are arbitrary"))
@@ -135,6 +136,7 @@ func Judge(e *Evidence) (v Verdict) {
 	if !e.NoVerdict {
 		v.hearStarts(e)
 	}
+	v.weighObserved(e, weights)
 	return v
 }
 
