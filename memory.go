@@ -16,13 +16,14 @@ import (
 // Two steps take more than the estimate if the limit has room for them: the wider core of a tensor with no gap in its spectrum,
 // and the exact solver for the expected errors at ranks of about 30 to 50. A fit that had to do without one
 // says so with [finding.LowMemory]. Starts and halves run fewer at once under a tight limit, with the same
-// result, so a call may accept less than its estimate.
+// result, so a call may accept less than its estimate. It also does where the verdict can go without the models of other starts,
+// which it then says with [finding.NoEvidence].
 func DecomposeMemory[T tensor.Scalar](x tensor.Tensor[T], rank int, o *Options) (int64, error) {
 	return engine.EstimatesFor[T]().FitMemory(o.request(engine.CP, x, rank))
 }
 
-// Memory returns the least Options.MaxMemory that [Decompose] accepts for a dense tensor of a shape, and then stays
-// within. With more room, starts and halves run side by side and take more, which [DecomposeMemory] counts. It takes the
+// Memory returns the least Options.MaxMemory that holds all of [Decompose] for a dense tensor of a shape. The call then stays
+// within it. With more room, starts and halves run side by side and take more, which [DecomposeMemory] counts. It takes the
 // entries to be complete, unless there are weights or a robust loss. Under a likelihood it takes none to be zero.
 func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	options := o.forPlan()

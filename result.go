@@ -122,6 +122,8 @@ type Report struct {
 	CoreShape []int
 	// Starts were tried, and Agreeing of them reached the best one's error.
 	Starts, Agreeing int
+	// FurtherStarts were made after those, only to check the terms. They never change the model.
+	FurtherStarts int
 	// Iterations counts the steps of all starts and of the refinement.
 	Iterations int
 	// History holds the steps of the best start and of the refinement.
@@ -151,7 +153,7 @@ func newReport(res *pipeline.Result) Report {
 		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions,
 		Warnings: finding.Sentences(res.Findings()), Findings: res.Findings(), Plan: newPlan(&res.Decisions),
 		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
-		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
+		Starts: res.Starts, Agreeing: res.Agreeing, FurtherStarts: res.FurtherStarts, Iterations: res.Steps,
 		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted(), Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
 		ObservedShare: res.ObservedShare,
 		Reproduced:    res.Reproduced, Witnesses: res.Witnesses, Groups: res.Groups, ModelSpread: res.ModelSpread,

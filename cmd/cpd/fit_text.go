@@ -41,7 +41,11 @@ func (o fitOutput) Print(w io.Writer) {
 	}
 	fmt.Fprintf(w, "method\t%s on %s kernels\n", o.Method, o.Kernels)
 	fmt.Fprintf(w, "stop\t%s after %d iterations and %.3g s\n", o.Stop, o.Iterations, o.Seconds)
-	fmt.Fprintf(w, "starts\t%d, of which %d reached this fit\n", o.Starts, o.Agreeing)
+	further := ""
+	if o.FurtherStarts > 0 {
+		further = fmt.Sprintf(", and %d more to check its terms", o.FurtherStarts)
+	}
+	fmt.Fprintf(w, "starts\t%d, of which %d reached this fit%s\n", o.Starts, o.Agreeing, further)
 	if o.ModelSpread > 0 && slices.Min(o.Reproduced) < 1 {
 		fmt.Fprintf(w, "other starts' models\tdiffer from this one by up to %.2g%%\n", 100*o.ModelSpread)
 	}

@@ -34,6 +34,7 @@ type FitResult struct {
 	CoreShape         []int      `json:"core_shape"`
 	Starts            int        `json:"starts"`
 	Agreeing          int        `json:"agreeing_starts"`
+	FurtherStarts     int        `json:"further_starts"`
 	Missing           int        `json:"missing"`
 	ObservedCondition Number     `json:"observed_condition_number"`
 	Axes              []Axis     `json:"axes,omitempty"`
@@ -86,7 +87,7 @@ func (f *Fitting) newFitResult(r *cpd.Report, file *tensorio.File, took time.Dur
 		Method: string(r.Method), RelError: r.RelError, ErrorIsBound: r.ErrorIsBound, TermMass: r.TermMass, Ridge: r.Ridge, RidgeCost: r.RidgeCost,
 		Condition: Number(r.Condition), ObservedCondition: Number(r.ObservedCondition), TermConditions: numbers(r.TermConditions),
 		Stop: string(r.Stop), Iterations: r.Iterations, Seconds: took.Seconds(), Plan: []Decision{},
-		CoreShape: r.CoreShape, Starts: r.Starts, Agreeing: r.Agreeing, Missing: r.Missing, Kernels: string(kernels.CurrentLevel()),
+		CoreShape: r.CoreShape, Starts: r.Starts, Agreeing: r.Agreeing, FurtherStarts: r.FurtherStarts, Missing: r.Missing, Kernels: string(kernels.CurrentLevel()),
 		Axes: axesOf(file), Preparation: file.Preparation.Describe(), Sparsity: sparsityOf(file),
 		Loss: lossOf(o).Name, Weighted: o.Weights != nil, NoiseScale: r.NoiseScale, Downweighted: r.Downweighted, Deviance: devianceOf(o, r),
 		AngleErrors: r.AngleErrors, Trusted: r.Trusted, Outliers: outliersOf(r.Outliers, file), SplitHalf: r.SplitHalf,

@@ -17,6 +17,7 @@ type contest struct {
 	onCore bool // its models are the core's
 	learns bool // its starts are fitted under a learnt prior
 	made   int
+	work   float64 // of those
 
 	winner plan.Outcome   // as it ended on that stage
 	proof  *plan.Outcome  // a start of the same error that convinces by itself, or nil

@@ -5,19 +5,21 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
-	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/internal/rivals"
 	"github.com/cpd/cpd/internal/verdict"
 	"github.com/cpd/cpd/tensor"
 )
 
-// hear gives the evidence on a fit what other starts say of its terms, and returns their models. The fit took so much work.
+// hear gives the evidence on a fit what other starts say of its terms, and its result their models. The fit took so much work.
 // None of them replaces it, so a model is the same with a verdict and without.
-func (on *stage) hear(ctx context.Context, best fitted, e *verdict.Evidence, spent float64) (others []family.Model, err error) {
+func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.Evidence, spent float64) (err error) {
 	p, c := on.Plan, best.contest
 	if e.Testimony.Convinces, err = on.convinces(ctx, best, e.Run.RelError); err != nil || e.Testimony.Convinces {
-		return nil, err
+		return err
+	}
+	if on.in.Streamed { // the processes of a team have counted the same work only for the starts
+		spent = c.work
 	}
 	h := hearing{witnesses: c.witnesses(p.WitnessWork(spent)), in: on.in, candidates: e.Candidates(), most: p.Rivals()}
 	model := e.Run.Model
@@ -29,23 +31,24 @@ func (on *stage) hear(ctx context.Context, best fitted, e *verdict.Evidence, spe
 		err = h.add(ctx, c.others[0])
 		c.others[0], c.others = plan.Outcome{}, c.others[1:]
 	}
-	further := 0
-	for ; err == nil && further < h.most && p.MakesFurtherStarts() && h.wantsMore(); further++ {
+	for ; err == nil && res.FurtherStarts < h.most && p.MakesFurtherStarts() && h.wantsMore(); res.FurtherStarts++ {
 		var o plan.Outcome
 		if o, err = h.next(ctx); err == nil && o.Result != nil {
 			err = h.add(ctx, o)
 		}
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var stdErrors []tensor.Matrix[float64]
 	if e.Assessment != nil {
 		stdErrors = e.Assessment.StdErrors
 	}
-	p.RecordWitnesses(h.panel.Len(), further)
-	e.Testimony, others = h.panel.Testify(stdErrors, p.SampleMode)
-	return others, work.Err(p.Workspace)
+	p.RecordWitnesses(h.panel.Len(), res.FurtherStarts)
+	if e.Testimony, res.Rivals = h.panel.Testify(stdErrors, p.SampleMode); p.Survey { // it keeps the fits of all ranks
+		res.Rivals = nil
+	}
+	return work.Err(p.Workspace)
 }
 
 // convinces reports whether a fit with an error on the caller's tensor needs no other start to confirm its terms.

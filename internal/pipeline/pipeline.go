@@ -36,8 +36,9 @@ type Result struct {
 	Lambda, RidgeCost float64
 	// Learnt reports that it was fitted under a learnt prior. Lambda is then the ridge that would shrink it as much.
 	Learnt bool
-	// Rivals are the models of the other starts that the verdict heard, aligned with this one.
-	Rivals []family.Model
+	// Rivals are the models of the other starts that the verdict heard, aligned with this one. It made FurtherStarts of its own.
+	Rivals        []family.Model
+	FurtherStarts int
 
 	// The rest is added after the stages. Package cpd documents the first four.
 	Deviance, NoiseScale, Downweighted float64
@@ -215,10 +216,8 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 		err = work.Err(ws)
 	}
 	if err == nil && !p.NoVerdict && in.Norm > 0 {
-		res.Rivals, err = last.hear(ctx, best, e, spent)
-		if res.Decisions = p.Decisions; p.Survey { // it keeps the fits of all ranks
-			res.Rivals = nil
-		}
+		err = last.hear(ctx, best, res, e, spent)
+		res.Decisions = p.Decisions
 	}
 	if err != nil {
 		res.Result.Cancel()

@@ -42,15 +42,15 @@ func (on *stage) search(ctx context.Context, given family.Model) (fitted, error)
 	s.chooseWorkers()
 	meter := work.NewMeter(ws)
 	winner, judged, err := s.run(ctx)
-	work.Count(ws, -meter.Read()) // only the starts that were judged count, wherever they ran
 
 	best := fitted{winner: winner, leftover: math.NaN(), contest: &s.contest}
 	for _, o := range s.outcomes[:judged] {
 		if o.Result != nil {
 			best.Starts, best.Steps = best.Starts+1, best.Steps+o.Iterations
-			work.Count(ws, o.Work)
+			s.contest.work += o.Work
 		}
 	}
+	work.Count(ws, s.contest.work-meter.Read()) // only the starts that were judged count, wherever they ran
 	if winner < 0 {
 		return best, err
 	}

@@ -62,7 +62,7 @@ func (e *Evidence) Candidates() (terms []int) {
 	return terms
 }
 
-// hearStarts adds the spread between the starts to the errors, and withdraws the trust in the terms that they do not confirm.
+// hearStarts withdraws the trust in the terms that other starts do not confirm, or whose errors are too large with their spread.
 func (v *Verdict) hearStarts(e *Evidence) {
 	t := &e.Testimony
 	v.Groups, v.ModelSpread = t.Groups, t.ModelSpread
@@ -75,7 +75,7 @@ func (v *Verdict) hearStarts(e *Evidence) {
 			v.Witnesses[r] = t.With[r] + t.Without[r]
 			v.Reproduced[r] = float64(t.With[r]) / float64(max(v.Witnesses[r], 1))
 		}
-		strays := v.widen(r, t.Spread) && determined && !areSmall(v.AngleErrors[r], e.SampleMode)
+		strays := v.AngleErrors != nil && determined && !areSmall(v.AngleErrors[r], e.SampleMode)
 		switch {
 		case strays || v.Witnesses[r] > 0 && !t.Repeats(r, e.SampleMode):
 			varying = append(varying, r+1)
@@ -95,24 +95,22 @@ func (v *Verdict) hearStarts(e *Evidence) {
 	}
 }
 
-// widen adds a term's spread to its expected angles, and reports whether it has both.
-func (v *Verdict) widen(term int, spread [][]float64) bool {
-	if spread == nil || v.AngleErrors == nil {
-		return false
+// widen adds the spread between the starts, which may be nil, to the expected angles.
+func (v *Verdict) widen(spread [][]float64) {
+	for term := range min(len(spread), len(v.AngleErrors)) {
+		for k, angle := range v.AngleErrors[term] {
+			v.AngleErrors[term][k] = min(math.Hypot(angle, spread[term][k]), 90)
+		}
 	}
-	for k, angle := range v.AngleErrors[term] {
-		v.AngleErrors[term][k] = min(math.Hypot(angle, spread[term][k]), 90)
-	}
-	return true
 }
 
 func (v *Verdict) notReproduced(e *Evidence, terms []int) finding.Finding {
-	return finding.New(finding.NotReproduced, "some terms cannot be trusted (%s), as other starts fit as well with different ones; %s", num.List("term", terms), v.whatHolds(e))
+	return finding.New(finding.NotReproduced, "some terms cannot be trusted (%s), as other starts fit as well with different ones; %s", v.named(terms), v.whatHolds(e))
 }
 
 func (v *Verdict) unconfirmed(e *Evidence, terms []int) finding.Finding {
 	f := func(why string) finding.Finding {
-		return finding.New(finding.NoEvidence, "there is no evidence to trust some terms (%s): %s", num.List("term", terms), why)
+		return finding.New(finding.NoEvidence, "there is no evidence to trust some terms (%s): %s", v.named(terms), why)
 	}
 	switch {
 	case e.NoRoomForRivals:

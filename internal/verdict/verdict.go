@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/optim"
 )
@@ -120,6 +121,7 @@ func Judge(e *Evidence) (v Verdict) {
 	for r := range v.trusted {
 		v.trusted[r] = !e.isSurplus(weights[r]) && v.determines(e, r)
 	}
+	v.widen(e.Testimony.Spread)
 	if run.Ridge.Held {
 		v.add(finding.New(finding.BoundedByRidge,
 			"at rank %d least squares drives terms to cancel one another, and may have no best fit; a ridge of %.2g keeps them bounded, for %.2g%% more error than the least seen (Options.NoRidge turns it off)",
@@ -182,6 +184,15 @@ func termsWhere[E any](values []E, test func(E) bool) (terms []int) {
 		}
 	}
 	return terms
+}
+
+// named lists some terms, which count from 1, in a sentence.
+func (v *Verdict) named(terms []int) string {
+	const few = 8
+	if len(terms) == v.rank && v.rank > few {
+		return "all " + strconv.Itoa(v.rank)
+	}
+	return num.List("term", terms)
 }
 
 func setting(option string, value int) finding.Remedy {
