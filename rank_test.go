@@ -150,8 +150,8 @@ func TestChooseRankSurvivesAnOddSample(t *testing.T) {
 // Both parts of a thinned count would share its excess, and make every term seem to predict.
 func TestChooseRankOfOverdispersedCounts(t *testing.T) {
 	x := countsOf(peakedModel(20, 2, 24, 20, 18), 1, 1, 1)
-	if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, &cpd.Options{Loss: cpd.Poisson})); choice.Rank != 2 || choice.PredictionRank != 2 {
-		t.Errorf("rank %d, and %d to predict with: %s", choice.Rank, choice.PredictionRank, choice.Reason)
+	if choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, &cpd.Options{Loss: cpd.Poisson})); choice.Rank != 2 || !(choice.Fits[2].HeldOutError > choice.Fits[1].HeldOutError) {
+		t.Errorf("rank %d, with held-out errors of %.3g and %.3g: %s", choice.Rank, choice.Fits[1].HeldOutError, choice.Fits[2].HeldOutError, choice.Reason)
 	}
 }
 

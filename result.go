@@ -79,6 +79,9 @@ type Report struct {
 	// a sample. Under a likelihood they come from its distribution and the Dispersion instead. The angles between equally good starts are added. Symmetric models have neither.
 	AngleErrors [][]float64
 	StdErrors   []tensor.Matrix[float64]
+	// ObservedShare is the share of each term's energy that lies in observed entries, which are those with any weight.
+	// It is 1 without gaps. A term with far less than the share of the entries that are observed is not trusted.
+	ObservedShare []float64
 	// Trusted says of each term whether the data determines it, and other starts have it too.
 	// It and the fields around it are nil under [Options.NoVerdict], or if the call was cancelled.
 	Trusted []bool
@@ -122,6 +125,8 @@ type Report struct {
 	CoreShape []int
 	// Starts were tried, and Agreeing of them reached the best one's error.
 	Starts, Agreeing int
+	// FurtherStarts were made after those, only to check the terms. They never change the model.
+	FurtherStarts int
 	// Iterations counts the steps of all starts and of the refinement.
 	Iterations int
 	// History holds the steps of the best start and of the refinement.
@@ -151,9 +156,10 @@ func newReport(res *pipeline.Result) Report {
 		Condition: res.Condition, ObservedCondition: res.ObservedCondition, TermConditions: res.TermConditions,
 		Warnings: finding.Sentences(res.Findings()), Findings: res.Findings(), Plan: newPlan(&res.Decisions),
 		Stop: solvers.Stop(res.Stop), Method: solvers.Method(res.Method), CoreShape: res.CoreShape,
-		Starts: res.Starts, Agreeing: res.Agreeing, Iterations: res.Steps,
+		Starts: res.Starts, Agreeing: res.Agreeing, FurtherStarts: res.FurtherStarts, Iterations: res.Steps,
 		AngleErrors: res.AngleErrors, StdErrors: res.StdErrors, Trusted: res.Trusted(), Outliers: newOutliers(res.Outliers), SplitHalf: res.SplitHalf,
-		Reproduced: res.Reproduced, Witnesses: res.Witnesses, Groups: res.Groups, ModelSpread: res.ModelSpread,
+		ObservedShare: res.ObservedShare,
+		Reproduced:    res.Reproduced, Witnesses: res.Witnesses, Groups: res.Groups, ModelSpread: res.ModelSpread,
 	}
 	r.Influence = slices.Grow(r.Influence, len(res.Influence))
 	for _, figures := range res.Influence {

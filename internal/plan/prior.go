@@ -30,6 +30,10 @@ func (p *Plan) PriorStarts(given bool) int {
 		p.follow(onSearch, "fixed starts", "there is a start, or a number of starts")
 		return min(max(p.Starts, 1), 1<<20)
 	}
+	if p.Survey && p.uses(surveyStarts.Rule) {
+		p.decide(onSearch, "fixed starts", surveyStarts.Rule)
+		return surveyStarts.at.starts
+	}
 	p.decide(onSearch, "fixed starts", learntPrior)
 	return int(math.Ceil(math.Cbrt(p.effort())))
 }

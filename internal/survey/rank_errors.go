@@ -91,16 +91,17 @@ func (c *RankChoice) heldOutFloor(margin float64) int {
 // the rank, as the errors of measured data follow a power law where no rank stands out. Of several bends, it is the strongest,
 // or a later one whose terms are all trusted. At a sharp one the error halves, and falls four times as far as at any higher rank.
 func (c *RankChoice) bend() (rank int, sharp bool) {
-	const least, sharpest = 1.4, 4
+	const least, sharpest = 1.3, 4
 	fits, strongest := c.telling(), 0.0
 	fits = fits[:min(len(fits), c.visible)] // beyond that, terms use up the core
-	fall := func(r int) float64 { return math.Log(fits[r-2].RelError / fits[r-1].RelError) }
+	fall := func(from, to int) float64 { return math.Log(fits[from-1].RelError / fits[to-1].RelError) }
+	slope := func(from, to int) float64 { return fall(from, to) / math.Log(float64(to)/float64(from)) }
 	for r := 2; r < len(fits); r++ {
-		slope, later := 1e-300, 0.0
-		for higher := r + 1; higher <= len(fits); higher++ {
-			slope, later = max(slope, float64(higher)*fall(higher)), max(later, fall(higher))
+		after, later := 1e-300, 0.0
+		for higher := r + 1; higher <= len(fits); higher++ { // slopes from r itself, so that a poor fit on the way does not matter
+			after, later = max(after, slope(r, higher)), max(later, fall(higher-1, higher))
 		}
-		strength, isSharp := float64(r)*fall(r)/slope, fall(r) > max(math.Ln2, sharpest*later)
+		strength, isSharp := slope(r-1, r)/after, fall(r-1, r) > max(math.Ln2, sharpest*later)
 		isBend := isSharp || strength > least && r+2 <= len(fits) && fits[r-2].gain(fits[r-1]) > decisiveGain*fits[r-1].noise
 		if isBend && (strength > strongest || r > rank+1 && fits[r-1].trusted) {
 			rank, sharp, strongest = r, isSharp, strength

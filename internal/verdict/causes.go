@@ -50,7 +50,7 @@ func (v *Verdict) flaw(e *Evidence, weights []float64) (f finding.Finding, found
 func (v *Verdict) doubt(e *Evidence) finding.Finding {
 	const alike = 2 // times the errors that a term would have alone
 	terms := termsWhere(v.trusted, func(trusted bool) bool { return !trusted })
-	lead := fmt.Sprintf("some terms cannot be trusted (%s)", num.List("term", terms))
+	lead := fmt.Sprintf("some terms cannot be trusted (%s)", v.named(terms))
 	because := func(code finding.Code, cause string) finding.Finding {
 		return finding.New(code, "%s: %s", lead, cause).Of(terms)
 	}
@@ -67,6 +67,8 @@ func (v *Verdict) doubt(e *Evidence) finding.Finding {
 	lead += fmt.Sprintf(", with expected errors of up to %.2g°", worst)
 	const similar, departing = "they are too like other terms to be told apart under this noise", "whole samples depart from the model, so other samples would give other terms"
 	switch uncertain := v.uncertainModes(terms); {
+	case v.hiddenMode(terms) >= 0:
+		return because(finding.HiddenLoadings, "the gaps hide some of their loadings, which other measurements or known values there would settle").In(v.hiddenMode(terms))
 	case len(uncertain) > 0 && len(v.AngleErrors[0])-len(uncertain) >= 3: // the other modes alone would make a unique CP model
 		f := because(finding.UncertainModes, fmt.Sprintf("the data says too little of them in %s (counting from 0), though the other modes are sure", num.List("mode", uncertain)))
 		if len(uncertain) == 1 {

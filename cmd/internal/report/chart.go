@@ -22,14 +22,17 @@ type chart struct {
 	curves      [][]float64
 	margins     [][]float64 // the half width of a band around each curve, or nil
 	twins       [][]float64 // a second version of each curve, or nil
+	rivals      [][]float64 // other versions of a chart's only curve
 
-	modal, samples bool // the axis is a mode, which may be one of categories; it is the samples'
-	logarithmic    bool
-	dated          bool    // the axis's values are times, and its labels their dates
-	low, high      float64 // the vertical axis reaches at least this far
-	level          float64 // has a line across, unless it is 0
-	shaded         []int   // indices that stand out
-	points         int     // about the most to draw in all, or 0 for a chart of one or two curves
+	short       bool // it is less high than usual
+	unordered   bool // the axis is a mode without an order, so no line joins its slices
+	logarithmic bool
+	dated       bool        // the axis's values are times, and its labels their dates
+	low, high   float64     // the vertical axis reaches at least this far
+	level       float64     // has a line across, unless it is 0
+	shaded      []int       // indices that stand out
+	shade       color.Color // is behind those
+	points      int         // about the most to draw in all, or 0 for a chart of one or two curves
 }
 
 // A point takes about 14 bytes of the page, and a dot twice that.
@@ -52,7 +55,7 @@ const (
 func (c chart) width() int {
 	n := len(c.curves[0])
 	crowded := n > mostTicks || n*(len(c.curves)+len(c.twins)) > mostBars
-	if c.modal && c.axis.Labels != nil && !hasScale(c.axis, n) && crowded && n <= fullRow*mostTicks {
+	if c.unordered && c.axis.Labels != nil && !hasScale(c.axis, n) && crowded && n <= fullRow*mostTicks {
 		return fullRow
 	}
 	return 1
@@ -60,10 +63,10 @@ func (c chart) width() int {
 
 func (c chart) style() chartStyle {
 	n := len(c.curves[0])
-	switch categories := c.axis.Labels != nil || c.samples || n <= fewIndices; {
-	case !c.modal || hasScale(c.axis, n) || !categories:
+	switch {
+	case !c.unordered:
 		return asLines
-	case n*(len(c.curves)+len(c.twins)) <= mostBars*c.width():
+	case !hasScale(c.axis, n) && n*(len(c.curves)+len(c.twins)) <= mostBars*c.width():
 		return asBars
 	}
 	return asDots
@@ -79,7 +82,7 @@ func indices(n int) []float64 {
 
 // stretchLength is how many indices must share two points, for the chart to have room.
 func (c chart) stretchLength() int {
-	n, points := len(c.curves[0]), cmp.Or(c.points, 2*curvePoints)/(len(c.curves)+len(c.twins)+2*len(c.margins))
+	n, points := len(c.curves[0]), cmp.Or(c.points, 2*curvePoints)/(len(c.curves)+len(c.twins)+len(c.rivals)+2*len(c.margins))
 	if c.style() == asDots {
 		points = points * 3 / 4
 	}
@@ -118,7 +121,7 @@ func (c chart) band(curve, i int, floor, ceiling float64) (low, high float64) {
 // scaleHeight sets the vertical axis. A wide band is cut off, lest it flatten the curves.
 func (c chart) scaleHeight(axis *plot.Axis) {
 	low, high := math.Inf(1), math.Inf(-1)
-	for _, y := range slices.Concat(c.curves, c.twins) {
+	for _, y := range slices.Concat(c.curves, c.twins, c.rivals) {
 		for _, i := range c.kept(y) {
 			low, high = min(low, y[i]), max(high, y[i])
 		}
@@ -138,7 +141,7 @@ func (c chart) scaleHeight(axis *plot.Axis) {
 		}
 	case high > 30*low:
 		axis.Scale, axis.Tick.Marker = plot.LogScale{}, logTicks
-	case !(high > (1+1e-7)*low): // flat, or empty
+	case !(high > (1+1e-4)*low): // flat, or empty
 		low, high = 0, max(high, 1e-16)
 	}
 	axis.Min, axis.Max = low, high
@@ -162,7 +165,8 @@ func (c chart) draw() (figure, error) {
 	floor, ceiling := p.Y.Min, p.Y.Max
 	p.Add(painter(func(canvas draw.Canvas, at func(x, y float64) vg.Point) {
 		for _, i := range c.shaded {
-			fillBox(canvas, rgb(0xdff2ea), at(max(x[i]-0.4, p.X.Min), floor), at(min(x[i]+0.4, p.X.Max), ceiling))
+			reach := 0.45 * (p.X.Max - p.X.Min) / float64(n)
+			fillBox(canvas, c.shade, at(max(x[i]-reach, p.X.Min), floor), at(min(x[i]+reach, p.X.Max), ceiling))
 		}
 		if c.level != 0 {
 			stroke(canvas, draw.LineStyle{Color: color.Gray{0x70}, Width: 0.7, Dashes: []vg.Length{3, 3}}, []vg.Point{at(p.X.Min, c.level), at(p.X.Max, c.level)})
@@ -178,7 +182,11 @@ func (c chart) draw() (figure, error) {
 			m.dots()
 		}
 	}))
-	f, err := render(c.title, p, c.width(), 3*vg.Inch)
+	height := 3 * vg.Inch
+	if c.short && p.X.Tick.Label.Rotation == 0 {
+		height = 1.8 * vg.Inch
+	}
+	f, err := render(c.title, p, c.width(), height)
 	if length := c.stretchLength(); length > 1 && c.style() == asDots {
 		f.Note = fmt.Sprintf("Of every %d in a row, the lowest and the highest are drawn.", length)
 	}

@@ -3,6 +3,8 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -26,11 +28,18 @@ func drawn[T tensor.Scalar](v T) float64 {
 func columns[T tensor.Scalar](f tensor.Matrix[T], factor float64) [][]float64 {
 	list := make([][]float64, min(f.Cols, len(palette)))
 	for r := range list {
-		for _, v := range f.Col(r) {
-			list[r] = append(list[r], factor*drawn(v))
-		}
+		list[r] = column(f, r)
+		floats.Scale(factor, list[r])
 	}
 	return list
+}
+
+func column[T tensor.Scalar](f tensor.Matrix[T], term int) []float64 {
+	y := make([]float64, f.Rows)
+	for i := range y {
+		y[i] = drawn(f.At(i, term))
+	}
+	return y
 }
 
 func termName(r *cpd.Report, term int) string {
@@ -49,12 +58,70 @@ func strongestNote(rank int) string {
 
 // loadings is the chart of a model's mode.
 func loadings[T tensor.Scalar](in Input, m *tensor.CP[T], mode, points int) chart {
-	c := chart{unit: "loading", curves: columns(m.Factors[mode], 1), modal: true, samples: mode == in.SampleMode, points: points}
-	c.axis, c.title = in.axis(mode)
+	c := in.along(mode, loadingUnit[T](), columns(m.Factors[mode], 1))
+	c.points = points
+	return c
+}
+
+func loadingUnit[T tensor.Scalar]() string {
 	if num.IsComplex[T]() {
-		c.unit = "modulus of the loading"
+		return "modulus of the loading"
+	}
+	return "loading"
+}
+
+// unfitted lists the slices of a mode whose loadings are zero only because the data says nothing of them.
+func unfitted[T tensor.Scalar](m *tensor.CP[T], errors []tensor.Matrix[float64], mode int) (rows []int) {
+	for i := 0; mode < len(errors) && i < errors[mode].Rows; i++ {
+		if slices.Min(errors[mode].Row(i)) >= 1 && isZero(m.Factors[mode].Row(i)) {
+			rows = append(rows, i)
+		}
+	}
+	return rows
+}
+
+func isZero[T tensor.Scalar](row []T) bool {
+	return !slices.ContainsFunc(row, func(v T) bool { return v != 0 })
+}
+
+// without leaves some slices out of every curve.
+func (c chart) without(rows []int) chart {
+	for _, y := range slices.Concat(c.curves, c.rivals) {
+		for _, i := range rows {
+			y[i] = math.NaN()
+		}
 	}
 	return c
+}
+
+// withErrors adds a band of two standard errors to each curve. A loading that the data says nothing of
+// gets none, as it would cover the chart; a note says so, and slices with only such loadings are shaded.
+func (c chart) withErrors(errors tensor.Matrix[float64]) (_ chart, note string) {
+	const mostShaded = 100
+	c.margins = columns(errors, 2)
+	var some int
+	var whole []int
+	for i := range errors.Rows {
+		unknown := 0
+		for _, margins := range c.margins {
+			if margins[i] >= 2 { // no entry of a unit column is above 1
+				margins[i], unknown = math.NaN(), unknown+1
+			}
+		}
+		if some += unknown; unknown == len(c.margins) {
+			whole = append(whole, i)
+		}
+	}
+	switch {
+	case some == 0:
+		return c, ""
+	case len(whole) == errors.Rows:
+		return c, "The data does not determine these loadings, so they have no bands. "
+	case some == len(whole)*len(c.margins) && len(whole) <= mostShaded:
+		c.shaded, c.shade = whole, rgb(0xe2e2e2)
+		return c, "The data does not determine the loadings in the grey slices. "
+	}
+	return c, fmt.Sprintf("The data does not determine %d of these %d loadings, which have no band. ", some, errors.Rows*len(c.margins))
 }
 
 // components draws each mode's loadings, with about so many points.
@@ -68,11 +135,13 @@ func components[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], points i
 		s.Legend = append(s.Legend, key{termName(&res.Report, r), hex(colorOf(r))})
 	}
 	for k := range res.Model.Factors {
-		c := loadings(in, res.Model, k, points)
+		c, note := loadings(in, res.Model, k, points).without(unfitted(res.Model, res.StdErrors, k)), ""
 		if k < len(res.StdErrors) && res.StdErrors[k].Rows > 0 {
-			c.margins = columns(res.StdErrors[k], 2)
+			c, note = c.withErrors(res.StdErrors[k])
 		}
-		s.Figures = append(s.Figures, p.draw(c))
+		f := p.draw(c)
+		f.Note = note + f.Note
+		s.Figures = append(s.Figures, f)
 	}
 	return s
 }
@@ -95,7 +164,7 @@ func originalUnits[T tensor.Scalar](p *page, in Input, res *cpd.Result[T], point
 		if s.Figures = append(s.Figures, p.draw(c)); k != in.SampleMode || len(scales) > mostListed {
 			continue
 		}
-		s.Table = [][]string{{"Sample"}}
+		s.Table, s.Folded = [][]string{{capitalized(cmp.Or(in.name(k), "sample"))}}, "The samples' loadings as a table"
 		for i := range scales {
 			s.Table = append(s.Table, []string{shortened(c.axis.Label(i), longestLabel)})
 		}
