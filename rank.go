@@ -43,9 +43,9 @@ type RankFit[T tensor.Scalar] struct {
 //
 // If from some rank on further terms predict hidden entries no better, and take no
 // more than noise would give, that rank is the suggestion. So is one at a sharp
-// bend in the error. Measured data seldom shows either; then it is the highest
-// rank with sound terms on which halves of the samples agree, and its neighbours
-// are plausible too. Odd samples along [Options.SampleMode] are left out of the evidence.
+// bend in the error. Measured data seldom shows either; then it is the rank at a gentle bend, or the last
+// whose terms are all trusted, and its neighbours are plausible too. A rank whose terms other starts do not
+// reproduce gives way to a lower one that can be read. Odd samples along [Options.SampleMode] are left out of the evidence.
 //
 // The default of Options.MaxMemory here is 4 GiB or 16 times the input. Under a limit below [ChooseRankMemory], it may leave
 // out the held-out errors, or with maxRank 0 the higher ranks. The reason and the suggested fit's findings then say so.

@@ -39,3 +39,23 @@ func TestOtherStartsComeBackInTheFilesOrder(t *testing.T) {
 		t.Errorf("the best other start's factor is %v from the model's", d)
 	}
 }
+
+// Under a prior that follows the values of an axis, their order in the file makes no difference.
+func TestTheRankIsChosenInSequence(t *testing.T) {
+	const days, run = 12, 9 * 8
+	sorted, order := planted.Random[float64]([]int{days, 9, 8}, 2, 0.1, 1).Tensor, num.NewRand(2, 0).Perm(days)
+	for _, at := range num.NewRand(1, 0).Perm(days * run)[:days*run*6/10] {
+		sorted.Data()[at] = math.NaN()
+	}
+	shuffled, values := sorted.Clone(), make([]float64, days)
+	for i, day := range order {
+		values[i] = float64(day)
+		copy(shuffled.Data()[i*run:][:run], sorted.Data()[day*run:])
+	}
+	want := ref.Must(cpd.ChooseRank(t.Context(), sorted, 2, nil)).Fits[1]
+	got := ref.Must(chooseRankInSequence(t.Context(), shuffled, []tensorio.Axis{{Values: values}, {}, {}}, 2, new(cpd.Options))).Fits[1]
+	ref.Near(t, "the held-out error", got.HeldOutError, want.HeldOutError, 1e-12)
+	for i, day := range order {
+		ref.Close(t, "a day's loadings", got.Model.Factors[0].Row(i), want.Model.Factors[0].Row(day), 1e-12)
+	}
+}

@@ -37,8 +37,8 @@ const (
 	fewestRanks = 6  // tried by default where none leaves plain noise
 	usualRanks  = 10 // tried by default, unless the answer is plain before
 	mostRanks   = 40 // tried by default while the evidence keeps pointing higher
-	// leastStability is below the 0.95 that the verdict asks of a term, since it is asked of every term at once.
-	leastStability = 0.9
+	// The congruences of halves that are worth a further rank, and that overrule a poor core consistency.
+	leastStability, sureStability = 0.9, 0.95
 	// The core consistencies from which a model is valid, and below which it is not (Bro and Kiers, 2003).
 	goodConsistency, poorConsistency = 70, 40
 )
@@ -101,7 +101,7 @@ func (f RankFit) flaw() string {
 // collinear factors, so it takes both to object. Beyond order 3, core consistency is too harsh even for that.
 func (c *RankChoice) objection(rank int) string {
 	f := c.Fits[rank-1]
-	if f.flaw() != "" || c.order > 3 || f.Stability >= leastStability || !(f.CoreConsistency < poorConsistency) {
+	if f.flaw() != "" || c.order > 3 || f.Stability >= sureStability || !(f.CoreConsistency < poorConsistency) {
 		return f.flaw()
 	}
 	why := fmt.Sprintf("the core consistency falls to %.0f%%", max(f.CoreConsistency, 0))
@@ -177,9 +177,9 @@ func (c *RankChoice) propose(rank int, plain bool, why string) {
 		c.Reason += ", but " + fit.flaw()
 	}
 	// No rank of a matrix has unique terms, and an exact fit is the tensor's rank whatever its terms are.
-	if c.order > 2 && fit.RelError > c.exact && (fit.refuted || !plain) {
-		for c.Rank > 1 && c.Fits[c.Rank-1].flaw() != "" {
-			c.Rank--
+	if fit.flaw() != "" && c.order > 2 && fit.RelError > c.exact && (fit.refuted || !plain) {
+		if c.Rank = c.readableBelow(rank); c.Rank == 0 {
+			c.Rank, c.Reason = rank, c.Reason+", and no lower rank has a term to trust"
 		}
 	}
 	if c.Rank < rank {
@@ -197,4 +197,13 @@ func (c *RankChoice) propose(rank int, plain bool, why string) {
 	if len(c.Plausible) > 1 {
 		c.Reason += "; the evidence gives no single rank: compare the terms of the plausible ones"
 	}
+}
+
+// readableBelow returns the highest rank below one that has no flaw and a trusted term, or 0.
+func (c *RankChoice) readableBelow(rank int) int {
+	rank--
+	for rank > 0 && (c.Fits[rank-1].flaw() != "" || c.Fits[rank-1].TrustedTerms == 0) {
+		rank--
+	}
+	return rank
 }

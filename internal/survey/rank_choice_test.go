@@ -10,7 +10,7 @@ import (
 func choiceOf(errors []float64, edit func(fits []RankFit)) *RankChoice {
 	c := &RankChoice{description: description{exact: 1e-11, visible: math.MaxInt}, order: 3}
 	for _, e := range errors {
-		c.Fits = append(c.Fits, RankFit{RelError: e, HeldOutError: e, CoreConsistency: 100, Stability: 1, noise: 0.01, chance: 0.004, sound: true, trusted: true})
+		c.Fits = append(c.Fits, RankFit{RelError: e, HeldOutError: e, CoreConsistency: 100, Stability: 1, noise: 0.01, chance: 0.004, sound: true, trusted: true, TrustedTerms: 1})
 	}
 	edit(c.Fits)
 	c.suggest()
@@ -28,6 +28,7 @@ func TestEachRuleOfTheRank(t *testing.T) {
 	}{
 		"noise":                  {floor, func([]RankFit) {}, 3, 3, []int{3}},
 		"noise, not reproduced":  {floor, func(f []RankFit) { f[2].refuted, f[2].trusted = true, false }, 2, 3, []int{2, 3}},
+		"nothing to read":        {floor, func(f []RankFit) { f[0].TrustedTerms, f[1].refuted, f[2].refuted = 0, true, true }, 3, 3, []int{3}},
 		"a sharp bend":           {[]float64{0.6, 0.1, 0.09, 0.08, 0.07}, func([]RankFit) {}, 2, 5, []int{2}},
 		"a bend":                 {bend, func([]RankFit) {}, 3, 6, []int{2, 3, 4}},
 		"a bend, not reproduced": {bend, func(f []RankFit) { f[2].refuted, f[2].trusted = true, false }, 2, 6, []int{2, 3, 4}},

@@ -92,7 +92,7 @@ func (s *cpSubject[T]) examine(ctx context.Context, res *pipeline.Result, fit *R
 	if unweighted, ok := res.Unweighted.(tensor.Tensor[T]); ok && x != nil {
 		x = unweighted
 	}
-	res.Unweighted = nil // it may be as large as the tensor
+	res.Unweighted = nil                                                             // it may be as large as the tensor
 	if fit.highest = next > 2 && !segre.Identifiable(shape, next); len(shape) == 2 { // no terms are unique, but the errors still tell
 		fit.highest = next >= slices.Min(shape)
 	}

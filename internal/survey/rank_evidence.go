@@ -3,9 +3,7 @@ package survey
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
-	"os"
 	"slices"
 
 	"github.com/cpd/cpd/finding"
@@ -52,10 +50,6 @@ func (s *surveyor) addEvidence(ctx context.Context) error {
 	if err := s.examine(ctx, res, &fit); err != nil {
 		return err
 	}
-	if os.Getenv("DUMP") != "" { // DEBUG
-		fmt.Fprintf(os.Stderr, "n%d r%d e%.4f cv%.4f h%.2f c%.0f nz%.3f sound=%v tr%d rep%.1f w%v ang%.0f\n", s.samples, rank, fit.RelError, fit.HeldOutError, fit.Stability, max(fit.CoreConsistency, -99), fit.noise, fit.sound, fit.TrustedTerms, res.Reproduced, res.Witnesses, worst(res.AngleErrors)) // DEBUG
-	} // DEBUG
 	s.order, s.Fits = len(slices.DeleteFunc(slices.Clone(res.CallerShape), func(n int) bool { return n == 1 })), append(s.Fits, fit)
 	return nil
 }
-func worst(a [][]float64) (w []float64) { for _, x := range a { m := 0.0; for _, v := range x { m = max(m, v) }; w = append(w, m) }; return } // DEBUG

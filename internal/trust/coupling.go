@@ -109,7 +109,7 @@ func (a *rowAssessor) addPull(dst, change blas.Matrix[float64], mode int) {
 	linalg.Inner(a.ws, along, change, p.Modes[mode])
 	inverse.Apply(a.ws, mixing, along)
 	kernels.Mul(a.ws, blas.NoTrans, blas.Trans, -1, p.Modes[mode], mixing, 1, outside)
-	kernels.Mul(a.ws, blas.NoTrans, blas.NoTrans, 1/a.Noise/a.Noise, outside, a.pull[mode].Block(0, 0, p.Rank, p.Rank), 1, dst)
+	kernels.Mul(a.ws, blas.NoTrans, blas.NoTrans, 1/a.Noise/a.Noise, outside, a.learnt.Pulls[mode].Block(0, 0, p.Rank, p.Rank), 1, dst)
 }
 
 // Precondition implements [optim.Operator], with P.

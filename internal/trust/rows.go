@@ -129,7 +129,7 @@ func (a *rowAssessor) invertRows(mode int, thin []int) (variances blas.Matrix[fl
 				limits[r] = max(limits[r], 1/held, 1e6*block.At(r, r))
 			}
 			if block.Row(r)[r] += limits[r]; a.Prior != nil {
-				floats.AddScaled(block.Row(r), 1/a.Noise/a.Noise, a.pull[mode].Row(r)[:p.Rank])
+				floats.AddScaled(block.Row(r), 1/a.Noise/a.Noise, a.learnt.Pulls[mode].Row(r)[:p.Rank])
 			}
 		}
 		if linalg.Factor(u, block, 0) == 0 {
