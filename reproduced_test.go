@@ -80,7 +80,10 @@ func TestOneStartConvincesInACleanProblem(t *testing.T) {
 	for i, rng := 0, num.NewRand(1, 1); i < 4000; i++ {
 		gaps.Data()[rng.IntN(len(gaps.Data()))] = math.NaN()
 	}
-	for name, x := range map[string]*tensor.Dense[float64]{"complete": p.Tensor, "gaps": gaps} {
+	noisy := addNoiseOf(p.Truth, 1, func(at int, _ float64) float64 { // enough for a prior to matter
+		return 0.2*p.Tensor.Norm()/math.Sqrt(30*25*20) + 0*gaps.Data()[at] // NaN in a gap
+	})
+	for name, x := range map[string]*tensor.Dense[float64]{"complete": p.Tensor, "gaps": gaps, "noise and gaps": noisy} {
 		for _, o := range []cpd.Options{{}, {Starts: 1}, {Start: p.Truth}} {
 			res := ref.Must(cpd.Decompose(t.Context(), x, 4, &o))
 			if slices.Contains(res.Trusted, false) || slices.Min(res.Reproduced) != 1 || res.FurtherStarts != 0 || res.Rivals != nil {

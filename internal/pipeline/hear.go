@@ -54,7 +54,7 @@ func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.
 // convinces reports whether a fit with an error on the caller's tensor needs no other start to confirm its terms.
 func (on *stage) convinces(ctx context.Context, best fitted, relError float64) (_ bool, err error) {
 	c, policy := best.contest, on.Search(false)
-	if l := best.learnt; l != nil && on.Plan.ConvincesUnderPrior(best.Result, l.White, l.Leftover) {
+	if l := best.learnt; l != nil && on.Plan.ConvincesUnderPrior(best.Result, l.White) {
 		return true, nil
 	}
 	last := plan.Outcome{Result: best.Result}

@@ -28,9 +28,9 @@ func (s *Stage) Witnessing() Search {
 	return Search{Stage: &own, Automatic: true, witnessing: true}
 }
 
-// WitnessWork is the work that may go into other starts, after so much for the fit.
+// WitnessWork is the work that may go into other starts, after so much for the fit. A quick fit counts as one that used the allowance of its starts.
 func (p *Plan) WitnessWork(fit float64) float64 {
-	return max(furtherStarts.at.share*(p.WorkBefore+fit), p.effort()*budget.at.work/lapSteps)
+	return furtherStarts.at.share * max(p.WorkBefore+fit, p.effort()*budget.at.work)
 }
 
 // MakesFurtherStarts reports whether the verdict may make starts of its own.
@@ -94,9 +94,9 @@ func (s *Search) MayLeaveNoise(o *Outcome) bool {
 	return math.IsNaN(o.Leftover) && o.Stop == optim.Converged && s.leavesNoise(&silent)
 }
 
-// ConvincesUnderPrior is Convinces for a fit under a learnt prior. leftover is the share of its residual that one more term would take, beyond chance.
-func (p *Plan) ConvincesUnderPrior(run *family.Result, white bool, leftover float64) bool {
-	convinces := white && leftover == 0 && run.Stop == optim.Converged && run.RelError < onlyNoise.at.mostError && p.uses(onlyNoise.Rule)
+// ConvincesUnderPrior is Convinces for a fit under a learnt prior. white reports a residual like independent, even noise.
+func (p *Plan) ConvincesUnderPrior(run *family.Result, white bool) bool {
+	convinces := white && run.Stop == optim.Converged && run.RelError < onlyNoise.at.mostError && p.uses(onlyNoise.Rule)
 	if convinces {
 		p.decide(onEvidence, oneStart, onlyNoise.Rule)
 	}
