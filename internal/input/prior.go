@@ -82,11 +82,17 @@ func (l *learner) release() {
 	}
 }
 
+// thoroughWork is that of some hundred sweeps of a small tensor.
+const thoroughWork = 4e8
+
 func (l *learner) settings(s *family.Settings) posterior.Settings {
 	settings := posterior.Settings{
 		Rank: l.models.Rank, Seed: s.Seed, MaxSweeps: s.MaxIterations, Patience: posterior.Patience(s.Tol, l.plan.Patience()),
 		ForTerms: true, SampleMode: l.plan.SampleMode,
 		Progress: func(sweep int, relError float64) { s.Progress(sweep, 0, relError*relError) },
+	}
+	if s.Tol == 0 {
+		settings.ThoroughWork = thoroughWork * l.plan.Patience()
 	}
 	for k := range l.x.Describe().Shape {
 		settings.NonNeg = append(settings.NonNeg, l.isNonNeg(k))

@@ -65,6 +65,9 @@ type Settings struct {
 	MaxSweeps int
 	// Patience ends a fit once as many sweeps again would lower its error by less than this fraction. Zero is the default.
 	Patience float64
+	// ThoroughWork is the work within which a run is many times as patient. Under a mask, terms can turn
+	// by tens of degrees while the error falls by a few percent.
+	ThoroughWork float64
 	// Progress, if it is not nil, is called after each sweep, with the posterior's expected relative error.
 	Progress func(sweep int, relError float64)
 
@@ -75,6 +78,7 @@ const (
 	defaultSweeps, defaultPatience = 2000, 0.03
 	// A start makes at least leastSweeps, of which some warm up, and a fit that goes on makes at least resumedSweeps.
 	leastSweeps, warmUpSweeps, resumedSweeps = 40, 5, 12
+	thoroughTimes                            = 15
 	warmUpNoise                              = 0.01
 	// Each step is lengthened by this factor. Below 2, it still raises the bound.
 	overRelaxation = 1.8
@@ -263,7 +267,8 @@ func (p *Posterior) iterate(ws *work.Space, x Data, s Settings, warmUp, least in
 		misfit := p.review(ws, x, s)
 		gain := math.Log(earlier/misfit) / 2 / ramp * float64(max(sweep, leastSweeps))
 		patience, slight := s.patience(), p.priorShare() < s.SlightShare
-		settled := sweep+ramp >= least && (gain < patience || slight) || slight && math.Abs(gain) < patience
+		thorough := float64(p.Sweeps)*x.SweepCost(p.Rank()) < s.ThoroughWork && gain > patience/thoroughTimes
+		settled := sweep+ramp >= least && (gain < patience && !thorough || slight) || slight && math.Abs(gain) < patience
 		if earlier = misfit; !p.Converged && (settled || misfit <= exactFit*count) {
 			p.Converged, end = true, min(limit, sweep+1+ramp)
 		}
