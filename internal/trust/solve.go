@@ -71,12 +71,19 @@ func (a *assessor[T]) newInverse(hold func(free, factors []blas.Matrix[T])) *inv
 	case factored:
 		v.even = work.Keep(a.ws, segre.Iterative[T]{Operator: plain, Tol: factoredTol, Steps: factoredSteps})
 	case plain.Free == nil:
-		v.even = segre.NewInSpans(p, spansTol, spansSteps)
+		v.even = segre.NewInSpans(p, a.reaching(spansTol), spansSteps)
 	default:
 		v.even = work.Keep(a.ws, segre.Iterative[T]{Operator: plain, Tol: jacobiTol, Steps: jacobiSteps})
 	}
 	v.weighted.Preconditioner = v
 	return v
+}
+
+// reaching lowers a tolerance until it shows the weakest direction. A draw has about the same size in each of its many directions,
+// times the root of the curvature there. So a few weak ones, as two like terms make, are lost in what a tolerance leaves of the rest.
+func (a *assessor[T]) reaching(tol float64) float64 {
+	const least = 1e-9
+	return min(tol, max(1/(a.Condition*math.Sqrt(float64(segre.Unknowns(a.point.Shape, a.point.Rank)))), least))
 }
 
 // factoringPays reports whether to factor the system of all entries, as the preconditioner for the free ones.

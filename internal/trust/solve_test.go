@@ -2,6 +2,7 @@ package trust
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/cpd/cpd/blas"
@@ -11,6 +12,7 @@ import (
 	sets "github.com/cpd/cpd/internal/constraint"
 	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/manifold/segre"
+	"github.com/cpd/cpd/internal/planted"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/tensor"
 )
@@ -32,19 +34,34 @@ func overlappingPeaks(shape []int, rank int) *tensor.CP[float64] {
 	return m
 }
 
+// likePairs has terms that are far apart, but for two pairs.
+func likePairs(shape []int, rank int) *tensor.CP[float64] {
+	return planted.New("", shape, 0, 1, func(rng *rand.Rand, _, n int) tensor.Matrix[float64] {
+		f := planted.Normal[float64](rng, n, rank)
+		for i := range n {
+			f.Set(i, 1, f.At(i, 0)+0.03*f.At(i, 1))
+			f.Set(i, 3, f.At(i, 2)+0.1*f.At(i, 3))
+		}
+		return f
+	}).Truth
+}
+
 // Where the system is not factored, the errors must still be those of an exact solve.
 func TestIterationsReachTheWeakDirections(t *testing.T) {
 	shape := []int{40, 50, 45}
 	for name, c := range map[string]struct {
 		rank  int
 		rules []constraint.Rule
+		model func([]int, int) *tensor.CP[float64]
 	}{
-		"too large to factor": {33, nil},
-		"many entries held":   {16, []constraint.Rule{constraint.On(constraint.NonNeg{}, 0, 1, 2)}},
+		"too large to factor":   {33, nil, overlappingPeaks},
+		"a few weak directions": {33, nil, likePairs},
+		"many entries held":     {16, []constraint.Rule{constraint.On(constraint.NonNeg{}, 0, 1, 2)}, overlappingPeaks},
 	} {
 		set := ref.Must(sets.FromRules[float64](shape, c.rank, c.rules))
 		a := &assessor[float64]{ws: work.New(1), constraints: set, metric: data.Unweighted[float64]{}, rank: c.rank}
-		a.setPoint(overlappingPeaks(shape, c.rank), 1)
+		a.setPoint(c.model(shape, c.rank), 1)
+		a.Condition = segre.Condition(a.point, nil)
 		v := a.newInverse(set.Hold)
 		if a.factoringPays(v.weighted.Free) {
 			t.Fatalf("%s: the system is factored", name)
