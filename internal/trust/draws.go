@@ -28,8 +28,8 @@ type draws[T num.Scalar] struct {
 	model    *segre.Point[T] // on the scale of x
 	norm     float64         // of x
 
-	members [groups][]member // in ascending order
-	signs   []uint64         // a bit for each group and row of the stacked factors
+	members [][]member // by group, in ascending order
+	signs   []uint64   // a bit for each group and row of the stacked factors
 
 	batch             int // the one that is held, or -1 before the first pass
 	byEntry, bySample []segre.Stack[T]
@@ -54,7 +54,7 @@ type member struct {
 
 // newDraws makes the first pass, which also gives the tallies their losses. The model is on the scale of x, whose norm is given.
 func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm float64, batch int) *draws[T] {
-	p := a.point
+	p, groups := a.point, a.groups()
 	d := work.Keep(a.ws, draws[T]{assessor: a, x: x, model: model, norm: norm, batch: -1, byEntry: a.stacks(batch), bySample: a.stacks(batch)})
 	d.signs = work.Objects[uint64](a.ws, num.CeilDiv(groups*num.Sum(p.Shape), 64))
 	var source rand.PCG
@@ -62,6 +62,7 @@ func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm floa
 	for i := range groups * num.Sum(p.Shape) {
 		d.signs[i/64] |= source.Uint64() >> 63 << (i % 64)
 	}
+	d.members = work.Objects[[]member](a.ws, groups)
 	d.deal()
 	d.pass(0)
 	return d
@@ -70,7 +71,7 @@ func (a *assessor[T]) newDraws(x data.Boxed[T], model *segre.Point[T], norm floa
 // deal gives the groups their samples. Of a large tensor it takes a part, with chances that follow their loadings.
 func (d *draws[T]) deal() {
 	const leastSamples, leastEntries, leastShare = 20, 5e4, 0.1
-	a := d.assessor
+	a, groups := d.assessor, len(d.members)
 	defer work.Scope(a.ws).End()
 	p, rng := a.point, work.Rand(a.ws, 0, 0)
 	loadings, leverage := p.Modes[a.SampleMode], work.Slice[float64](a.ws, p.Shape[a.SampleMode])
@@ -119,7 +120,7 @@ func (d *draws[T]) Draw(group int) (byEntry, bySample segre.Stack[T]) {
 // pass makes the draws of a batch from the residuals.
 func (d *draws[T]) pass(batch int) {
 	ws, first := d.assessor.ws, batch*len(d.byEntry)
-	count, tallies := min(len(d.byEntry), groups-first), d.assessor.tallies
+	count, tallies := min(len(d.byEntry), len(d.members)-first), d.assessor.tallies
 	if d.batch >= 0 { // they have their losses
 		tallies = nil
 	}

@@ -71,14 +71,19 @@ func (a *assessor[T]) sumDraws(d drawer[T], v *inverse[T]) sums {
 	clear(s.variances.Data)
 	defer work.Scope(a.ws).End()
 	even := a.point.Direction()
-	for g := range groups {
+	for g := range a.groups() {
 		byEntry, bySample := d.Draw(g)
 		a.addSquares(s.alone, nil, byEntry)
 		a.addSquares(s.bySample, nil, bySample)
 		clear(even.Data)
 		v.Solve(even, byEntry)
-		a.addSquares(s.even, nil, even)
+		if v.rows != nil {
+			a.addSquares(s.even, nil, even)
+		}
 		a.addSquares(s.traces, s.variances.Modes, v.weightedChange(g, byEntry, even))
+	}
+	if v.rows == nil {
+		s.even = s.traces
 	}
 	return s
 }
@@ -113,25 +118,38 @@ func (a *assessor[T]) addSquares(traces blas.Matrix[float64], variances []blas.M
 	}
 }
 
-// mayBeCorrelated reports whether some column's gradient varies much more by sample than by entry. That saves the solves if not.
+// The variance from whole samples may be so many times that from single entries by chance: over all terms, and for one alone.
+const allChance, termChance = 1.7, 3.5
+
+// mayBeCorrelated reports whether the gradients vary so much more by sample than by entry that the changes may
+// pass those limits. That saves the solves if not. A sample's own loadings fit its residual, and so do not count.
 func (a *assessor[T]) mayBeCorrelated(byEntry, bySample blas.Matrix[float64]) bool {
-	const chance = 1.5
-	if a.point.Shape[a.SampleMode] < 3 {
+	const margin, mild = 0.5, 10 // of the logarithms; a condition number
+	p, all := a.point, 0.0
+	if a.tallies == nil || p.Shape[a.SampleMode] < 3 {
 		return false
 	}
-	for i, trace := range bySample.Data {
-		if trace > chance*byEntry.Data[i] {
+	if !(a.Condition < mild) { // the gradients hardly show the directions that count
+		return true
+	}
+	for r := range p.Rank {
+		log := 0.0
+		for k := range p.Shape {
+			if k != a.SampleMode {
+				log += math.Log(max(bySample.At(k, r)/(byEntry.At(k, r)+1e-300), 0.5)) / float64(len(p.Shape)-1)
+			}
+		}
+		if all += log; log > margin*math.Log(termChance) {
 			return true
 		}
 	}
-	return false
+	return all > margin*float64(p.Rank)*math.Log(allChance)
 }
 
 // widening takes, by mode and term, how many times the variance from whole samples is that from
 // single entries. It is 1 without a drawer, and where chance explains the difference. A sample's own loadings fit its
 // residual, which then says nothing of them, so they get the mean of their term's other modes.
 func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], d drawer[T]) blas.Matrix[float64] {
-	const chance, termChance = 1.7, 3.5 // over all terms, and for one alone
 	p := a.point
 	widening := work.Matrix[float64](a.ws, len(p.Shape), p.Rank)
 	num.Fill(widening.Data, 1)
@@ -139,7 +157,7 @@ func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], d dr
 		return widening
 	}
 	ratios, logs := a.zeroTraces(), work.Zeros[float64](a.ws, p.Rank)
-	for g := range groups {
+	for g := range a.groups() {
 		_, bySample := d.Draw(g)
 		v.Solve(bySample, bySample)
 		a.addSquares(ratios, nil, bySample)
@@ -150,7 +168,7 @@ func (a *assessor[T]) widening(v *inverse[T], byEntry blas.Matrix[float64], d dr
 			logs[i%p.Rank] += math.Log(max(ratios.Data[i], 0.5)) / float64(len(p.Shape)-1)
 		}
 	}
-	everywhere := kernels.Dot(logs, segre.Ones[float64](a.ws, p.Rank)) > float64(p.Rank)*math.Log(chance)
+	everywhere := kernels.Dot(logs, segre.Ones[float64](a.ws, p.Rank)) > float64(p.Rank)*math.Log(allChance)
 	for r, log := range logs {
 		ratios.Set(a.SampleMode, r, math.Exp(log))
 		for k := 0; k < len(p.Shape) && (everywhere || log > math.Log(termChance)); k++ {
@@ -181,9 +199,9 @@ func (a *assessor[T]) rowShares(mode int) []float64 {
 // column's. A sample is in one group at most, so its draws count for next to nothing.
 func (a *assessor[T]) blend(mode int, drawn, shared float64) float64 {
 	const prior = 5 // draws that the share is worth
-	own := groups
+	own := a.groups()
 	if mode == a.SampleMode && a.tallies != nil {
-		own = (groups - 1) / a.point.Shape[mode]
+		own = (own - 1) / a.point.Shape[mode]
 	}
 	return (float64(own)*drawn + prior*shared) / float64(own+prior)
 }

@@ -1,11 +1,12 @@
 package trust
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd/blas"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
-	"github.com/cpd/cpd/internal/manifold/segre"
 	"github.com/cpd/cpd/kernels"
 )
 
@@ -88,17 +89,35 @@ func weighed[T num.Scalar](ws *work.Space, b data.Box[T], e []T) []T {
 // addSliceDots adds the real inner product of x and y, over each slice of a box, to the sums of the tensor's mode.
 func addSliceDots[T num.Scalar](ws *work.Space, b data.Box[T], x, y []T, sums func(mode int) []float64) {
 	defer work.Scope(ws).End()
-	u, v := num.Floats(x), num.Floats(y)
-	for k, n := range b.Shape { // each mode leaves the sums over it to the later ones
-		to, run := sums(b.Mode(k))[b.First[k]:], len(u)/n
-		for i := range n {
-			to[i] += kernels.Dot(u[i*run:][:run], v[i*run:][:run])
+	const leastRun = 48 // that is worth a call of a kernel
+	u, v, cut, run := num.Floats(x), num.Floats(y), len(b.Shape), num.Words[T]()
+	for cut > 1 && run < leastRun {
+		cut--
+		run *= b.Shape[cut]
+	}
+	// The box is a matrix, with the modes before the cut along its columns. Its two margins have all the sums.
+	rows, columns := work.Slice[float64](ws, len(u)/run), work.Zeros[float64](ws, run)
+	for i := range rows {
+		rows[i] = kernels.Dot(u[i*run:][:run], v[i*run:][:run])
+	}
+	kernels.AddColumnDots(columns, blas.NewMatrix(len(rows), run, u), blas.NewMatrix(len(rows), run, v))
+	for k, n := range b.Shape {
+		margin := &rows
+		if k >= cut {
+			margin = &columns
 		}
-		if n > 1 && k+1 < len(b.Shape) {
-			rest := work.Zeros[float64](ws, run)
-			kernels.AddColumnDots(rest, blas.NewMatrix(n, run, u), blas.NewMatrix(n, run, v))
-			u, v = rest, segre.Ones[float64](ws, run)
+		to, rest := sums(b.Mode(k))[b.First[k]:], (*margin)[:len(*margin)/n]
+		for i := range n { // each mode leaves the sums over it to the later ones
+			part := (*margin)[i*len(rest):][:len(rest)]
+			if len(rest) == 1 {
+				to[i] += part[0]
+				continue
+			}
+			if to[i] += floats.Sum(part); i > 0 {
+				floats.Add(rest, part)
+			}
 		}
+		*margin = rest
 	}
 }
 

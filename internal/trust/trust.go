@@ -30,6 +30,9 @@ import (
 // groups is the number of draws. An error along a single direction is then known to about 22%.
 const groups = 10
 
+// fewGroups are enough where the errors are spread over many directions.
+const fewGroups = 5
+
 // assessor is one assessment. It works on the tensor scaled to unit norm.
 type assessor[T num.Scalar] struct {
 	family.Question
@@ -41,6 +44,8 @@ type assessor[T num.Scalar] struct {
 	rank  int // the model's
 	// tallies is nil if the residuals cannot be seen.
 	tallies []tally
+	// spread records that no direction holds much of a vector's error.
+	spread bool
 	// lowMemory records that a system was not factored for lack of room.
 	lowMemory bool
 	// learnt is the prior's view of the model, if there is a prior.
@@ -69,7 +74,8 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	var d drawer[T]
 	frame := work.Scope(ws)
 	if ok {
-		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm, batchSize(info.Shape, a.point.Rank))
+		a.spread = a.errorsAreSpread()
+		d = a.newDraws(boxes, segre.FromModel(ws, m, math.Ldexp(1, info.Exponent)), info.Norm, min(batchSize(info.Shape, a.point.Rank), a.groups()))
 	} else {
 		d = &signedDraws[T]{a, x, num.NewRand(0, 0), a.point.Direction()}
 	}
@@ -152,6 +158,26 @@ func (a *assessor[T]) thin(mode int) []int {
 		return nil
 	}
 	return a.tallies[mode].thin
+}
+
+// errorsAreSpread reports whether the worst direction, whose variance is at most the squared condition number
+// times the usual one, counts for no more than a mode's other directions, in most of the modes.
+func (a *assessor[T]) errorsAreSpread() bool {
+	long := 0
+	for _, n := range a.point.Shape {
+		if a.Condition*a.Condition <= float64(n) {
+			long++
+		}
+	}
+	return a.Condition > 0 && a.metric.Evenness() == data.Even && 2*long > len(a.point.Shape)
+}
+
+// groups returns the number of draws.
+func (a *assessor[T]) groups() int {
+	if a.spread {
+		return fewGroups
+	}
+	return groups
 }
 
 // judgedRows yields the slices of a mode that are not thin.
