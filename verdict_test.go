@@ -122,11 +122,11 @@ func TestErrorsOfAListMatchThoseOfRepeatedFits(t *testing.T) {
 func TestATermOfOneNoisyEntryIsDoubted(t *testing.T) {
 	const noise = 1e-3
 	truth := bench.Random[float64]([]int{12, 12, 12}, 2, 0, 1).Truth
-	for size, trusted := range map[float64]bool{34: false, 300: true} {
+	for size, why := range map[float64]finding.Code{34: finding.WeakTerms, 300: finding.NarrowTerms} {
 		x := addNoiseOf(truth, 1, func(int, float64) float64 { return noise })
 		x.Data()[777] += size * noise
 		res := ref.Must(cpd.Decompose(t.Context(), x, 3, nil))
-		if !slices.Equal(res.Trusted, []bool{true, true, trusted}) {
+		if !slices.Equal(res.Trusted, []bool{true, true, false}) || !slices.ContainsFunc(res.Findings, func(f finding.Finding) bool { return f.Code == why }) {
 			t.Errorf("with an entry of %g times the noise: trusted %v at %.1f, warnings %q", size, res.Trusted, res.AngleErrors, res.Warnings)
 		}
 	}

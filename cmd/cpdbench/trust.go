@@ -8,7 +8,7 @@ import (
 	"github.com/cpd/cpd/bench"
 )
 
-// verdicts runs the rows "verdict", and then the paper's rows "ill-conditioned".
+// verdicts runs the rows "verdict" and "hidden", and then the paper's rows "ill-conditioned".
 func verdicts(ctx context.Context, c bench.Config) (*bench.Report, error) {
 	report, err := bench.Trust(ctx, c)
 	if err != nil {
