@@ -107,6 +107,7 @@ func newTrend(ws *work.Space, rows []int, sizes, losses, counts []float64, rank 
 	slope := min(max(medianSlope(ws, logSize, t.excess), 0), 1)
 	copy(about, logSize)
 	usualSize, largest := num.Median(about), num.NthSmallest(about, int(s.largest*float64(n-1)))
+	largest += math.Log(1.5) // a trend holds a little beyond the slices that show it
 	for j, size := range logSize {
 		about[j] = t.excess[j] - slope*(size-usualSize)
 		t.excess[j] -= slope * max(min(size, largest)-usualSize, 0)
