@@ -112,3 +112,15 @@ func testTakenTerm[T tensor.Scalar](t *testing.T) {
 		}
 	}
 }
+
+func TestChooseRankLeavesOutSeveralOddSamples(t *testing.T) {
+	x, entries := aminoMixtures(t), 201*61
+	size := x.Norm() / math.Sqrt(float64(len(x.Data())))
+	for i, kind := range map[int]string{3: "extra", 9: "shifted", 16: "spike"} {
+		spoilers[kind](x.Data()[i*entries:][:entries], 61, size)
+	}
+	choice := ref.Must(cpd.ChooseRank(t.Context(), x, 0, nil))
+	if odd := oddSamples(&cpd.Report{Outliers: choice.Outliers}, 0); choice.Rank != 3 || !slices.Equal(odd, []int{3, 9, 16}) {
+		t.Errorf("rank %d without %v: %s", choice.Rank, odd, choice.Reason)
+	}
+}

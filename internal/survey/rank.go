@@ -66,17 +66,21 @@ func choose(ctx context.Context, x subject, room *room, maxRank int) (*Survey, e
 	return out, err
 }
 
-// leaveOut chooses again without some odd samples. The fits of all samples are taken as far as that goes.
+// leaveOut chooses again without some odd samples, and once more if they hid others. The fits of all samples are taken as far as that goes.
 func leaveOut(ctx context.Context, s *Survey, all *surveyor, odd []family.Outlier, maxRank int) error {
-	part, err := all.only(slices.DeleteFunc(num.Range(all.samples), func(i int) bool {
-		return slices.ContainsFunc(odd, func(o family.Outlier) bool { return o.Index == i })
-	}))
+	const few = 50 // among more samples, a second round seldom changes anything
+	clean, usual, err := all.without(ctx, odd, maxRank, all.samples <= few)
 	if err != nil {
 		return err
 	}
-	clean := newSurveyor(part)
-	clean.exact, clean.visible = all.exact, all.visible
-	err = clean.run(ctx, maxRank)
+	if hidden := clean.oddSamples(); clean.mayLeaveOut && hidden != nil {
+		for _, o := range hidden {
+			o.Index = usual[o.Index]
+			odd = append(odd, o)
+		}
+		slices.SortFunc(odd, byIndex)
+		clean, _, err = all.without(ctx, odd, maxRank, false)
+	}
 	for err == nil && len(all.results) < len(clean.results) {
 		if err = all.fitNext(ctx); err == nil {
 			all.results[len(all.results)-1].Unweighted = nil
@@ -87,6 +91,22 @@ func leaveOut(ctx context.Context, s *Survey, all *surveyor, odd []family.Outlie
 	}
 	return err
 }
+
+// without surveys all samples but some odd ones, and lists those.
+func (s *surveyor) without(ctx context.Context, odd []family.Outlier, maxRank int, mayLeaveOut bool) (clean *surveyor, usual []int, err error) {
+	usual = slices.DeleteFunc(num.Range(s.samples), func(i int) bool {
+		return slices.ContainsFunc(odd, func(o family.Outlier) bool { return o.Index == i })
+	})
+	part, err := s.only(usual)
+	if err != nil {
+		return nil, nil, err
+	}
+	clean = newSurveyor(part)
+	clean.exact, clean.visible, clean.mayLeaveOut = s.exact, s.visible, mayLeaveOut
+	return clean, usual, clean.run(ctx, maxRank)
+}
+
+func byIndex(a, b family.Outlier) int { return a.Index - b.Index }
 
 // surveyor fits one rank after another to a subject.
 type surveyor struct {
@@ -164,6 +184,6 @@ func (s *surveyor) oddSamples() (odd []family.Outlier) {
 	if len(odd) == 0 || !s.separable || float64(len(odd)) > mostShare*float64(s.samples) {
 		return nil
 	}
-	slices.SortFunc(odd, func(a, b family.Outlier) int { return a.Index - b.Index })
+	slices.SortFunc(odd, byIndex)
 	return odd
 }

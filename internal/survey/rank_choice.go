@@ -134,6 +134,8 @@ func (c *RankChoice) suggest() {
 		c.propose(floor, c.isPlain(floor), c.whyFloor(floor))
 	case sharp:
 		c.propose(bend, true, fmt.Sprintf("the error falls from %.4g to %.4g at rank %d and only slowly after it", c.Fits[bend-2].RelError, c.Fits[bend-1].RelError, bend))
+	case bend > 0 && c.heldOutFloor(clearly) == bend+1 && c.Fits[bend].stable():
+		c.propose(bend+1, false, fmt.Sprintf("rank %d adds a weak but stable term, and further ones predict no better", bend+1))
 	case bend > 0:
 		c.propose(bend, false, fmt.Sprintf("the error falls less steeply after rank %d", bend))
 	default:

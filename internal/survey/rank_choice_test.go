@@ -36,7 +36,8 @@ func TestEachRuleOfTheRank(t *testing.T) {
 		"a doubt":                {powerLaw, func(f []RankFit) { f[3].trusted = false }, 3, 6, []int{2, 3, 4}},
 		"halves alone":           {powerLaw, func(f []RankFit) { f[2].Stability = 0.5 }, 6, 6, []int{5, 6}},
 		"halves and consistency": {powerLaw, func(f []RankFit) { f[2].Stability, f[2].CoreConsistency = 0.5, 0 }, 2, 6, []int{1, 2, 3}},
-		"overfitting":            {bend, func(f []RankFit) { f[4].HeldOutError, f[5].HeldOutError = 0.3, 0.4 }, 3, 4, []int{2, 3, 4}},
+		"overfitting":            {bend, func(f []RankFit) { f[4].HeldOutError, f[5].HeldOutError = 0.24, 0.4 }, 3, 5, []int{2, 3, 4}},
+		"a last weak term":       {bend, func(f []RankFit) { f[4].HeldOutError, f[5].HeldOutError = 0.3, 0.4 }, 4, 4, []int{3, 4, 5}},
 	} {
 		if got := choiceOf(c.errors, c.edit); got.Rank != c.rank || got.PredictionRank != c.prediction || !slices.Equal(got.Plausible, c.plausible) {
 			t.Errorf("%s: rank %d of %v, and %d to predict with: %s", name, got.Rank, got.Plausible, got.PredictionRank, got.Reason)

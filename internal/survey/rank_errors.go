@@ -18,10 +18,10 @@ const (
 // gain is the share of the squared error that a higher rank takes.
 func (f RankFit) gain(higher RankFit) float64 { return 1 - num.Abs2(higher.RelError/f.RelError) }
 
-// isPlain reports whether a floor leaves no doubt: it is exact, its terms are trusted or stable, or the last takes far more than any further one.
+// isPlain reports whether a floor leaves no doubt: it is exact, its terms are trusted, or the last takes far more than any further one.
 func (c *RankChoice) isPlain(floor int) bool {
 	fit := c.Fits[floor-1]
-	return fit.RelError <= c.exact || fit.trusted || fit.sound && fit.Stability >= leastStability || floor == 1 || c.Fits[floor-2].gain(fit) > decisiveGain*max(fit.noise, fit.gain(c.Fits[floor]))
+	return fit.RelError <= c.exact || fit.trusted || floor == 1 || c.Fits[floor-2].gain(fit) > decisiveGain*max(fit.noise, fit.gain(c.Fits[floor]))
 }
 
 // telling returns the fits whose errors are evidence.

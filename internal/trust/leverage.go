@@ -25,7 +25,8 @@ func leverages[T num.Scalar](ws *work.Space, dst []float64, factor, gram blas.Ma
 // farRows lists the samples whose loadings are far outside those of the others. Several such would
 // share their leverage and hide one another, so distances are from a core of the nearest samples, which
 // is found by Rousseeuw and Van Driessen's concentration steps. The usual ones then join it again.
-func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []float64) (far []int) {
+// A sample is far from so many times the distance that chance explains.
+func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []float64, times float64) (far []int) {
 	const coreShare, steps, mostShare = 0.75, 3, 0.25
 	n, rank := loadings.Rows, loadings.Cols
 	if n < 2*rank+5 {
@@ -51,9 +52,9 @@ func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []f
 		members = within(num.NthSmallest(work.Copy(ws, distance), int(coreShare*float64(n))))
 	}
 	for range steps {
-		members = within(farDistance(members, n, rank))
+		members = within(times * chanceDistance(members, n, rank))
 	}
-	limit := farDistance(members, n, rank)
+	limit := times * chanceDistance(members, n, rank)
 	for i, d := range distance {
 		if d > limit && leverage[i] > float64(rank)/float64(n) {
 			far = append(far, i)
@@ -80,10 +81,13 @@ func robustNorms[T num.Scalar](ws *work.Space, a blas.Matrix[T]) []float64 {
 	return norms
 }
 
-// farDistance is twice the distance from a core of some members that any of n samples with normal loadings
+// surelyFar times the distance that chance explains is odd by itself.
+const surelyFar = 2
+
+// chanceDistance is the distance from a core of some members that any of n samples with normal loadings
 // exceeds once in a hundred. That is χ² with rank degrees of freedom over χ² with members − rank + 1,
 // and Paulson's cube-root approximation gives its quantile.
-func farDistance(members, n, rank int) float64 {
+func chanceDistance(members, n, rank int) float64 {
 	z := math.Sqrt2 * math.Erfcinv(2*0.01/float64(n))
 	free := float64(max(members-rank+1, 1))
 	a, b := 2/(9*float64(rank)), 2/(9*free)
@@ -92,5 +96,5 @@ func farDistance(members, n, rank int) float64 {
 		return math.Inf(1)
 	}
 	root := ((1-a)*(1-b) + z*math.Sqrt(a*lead+b*(1-a)*(1-a))) / lead
-	return 2 * root * root * root * float64(rank) / free
+	return root * root * root * float64(rank) / free
 }

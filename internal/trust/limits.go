@@ -68,5 +68,5 @@ func (l *ResidualLimit) Excess(s Usual, freedom int) float64 {
 // LeverageLimit is the leverage from which a new sample is far from the n that a model was fitted to. It is +Inf if they are too few to tell.
 func LeverageLimit(n, rank int) float64 {
 	const among = 10 // so that normal loadings reach half of the limit once in a thousand
-	return farDistance(n, among, rank)
+	return surelyFar * chanceDistance(n, among, rank)
 }

@@ -44,7 +44,8 @@ func (a *assessor[T]) unmask(out *family.Assessment, x data.Tensor[T]) {
 		}
 	}
 	name(f.trend().poor(f.rows, a.tallies[mode].count), family.LargeResidual)
-	name(farRows(a.ws, f.loadings, f.leverage), family.HighLeverage)
+	name(farRows(a.ws, f.loadings, f.leverage, surelyFar), family.HighLeverage)
+	name(f.badLeverage(), family.HighLeverage)
 	slices.SortFunc(out.Outliers, func(x, y family.Outlier) int { return cmp.Or(x.Mode-y.Mode, x.Index-y.Index) })
 }
 
@@ -141,6 +142,15 @@ func (f *refit[T]) score(equations linalg.Normal[T], mttkrp blas.Matrix[T]) {
 	gram := f.point.Square()
 	kernels.Gram(f.ws, gram, f.loadings)
 	leverages(f.ws, f.leverage, f.loadings, gram)
+}
+
+// badLeverage lists the samples that are odd on two counts, though on neither alone: beyond what chance explains within
+// the model, and far from it whatever their size (Rousseeuw and van Zomeren, 1990).
+func (f *refit[T]) badLeverage() []int {
+	const timesUsual = 9 // of squared residuals
+	defer work.Scope(f.ws).End()
+	usual := num.Median(work.Copy(f.ws, f.losses))
+	return slices.DeleteFunc(farRows(f.ws, f.loadings, f.leverage, 1), func(i int) bool { return f.losses[i] < timesUsual*usual })
 }
 
 // trend takes that of the samples' residuals.

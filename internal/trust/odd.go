@@ -33,7 +33,7 @@ func (a *assessor[T]) findOdd(out *family.Assessment) {
 			}
 		}
 		if k == a.SampleMode {
-			far = farRows(a.ws, factor, influence.Leverage)
+			far = farRows(a.ws, factor, influence.Leverage, surelyFar)
 		}
 		for i := range factor.Rows {
 			for reason, listed := range [...][]int{a.thin(k), empty, far, poor, faint} {
