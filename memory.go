@@ -16,8 +16,8 @@ import (
 // Two steps take more than the estimate if the limit has room for them: the wider core of a tensor with no gap in its spectrum,
 // and the exact solver for the expected errors at ranks of about 30 to 50. A fit that had to do without one
 // says so with [finding.LowMemory]. Starts and halves run fewer at once under a tight limit, with the same
-// result, so a call may accept less than its estimate. It also does where the verdict can go without the models of other starts,
-// which it then says with [finding.NoEvidence].
+// result, so a call may accept less than its estimate. It also does where the models of other starts would take much of it.
+// The verdict then goes without them, and says so with [finding.NoEvidence].
 func DecomposeMemory[T tensor.Scalar](x tensor.Tensor[T], rank int, o *Options) (int64, error) {
 	return engine.EstimatesFor[T]().FitMemory(o.request(engine.CP, x, rank))
 }

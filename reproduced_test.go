@@ -63,7 +63,7 @@ func TestPARAFAC2HearsOtherStartsToo(t *testing.T) {
 }
 
 func TestWithoutEvidenceNothingIsTrusted(t *testing.T) {
-	x := ref.Must(oneStrongAndManyEqual().Full())
+	x := bench.Random[float64]([]int{20000, 4, 3}, 3, 0.01, 1).Tensor // its models are half of its size
 	least := ref.Must(cpd.Memory[float64](x.Shape(), 2, &cpd.Options{NoCompress: true, Threads: 1}))
 	for cause, o := range map[string]cpd.Options{"one start": {Starts: 1}, "memory limit": {MaxMemory: least - 1}} {
 		o.NoCompress, o.Threads = true, 1

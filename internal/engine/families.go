@@ -39,7 +39,7 @@ func (c *familyCall) checkMemory() error {
 	err := c.plan.CheckMemory(input.Bytes(need), input.Bytes(given), c.shape, c.terms)
 	if err != nil {
 		c.plan.ForgoRivals()
-		if less, _ := c.need(&c.plan); input.Bytes(less) <= c.plan.MemoryLimit(input.Bytes(given)) {
+		if less, _ := c.need(&c.plan); plan.SavesMuch(need, less) && input.Bytes(less) <= c.plan.MemoryLimit(input.Bytes(given)) {
 			return nil
 		}
 	}

@@ -58,6 +58,7 @@ type witnesses struct {
 	policy  plan.Search
 	meter   work.Meter
 	allowed float64
+	each    float64 // the work of the last start that it made
 }
 
 func (c *contest) witnesses(allowed float64) *witnesses {
@@ -72,11 +73,15 @@ func (c *contest) witnesses(allowed float64) *witnesses {
 // left is the work that is still allowed.
 func (w *witnesses) left() float64 { return w.allowed - w.meter.Read() }
 
+// affordsStart reports whether the work that is left holds a start.
+func (w *witnesses) affordsStart() bool { return w.left() > max(w.each, w.own.LeastStartWork()) }
+
 // next makes one more start. It has no Result if that start does not apply.
 func (w *witnesses) next(ctx context.Context) (o plan.Outcome, err error) {
 	var history []plan.Iteration
 	on, s := &w.own, w.own.settings(w.made, &history)
 	w.made++
+	defer func(before float64) { w.each = before - w.left() }(w.left())
 	if w.learns {
 		return w.nextLearnt(ctx, &s)
 	}
@@ -106,7 +111,7 @@ func (w *witnesses) nextLearnt(ctx context.Context, s *family.Settings) (plan.Ou
 		return plan.Outcome{}, err
 	}
 	run := fitted{Result: &l.Result, learnt: l, leftover: math.NaN()}
-	if w.left() > 0 {
+	if w.left() > 2*on.WorkOfSweeps(l.Iterations) { // for steps, and for learning again after them
 		run, err = on.challenge(ctx, run, false)
 	}
 	return plan.Outcome{Result: run.Result}, err

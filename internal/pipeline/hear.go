@@ -11,17 +11,17 @@ import (
 	"github.com/cpd/cpd/tensor"
 )
 
-// hear gives the evidence on a fit what other starts say of its terms, and its result their models. The fit took so much work.
+// hear gives the evidence on a fit what other starts say of its terms, and its result their models. It may take some work.
 // None of them replaces it, so a model is the same with a verdict and without.
-func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.Evidence, spent float64) (err error) {
+func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.Evidence, allowed float64) (err error) {
 	p, c := on.Plan, best.contest
 	if e.Testimony.Convinces, err = on.convinces(ctx, best, e.Run.RelError); err != nil || e.Testimony.Convinces {
 		return err
 	}
 	if on.in.Streamed { // the processes of a team have counted the same work only for the starts
-		spent = c.work
+		allowed = p.VerdictWork(c.work)
 	}
-	h := hearing{witnesses: c.witnesses(p.WitnessWork(spent)), in: on.in, candidates: e.Candidates(), most: p.Rivals()}
+	h := hearing{witnesses: c.witnesses(allowed), in: on.in, candidates: e.Candidates(), most: p.Rivals()}
 	model := e.Run.Model
 	if on.in.PredictEmpty != nil { // the rivals predict no empty slices
 		model = expand(on.in.Coordinates, project(on.in.Coordinates, model))
@@ -92,10 +92,13 @@ type hearing struct {
 // isSettled reports whether further rivals are unlikely to change what is said of the candidates.
 func (h *hearing) isSettled() bool {
 	s := h.panel.Standing(h.candidates)
-	return h.panel.Len() > 0 && s.Unrefuted == 0 || s.Unheard == 0 && (h.panel.Len() == h.most || s.Alike >= h.on.EnoughAlike())
+	return h.panel.Len() > 0 && (s.Unrefuted == 0 || s.Unheard == 0 && (h.panel.Len() == h.most || s.Alike >= h.on.EnoughAlike()))
 }
 
-func (h *hearing) wantsMore() bool { return h.panel.Len() == 0 || h.left() > 0 && !h.isSettled() }
+// wantsMore reports whether to make a further start. If some term could be trusted, the first is made whatever work is left.
+func (h *hearing) wantsMore() bool {
+	return h.panel.Len() == 0 && len(h.candidates) > 0 || h.affordsStart() && !h.isSettled()
+}
 
 // add puts a run on the panel, if it is among the best. It is finished first where that could matter.
 func (h *hearing) add(ctx context.Context, o plan.Outcome) error {

@@ -208,6 +208,7 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 		Facts: &res.Facts, Family: in.Family, Run: &res.Result, Starts: res.Starts, Lambda: res.Lambda, RidgeCost: res.RidgeCost, Opening: in.Findings,
 		SampleMode: p.SampleMode, Masked: p.Masked, HalvesFollow: p.SplitHalf, NoVerdict: p.NoVerdict, MayTryHarder: p.MayTryHarder(), NoRoomForRivals: p.NoRoomForRivals,
 	})
+	judging := work.NewMeter(ws)
 	if err == nil && in.Assess != nil && !p.NoVerdict {
 		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior})
 		if e.Assessment != nil && e.Assessment.LowMemory {
@@ -216,7 +217,7 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 		err = work.Err(ws)
 	}
 	if err == nil && !p.NoVerdict && in.Norm > 0 {
-		err = last.hear(ctx, best, res, e, spent)
+		err = last.hear(ctx, best, res, e, p.VerdictWork(spent)-judging.Read())
 		res.Decisions = p.Decisions
 	}
 	if err != nil {

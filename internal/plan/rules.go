@@ -92,7 +92,7 @@ var furtherStarts = tuned("further-starts", "the search made too few starts to c
 	struct {
 		rivals int
 		share  float64
-	}{3, 0.7})
+	}{3, 0.75})
 
 // The automatic ridge. The error that terms of mass m leave above the least falls about as 1/m, so a
 // penalty of some share of the squared error costs about a quarter of that share in error.

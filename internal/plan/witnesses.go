@@ -17,6 +17,9 @@ func (p *Plan) Rivals() int {
 	return furtherStarts.at.rivals
 }
 
+// SavesMuch reports whether doing without the rivals lowers a need of memory enough to be worth it.
+func SavesMuch(with, without float64) bool { return 8*(with-without) > with }
+
 // ForgoRivals makes the verdict hear no other start, as the memory limit holds none.
 func (p *Plan) ForgoRivals() { p.NoRoomForRivals = p.Rivals() > 0 }
 
@@ -28,8 +31,9 @@ func (s *Stage) Witnessing() Search {
 	return Search{Stage: &own, Automatic: true, witnessing: true}
 }
 
-// WitnessWork is the work that may go into other starts, after so much for the fit. A quick fit counts as one that used the allowance of its starts.
-func (p *Plan) WitnessWork(fit float64) float64 {
+// VerdictWork is the work that a verdict may take, after so much for the fit. What its expected errors
+// leave goes into other starts. A quick fit counts as one that used the allowance of its starts.
+func (p *Plan) VerdictWork(fit float64) float64 {
 	return furtherStarts.at.share * max(p.WorkBefore+fit, p.effort()*budget.at.work)
 }
 
@@ -63,6 +67,9 @@ func EquallyGood(relError float64, learnt bool) float64 {
 func (s *Stage) SweepsWithin(work float64) int {
 	return int(min(max(work/s.sweepWork(), lapSweeps), math.MaxInt32))
 }
+
+// LeastStartWork is the least work in which a start can show anything.
+func (s *Stage) LeastStartWork() float64 { return s.WorkOfSweeps(lapSweeps) }
 
 // WorkOfSweeps is the work of so many sweeps.
 func (s *Stage) WorkOfSweeps(n int) float64 { return float64(n) * s.sweepWork() }

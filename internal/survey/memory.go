@@ -155,14 +155,22 @@ func Admit[T num.Scalar](p *plan.Plan, x input.Data[T], rank int, hasStart bool)
 		p.StartsInTurn, q.StartsInTurn = true, true
 		b = FitBudget(q, f, shape, rank, hasStart)
 	}
-	// The fit does without what it must, if that is enough: the verdict's rivals, and then its prior too.
-	for _, forgo := range [...]func(*plan.Plan){(*plan.Plan).ForgoRivals, (*plan.Plan).ForgoPrior} {
-		if b.Least <= float64(p.MemoryLimit(input.Bytes(f.Input()))) {
-			break
+	// The fit does without what it must, if that is enough: the verdict's rivals where models are large, and then its prior.
+	fits := func(f input.Footprint, b Budget) bool {
+		return b.Least <= float64(p.MemoryLimit(input.Bytes(f.Input())))
+	}
+	if !fits(f, b) {
+		q.ForgoRivals()
+		less, plain := FitBudget(q, f, shape, rank, hasStart), f
+		if !plan.SavesMuch(b.Least, less.Least) {
+			q.NoRoomForRivals, less = false, b
 		}
-		forgo(q)
-		plain := x.Footprint(q, true)
-		if less := FitBudget(q, plain, shape, rank, hasStart); less.Least <= float64(p.MemoryLimit(input.Bytes(plain.Input()))) {
+		if !fits(f, less) && p.LearnsPrior {
+			q.ForgoPrior()
+			plain = x.Footprint(q, true)
+			less = FitBudget(q, plain, shape, rank, hasStart)
+		}
+		if fits(plain, less) {
 			p.NoRoomForRivals, p.LearnsPrior, p.NoRoomForPrior = q.NoRoomForRivals, q.LearnsPrior, q.NoRoomForPrior
 			f, b = plain, less
 		}

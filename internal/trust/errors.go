@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -97,24 +98,34 @@ func (a *assessor[T]) zeroTraces() blas.Matrix[float64] {
 // each column's trace. It also adds them to each entry's variance, unless those are nil.
 func (a *assessor[T]) addSquares(traces blas.Matrix[float64], variances []blas.Matrix[float64], draw segre.Stack[T]) {
 	p := a.point
+	defer work.Scope(a.ws).End()
+	along, squares := work.Slice[T](a.ws, p.Rank), work.Slice[T](a.ws, p.Rank)
 	for k, m := range draw.Modes {
-		frame := work.Scope(a.ws)
-		across, along := work.Clone(a.ws, m), work.Zeros[T](a.ws, p.Rank)
-		kernels.AddColumnDots(along, p.Modes[k], across)
-		kernels.Scale(along, -1)
-		kernels.ScaleColumns(across, p.Modes[k], along, segre.Ones[T](a.ws, p.Rank))
 		clear(along)
-		kernels.AddColumnDots(along, across, across)
-		for r, squares := range along {
-			traces.Row(k)[r] += num.Real(squares)
+		clear(squares)
+		kernels.AddColumnDots(along, p.Modes[k], m)
+		kernels.AddColumnDots(squares, m, m)
+		for r, square := range squares {
+			traces.Row(k)[r] += max(num.Real(square)-num.Abs2(along[r]), 0)
 		}
 		if variances != nil {
-			sums, words := variances[k].Data, num.Words[T]()
-			for i, part := range num.Floats(across.Data) {
-				sums[i>>(words-1)] += part * part
-			}
+			addSquaresAcross(a.ws, variances[k].Data, m, p.Modes[k], along)
 		}
-		frame.End()
+	}
+}
+
+// addSquaresAcross adds the squared entries of a change, less its parts along some unit columns.
+func addSquaresAcross[T num.Scalar](ws *work.Space, sums []float64, change, columns blas.Matrix[T], along []T) {
+	defer work.Scope(ws).End()
+	across := work.Matrix[T](ws, change.Rows, change.Cols)
+	kernels.ScaleColumns(across, columns, along, nil)
+	kernels.Subtract(across.Data, change.Data)
+	if parts := num.Floats(across.Data); !num.IsComplex[T]() {
+		kernels.AddColumnDots(sums, linalg.RowVector(parts), linalg.RowVector(parts))
+		return
+	}
+	for i, v := range across.Data {
+		sums[i] += num.Abs2(v)
 	}
 }
 

@@ -172,9 +172,10 @@ func (a *assessor[T]) errorsAreSpread() bool {
 	return a.Condition > 0 && a.metric.Evenness() == data.Even && 2*long > len(a.point.Shape)
 }
 
-// groups returns the number of draws.
+// groups returns the number of draws. Under a prior each takes several passes over the tensor, and the posterior is a floor to the errors.
 func (a *assessor[T]) groups() int {
-	if a.spread {
+	const large = 1e5 // entries
+	if a.spread || a.Prior != nil && num.Entries(a.point.Shape) > large {
 		return fewGroups
 	}
 	return groups
