@@ -23,9 +23,9 @@ type Assessment struct {
 	Undetermined bool
 	// Correlated reports that the errors were widened much, as whole samples depart from the model.
 	Correlated bool
-	// Dispersion is the variance of counts over their mean, or 0 for other data. Overdispersed reports that it is beyond their law.
-	Dispersion    float64
-	Overdispersed bool
+	// Dispersion is the variance of counts over their mean, or 0 for other data. RejectedLaw names their loss, if that cannot explain it.
+	Dispersion  float64
+	RejectedLaw string
 	// LowMemory reports that the errors come from an iteration, as the memory limit did not hold the exact solver.
 	LowMemory bool
 	// Inflation is, for each term, how many times its errors are those that it would have alone.

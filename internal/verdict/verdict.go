@@ -127,8 +127,8 @@ func Judge(e *Evidence) (v Verdict) {
 			"at rank %d least squares drives terms to cancel one another, and may have no best fit; a ridge of %.2g keeps them bounded, for %.2g%% more error than the least seen (Options.NoRidge turns it off)",
 			v.rank, e.Lambda, 100*e.RidgeCost))
 	}
-	if v.Overdispersed {
-		v.add(overdispersed(v.Dispersion))
+	if v.RejectedLaw != "" {
+		v.add(overdispersed(v.RejectedLaw, v.Dispersion))
 	}
 	flaw, flawed := v.flaw(e, weights)
 	if flawed {

@@ -34,7 +34,9 @@ func (p *Problem) Assess(ws *work.Space, m *tensor.CP[float64], q family.Questio
 	for k := 0; law.Events && k < len(m.Factors); k++ {
 		p.allowOneEvent(ws, out.StdErrors[k], m, k)
 	}
-	out.Dispersion, out.Overdispersed = d.ratio, d.deviations > certain && d.ratio > slight
+	if out.Dispersion = d.ratio; d.deviations > certain && d.ratio > slight {
+		out.RejectedLaw = p.Loss.Name
+	}
 	return out
 }
 
