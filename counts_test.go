@@ -105,3 +105,12 @@ func TestErrorsByRowsAllowForAlikeTerms(t *testing.T) {
 		}
 	}
 }
+
+func TestATermOfOneOverdispersedCountIsDoubted(t *testing.T) {
+	x := countsOf(peakedModel(5, 1, 16, 14, 12), 1, 1, 1)
+	x.Data()[100] = 3000
+	res := ref.Must(cpd.Decompose(t.Context(), x, 2, &cpd.Options{Loss: cpd.Poisson}))
+	if spike := res.Model.Factors[0].At(0, 0); spike < 0.99 || slices.Min(res.AngleErrors[0]) != 90 || slices.Max(res.AngleErrors[1]) > 15 {
+		t.Errorf("a loading of %.3g, with errors %.2g", spike, res.AngleErrors)
+	}
+}

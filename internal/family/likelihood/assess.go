@@ -36,8 +36,22 @@ func (p *Problem) Assess(ws *work.Space, m *tensor.CP[float64], q family.Questio
 	}
 	if out.Dispersion = d.ratio; d.deviations > certain && d.ratio > slight {
 		out.RejectedLaw = p.Loss.Name
+		doubtSpikes(ws, out, m)
 	}
 	return out
+}
+
+// doubtSpikes makes unknown the terms that cover only a few entries. Counts with a long tail give such terms by chance, which then fit them exactly.
+func doubtSpikes(ws *work.Space, out *family.Assessment, m *tensor.CP[float64]) {
+	const few = 10
+	for r, entries := range trust.Extents(ws, m.Factors) {
+		for k := 0; entries < few && k < len(m.Factors); k++ {
+			out.AngleErrors[r][k] = 90
+			for i := range out.StdErrors[k].Rows {
+				out.StdErrors[k].Set(i, r, 1)
+			}
+		}
+	}
 }
 
 // noEvents is the expected number below which a loading counts as zero. Most of those are zero in truth, so it is their usual error too.
