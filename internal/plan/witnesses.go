@@ -18,7 +18,7 @@ func (p *Plan) Rivals() int {
 }
 
 // SavesMuch reports whether doing without the rivals lowers a need of memory enough to be worth it.
-func SavesMuch(with, without float64) bool { return 8*(with-without) > with }
+func SavesMuch(with, without float64) bool { return 16*(with-without) > with }
 
 // ForgoRivals makes the verdict hear no other start, as the memory limit holds none.
 func (p *Plan) ForgoRivals() { p.NoRoomForRivals = p.Rivals() > 0 }
