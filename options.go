@@ -36,6 +36,7 @@ type Options struct {
 	// Starts is the number of starts, of which the best fit is kept. By
 	// default a named method or a given Start gets one; otherwise starts are
 	// tried until the answer is confirmed, or another is not likely to pay.
+	// If it is set, the verdict makes no further starts, and checks the terms against these alone.
 	Starts int
 	// Effort scales the work that the search may do. It is [Normal] by default.
 	Effort Effort
