@@ -123,11 +123,11 @@ func (s *cpSubject[T]) refit(ctx context.Context, res *pipeline.Result, clipped 
 		p.Ridge.Strength = res.Lambda
 	}
 	if err == nil && len(s.folds) > 0 {
-		fit.HeldOutError, err = heldOutError(ctx, p, models, s.folds, res, s.room.atOnce)
+		fit.HeldOutError, err = heldOutError(ctx, p, models, s.folds, res, s.atOnce)
 	}
 	if err == nil && checkHalves(models, res.CallerShape, s.mode) == nil && !family.IsMatrix(res.CallerShape) {
 		var congruences []float64
-		if congruences, _, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), rankSplits, s.room.atOnce, true); err == nil {
+		if congruences, _, err = splitHalves(ctx, p, models, samples, res.Model.(*tensor.CP[T]), rankSplits, s.atOnce, true); err == nil {
 			fit.Stability = slices.Min(congruences)
 		}
 	}
