@@ -26,7 +26,7 @@ func TestASequenceSortsAListAndItsMask(t *testing.T) {
 }
 
 func TestOtherStartsComeBackInTheFilesOrder(t *testing.T) {
-	x := planted.Random[float64]([]int{9, 8, 7}, 2, 0.3, 1).Tensor
+	x := planted.Random[float64]([]int{9, 8, 7}, 2, 0.5, 1).Tensor // too noisy for one start to convince
 	for _, at := range num.NewRand(1, 0).Perm(len(x.Data()))[:100] {
 		x.Data()[at] = math.NaN()
 	}
