@@ -37,9 +37,9 @@ func (p *Plan) VerdictWork(fit float64) float64 {
 	return furtherStarts.at.share * max(p.WorkBefore+fit, p.effort()*budget.at.work)
 }
 
-// MakesFurtherStarts reports whether the verdict may make starts of its own.
+// MakesFurtherStarts reports whether the verdict may make starts of its own. A survey has made its few for that.
 func (p *Plan) MakesFurtherStarts() bool {
-	return p.Rivals() > 0 && (p.Starts == 0 || p.ChecksStart) && p.uses(furtherStarts.Rule)
+	return p.Rivals() > 0 && (p.Starts == 0 && !p.Survey || p.ChecksStart) && p.uses(furtherStarts.Rule)
 }
 
 // MayTryHarder reports whether more effort would make for more starts.
