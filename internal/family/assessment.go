@@ -55,6 +55,8 @@ type Question struct {
 	SampleMode int
 	// Condition is the model's condition number on the observed entries.
 	Condition float64
+	// GapsWeaken is as [Result.GapsWeaken] reports, and Shrunk says that the caller asked for a ridge.
+	GapsWeaken, Shrunk bool
 	// Noise is the standard deviation of an entry, for a tensor whose residuals cannot be seen.
 	Noise float64
 	// Spare is the bytes that it may take beyond the estimate, to save time.

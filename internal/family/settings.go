@@ -94,3 +94,7 @@ func NewResult(model Model, v optim.Value, m *optim.Monitor) *Result {
 
 // Cancel marks the result of a call that ended early, whose condition numbers are then unfinished.
 func (r *Result) Cancel() { r.Stop, r.Condition, r.ObservedCondition = optim.Cancelled, 0, 0 }
+
+// GapsWeaken reports whether the observed entries see some change of the terms far less than gaps at random would.
+// It may be one of many loadings together, as where two batches of samples have hardly a channel in common.
+func (r *Result) GapsWeaken() bool { return r.ObservedCondition > 4*r.Condition }

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/plan"
 	"github.com/cpd/cpd/internal/rivals"
 	"github.com/cpd/cpd/internal/verdict"
@@ -27,6 +28,9 @@ func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.
 		model = expand(on.in.Coordinates, project(on.in.Coordinates, model))
 	}
 	h.panel = rivals.NewPanel(p.Workspace, on.in.Family, model, e.Facts, plan.EquallyGood(c.level(&c.winner), c.learns))
+	if c.onCore {
+		h.panel.SetUnrefined(h.forCaller(c.winner.Model))
+	}
 	for len(c.others) > 0 && err == nil {
 		err = h.add(ctx, c.others[0])
 		c.others[0], c.others = plan.Outcome{}, c.others[1:]
@@ -54,6 +58,9 @@ func (on *stage) hear(ctx context.Context, best fitted, res *Result, e *verdict.
 // convinces reports whether a fit with an error on the caller's tensor needs no other start to confirm its terms.
 func (on *stage) convinces(ctx context.Context, best fitted, relError float64) (_ bool, err error) {
 	c, policy := best.contest, on.Search(false)
+	if best.GapsWeaken() { // a residual of noise alone then leaves room for other terms
+		return false, nil
+	}
 	if l := best.learnt; l != nil && on.Plan.ConvincesUnderPrior(best.Result, l.White) {
 		return true, nil
 	}
@@ -110,10 +117,14 @@ func (h *hearing) add(ctx context.Context, o plan.Outcome) error {
 			return err
 		}
 	}
-	model := o.Model
-	if h.onCore {
-		model = expand(h.in.Core.Coordinates, model)
-	}
-	h.panel.Add(h.in.Family.Canonical(expand(h.in.Coordinates, model)), h.excess(&o), h.most)
+	h.panel.Add(h.forCaller(o.Model), h.excess(&o), h.most)
 	return nil
+}
+
+// forCaller returns a start's model as a canonical one of the caller's tensor.
+func (h *hearing) forCaller(m family.Model) family.Model {
+	if h.onCore {
+		m = expand(h.in.Core.Coordinates, m)
+	}
+	return h.in.Family.Canonical(expand(h.in.Coordinates, m))
 }

@@ -210,7 +210,10 @@ func judge(ctx context.Context, last *stage, best fitted, spent float64, err err
 	})
 	judging := work.NewMeter(ws)
 	if err == nil && in.Assess != nil && !p.NoVerdict {
-		e.Assessment = in.Assess(ws, res.Model, family.Question{SampleMode: p.SampleMode, Condition: res.ObservedCondition, Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior})
+		e.Assessment = in.Assess(ws, res.Model, family.Question{
+			SampleMode: p.SampleMode, Condition: res.ObservedCondition, GapsWeaken: res.GapsWeaken(), Shrunk: p.Ridge.Strength > 0,
+			Noise: in.Noise(res.RelError), Spare: p.Limit() / 2, Prior: prior,
+		})
 		if e.Assessment != nil && e.Assessment.LowMemory {
 			e.Opening = append(e.Opening, finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold the system for the expected errors, so an iteration found them; they may be slightly too small"))
 		}

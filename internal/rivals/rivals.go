@@ -37,6 +37,7 @@ type Panel struct {
 	tolerance float64   // the most excess of an equally good rival
 	byTerm    []float64 // and of one that is as good for each term
 	rivals    []*Rival  // the best first
+	unrefined *Rival    // or nil
 }
 
 // Rival is the fit from another start, set beside the model.
@@ -72,8 +73,20 @@ func inverseOf(ws *work.Space, products matrix) matrix {
 	return out
 }
 
+// SetUnrefined takes the model as it was on the core, where its rivals are. Its distance from the model is no spread between starts.
+func (p *Panel) SetUnrefined(m family.Model) {
+	p.unrefined = p.newRival(m, 0)
+	p.unrefined.Model = nil
+}
+
 // Add takes the canonical model of another start, and keeps at most so many rivals.
 func (p *Panel) Add(m family.Model, excess float64, most int) {
+	at := slices.IndexFunc(append(slices.Clip(p.rivals), nil), func(o *Rival) bool { return o == nil || excess < o.Excess })
+	p.rivals = slices.Insert(p.rivals, at, p.newRival(m, excess))
+	p.rivals = slices.Delete(p.rivals, min(most, len(p.rivals)), len(p.rivals))
+}
+
+func (p *Panel) newRival(m family.Model, excess float64) *Rival {
 	defer work.Scope(p.ws).End()
 	l := p.family.Compare(p.ws, p.model, m, p.facts.Norm)
 	r := &Rival{Model: m, Excess: excess, from: pair(p.ws, l.Cosines), cross: l.Products.Clone(), own: p.family.Compare(p.ws, m, m, p.facts.Norm).Products.Clone()}
@@ -83,9 +96,7 @@ func (p *Panel) Add(m family.Model, excess float64, most int) {
 			r.cosines.Set(term, k, l.Cosines[k].At(term, s))
 		}
 	}
-	at := slices.IndexFunc(append(slices.Clip(p.rivals), nil), func(o *Rival) bool { return o == nil || excess < o.Excess })
-	p.rivals = slices.Insert(p.rivals, at, r)
-	p.rivals = slices.Delete(p.rivals, min(most, len(p.rivals)), len(p.rivals))
+	return r
 }
 
 // pair gives each row a column of its own, or -1 if none is left. The pairs that are most alike in their least alike mode come first.
@@ -157,4 +168,14 @@ func (p *Panel) Standing(terms []int) (s Standing) {
 	return s
 }
 
-func degrees(cosine float64) float64 { return math.Acos(cosine) * 180 / math.Pi }
+// angle is that between a term and a rival's, in radians, less what refining has turned the term by. The squares add.
+func (p *Panel) angle(r *Rival, term, mode int) float64 {
+	angle := math.Acos(r.cosines.At(term, mode))
+	if p.unrefined == nil || !p.unrefined.has(term) {
+		return angle
+	}
+	return beyond(angle, math.Acos(p.unrefined.cosines.At(term, mode)))
+}
+
+// beyond is the part of a distance that is at right angles to a smaller one.
+func beyond(distance, part float64) float64 { return math.Sqrt(max(distance*distance-part*part, 0)) }

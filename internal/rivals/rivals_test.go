@@ -124,3 +124,13 @@ func TestRivalsGetTheModelsOrderAndSigns(t *testing.T) {
 		ref.Close(t, "factor", f.Data, m.Factors[k].Data, 1e-14)
 	}
 }
+
+func TestWhatRefiningChangedIsNoSpread(t *testing.T) {
+	m := diagonal([]float64{1, 0.5}, 0, 1)
+	p := rivals.NewPanel(work.New(1), cp.Family[float64]{}, m, &family.Facts{Norm: m.Norm(), Size: family.Size{Entries: size * size * size}}, tolerance)
+	p.SetUnrefined(turned(m, 1, 2, 15))
+	p.Add(turned(m, 1, 2, 15), 0, 3)
+	if got, _ := p.Testify(nil, 0); slices.Max(got.Spread[1]) > 1e-6 || got.ModelSpread > 1e-6 {
+		t.Errorf("a start that found the same fit of the core is %v and %v away", got.Spread, got.ModelSpread)
+	}
+}

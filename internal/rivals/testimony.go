@@ -27,7 +27,10 @@ func (p *Panel) Testify(stdErrors []matrix, sampleMode int) (t verdict.Testimony
 	}
 	peers := p.peers()
 	for _, r := range peers {
-		t.ModelSpread = max(t.ModelSpread, p.distance(r, num.Range(rank), num.Range(r.own.Rows)))
+		t.ModelSpread = max(t.ModelSpread, p.modelDistance(r))
+	}
+	if p.unrefined != nil {
+		t.ModelSpread = beyond(t.ModelSpread, p.modelDistance(p.unrefined))
 	}
 	t.Groups, t.Excess = p.groups(peers, unreproduced), p.rivals[0].Excess/p.tolerance
 	for i, r := range p.rivals {
@@ -45,6 +48,10 @@ func (p *Panel) Testify(stdErrors []matrix, sampleMode int) (t verdict.Testimony
 		frame.End()
 	}
 	return t, aligned
+}
+
+func (p *Panel) modelDistance(r *Rival) float64 {
+	return p.distance(r, num.Range(p.own.Rows), num.Range(r.own.Rows))
 }
 
 // peers returns the equally good rivals, or the best one if none is.
@@ -74,8 +81,8 @@ func (p *Panel) share(r *Rival, term int) float64 {
 func (p *Panel) spread(term int) []float64 {
 	angles := make([]float64, p.rivals[0].cosines.Cols)
 	for _, r := range p.rivals {
-		for k, cosine := range r.cosines.Row(term) {
-			angles[k] = math.Hypot(angles[k], math.Sqrt(p.share(r, term))*degrees(cosine))
+		for k := range angles {
+			angles[k] = math.Hypot(angles[k], math.Sqrt(p.share(r, term))*p.angle(r, term, k)*180/math.Pi)
 		}
 	}
 	return angles
@@ -85,8 +92,11 @@ func (p *Panel) spread(term int) []float64 {
 func (p *Panel) widen(stdErrors, changes matrix, r *Rival, mode int) {
 	shares := work.Slice[float64](p.ws, stdErrors.Cols)
 	for term := range shares {
-		if shares[term] = p.share(r, term); changes.Rows == 0 {
-			shares[term] *= 2 * (1 - r.cosines.At(term, mode)) / float64(stdErrors.Rows)
+		shares[term] = p.share(r, term) * num.Abs2(p.angle(r, term, mode))
+		if changes.Rows == 0 {
+			shares[term] /= float64(stdErrors.Rows)
+		} else {
+			shares[term] /= num.Abs2(math.Acos(r.cosines.At(term, mode))) + num.Eps
 		}
 	}
 	for i := range stdErrors.Rows {

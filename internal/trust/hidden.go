@@ -48,8 +48,8 @@ type hiddenErrors struct {
 	noise float64 // its variance, with the design effect
 }
 
-// allowForHidden raises the errors. scales are those of [assessor.setPoint].
-func allowForHidden(a *assessor[float64], out *family.Assessment, x data.Tensor[float64], seen Coverage, scales blas.Matrix[float64]) {
+// allowForHidden raises the errors, and reports whether it saw all loadings together. scales are those of [assessor.setPoint].
+func allowForHidden(a *assessor[float64], out *family.Assessment, x data.Tensor[float64], seen Coverage, scales blas.Matrix[float64]) (isJoint bool) {
 	// A Gauss-Newton step along a curved valley falls short of its end.
 	const stepsLeft = 2
 	defer work.Scope(a.ws).End()
@@ -59,10 +59,10 @@ func allowForHidden(a *assessor[float64], out *family.Assessment, x data.Tensor[
 		h.noise *= a.learnt.DesignEffect
 	}
 	g, variances, filled, left := h.newGaussian(out), p.Direction(), p.Direction(), p.Direction()
-	_, isJoint := g.(*joint)
+	_, isJoint = g.(*joint)
 	neutral := h.neutralPriors()
 	if !g.factor(neutral) {
-		return
+		return false
 	}
 	for k, m := range filled.Modes {
 		for r, w := range p.Weights {
@@ -105,6 +105,7 @@ func allowForHidden(a *assessor[float64], out *family.Assessment, x data.Tensor[
 			frame.End()
 		}
 	}
+	return isJoint
 }
 
 // noiseVariance is that of an entry of weight one.

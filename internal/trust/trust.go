@@ -81,7 +81,7 @@ func Assess[T num.Scalar](ws *work.Space, x data.Tensor[T], c constraint.Set[T],
 	}
 	out := a.errors(d, scales)
 	frame.End()
-	if c.Penalizes() && !out.Undetermined {
+	if (c.Penalizes() || q.Shrunk) && !out.Undetermined {
 		a.allowForPenalty(out, x, scales)
 	}
 	a.findOdd(out)
@@ -99,8 +99,15 @@ func (a *assessor[T]) withShares(out *family.Assessment, x data.Tensor[T], m *te
 	}
 	seen := Cover(a.ws, MaskOf(boxes), m.Factors)
 	seen.SetShares(out, 1-float64(info.Missing)/num.Entries(info.Shape))
-	if reals, ok := any(a).(*assessor[float64]); ok && a.point != nil && !out.Undetermined && a.hidesRows(seen) {
-		allowForHidden(reals, out, any(x).(data.Tensor[float64]), seen, scales)
+	if a.point == nil || out.Undetermined {
+		return out
+	}
+	joint := false
+	if reals, ok := any(a).(*assessor[float64]); ok && (a.hidesRows(seen) || a.GapsWeaken && jointEntries(a.point.Shape, a.point.Rank) > 0) {
+		joint = allowForHidden(reals, out, any(x).(data.Tensor[float64]), seen, scales)
+	}
+	if !joint {
+		a.allowForWeakLinks(out, MaskOf(boxes), seen)
 	}
 	return out
 }

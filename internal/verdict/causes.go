@@ -50,7 +50,7 @@ func (v *Verdict) flaw(e *Evidence, weights []float64) (f finding.Finding, found
 func (v *Verdict) doubt(e *Evidence) finding.Finding {
 	const alike = 2 // times the errors that a term would have alone
 	terms := termsWhere(v.trusted, func(trusted bool) bool { return !trusted })
-	lead := fmt.Sprintf("some terms cannot be trusted (%s)", v.named(terms))
+	lead := v.doubted(terms)
 	because := func(code finding.Code, cause string) finding.Finding {
 		return finding.New(code, "%s: %s", lead, cause).Of(terms)
 	}

@@ -105,12 +105,12 @@ func (v *Verdict) widen(spread [][]float64) {
 }
 
 func (v *Verdict) notReproduced(e *Evidence, terms []int) finding.Finding {
-	return finding.New(finding.NotReproduced, "some terms cannot be trusted (%s), as other starts fit as well with different ones; %s", v.named(terms), v.whatHolds(e))
+	return finding.New(finding.NotReproduced, "%s, as other starts fit as well with different ones; %s", v.doubted(terms), v.whatHolds(e))
 }
 
 func (v *Verdict) unconfirmed(e *Evidence, terms []int) finding.Finding {
 	f := func(why string) finding.Finding {
-		return finding.New(finding.NoEvidence, "there is no evidence to trust some terms (%s): %s", v.named(terms), why)
+		return finding.New(finding.NoEvidence, "%s, for want of evidence: %s", v.doubted(terms), why)
 	}
 	switch {
 	case e.NoRoomForRivals:

@@ -189,13 +189,13 @@ func termsWhere[E any](values []E, test func(E) bool) (terms []int) {
 	return terms
 }
 
-// named lists some terms, which count from 1, in a sentence.
-func (v *Verdict) named(terms []int) string {
-	const few = 8
+// doubted says that some terms, which count from 1, cannot be trusted.
+func (v *Verdict) doubted(terms []int) string {
+	const few = 8 // that a list names
 	if len(terms) == v.rank && v.rank > few {
-		return "all " + strconv.Itoa(v.rank)
+		return "no term can be trusted"
 	}
-	return num.List("term", terms)
+	return "some terms cannot be trusted (" + num.List("term", terms) + ")"
 }
 
 func setting(option string, value int) finding.Remedy {
