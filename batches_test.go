@@ -7,26 +7,14 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/diagnose"
-	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
-	"github.com/cpd/cpd/tensor"
 )
-
-func uniformOfShape(seed uint64, shape ...int) *tensor.CP[float64] {
-	rng, factors := num.NewRand(seed, 3), ref.Factors[float64](num.NewRand(seed, 2), shape, 3)
-	for _, f := range factors {
-		for i := range f.Data {
-			f.Data[i] = rng.Float64()
-		}
-	}
-	return ref.Must(tensor.NewCP(factors...))
-}
 
 // Half of the samples have the first half of the channels, and the others the second half. Without some in common, nothing ties the halves of a term together.
 func TestBatchesWithNoChannelInCommonAreDoubted(t *testing.T) {
 	for _, shape := range [][]int{{20, 18, 15}, {300, 120, 8}} { // the second is too large for the joint posterior
 		for _, common := range []int{0, shape[1] / 4} {
-			x := addNoiseOf(uniformOfShape(1, shape...), 1, func(at int, _ float64) float64 {
+			x := addNoiseOf(uniformModel(1, 3, shape...), 1, func(at int, _ float64) float64 {
 				if sample, channel := at/shape[1]/shape[2], at/shape[2]%shape[1]; sample < shape[0]/2 && channel < shape[1]/2 || sample >= shape[0]/2 && channel >= shape[1]/2+common {
 					return math.NaN()
 				}
@@ -41,7 +29,7 @@ func TestBatchesWithNoChannelInCommonAreDoubted(t *testing.T) {
 }
 
 func TestErrorsIncludeTheBiasOfARidge(t *testing.T) {
-	truth := uniformOfShape(1, 20, 18, 15)
+	truth := uniformModel(1, 3, 20, 18, 15)
 	res := ref.Must(cpd.Decompose(t.Context(), addNoiseOf(truth, 1, func(int, float64) float64 { return 0.002 }), 3, &cpd.Options{Ridge: 0.003}))
 	match := ref.Must(diagnose.Match(truth, res.Model))
 	for k, angles := range match.Angles {

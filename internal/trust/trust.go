@@ -106,7 +106,7 @@ func (a *assessor[T]) withShares(out *family.Assessment, x data.Tensor[T], m *te
 	if reals, ok := any(a).(*assessor[float64]); ok && (a.hidesRows(seen) || a.GapsWeaken && jointEntries(a.point.Shape, a.point.Rank) > 0) {
 		joint = allowForHidden(reals, out, any(x).(data.Tensor[float64]), seen, scales)
 	}
-	if !joint {
+	if !joint || a.GapsWeaken { // a prior would take two batches to be alike
 		a.allowForWeakLinks(out, MaskOf(boxes), seen)
 	}
 	return out
