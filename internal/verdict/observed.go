@@ -18,7 +18,8 @@ func (v *Verdict) weighObserved(e *Evidence, weights []float64) {
 	for r, even := range v.EvenShare {
 		if share := v.ObservedShare[r]; share < carriedShare*even && !e.isSurplus(weights[r]) {
 			hidden, least = append(hidden, r+1), min(least, share)
-			for k := 0; v.AngleErrors != nil && k < len(v.AngleErrors[r]); k++ { // the part in the gaps may all be error, in any mode
+			// Unless the data pins the term down, its part in the gaps may all be error, in any mode.
+			for k := 0; v.AngleErrors != nil && !v.trusted[r] && k < len(v.AngleErrors[r]); k++ {
 				v.AngleErrors[r][k] = max(v.AngleErrors[r][k], math.Acos(math.Sqrt(share/even))*180/math.Pi)
 			}
 		}
