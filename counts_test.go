@@ -75,6 +75,29 @@ func TestErrorsOfCountsFollowTheirDispersion(t *testing.T) {
 	}
 }
 
+func TestErrorsOfCountsAllowForRatesThatFibresShare(t *testing.T) {
+	for name, c := range map[string]struct {
+		mean, gaps float64
+		along      int
+	}{"dense": {20, 0, 2}, "mostly zeros": {1, 0, 0}, "gaps": {20, 0.3, 1}} {
+		shape := []int{24, 20, 18}
+		truth, stride := peakedModel(c.mean, 2, shape...), num.Product(shape[c.along+1:])
+		ratios := calibration(truth, func(seed uint64) *cpd.Result[float64] {
+			x, rng := ref.Must(truth.Full()), num.NewRand(seed, 3)
+			rates := make([]float64, len(x.Data()))
+			for at, mean := range x.Data() {
+				rates[at] = distuv.Gamma{Alpha: 4, Beta: 4, Src: rng}.Rand()
+				first := at - at/stride%shape[c.along]*stride
+				x.Data()[at] = distuv.Poisson{Lambda: mean * rates[first], Src: rng}.Rand()
+			}
+			return ref.Must(cpd.Decompose(t.Context(), withGaps(x, c.gaps, 1), 2, &cpd.Options{Loss: cpd.Poisson}))
+		})
+		if across := slices.Delete(slices.Clone(ratios), c.along, c.along+1); slices.Min(across) < 0.7 || slices.Max(ratios) > 1.4 {
+			t.Errorf("%s: true over predicted errors are %.2f", name, ratios)
+		}
+	}
+}
+
 // Terms that are alike in one mode can be mixed in the others, which no single row shows.
 func TestErrorsByRowsAllowForAlikeTerms(t *testing.T) {
 	alike := func(shape ...int) *tensor.CP[float64] {

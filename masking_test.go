@@ -113,6 +113,36 @@ func testTakenTerm[T tensor.Scalar](t *testing.T) {
 	}
 }
 
+// Of these measured samples the largest is also the worst fitted, though not enough to be odd.
+func TestOddSamplesDoNotIncriminateAUsualOne(t *testing.T) {
+	const entries = 53 * 7
+	all, sugar := sharedTensor(t, "data", "sugar.mat").Data(), ref.Must(tensor.New[float64](40, 53, 7))
+	for i := range 40 {
+		copy(sugar.Data()[i*entries:][:entries], all[(100+4*i)*entries:])
+	}
+	spoilt, size := []int{4, 10, 31}, sugar.Norm()/math.Sqrt(40*entries)
+	for _, kinds := range [][]string{{"extra", "extra", "extra"}, {"shifted", "extra", "noisy"}} {
+		x := sugar.Clone()
+		for j, kind := range kinds {
+			spoilers[kind](x.Data()[spoilt[j]*entries:][:entries], 7, size)
+		}
+		if res := ref.Must(cpd.Decompose(t.Context(), x, 4, &cpd.Options{NonNeg: true})); !slices.Equal(oddSamples(&res.Report, 0), spoilt) {
+			t.Errorf("%q: %v", kinds, res.Outliers)
+		}
+	}
+}
+
+func TestOneOfFewSamplesIsNamedForATermOfItsOwn(t *testing.T) {
+	for samples, want := range map[int][]int{10: {2}, 5: nil} { // among five, that is no surprise
+		x, own := bench.Random[float64]([]int{samples, 14, 12}, 3, 0.01, 2).Tensor, bench.Random[float64]([]int{14, 12}, 1, 0, 3).Tensor
+		sample := x.Data()[2*14*12:][:14*12]
+		kernels.Combine(sample, 1, sample, 0.3*x.Norm()/own.Norm(), own.Data())
+		if res := ref.Must(cpd.Decompose(t.Context(), x, 4, nil)); !slices.Equal(oddSamples(&res.Report, 0), want) {
+			t.Errorf("%d samples: %v", samples, res.Outliers)
+		}
+	}
+}
+
 func TestChooseRankLeavesOutSeveralOddSamples(t *testing.T) {
 	x, entries := aminoMixtures(t), 201*61
 	size := x.Norm() / math.Sqrt(float64(len(x.Data())))

@@ -55,6 +55,15 @@ func TestChooseParafac2RankOfShiftedPeaks(t *testing.T) {
 	}
 }
 
+func TestChooseParafac2RankUnderHeavyNoise(t *testing.T) {
+	for seed := range uint64(3) {
+		choice := ref.Must(cpd.ChooseParafac2Rank(t.Context(), shiftedPeaks(12, 3, 0, 0.1, seed), 4, &cpd.Options{NonNeg: true}))
+		if choice.Rank != 3 || choice.PredictionRank != 3 {
+			t.Errorf("seed %d: rank %d, and %d to predict with: %s", seed, choice.Rank, choice.PredictionRank, choice.Reason)
+		}
+	}
+}
+
 func TestChooseParafac2RankLeavesOutAnOddRun(t *testing.T) {
 	x := shiftedPeaks(14, 2, 0, 0.01, 1)
 	for at, e := range ref.Normal[float64](num.NewRand(1, 1), len(x[4].Data)) {

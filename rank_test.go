@@ -155,6 +155,19 @@ func TestChooseRankOfOverdispersedCounts(t *testing.T) {
 	}
 }
 
+func TestAChoiceOfRankAdvisesNoOther(t *testing.T) {
+	x, o := countsOf(peakedModel(5, 2, 14, 12, 10), 0.5, 1, 1), &cpd.Options{Loss: cpd.Poisson}
+	advises := func(warning string) bool { return strings.Contains(warning, "try rank") }
+	if alone := ref.Must(cpd.Decompose(t.Context(), x, 3, o)); !slices.ContainsFunc(alone.Warnings, advises) {
+		t.Fatalf("a single fit warns %q", alone.Warnings)
+	}
+	for _, fit := range ref.Must(cpd.ChooseRank(t.Context(), x, 3, o)).Fits {
+		if slices.ContainsFunc(fit.Warnings, advises) {
+			t.Errorf("rank %d warns %q", fit.Model.Rank(), fit.Warnings)
+		}
+	}
+}
+
 func TestPublishedRanksArePlausible(t *testing.T) {
 	for file, c := range map[string]struct {
 		rank   int

@@ -62,6 +62,9 @@ func choose(ctx context.Context, x subject, room *room, maxRank int) (*Survey, e
 		out.Reason += "; the search was stopped early"
 	}
 	out.Results = all.results[:len(out.Fits)]
+	for _, res := range out.Results { // one fit knows less of the rank than all do
+		res.DropRankAdvice()
+	}
 	room.report(out)
 	return out, err
 }

@@ -163,7 +163,11 @@ func (c *RankChoice) whyFloor(rank int) string {
 	case fit.RelError <= c.exact:
 		return fmt.Sprintf("rank %d is the lowest that fits the tensor exactly", rank)
 	case rank == c.heldOutFloor(clearly):
-		return fmt.Sprintf("rank %d leaves only noise: further terms do not lower the error of %.4g on entries that they have not seen", rank, fit.HeldOutError)
+		effect := "do not lower"
+		if rank != c.heldOutFloor(0) {
+			effect = "do not clearly lower"
+		}
+		return fmt.Sprintf("rank %d leaves only noise: further terms %s the error of %.4g on entries that they have not seen", rank, effect, fit.HeldOutError)
 	default:
 		return fmt.Sprintf("rank %d leaves only noise: further terms lower the error of %.4g no more than they would by chance", rank, fit.RelError)
 	}

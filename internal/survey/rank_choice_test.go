@@ -3,6 +3,7 @@ package survey
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -15,6 +16,14 @@ func choiceOf(errors []float64, edit func(fits []RankFit)) *RankChoice {
 	edit(c.Fits)
 	c.suggest()
 	return c
+}
+
+func TestTheReasonAgreesWithTheHeldOutErrors(t *testing.T) {
+	for next, want := range map[float64]string{0.201: "do not lower", 0.1995: "do not clearly lower"} {
+		if got := choiceOf([]float64{0.6, 0.2, 0.1995}, func(f []RankFit) { f[2].HeldOutError = next }); !strings.Contains(got.Reason, want) {
+			t.Errorf("%g after 0.2: %s", next, got.Reason)
+		}
+	}
 }
 
 func TestEachRuleOfTheRank(t *testing.T) {

@@ -126,6 +126,8 @@ func (s *slicesSubject[T]) examine(ctx context.Context, res *pipeline.Result, fi
 	fit.highest = rank >= min(shortest, cols) || !parafac2.Family[T]{Rank: rank + 1}.Size(res.Shape).Identifiable
 	// A term's profiles are nearly free, so from noise it takes the leading singular vectors of the stacked slices.
 	fit.noise = num.Abs2(1/math.Sqrt(float64(max(rows-rank, 1))) + 1/math.Sqrt(float64(max(cols-rank, 1))))
+	// What the profiles take from noise already raises the held-out error, so its margin is for the other parameters.
+	fit.chance = float64(len(s.slices)+cols) / res.Observed()
 	if res.Norm == 0 {
 		return nil
 	}

@@ -29,6 +29,7 @@ func (a *rowAssessor) addCoupling(out *family.Assessment) {
 	for ; work.Err(a.ws) == nil && (draws < fewestDraws || float64(draws) < groups*a.largestShare(out, traces, draws)); draws++ {
 		a.draw(gradient, draws)
 		a.Precondition(own.Data, gradient.Data)
+		a.addShared(gradient, draws) // no row's own error has this, so all of its effect is added
 		optim.ConjugateGradients(a.ws, a, change.Data, gradient.Data, tol, steps)
 		kernels.Combine(change.Data, 1, change.Data, 1, own.Data) // the solution is −H⁻¹g
 		a.addSquares(traces, variances.Modes, change)
@@ -81,6 +82,21 @@ func (a *rowAssessor) draw(dst data.Stack[float64], number int) {
 		noise[e] = math.Copysign(math.Sqrt(v), math.Float64frombits(source.Uint64()))
 	}
 	a.Information.With(noise).Gradient(a.ws, dst.Modes, a.point.Modes)
+}
+
+// addShared adds to dst the gradient of noise that whole fibres share.
+func (a *rowAssessor) addShared(dst data.Stack[float64], number int) {
+	if a.Shared == nil {
+		return
+	}
+	defer work.Scope(a.ws).End()
+	noise, gradient := work.Slice[float64](a.ws, len(a.Information.Values)), a.point.Direction()
+	for mode := range a.point.Shape {
+		if a.Shared(noise, mode, number) {
+			a.Information.With(noise).Gradient(a.ws, gradient.Modes, a.point.Modes)
+			kernels.Combine(dst.Data, 1, dst.Data, 1, gradient.Data)
+		}
+	}
 }
 
 // Apply implements [optim.Operator], for H.

@@ -27,10 +27,10 @@ func leverages[T num.Scalar](ws *work.Space, dst []float64, factor, gram blas.Ma
 // is found by Rousseeuw and Van Driessen's concentration steps. The usual ones then join it again.
 // A sample is far from so many times the distance that chance explains.
 func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []float64, times float64) (far []int) {
-	const coreShare, steps, mostShare = 0.75, 3, 0.25
+	const coreShare, steps = 0.75, 3
 	n, rank := loadings.Rows, loadings.Cols
 	if n < 2*rank+5 {
-		return nil
+		return soleRows(leverage, rank, times)
 	}
 	defer work.Scope(ws).End()
 	distance, gram := robustNorms(ws, loadings), work.Matrix[T](ws, rank, rank)
@@ -60,10 +60,33 @@ func farRows[T num.Scalar](ws *work.Space, loadings blas.Matrix[T], leverage []f
 			far = append(far, i)
 		}
 	}
-	if float64(len(far)) > mostShare*float64(n) { // so many are a kind of their own
+	return ifFew(far, n)
+}
+
+// soleRows is for samples that are too few to have a core. It lists those that have a term to
+// themselves, if they are further from all the others than so many times what chance explains.
+func soleRows(leverage []float64, rank int, times float64) (sole []int) {
+	const nearlyAll = 0.99
+	n := 0
+	for _, h := range leverage {
+		if h > 0 {
+			n++
+		}
+	}
+	for i, h := range leverage {
+		if h > nearlyAll && h/max(1-h, 1e-10) > times*chanceDistance(n-1, n, rank) {
+			sole = append(sole, i)
+		}
+	}
+	return ifFew(sole, n)
+}
+
+// ifFew returns some of n samples, unless they are so many as to be a kind of their own.
+func ifFew(samples []int, n int) []int {
+	if 4*len(samples) > n {
 		return nil
 	}
-	return far
+	return samples
 }
 
 // robustNorms takes each row's squared norm, with the columns scaled by their upper quartiles.

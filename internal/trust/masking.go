@@ -17,6 +17,9 @@ import (
 // Odd samples pull the model towards them, or take a term for themselves. That lowers their residuals and raises the
 // others', so that they mask one another. A few sweeps of ALS in which they have little weight undo it.
 
+// clearlyWorse times the usual squared residual is more than a usual sample gets by having little weight.
+const clearlyWorse = 9
+
 // unmask names the samples that are odd in a model of the usual ones, if some may have swayed the fit.
 func (a *assessor[T]) unmask(out *family.Assessment, x data.Tensor[T]) {
 	const sweeps, mostEntries = 8, 1 << 25
@@ -43,9 +46,17 @@ func (a *assessor[T]) unmask(out *family.Assessment, x data.Tensor[T]) {
 			}
 		}
 	}
-	name(f.trend().poor(f.rows, a.tallies[mode].count), family.LargeResidual)
+	usual, beyondChance := num.Median(work.Copy(a.ws, f.losses)), farRows(a.ws, f.loadings, f.leverage, 1)
+	// Where odd samples have taken a term, a usual one's loadings on it may be far out. They are not so here.
+	out.Outliers = slices.DeleteFunc(out.Outliers, func(o family.Outlier) bool {
+		return o.Mode == mode && o.Reason == family.HighLeverage && slices.Contains(f.rows, o.Index) &&
+			!slices.Contains(beyondChance, o.Index) && f.losses[o.Index] < clearlyWorse*usual
+	})
+	name(f.poor(), family.LargeResidual)
 	name(farRows(a.ws, f.loadings, f.leverage, surelyFar), family.HighLeverage)
-	name(f.badLeverage(), family.HighLeverage)
+	// Some are odd on two counts, though on neither alone: beyond what chance explains within
+	// the model, and far from it whatever their size (Rousseeuw and van Zomeren, 1990).
+	name(slices.DeleteFunc(beyondChance, func(i int) bool { return f.losses[i] < clearlyWorse*usual*f.extrapolation(i) }), family.HighLeverage)
 	slices.SortFunc(out.Outliers, func(x, y family.Outlier) int { return cmp.Or(x.Mode-y.Mode, x.Index-y.Index) })
 }
 
@@ -144,13 +155,15 @@ func (f *refit[T]) score(equations linalg.Normal[T], mttkrp blas.Matrix[T]) {
 	leverages(f.ws, f.leverage, f.loadings, gram)
 }
 
-// badLeverage lists the samples that are odd on two counts, though on neither alone: beyond what chance explains within
-// the model, and far from it whatever their size (Rousseeuw and van Zomeren, 1990).
-func (f *refit[T]) badLeverage() []int {
-	const timesUsual = 9 // of squared residuals
-	defer work.Scope(f.ws).End()
-	usual := num.Median(work.Copy(f.ws, f.losses))
-	return slices.DeleteFunc(farRows(f.ws, f.loadings, f.leverage, 1), func(i int) bool { return f.losses[i] < timesUsual*usual })
+// extrapolation is the factor by which a usual sample's squared residual is larger in a model of the others.
+func (f *refit[T]) extrapolation(sample int) float64 { return 1 / (1 - min(f.leverage[sample], 0.99)) }
+
+// poor lists the samples whose residuals are far above the others', and more so than their lack of weight explains.
+func (f *refit[T]) poor() []int {
+	t := f.trend()
+	return slices.DeleteFunc(t.poor(f.rows, f.tallies[f.SampleMode].count), func(i int) bool {
+		return t.excess[slices.Index(f.rows, i)] < math.Log(clearlyWorse*f.extrapolation(i))
+	})
 }
 
 // trend takes that of the samples' residuals.
@@ -166,7 +179,7 @@ func (f *refit[T]) reweigh() {
 	}
 	deleted, sizes := t.excess, work.Slice[float64](f.ws, len(f.rows))
 	for j, i := range f.rows {
-		deleted[j], sizes[j] = deleted[j]-2*math.Log(1-min(f.leverage[i], 0.99)), f.sizes[i]+1e-30
+		deleted[j], sizes[j] = deleted[j]+2*math.Log(f.extrapolation(i)), f.sizes[i]+1e-30
 	}
 	usual, usualSize := num.Median(work.Copy(f.ws, deleted)), num.Median(work.Copy(f.ws, sizes))
 	weighted, rooted := f.weighted.Modes[f.SampleMode], f.rooted.Modes[f.SampleMode]

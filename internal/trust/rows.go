@@ -25,6 +25,9 @@ type Rows struct {
 	Information *sparse.Tensor
 	// Variance has that of each entry's first derivative. It is nil if the likelihood holds, as it is then the Information.
 	Variance *sparse.Tensor
+	// Shared, which may be nil, is for further noise, which whole fibres along a mode share.
+	// It sets the first derivatives to a numbered draw of that, or reports that there is none.
+	Shared func(noise []float64, mode, number int) bool
 	// Noise is the standard deviation of an entry, which a prior's pull is relative to.
 	Noise float64
 	// Held, which may be nil, takes the error of each loading of a mode that is at a limit, and zeros for the others.

@@ -27,5 +27,5 @@ func RemainderUnused(name string) finding.Finding {
 // overdispersed says that counts vary so many times as much as their law allows.
 func overdispersed(law string, dispersion float64) finding.Finding {
 	return finding.New(finding.Overdispersed,
-		"the %s law does not hold: the counts' variance about the model is %.3g times their mean, as events come in bursts, rates vary, or terms are lacking; the expected errors allow for that, but the deviance is no test of the fit", law, dispersion)
+		"the %s law does not hold: the counts' variance about the model is %.3g times their mean, as events come in bursts, rates vary, or terms are lacking; the expected errors allow for that in single counts and in whole fibres, but the deviance is no test of the fit", law, dispersion)
 }

@@ -202,6 +202,15 @@ func setting(option string, value int) finding.Remedy {
 	return finding.Remedy{Option: option, Value: strconv.Itoa(value)}
 }
 
+// DropRankAdvice keeps the findings, without their advice to try another rank.
+func (v *Verdict) DropRankAdvice() {
+	for i, f := range v.findings {
+		if f.Remedy.Option == "rank" {
+			v.findings[i].Remedy = finding.Remedy{}
+		}
+	}
+}
+
 // withFewerTerms adds the advice to go without so many terms, if any are left then.
 func (v *Verdict) withFewerTerms(f finding.Finding, fewer int) finding.Finding {
 	switch {

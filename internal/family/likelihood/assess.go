@@ -1,6 +1,8 @@
 package likelihood
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/trust"
@@ -15,13 +17,23 @@ func (p *Problem) Assess(ws *work.Space, m *tensor.CP[float64], q family.Questio
 	defer work.Scope(ws).End()
 	law, information := p.Loss.Likelihood, p.x.Model(ws, m.Weights, m.Factors)
 	var d dispersion
+	var shares []float64
 	if law.Counts {
 		d = p.dispersion(ws, m, information)
+		shares = p.sharing(ws, m, information, d.ratio)
 	}
 	for e, x := range p.x.Values {
 		information[e] = law.Information(x, information[e]+1e-100)
 	}
 	rows := trust.Rows{Information: p.x.With(information)}
+	if floats.Sum(shares) > 0 { // the entries keep their whole variance, as terms that the shared noise mixes are off along the fibres too
+		rows.Shared = func(noise []float64, mode, number int) bool {
+			if shares[mode] > 0 {
+				p.drawShared(ws, noise, information, shares[mode], mode, number)
+			}
+			return shares[mode] > 0
+		}
+	}
 	if d.deviations > suspect {
 		variances := d.byEntry(ws, p, m)
 		kernels.Hadamard(variances, variances, information)
