@@ -120,14 +120,17 @@ func TestOddSamplesDoNotIncriminateAUsualOne(t *testing.T) {
 	for i := range 40 {
 		copy(sugar.Data()[i*entries:][:entries], all[(100+4*i)*entries:])
 	}
-	spoilt, size := []int{4, 10, 31}, sugar.Norm()/math.Sqrt(40*entries)
-	for _, kinds := range [][]string{{"extra", "extra", "extra"}, {"shifted", "extra", "noisy"}} {
+	for _, spoilt := range [][]int{{4, 10, 31}, {20, 24, 32}, {17, 19, 30}} {
 		x := sugar.Clone()
-		for j, kind := range kinds {
-			spoilers[kind](x.Data()[spoilt[j]*entries:][:entries], 7, size)
+		for _, i := range spoilt { // they share a contaminant, which takes a term
+			sample := x.Data()[i*entries:][:entries]
+			height := 2 * num.NthSmallest(slices.Clone(sample), 9*entries/10)
+			for at := range sample {
+				sample[at] += height * math.Exp(-(num.Abs2((float64(at/7)-29.15)/2.65)+num.Abs2((float64(at%7)-1.8)/0.72))/2)
+			}
 		}
 		if res := ref.Must(cpd.Decompose(t.Context(), x, 4, &cpd.Options{NonNeg: true})); !slices.Equal(oddSamples(&res.Report, 0), spoilt) {
-			t.Errorf("%q: %v", kinds, res.Outliers)
+			t.Errorf("%v are spoilt: %v", spoilt, res.Outliers)
 		}
 	}
 }

@@ -57,7 +57,7 @@ func TestChooseParafac2RankOfShiftedPeaks(t *testing.T) {
 
 func TestChooseParafac2RankUnderHeavyNoise(t *testing.T) {
 	for seed := range uint64(3) {
-		choice := ref.Must(cpd.ChooseParafac2Rank(t.Context(), shiftedPeaks(12, 3, 0, 0.1, seed), 4, &cpd.Options{NonNeg: true}))
+		choice := ref.Must(cpd.ChooseParafac2Rank(t.Context(), shiftedPeaks(12, 3, 0, 0.14, seed), 4, &cpd.Options{NonNeg: true}))
 		if choice.Rank != 3 || choice.PredictionRank != 3 {
 			t.Errorf("seed %d: rank %d, and %d to predict with: %s", seed, choice.Rank, choice.PredictionRank, choice.Reason)
 		}

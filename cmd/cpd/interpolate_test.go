@@ -92,3 +92,13 @@ func TestModelRepeatsItsInterpolation(t *testing.T) {
 	ref.Must(0, tensorio.Write(t.Context(), "spiked.npz", x, file.Axes...))
 	ref.Close(t, "scores with the spike", firstScores("score m.npz spiked.npz --weights w.npy"), firstScores("score m.npz scans --weights w.npy"), 1e-12)
 }
+
+// Another scan holds most of a term, and is not odd for that.
+func TestOnlyTheDemosContaminatedScanIsOdd(t *testing.T) {
+	t.Chdir(t.TempDir())
+	succeed(t, "demo --scans scans")
+	odd := succeed(t, "fit scans --rank 3 --blank blank --scatter 12 --nonneg")["outliers"].([]any)
+	if len(odd) != 1 || odd[0].(map[string]any)["index"] != 7.0 {
+		t.Errorf("odd slices: %v", odd)
+	}
+}
