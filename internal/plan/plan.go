@@ -91,6 +91,8 @@ type Plan struct {
 	LearnsPrior, NoRoomForPrior bool
 	// Survey marks a fit at one of many ranks: a fixed number of rough starts.
 	Survey bool
+	// Repeats marks a survey that repeats another without a few samples. It makes one start less.
+	Repeats bool
 	// NoCondition marks a fit that is only evidence for another, and needs no condition number.
 	NoCondition bool
 	// ChecksStart lets the verdict make further starts although Starts is set, for a fit that goes on from earlier ones. WorkBefore is what those took.

@@ -60,6 +60,9 @@ func (s *Search) MostStarts() int {
 	most, why := mostStarts, budget.Rule
 	if s.isSurvey() {
 		most, why = surveyStarts.at.starts, surveyStarts.Rule
+		if p.Repeats {
+			most--
+		}
 	}
 	p.decide(onSearch, outOfStarts, why)
 	return most

@@ -55,6 +55,7 @@ type cpSubject[T num.Scalar] struct {
 	samples   input.Samples[T]
 	mode      int // of the samples
 	separable bool
+	repeats   bool // it is another subject, less some samples
 	setup     Setup[T]
 	folds     []fold[T] // made at the first rank
 }
@@ -67,6 +68,7 @@ func (s *cpSubject[T]) describe() description {
 func (s *cpSubject[T]) only(samples []int) (_ subject, err error) {
 	s.folds = nil // the others get their own
 	part := *s
+	part.repeats = true
 	part.samples, err = s.samples.Cut(s.mode, samples)
 	return &part, err
 }
@@ -78,7 +80,7 @@ func (s *cpSubject[T]) fit(ctx context.Context, rank int, last *pipeline.Result)
 		return nil, err
 	}
 	*p = surveyPlan(*p)
-	p.MaxMemory = s.spare(p, rank)
+	p.MaxMemory, p.Repeats = s.spare(p, rank), s.repeats
 	var start family.Model
 	// Under a prior, a model that lacks terms has shrunk its others, or lost them, and so is a poor start.
 	if last != nil && p.Init == "" && p.Method == "" && !last.Learnt {

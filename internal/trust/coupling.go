@@ -104,6 +104,7 @@ func (a *rowAssessor) Apply(dst, v []float64) {
 	defer work.Scope(a.ws).End()
 	p := a.point
 	to, from := data.StackOver(a.ws, dst, p.Shape, p.Rank), data.StackOver(a.ws, v, p.Shape, p.Rank)
+	work.Count(a.ws, 2*float64(len(p.Shape))*work.Pass(work.ListedEntry*float64(len(a.Information.Values)), p.Rank))
 	change := a.Information.Change(a.ws, from, p.Stack)
 	kernels.Hadamard(change, change, a.Information.Values)
 	a.Information.With(change).Gradient(a.ws, to.Modes, p.Modes)

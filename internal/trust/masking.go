@@ -69,11 +69,23 @@ func (a *assessor[T]) swayed(leverage []float64) bool {
 	for _, loss := range losses {
 		total += loss
 	}
-	if n < 2*rank+5 || total < exact || len(a.point.Shape) < 3 {
+	if n < 2*rank+5 || total < exact || len(a.point.Shape) < 3 || a.tallies[a.SampleMode].isEven() {
 		return false
 	}
 	return slices.Max(leverage) > max(ofTerm, 2*float64(rank)/float64(n)) ||
 		slices.Max(losses) > max(ofResidual*total, timesUsual*num.Median(work.Copy(a.ws, losses)))
+}
+
+// isEven reports whether no slice's residual is further from the whole tensor's than even noise explains. None is masked then.
+func (t *tally) isEven() bool {
+	const deviations = 4
+	loss, count := t.totals()
+	for i, n := range t.count {
+		if math.Abs(t.loss[i]*count/loss-n) > deviations*math.Sqrt(2*n) {
+			return false
+		}
+	}
+	return true
 }
 
 // refit is a model without constraints, in which each sample has a weight.

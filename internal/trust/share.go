@@ -22,6 +22,7 @@ func MaskOf[T num.Scalar](x data.Boxed[T]) Gradient {
 		}
 		x.EachBox(ws, func(whole data.Box[T]) {
 			whole.Pieces(ws, pieceEntries, func(b data.Box[T]) {
+				work.Count(ws, 4*work.Pass(float64(len(b.Entries)), dst[0].Cols)) // making the mask takes as long as contracting it
 				mask := num.Floats(seenIn(ws, b))
 				for i := 0; num.IsComplex[T]() && i < len(b.Entries); i++ {
 					mask[i] = mask[2*i]
