@@ -78,6 +78,9 @@ func (d *draws[T]) deal() {
 	leverages(a.ws, leverage, loadings, p.Grams[a.SampleMode])
 	n := float64(loadings.Rows)
 	wanted, copies := max(leastSamples, leastShare*n, leastEntries*n/num.Entries(p.Shape)), num.CeilDiv(groups, loadings.Rows)
+	if a.spread { // half as many groups need half as many samples
+		wanted = max(wanted/2, min(n, leastSamples/2))
+	}
 	all := work.Objects[member](a.ws, groups*num.CeilDiv(copies*int(min(n, 2*wanted)), groups))
 	for g := range d.members {
 		d.members[g] = all[g*len(all)/groups:][: 0 : len(all)/groups]

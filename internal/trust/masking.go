@@ -22,13 +22,20 @@ const clearlyWorse = 9
 
 // unmask names the samples that are odd in a model of the usual ones, if some may have swayed the fit.
 func (a *assessor[T]) unmask(out *family.Assessment, x data.Tensor[T]) {
-	const sweeps, mostEntries = 8, 1 << 25
+	const mostEntries = 1 << 25
 	mode := a.SampleMode
 	if a.tallies == nil || num.Entries(a.point.Shape) > mostEntries || !a.swayed(out.Influence[mode].Leverage) {
 		return
 	}
 	defer work.Scope(a.ws).End()
-	f := a.newRefit(x)
+	f, sweeps := a.newRefit(x), 8
+	if p := a.point; a.metric.Evenness() != data.Even { // each row has a Gram matrix of its own
+		if a.Prior != nil && a.isLarge() {
+			sweeps /= 2
+		}
+		grams := float64(len(p.Shape)) * work.Pass(num.Entries(p.Shape), p.Rank*(p.Rank+1)/2)
+		work.Count(a.ws, float64(sweeps+1)*(grams+work.RowSolves(num.Sum(p.Shape), p.Rank)))
+	}
 	for sweep := 0; sweep <= sweeps && work.Err(a.ws) == nil; sweep++ {
 		x.Sweep(a.ws, f.weighted.Modes, func(k int, mttkrp blas.Matrix[T]) {
 			if k == mode || k < mode && sweep > 0 || k > mode && sweep < sweeps {

@@ -182,12 +182,14 @@ func (a *assessor[T]) errorsAreSpread() bool {
 
 // groups returns the number of draws. Under a prior each takes several passes over the tensor, and the posterior is a floor to the errors.
 func (a *assessor[T]) groups() int {
-	const large = 1e5 // entries
-	if a.spread || a.Prior != nil && num.Entries(a.point.Shape) > large {
+	if a.spread || a.Prior != nil && a.isLarge() {
 		return fewGroups
 	}
 	return groups
 }
+
+// isLarge reports whether passes over the tensor are most of the work.
+func (a *assessor[T]) isLarge() bool { return num.Entries(a.point.Shape) > 1e5 }
 
 // judgedRows yields the slices of a mode that are not thin.
 func (a *assessor[T]) judgedRows(mode int) iter.Seq[int] {
