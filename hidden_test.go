@@ -97,6 +97,7 @@ func termOf[T tensor.Scalar](m *tensor.CP[T], r int) []T {
 }
 
 func TestObservedShares(t *testing.T) {
+	ref.NeedLAPACK[complex128](t)
 	check := func(name string, got []float64, want func(r int) (observed, all float64)) {
 		t.Helper()
 		if len(got) != 2 {

@@ -128,9 +128,9 @@ func (f sparseFootprint) run(p *plan.Plan, rank, threads int) float64 {
 // verdict is as [trust.Entries].
 func (f sparseFootprint) verdict(p *plan.Plan, rank, threads int) (result, scratch float64) {
 	result, scratch = trust.Entries(f.shape, rank, 0)
-	if f.onlyListed || p.Loss.Likelihood != nil { // it goes by rows, with two figures for each entry
+	if f.onlyListed || p.Loss.Likelihood != nil { // it goes by rows, with three figures for each entry
 		_, width := data.PackedGramsEntries(f.shape, rank)
-		return result, trust.RowsEntries(f.shape, rank, f.listed) + sparse.ContractionEntries(f.shape, f.listed, width|1, threads) + 2*float64(f.listed)
+		return result, trust.RowsEntries(f.shape, rank, f.listed) + sparse.ContractionEntries(f.shape, f.listed, width|1, threads) + 3*float64(f.listed)
 	}
 	return result, scratch + sparse.ContractionEntries(f.shape, f.listed, rank, threads)
 }
