@@ -28,7 +28,7 @@ var layers = [][]string{
 	{"internal/base/linalg", "internal/base/screen", "internal/optim"},
 	{"internal/manifold/monomial"},
 	{"tensor"},
-	{"prepare", "internal/planted"},
+	{"prepare", "internal/planted", "store/..."},
 	{"internal/data", "internal/constraint", "internal/testutil", "tensorio/..."},
 	{"internal/family", "internal/data/dense", "internal/data/slabs"},
 	{"internal/posterior"},
