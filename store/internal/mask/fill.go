@@ -7,7 +7,8 @@ import (
 	"github.com/cpd/cpd/kernels"
 )
 
-// Filler holds the scratch memory of [Filler.Fill], about four times the tile's, and serves one call at a time.
+// Filler holds the scratch memory of [Filler.Fill], and serves one call at a time.
+// That is about 4.4 times the tile's, and at most 5.4 times plus 128 KiB.
 type Filler[F Float] struct {
 	// levels has the tile and its ever coarser copies, with NaN where nothing is known.
 	levels []F
@@ -69,7 +70,8 @@ func (f *Filler[F]) Fill(x []F, m *Mask) {
 		room += l.entries() + margin
 	}
 	f.levels = resize(f.levels, room)
-	f.smooth, f.spare = resize(f.smooth, len(x)+2*margin), resize(f.spare, len(x)+2*margin)
+	// A size of 3 grows by a third when it is made even.
+	f.smooth, f.spare = resize(f.smooth, len(x)+2*margin), resize(f.spare, len(x)+len(x)/3+2*margin)
 
 	copy(f.levels, x)
 	putRun(f.levels[:len(x)], &m.bits, 0, F(math.NaN()))
@@ -82,7 +84,7 @@ func (f *Filler[F]) Fill(x []F, m *Mask) {
 	patch(x, f.levels, f.smooth[margin:])
 }
 
-// cascade leaves in f.smooth the filled copy of the level that starts known, and f.laplacian set for it.
+// cascade fills the level whose entries are at the start of known. It leaves the result in f.smooth, and f.laplacian set for it.
 // It reports whether the level has tied modes, without which there is nothing to fill from.
 func (f *Filler[F]) cascade(known []F, l *level) bool {
 	n := l.entries()
@@ -93,7 +95,7 @@ func (f *Filler[F]) cascade(known []F, l *level) bool {
 		return false
 	}
 	size, inner := l.shape[mode], stride(l.shape[:], mode)
-	pull(known[n+margin:], known, n, size, inner)
+	pull(known[n+margin:], known, f.spare, n, size, inner)
 	f.cascade(known[n+margin:], &coarse)
 	push(f.spare[margin:], f.smooth[margin:], n, size, inner)
 	patch(f.spare[margin:margin+n], known, f.spare[margin:])
@@ -102,28 +104,41 @@ func (f *Filler[F]) cascade(known []F, l *level) bool {
 	return true
 }
 
-// pull halves a mode of this size and stride, in an array of n entries. A pair's mean is that of its known entries.
-func pull[F Float](coarse, fine []F, n, size, inner int) {
-	if size%2 == 0 {
-		mergePairs(coarse, fine, n/(2*inner), inner)
-		return
+// pull halves a mode of this size and stride, in an array of n entries. A pair's mean is that of its known
+// entries. An odd size is first made even in spare, by repeating the last slice.
+func pull[F Float](coarse, fine, spare []F, n, size, inner int) {
+	if line := size * inner; size%2 == 1 {
+		lines := n / line
+		copyRuns(spare, line+inner, fine, line, lines, line)
+		copyRuns(spare[line:], line+inner, fine[line-inner:], line, lines, inner)
+		fine, n = spare, n+lines*inner
 	}
-	half := size / 2 * inner
-	for from, to := 0, 0; from < n; from, to = from+size*inner, to+half+inner {
-		mergePairs(coarse[to:], fine[from:], size/2, inner)
-		copy(coarse[to+half:][:inner], fine[from+2*half:])
-	}
+	mergePairs(coarse, fine, n/(2*inner), inner)
 }
 
 // push interpolates linearly from the grid that pull made, and is constant beyond its first and last slices.
+// It takes all lines as one, and then mends their ends. For an odd size it needs room for the next even one.
 func push[F Float](fine, coarse []F, n, size, inner int) {
-	between := (size - 1) / 2
-	for to, from := 0, 0; to < n; to, from = to+size*inner, from+(between+1)*inner {
-		copy(fine[to:][:inner], coarse[from:])
-		interpolate(fine[to+inner:], coarse[from:], between, inner)
-		if size%2 == 0 {
-			copy(fine[to+(size-1)*inner:][:inner], coarse[from+between*inner:])
+	lines, half := n/(size*inner), (size+1)/2*inner
+	interpolate(fine[inner:], coarse, lines*half/inner-1, inner)
+	copyRuns(fine, 2*half, coarse, half, lines, inner)
+	if size%2 == 0 {
+		copyRuns(fine[2*half-inner:], 2*half, coarse[half-inner:], half, lines, inner)
+	} else {
+		copyRuns(fine, size*inner, fine, 2*half, lines, size*inner)
+	}
+}
+
+// copyRuns copies so many runs of a length, first to last, each side with its own step from one to the next.
+func copyRuns[F Float](dst []F, dstStep int, src []F, srcStep, runs, length int) {
+	if length == 1 {
+		for i := range runs {
+			dst[i*dstStep] = src[i*srcStep]
 		}
+		return
+	}
+	for i := range runs {
+		copy(dst[i*dstStep:][:length], src[i*srcStep:])
 	}
 }
 
@@ -154,7 +169,7 @@ func (f *Filler[F]) ties(x []F, m *Mask) (ties [MaxOrder]float64) {
 // and stride. It is NaN if it finds none.
 func (f *Filler[F]) meanDifference(x []F, m *Mask, size, stride int) float64 {
 	found := 0
-	for i := 0; i < min(4*samples, len(x)) && found < samples; i++ {
+	for i := 0; i < min(4*samples, len(x)) && found < min(samples, 64+len(x)/256); i++ {
 		at := sampleAt(i, len(x)-stride)
 		if !m.Has(at) && !m.Has(at+stride) && uint32(at)/uint32(stride)%uint32(size) != uint32(size-1) {
 			f.differences[found] = float64(x[at]) - float64(x[at+stride])
