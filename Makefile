@@ -109,7 +109,7 @@ fuzz: deps
 	done
 
 generate:
-	$(GO) generate ./kernels
+	$(GO) generate ./kernels ./store/internal/simd
 
 clean:
 	rm -rf bin dist

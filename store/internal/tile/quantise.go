@@ -1,0 +1,97 @@
+package tile
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/store/internal/simd"
+)
+
+// shortRow is the length below which the core's rows are laid along a longer mode.
+const shortRow = 12
+
+// quantise sets the worker's model and points, and returns the squared error that the core implies. It reports false if the step is too fine.
+func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok bool) {
+	m := &w.model
+	*m = tucker{bases: slices.Clone(a.bases), ranks: slices.Clone(a.ranks), layers: 1}
+	for k, peaks := range a.peaks {
+		// A slice's peak shows about half of what the slice would lose.
+		for loss := cutShare / 2 * a.spectrum.squares(step); m.ranks[k] > 0; m.ranks[k]-- {
+			peak := float64(peaks[m.ranks[k]-1])
+			if loss -= max(peak*peak-worthless*step*step, 0); loss < 0 {
+				break
+			}
+		}
+		b := &m.bases[k]
+		b.Points = b.Points[:min(b.Vectors(), m.ranks[k])*b.Size]
+	}
+	n := num.Product(m.ranks)
+	squares = a.spectrum.dropped + squaresOutside(a.core, a.ranks, m.ranks)
+	if n == 0 {
+		m.ranks = nil
+		return squares, true
+	}
+	for reach := float64(simd.MaxPoint - 8); !(float64(slices.Max(a.peaks[0])) < reach*step); reach *= layerRatio {
+		if m.layers++; m.layers > maxLayers {
+			return 0, false
+		}
+	}
+	m.first = firstMode(m.ranks)
+	w.points = simd.Resize(w.points, m.layers*n+simd.Lanes)
+	fine := w.points[(m.layers-1)*n:]
+	x := simd.View[F](fine[:n])
+	if simd.Size[F]() == 8 || m.first > 0 {
+		w.decoder.scratch = simd.Resize(w.decoder.scratch, n)
+		x = w.decoder.scratch
+	}
+	inSteps := simd.Affine(F(1/step), 0)
+	eachRun(m.ranks, stridesOf(m.ranks), stridesOf(a.ranks), func(to, at, n int) { inSteps.Apply(x[to:to+n], a.core[at:at+n]) })
+	if m.first > 0 {
+		rows, cols := m.split()
+		w.tile.core = simd.Resize(w.tile.core, n)
+		simd.Transpose(w.tile.core, rows, x, cols, rows, cols)
+		x = w.tile.core
+	}
+	for layer := range m.layers - 1 {
+		peel(w.points[layer*n:][:n], x, F(math.Pow(layerRatio, float64(m.layers-1-layer))))
+	}
+	simd.Convert(fine[:n], x)
+	return squares + step*step*w.quantiser.Quantise(fine, m.layout(m.layers-1).Modes), true
+}
+
+// firstMode returns the mode to store first: the one after the longest, if the last is short.
+func firstMode(sizes []int) int {
+	if last := sizes[len(sizes)-1]; last < shortRow && last < slices.Max(sizes) {
+		return slices.Index(sizes, slices.Max(sizes)) + 1
+	}
+	return 0
+}
+
+// peel moves the nearest even multiples of a unit from x to points.
+func peel[F Float](points []float32, x []F, unit F) {
+	var memory [512]F
+	nearest, double := simd.Affine(.5/unit, 0), simd.Affine[F](2, 0)
+	nearest.Whole = 1
+	for piece := range slices.Chunk(x, len(memory)) {
+		coarse := memory[:len(piece)]
+		nearest.Apply(coarse, piece)
+		double.Apply(coarse, coarse)
+		simd.AddScaled(piece, coarse, -unit)
+		simd.Convert(points[:len(piece)], coarse)
+		points = points[len(piece):]
+	}
+}
+
+// squaresOutside adds up the squares of a tensor outside a box at its origin.
+func squaresOutside[F Float](x []F, shape, box []int) float64 {
+	if slices.Equal(shape, box) {
+		return 0
+	}
+	slice := len(x) / shape[0]
+	sum := simd.SumSquares(x[box[0]*slice:])
+	for i := 0; i < box[0] && len(shape) > 1; i++ {
+		sum += squaresOutside(x[i*slice:][:slice], shape[1:], box[1:])
+	}
+	return sum
+}
