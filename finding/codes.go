@@ -9,6 +9,7 @@ const (
 	NotConverged    Code = "not-converged"    // a better fit may exist
 	BetterStart     Code = "better-start"     // a start that was made for the verdict found a better fit
 	ToleranceMissed Code = "tolerance-missed" // a compression's error is above what was asked for
+	LooseTolerance  Code = "loose-tolerance"  // a large mean makes a relative error large beside the spread of the entries
 	LowMemory       Code = "low-memory"       // the memory limit forced a slower or a rougher way
 	LoweredRank     Code = "lowered-rank"     // a rank was more than its mode or block can have
 )

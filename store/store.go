@@ -126,14 +126,15 @@ type Options struct {
 	// Threads is the most that a call uses. The default is GOMAXPROCS. Results do not depend on it.
 	Threads int
 	// MaxMemory bounds the bytes that a call needs, with a [Writer]'s slabs or a [Reader]'s
-	// cache, beyond the caller's own slices. The default is 1 GiB, of which a thread takes little.
+	// cache, beyond the caller's own slices. The default is 1 GiB, or 256 MiB for each thread if
+	// that is more. A call takes only what its threads need, whatever the size of the array.
 	MaxMemory int64
 	// Cache is the bytes of tiles that a [Reader] keeps. The default is 64 MiB. It is at most a quarter of MaxMemory.
 	Cache int64
 	// Group, unless nil, is the processes that all make the same call, with a path to the same file.
 	// Each reads, codes and writes only its own sections. Reading takes no notice of it.
 	Group Group
-	// Progress, unless nil, is told the share of a write that is done.
+	// Progress, unless nil, is told the share of a write that is done, or for a [Writer], of the slabs that it is coding.
 	Progress func(done float64)
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 // NewSourceQuery is [NewQuery] for a source, of which a call reads only the
-// stretches that hold its entries. Concurrent calls take turns to read.
+// stretches that hold its entries. Concurrent calls take turns to read, unless the source is a [RegionReader].
 func NewSourceQuery[T Scalar](src Source[T]) (*Query[T], error) {
 	if src == nil {
 		return nil, fmt.Errorf("%w: the source is nil", ErrShape)
@@ -19,7 +19,29 @@ func NewSourceQuery[T Scalar](src Source[T]) (*Query[T], error) {
 	if n, err := entries(shape); n == 0 {
 		return nil, cmp.Or(err, fmt.Errorf("%w: the source has no entries", ErrShape))
 	}
+	if regions, ok := src.(RegionReader[T]); ok {
+		return &Query[T]{shape: shape, form: regionForm[T]{regions}}, nil
+	}
 	return &Query[T]{shape: shape, form: &storedForm[T]{source: src, strides: strides(shape, src.ColumnMajor())}}, nil
+}
+
+// RegionReader is a [Source] that finds scattered entries better than by reading stretches, as a tiled one does.
+// A [Query] calls it from several goroutines at once, with arguments that it has checked. Modes are in the order of the shape.
+type RegionReader[T Scalar] interface {
+	// ReadRegion is [Query.Region]. No range is empty, or has a Step of 0.
+	ReadRegion(dst []T, ranges []Range) error
+	// ReadEntries is [Query.Entries].
+	ReadEntries(dst []T, indices []int) error
+}
+
+type regionForm[T Scalar] struct{ source RegionReader[T] }
+
+func (f regionForm[T]) Entries(_ *scratch[T], dst []T, indices []int) error {
+	return f.source.ReadEntries(dst, indices)
+}
+
+func (f regionForm[T]) Region(s *scratch[T], dst []T) error {
+	return f.source.ReadRegion(dst, s.ranges)
 }
 
 // storedForm reads entries that are in memory, or else in a source.

@@ -125,7 +125,7 @@ func TestOnlyOurStaleFilesAreRemoved(t *testing.T) {
 
 func TestSweepSparesEveryFileBeforeTheRenames(t *testing.T) {
 	onEachFileSystem(t, func(t *testing.T) {
-		r, err := prepare("a", func(io.Writer) error { return nil })
+		r, err := prepare("a", createTemporary, func(io.Writer) error { return nil })
 		succeed(t, err, r.getReady(true))
 		sweep("", math.Inf(1))
 		if now := contents(t); len(now) != 4 {

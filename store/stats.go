@@ -1,0 +1,142 @@
+package store
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/tensor"
+)
+
+// stats describes the entries that are not NaN. It has roots of means in place of sums of squares, which could overflow.
+type stats struct {
+	count                     int
+	min, max, mean, deviation float64
+	rmse, largest             float64 // of the errors, once the entries are coded
+}
+
+func (s stats) rms() float64       { return min(math.Hypot(s.mean, s.deviation), s.magnitude()) }
+func (s stats) magnitude() float64 { return max(-s.min, s.max) }
+func (s stats) halfRange() float64 { return s.max/2 - s.min/2 }
+
+func (s stats) merged(t stats) stats {
+	if s.count == 0 {
+		return t
+	} else if t.count == 0 {
+		return s
+	}
+	m := stats{count: s.count + t.count, min: min(s.min, t.min), max: max(s.max, t.max), largest: max(s.largest, t.largest)}
+	a, b := float64(s.count)/float64(m.count), float64(t.count)/float64(m.count)
+	rootA, rootB := math.Sqrt(a), math.Sqrt(b)
+	m.mean = min(max(a*s.mean+b*t.mean, min(s.mean, t.mean)), max(s.mean, t.mean))
+	m.deviation = math.Hypot(math.Hypot(rootA*s.deviation, rootB*t.deviation), 2*rootA*rootB*(s.mean/2-t.mean/2))
+	m.rmse = math.Hypot(rootA*s.rmse, rootB*t.rmse)
+	return m
+}
+
+// shortened rounds some figures to six digits, which take half the bytes. No budget depends on them.
+func (s stats) shortened() stats {
+	const dropped = 1<<32 - 1
+	for _, v := range []*float64{&s.deviation, &s.rmse, &s.largest} {
+		if short := math.Float64frombits((math.Float64bits(*v) + dropped/2) &^ dropped); short >= 0x1p-1022 && num.Finite(short) {
+			*v = short
+		}
+	}
+	return s
+}
+
+// stretch is the entries that are measured at once, while they are in the first cache.
+const stretch = 1024
+
+var ones = slices.Repeat([]float64{1}, stretch)
+
+// measure describes entries. Only the count and the range mean anything if one is infinite.
+func measure[F Float](x []F) (s stats) {
+	var wide, differences [stretch]float64
+	lo, hi := F(math.Inf(1)), F(math.Inf(-1))
+	for part := range slices.Chunk(x, stretch) {
+		var missing int
+		if lo, hi, missing = extremes(part, lo, hi); missing == len(part) {
+			continue
+		}
+		values, ok := any(part).([]float64)
+		if !ok {
+			values = wide[:len(part)]
+			convert(values, part)
+		}
+		// Squares are safe while the largest entry so far is of a moderate size: any that underflow are negligible.
+		_, exponent := math.Frexp(float64(max(-lo, hi)))
+		if max(exponent, -exponent) < 400 {
+			exponent = 0
+		} else {
+			for i, v := range values {
+				wide[i] = math.Ldexp(v, -exponent)
+			}
+			values = wide[:len(part)]
+		}
+		pivot, n, d := values[slices.IndexFunc(values, isNumber)], float64(len(part)-missing), differences[:len(part)]
+		kernels.Combine(d, pivot, ones[:len(d)], 0, ones[:len(d)])
+		squares := kernels.Subtract(d, values) / n
+		shift := kernels.Dot(d, ones[:len(d)]) / n
+		s = s.merged(stats{count: len(part) - missing, mean: math.Ldexp(pivot-shift, exponent),
+			deviation: math.Ldexp(math.Sqrt(max(0, squares-shift*shift)), exponent)})
+	}
+	if s.count > 0 {
+		s.min, s.max = float64(lo), float64(hi)
+	}
+	return s
+}
+
+func isNumber(v float64) bool { return !math.IsNaN(v) }
+
+// extremes widens a range to hold x, and counts the entries that are NaN.
+func extremes[F Float](x []F, lo, hi F) (_, _ F, missing int) {
+	for len(x) > 0 {
+		for len(x) >= 4 && x[0] >= lo && x[0] <= hi && x[1] >= lo && x[1] <= hi && x[2] >= lo && x[2] <= hi && x[3] >= lo && x[3] <= hi {
+			x = x[4:]
+		}
+		next := x[:min(len(x), 16)]
+		for _, v := range next {
+			if v < lo {
+				lo = v
+			}
+			if v > hi {
+				hi = v
+			}
+			missing += flagIf(math.IsNaN(float64(v)), 1)
+		}
+		x = x[len(next):]
+	}
+	return lo, hi, missing
+}
+
+// screen names an entry of a box that the variable cannot hold, given the range of the entries.
+func screen[F Float](v *variable, x []F, b Box, lo, hi float64) error {
+	first := func(bad func(F) bool) (float64, []int) {
+		at := slices.IndexFunc(x, bad)
+		return float64(x[at]), stored(v.ColumnMajor, b.index(at))
+	}
+	if math.IsInf(lo, -1) || math.IsInf(hi, 1) {
+		value, index := first(func(e F) bool { return math.IsInf(float64(e), 0) })
+		return fmt.Errorf("%w: the entry at %v is %v, and a store holds only finite numbers and NaN", tensor.ErrNotFinite, index, value)
+	}
+	t, whole := v.integers()
+	if !whole {
+		return nil
+	}
+	if lo < t.least || hi > t.most {
+		value, index := first(func(e F) bool { return float64(e) < t.least || float64(e) > t.most })
+		if t.most == mostExact && math.Abs(value) > mostExact {
+			return fmt.Errorf("%w: the entry at %v is about %g, and a store holds integers only below 2^53; as float64 it would be rounded", tensor.ErrOption, index, value)
+		}
+		return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, index, value, t.name)
+	}
+	for at, e := range x {
+		if F(int64(e)) != e && isNumber(float64(e)) {
+			return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, stored(v.ColumnMajor, b.index(at)), e, t.name)
+		}
+	}
+	return nil
+}
