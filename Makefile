@@ -35,7 +35,7 @@ test: deps
 # The processes run on this host only.
 test-mpi: deps
 	@scripts/need.sh $(FOR_MPI)
-	$(GO) test -tags mpi -run MPI ./cmd/cpd
+	$(GO) test -tags mpi -run MPI ./cmd/cpd ./compress/mpi
 
 # Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read.
 test-formats: deps

@@ -166,7 +166,7 @@ func meets[F Float](t *testing.T, v *Var, original []F) {
 			t.Errorf("the %s is given as %g, and is %g, times 2^%d", what, scaled(pair[0]), pair[1], exponent)
 		}
 	}
-	if rmse > 0 {
+	if rmse > 1e-20 { // scaling may lose less than that
 		ref.Near(t, "the relative error", info.Achieved.Tol/math.Sqrt(errorSquares/squares), 1, 1e-5)
 		ref.Near(t, "the PSNR", info.Achieved.PSNR, 20*math.Log10((scaled(hi)-scaled(lo))/rmse), 1e-4)
 	}

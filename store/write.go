@@ -72,7 +72,10 @@ func (b *builder) writeShared(ctx context.Context, path string, arrays []Array) 
 		if err != nil {
 			return fmt.Errorf("all processes must share the folder of %s: %w", path, err)
 		}
-		if err = b.writeAll(ctx, outputAt(f), arrays); err == nil {
+		if err = b.meet(); err == nil { // all have it open before a failure can remove it
+			err = b.writeAll(ctx, outputAt(f), arrays)
+		}
+		if err == nil {
 			err = f.Sync()
 		}
 		if err = errors.Join(err, f.Close()); err != nil {

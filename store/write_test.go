@@ -114,7 +114,7 @@ func TestEveryKindOfDataGivesTheSameFile(t *testing.T) {
 		for name, data := range map[string]Data{
 			"float64": Slice(widened(laid)),
 			"part":    Part(laid, wholeBox(shape)),
-			"source":  FromSource(ref.NewSource(widened(laid), shape, columnMajor)),
+			"source":  FromSource(ref.NewSource(widened(x), shape, columnMajor)),
 			"boxes": Boxes(func(_ context.Context, dst []float32, b Box) error {
 				copy(dst, cut(x, shape, b, columnMajor))
 				return nil

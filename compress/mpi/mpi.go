@@ -1,7 +1,7 @@
 //go:build mpi
 
-// Package mpi is a [compress.Group] of Open MPI processes. It is built only
-// with the tag mpi, so that other programs never need MPI.
+// Package mpi is a [compress.Group] of Open MPI processes, which also serves as a
+// store.Group. It is built only with the tag mpi, so that other programs never need MPI.
 package mpi
 
 /*
@@ -16,8 +16,21 @@ static int start(int *rank, int *size) {
 	MPI_Comm_rank(MPI_COMM_WORLD, rank);
 	return MPI_Comm_size(MPI_COMM_WORLD, size);
 }
-static int all_reduce(double *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD); }
-static int broadcast(double *x, int n, int root) { return MPI_Bcast(x, n, MPI_DOUBLE, root, MPI_COMM_WORLD); }
+static MPI_Fint world(void) { return MPI_Comm_c2f(MPI_COMM_WORLD); }
+static int is_running(void) {
+	int started, ended;
+	MPI_Initialized(&started);
+	MPI_Finalized(&ended);
+	return started && !ended;
+}
+static int is_null(MPI_Fint c) { MPI_Comm comm = MPI_Comm_f2c(c); return comm == NULL || comm == MPI_COMM_NULL; }
+static int describe(MPI_Fint c, int *rank, int *size, int *inter) {
+	int status = MPI_Comm_test_inter(MPI_Comm_f2c(c), inter);
+	if (status == MPI_SUCCESS) status = MPI_Comm_rank(MPI_Comm_f2c(c), rank);
+	return status == MPI_SUCCESS ? MPI_Comm_size(MPI_Comm_f2c(c), size) : status;
+}
+static int all_reduce(MPI_Fint c, double *x, int n) { return MPI_Allreduce(MPI_IN_PLACE, x, n, MPI_DOUBLE, MPI_SUM, MPI_Comm_f2c(c)); }
+static int broadcast(MPI_Fint c, double *x, int n, int root) { return MPI_Bcast(x, n, MPI_DOUBLE, root, MPI_Comm_f2c(c)); }
 static void abort_all(void) { MPI_Abort(MPI_COMM_WORLD, 1); }
 */
 import "C"
@@ -43,6 +56,8 @@ var (
 	started atomic.Bool
 	running atomic.Bool
 	calls   = make(chan func())
+
+	errNotRunning = errors.New("MPI is not running: it was closed, or never started")
 )
 
 // serve makes every MPI call of the process. MPI must be ended by the thread
@@ -57,7 +72,7 @@ func serve() {
 // onThread has [serve] make a call, and waits for it.
 func onThread(call func() C.int) error {
 	if !running.Load() {
-		return errors.New("MPI is not running: it was closed, or never started")
+		return errNotRunning
 	}
 	done := make(chan error)
 	calls <- func() { done <- check(call()) }
@@ -106,18 +121,76 @@ func (w *World) Size() int { return int(w.size) }
 
 // AllReduce implements [compress.Group].
 func (*World) AllReduce(x []float64) error {
-	return inPieces(x, func(data *C.double, n C.int) C.int { return C.all_reduce(data, n) })
+	return inPieces(x, onThread, func(data *C.double, n C.int) C.int { return C.all_reduce(C.world(), data, n) })
 }
 
 // Broadcast implements [compress.Group].
 func (*World) Broadcast(x []float64, root int) error {
-	return inPieces(x, func(data *C.double, n C.int) C.int { return C.broadcast(data, n, C.int(root)) })
+	return inPieces(x, onThread, func(data *C.double, n C.int) C.int { return C.broadcast(C.world(), data, n, C.int(root)) })
+}
+
+// Comm is a communicator of a program that starts and ends MPI itself. Its calls
+// are made on the caller's thread, and its errors go to the program's own handler.
+type Comm struct {
+	handle     C.MPI_Fint
+	rank, size C.int
+}
+
+var _ compress.Group = (*Comm)(nil)
+
+// Wrap makes a group of an existing communicator. It takes the Fortran handle, which is
+// what MPI_Comm_c2f returns, since the C type is another one in each Go package.
+// The communicator stays the program's, which must not free it while the group is in use.
+//
+// Package store calls the group only on the goroutine that has called it. So unless MPI was
+// started with MPI_THREAD_SERIALIZED or more, call it from the goroutine that started MPI,
+// and keep that on its thread with [runtime.LockOSThread].
+func Wrap(handle int) (*Comm, error) {
+	c := &Comm{handle: C.MPI_Fint(handle)}
+	if C.is_running() == 0 {
+		return nil, errNotRunning
+	}
+	if C.is_null(c.handle) != 0 {
+		return nil, fmt.Errorf("MPI: %d is not the handle of a communicator", handle)
+	}
+	var inter C.int
+	if err := check(C.describe(c.handle, &c.rank, &c.size, &inter)); err != nil {
+		return nil, err
+	}
+	if inter != 0 {
+		return nil, errors.New("MPI: an intercommunicator is no group")
+	}
+	return c, nil
+}
+
+// Rank implements [compress.Group].
+func (c *Comm) Rank() int { return int(c.rank) }
+
+// Size implements [compress.Group].
+func (c *Comm) Size() int { return int(c.size) }
+
+// AllReduce implements [compress.Group].
+func (c *Comm) AllReduce(x []float64) error {
+	return inPieces(x, here, func(data *C.double, n C.int) C.int { return C.all_reduce(c.handle, data, n) })
+}
+
+// Broadcast implements [compress.Group].
+func (c *Comm) Broadcast(x []float64, root int) error {
+	return inPieces(x, here, func(data *C.double, n C.int) C.int { return C.broadcast(c.handle, data, n, C.int(root)) })
+}
+
+// here makes a call on the caller's thread.
+func here(call func() C.int) error {
+	if C.is_running() == 0 {
+		return errNotRunning
+	}
+	return check(call())
 }
 
 // inPieces keeps counts within 32 bits, and MPI's own buffers small.
-func inPieces(x []float64, exchange func(*C.double, C.int) C.int) error {
+func inPieces(x []float64, run func(func() C.int) error, exchange func(*C.double, C.int) C.int) error {
 	for piece := range slices.Chunk(x, 1<<19) {
-		if err := onThread(func() C.int { return exchange((*C.double)(&piece[0]), C.int(len(piece))) }); err != nil {
+		if err := run(func() C.int { return exchange((*C.double)(&piece[0]), C.int(len(piece))) }); err != nil {
 			return err
 		}
 	}
