@@ -89,7 +89,9 @@ func goalFor(v *variable, s stats, rmse float64) (goal tile.Goal, exponent int) 
 	if v.Target.AbsError > 0 {
 		bound = v.Target.AbsError
 	}
-	_, goal.Integer = v.integers()
+	if _, goal.Integer = v.integers(); s.min == s.max {
+		return goal, 0 // a constant is as cheap exact as not
+	}
 	moderate, finest := 300, 0x1p-1040 // an error below the finest is within a million steps between subnormal numbers
 	if v.single {
 		moderate, finest = 40, 0x1p-115

@@ -36,11 +36,11 @@ func Example() {
 	}
 	var file bytes.Buffer // or WriteFile, and then Open
 	report, err := store.Write(ctx, &file, nil, store.Array{
-		Variable: store.Variable{Name: "t", Units: "degC", Shape: []int{20, 30, 40}, Target: store.Target{AbsError: 0.01}},
+		Variable: store.Variable{Name: "t", Units: "degC", Shape: []int{20, 30, 40}, Target: store.Target{AbsError: 0.001}},
 		Data:     store.Slice(x),
 	})
 	check(err)
-	fmt.Println(report.Variables[0].Achieved.AbsError <= 0.01)
+	fmt.Println(report.Variables[0].Achieved.AbsError <= 0.001)
 
 	r, err := store.NewReader(bytes.NewReader(file.Bytes()), int64(file.Len()), nil)
 	check(err)

@@ -148,7 +148,7 @@ func (v *variable) info() Info {
 		Min: s.min, Max: s.max, Mean: s.mean, Deviation: s.deviation, Norm: s.rms() * math.Sqrt(float64(s.count)),
 		Achieved: Target{RMSE: s.rmse, AbsError: s.largest, PSNR: math.Inf(1)}}
 	if s.rmse > 0 {
-		i.Achieved.Tol, i.Achieved.PSNR = s.rmse/s.rms(), 20*(math.Log10(s.halfRange())-math.Log10(s.rmse)+math.Log10(2))
+		i.Achieved.Tol, i.Achieved.PSNR = s.rmse/s.rms(), 20*math.Log10(2)*(math.Log2(s.halfRange())+1-math.Log2(s.rmse)) // Log10 fails on subnormal numbers
 	}
 	if v.Target.AbsError > 0 {
 		i.Achieved.AbsError = min(s.largest, v.Target.AbsError) // which it may have been rounded beyond
