@@ -1,8 +1,7 @@
 package tensorio
 
 import (
-	"regexp"
-
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
 )
@@ -23,7 +22,7 @@ type Quantity struct {
 	HasFill bool
 }
 
-var numberType = regexp.MustCompile(`^(bool|(u?int|float|complex)\d+)$`)
+var numberType = lazy.Regexp(`^(bool|(u?int|float|complex)\d+)$`)
 
 // quantityOf returns what a variable's format says of it, or what was stored beside it, or else its name and type.
 func quantityOf(variables []codec.Variable, v codec.Variable) (Quantity, error) {
@@ -36,7 +35,7 @@ func quantityOf(variables []codec.Variable, v codec.Variable) (Quantity, error) 
 	} else if stored, err := modelfile.ReadQuantity(variables); err != nil || stored != (codec.Quantity{}) {
 		return Quantity(stored), err
 	}
-	if numberType.MatchString(v.Type) {
+	if numberType().MatchString(v.Type) {
 		q.Type = v.Type
 	}
 	return q, nil

@@ -19,6 +19,7 @@ const module = "github.com/cpd/cpd"
 // layers lists the packages from the bottom up. One may import those of lower
 // layers only. A name that ends in /... covers a tree, which is in one layer.
 var layers = [][]string{
+	{"internal/base/lazy"},
 	{"internal/base/num", "internal/base/gate", "internal/base/wholefile", "internal/base/unit", "finding", "internal/loss"},
 	{"internal/base/axis", "internal/base/jsonnum", "internal/base/team", "internal/base/compiled", "internal/scatter"},
 	{"blas"},

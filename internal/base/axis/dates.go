@@ -2,11 +2,11 @@ package axis
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/unit"
 )
@@ -50,7 +50,7 @@ var (
 		"", "T15:04:05", " 15:04:05", "T15:04:05Z07:00", " 15:04:05Z07:00", "T15:04", " 15:04", "T15:04Z07:00", "T15:04:05Z0700",
 		" 15:04:05 -0700", " 15:04:05 MST", " 15:04:05-07", "T15", " 3:04 PM", " 3:04:05 PM",
 	}
-	weekOrQuarter = regexp.MustCompile(`^(\d{4})[- ]?([WQ])(\d\d?)$`)
+	weekOrQuarter = lazy.Regexp(`^(\d{4})[- ]?([WQ])(\d\d?)$`)
 )
 
 // readings returns the seconds since 1970 of labels that are all dates: once, or twice if the day and the month can change places.
@@ -99,7 +99,7 @@ func parseAll(labels, layouts []string) (seconds []float64) {
 // periods is parseAll for ISO weeks and for quarters, as in 2031-W05 and 2031Q2.
 func periods(labels []string) (seconds []float64) {
 	for _, label := range labels {
-		parts := weekOrQuarter.FindStringSubmatch(label)
+		parts := weekOrQuarter().FindStringSubmatch(label)
 		if parts == nil {
 			return nil
 		}

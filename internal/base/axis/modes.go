@@ -2,10 +2,10 @@ package axis
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/unit"
 )
 
@@ -19,7 +19,7 @@ func splitName(name string) (words, rest string) {
 
 // plainName returns the first words of a mode's name. It is empty for one that a reader made up.
 func plainName(name string) string {
-	if name, _ = splitName(name); madeUp.MatchString(name) {
+	if name, _ = splitName(name); madeUp().MatchString(name) {
 		return ""
 	}
 	return name
@@ -35,7 +35,7 @@ func CheckUnitsInNames(a, b string) error {
 	return nil
 }
 
-var madeUp = regexp.MustCompile(`^(row|column|sample|file|index|value|(mode|dim|phony_dim)[ _]?\d+)$`)
+var madeUp = lazy.Regexp(`^(row|column|sample|file|index|value|(mode|dim|phony_dim)[ _]?\d+)$`)
 
 // NamesDiffer reports whether two modes both have a name, and neither abbreviates the other.
 func NamesDiffer(a, b Axis) bool {
@@ -90,14 +90,14 @@ const (
 	Excitation
 )
 
-var emission, excitation = regexp.MustCompile(`^(λ|lambda)?[ _]?em(m?iss?ion)?(\PL|$)`), regexp.MustCompile(`^(λ|lambda)?[ _]?ex(c|citation)?(\PL|$)`)
+var emission, excitation = lazy.Regexp(`^(λ|lambda)?[ _]?em(m?iss?ion)?(\PL|$)`), lazy.Regexp(`^(λ|lambda)?[ _]?ex(c|citation)?(\PL|$)`)
 
 // Light returns [Emission] or [Excitation] for a mode that is named so, and otherwise 0.
 func Light(a Axis) int {
 	switch name := strings.ToLower(a.Name); {
-	case emission.MatchString(name):
+	case emission().MatchString(name):
 		return Emission
-	case excitation.MatchString(name):
+	case excitation().MatchString(name):
 		return Excitation
 	}
 	return 0

@@ -5,10 +5,11 @@ import (
 	"fmt"
 	"math"
 	"math/big"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cpd/cpd/internal/base/lazy"
 )
 
 const day = 24 * time.Hour
@@ -28,7 +29,7 @@ type since struct {
 	clock time.Duration // less the time zone's offset
 }
 
-var sincePattern = regexp.MustCompile(`^(\S+) (?i:since|after|from) ` +
+var sincePattern = lazy.Regexp(`^(\S+) (?i:since|after|from) ` +
 	`([-+]?\d{1,6})(?:-(\d\d?)(?:-(\d\d?))?)?` +
 	`(?:[ Tt](\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.(\d*))?)?)?` +
 	`(?: (\d\d?):(\d\d))?)?` + // an offset without a sign can only follow a time of day
@@ -38,7 +39,7 @@ func parseSince(units string) (since, bool) {
 	if len(units) > maxLength {
 		return since{}, false
 	}
-	m := sincePattern.FindStringSubmatch(strings.Join(strings.Fields(units), " "))
+	m := sincePattern().FindStringSubmatch(strings.Join(strings.Fields(units), " "))
 	if m == nil {
 		return since{}, false
 	}

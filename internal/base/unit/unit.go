@@ -3,9 +3,10 @@ package unit
 
 import (
 	"maps"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/cpd/cpd/internal/base/lazy"
 )
 
 // Same reports whether a and b are two spellings of one unit, so that numbers in one are numbers in the other.
@@ -59,17 +60,17 @@ const maxLength, maxDepth = 256, 3
 var (
 	superscripts = strings.NewReplacer("⁻", "-", "−", "-", "¹", "1", "²", "2", "³", "3", "⁴", "4", "**", "^", "·", " ", "⋅", " ", "\u00b5", "u", "\u03bc", "u")
 	// degreesOf finds the two words of "degrees Celsius" or "deg N", which are not a product.
-	degreesOf = regexp.MustCompile(`(?i)(degrees?|deg|°) (celsius|centigrade|fahrenheit|kelvin|north|east|[CFKNE])\b`)
-	nameAt    = regexp.MustCompile(`^[\pL_%°]+`)
-	numberAt  = regexp.MustCompile(`^\d+(\.\d*)?([eE][-+]?\d+)?`)
-	powerAt   = regexp.MustCompile(`^\^?([-+]?\d{1,2})|^\^[({]([-+]?\d{1,2})[)}]`)
+	degreesOf = lazy.Regexp(`(?i)(degrees?|deg|°) (celsius|centigrade|fahrenheit|kelvin|north|east|[CFKNE])\b`)
+	nameAt    = lazy.Regexp(`^[\pL_%°]+`)
+	numberAt  = lazy.Regexp(`^\d+(\.\d*)?([eE][-+]?\d+)?`)
+	powerAt   = lazy.Regexp(`^\^?([-+]?\d{1,2})|^\^[({]([-+]?\d{1,2})[)}]`)
 )
 
 func parseProduct(text string) (product, bool) {
 	if text == "" || len(text) > maxLength {
 		return product{}, false
 	}
-	text = degreesOf.ReplaceAllString(superscripts.Replace(text), "${1}_$2")
+	text = degreesOf().ReplaceAllString(superscripts.Replace(text), "${1}_$2")
 	p, rest, ok := parseFactors(strings.ReplaceAll(text, " per ", "/"), 0)
 	return p, ok && rest == ""
 }
@@ -90,7 +91,7 @@ func parseFactors(text string, depth int) (p product, rest string, ok bool) {
 		if q, text, ok = parseFactor(text, depth); !ok {
 			return p, "", false
 		}
-		if m := powerAt.FindStringSubmatch(text); m != nil {
+		if m := powerAt().FindStringSubmatch(text); m != nil {
 			n, _ := strconv.Atoi(m[1] + m[2])
 			power, text = power*n, text[len(m[0]):]
 		}
@@ -108,13 +109,13 @@ func parseFactor(text string, depth int) (p product, rest string, ok bool) {
 		rest, closed := strings.CutPrefix(rest, ")")
 		return p, rest, ok && closed
 	}
-	if number := numberAt.FindString(text); number != "" {
+	if number := numberAt().FindString(text); number != "" {
 		x, _ := strconv.ParseFloat(number, 64)
 		digits, exponent, _ := strings.Cut(strconv.FormatFloat(x, 'e', -1, 64), "e")
 		p.decade, _ = strconv.Atoi(exponent)
 		return p, text[len(number):], digits == "1"
 	}
-	name := nameAt.FindString(text)
+	name := nameAt().FindString(text)
 	b := lookUp(name)
 	p.decade = b.decade
 	if b.symbol != "1" {

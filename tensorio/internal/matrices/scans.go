@@ -3,11 +3,11 @@ package matrices
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/plaintext"
@@ -285,7 +285,7 @@ func gridOfScans(s codec.Source, scans []scan, delimiter rune) (grid, error) {
 	return g, nil
 }
 
-var numberInTitle = regexp.MustCompile(`\d+([.,]\d+)?`)
+var numberInTitle = lazy.Regexp(`\d+([.,]\d+)?`)
 
 // scanLabels returns the one number in which the titles differ, such as 250.00
 // in s1_EX_250.00, or else the titles. It returns nil unless all differ.
@@ -294,7 +294,7 @@ func scanLabels(scans []scan) []string {
 	var titles []string
 	var numbers [][]string
 	for _, sc := range scans {
-		titles, numbers = append(titles, sc.title), append(numbers, numberInTitle.FindAllString(sc.title, mostNumbers))
+		titles, numbers = append(titles, sc.title), append(numbers, numberInTitle().FindAllString(sc.title, mostNumbers))
 	}
 	if _, twice := plaintext.FirstRepeated(len(titles), func(k int) string { return titles[k] }); twice || slices.Contains(titles, "") {
 		return nil

@@ -215,7 +215,7 @@ func Arrays(variables []codec.Variable) (arrays []codec.Variable, shape []int) {
 		}
 	}
 	for _, v := range variables {
-		if preparationName.MatchString(v.Name) {
+		if preparationName().MatchString(v.Name) {
 			arrays = append(arrays, v)
 		}
 	}

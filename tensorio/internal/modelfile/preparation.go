@@ -3,16 +3,16 @@ package modelfile
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/prepare"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
 // preparationName matches the arrays that store a record of preparation.
-var preparationName = regexp.MustCompile(`^(raw_shape|scatter|raman|blank|blank_name|blank_of|excitation_first|second_raman|interpolate|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
+var preparationName = lazy.Regexp(`^(raw_shape|scatter|raman|blank|blank_name|blank_of|excitation_first|second_raman|interpolate|(kept|mean|scale|raw_axis|raw_labels)_\d+)$`)
 
 func indexArray(name string, indices []int) Array {
 	a := Array{Name: name, Shape: []int{len(indices)}}
@@ -76,7 +76,7 @@ func PreparedArrays[T tensor.Scalar](m *tensor.CP[T], r *prepare.Record) ([]Arra
 // ReadPreparation returns the record that is stored with a model, or nil. axes are the model's.
 func ReadPreparation(variables []codec.Variable, model tensor.Any, axes []codec.Axis) (*prepare.Record, error) {
 	s := &Reader{Variables: variables}
-	if s.scalar("format_version") < preparedVersion || !slices.ContainsFunc(variables, func(v codec.Variable) bool { return preparationName.MatchString(v.Name) }) {
+	if s.scalar("format_version") < preparedVersion || !slices.ContainsFunc(variables, func(v codec.Variable) bool { return preparationName().MatchString(v.Name) }) {
 		return nil, s.Err
 	}
 	r := &prepare.Record{Shape: s.indices("raw_shape", 0), Scatter: s.scalar("scatter"), Raman: s.scalar("raman"), ExcitationFirst: s.scalar("excitation_first") != 0}

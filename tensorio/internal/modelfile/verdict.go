@@ -2,10 +2,10 @@ package modelfile
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -34,7 +34,7 @@ const (
 	residualsStem  = "residuals"
 )
 
-var verdictName = regexp.MustCompile(`^(trusted|angle_errors|reproduced|witnesses|observed_share|split_half|(std_errors|leverages|residuals)_\d+)$`)
+var verdictName = lazy.Regexp(`^(trusted|angle_errors|reproduced|witnesses|observed_share|split_half|(std_errors|leverages|residuals)_\d+)$`)
 
 // VerdictVariables returns those that are named like the arrays of a verdict, in a file that has one.
 func VerdictVariables(variables []codec.Variable) (own []codec.Variable) {
@@ -42,7 +42,7 @@ func VerdictVariables(variables []codec.Variable) (own []codec.Variable) {
 		return nil
 	}
 	for _, v := range variables {
-		if verdictName.MatchString(v.Name) {
+		if verdictName().MatchString(v.Name) {
 			own = append(own, v)
 		}
 	}

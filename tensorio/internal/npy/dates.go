@@ -4,18 +4,18 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
-	"regexp"
 	"slices"
 	"time"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
 
-var datesDescr = regexp.MustCompile(`^([<>=]?)M8\[(Y|M|W|D|h|m|s|ms|us|ns)\]$`)
+var datesDescr = lazy.Regexp(`^([<>=]?)M8\[(Y|M|W|D|h|m|s|ms|us|ns)\]$`)
 
 // readNpyDates reads a vector of datetime64 as ISO 8601 dates, with the time of day unless all are at midnight.
 func readNpyDates(r io.Reader, h npyHeader, b *codec.Budget) ([]string, error) {
-	m := datesDescr.FindStringSubmatch(h.descr)
+	m := datesDescr().FindStringSubmatch(h.descr)
 	if err := b.Take(96, h.Shape[0]); err != nil {
 		return nil, err
 	}

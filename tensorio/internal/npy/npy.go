@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
 	"github.com/cpd/cpd/tensor"
@@ -25,10 +25,10 @@ const (
 )
 
 var (
-	descrField   = regexp.MustCompile(`['"]descr['"]\s*:\s*(?:['"]([^'"]*)['"]|\[)`)
-	fortranField = regexp.MustCompile(`['"]fortran_order['"]\s*:\s*(True|False)`)
-	shapeField   = regexp.MustCompile(`['"]shape['"]\s*:\s*\(([^)]*)\)`)
-	numericDescr = regexp.MustCompile(`^([<>|=]?)([biufc])(\d{1,2})$`)
+	descrField   = lazy.Regexp(`['"]descr['"]\s*:\s*(?:['"]([^'"]*)['"]|\[)`)
+	fortranField = lazy.Regexp(`['"]fortran_order['"]\s*:\s*(True|False)`)
+	shapeField   = lazy.Regexp(`['"]shape['"]\s*:\s*\(([^)]*)\)`)
+	numericDescr = lazy.Regexp(`^([<>|=]?)([biufc])(\d{1,2})$`)
 )
 
 // npyHeader is the start of a .npy file.
@@ -69,7 +69,7 @@ func readNpyHeader(r io.Reader) (h npyHeader, err error) {
 }
 
 func (h *npyHeader) parse(text string) error {
-	descr, fortran, shape := descrField.FindStringSubmatch(text), fortranField.FindStringSubmatch(text), shapeField.FindStringSubmatch(text)
+	descr, fortran, shape := descrField().FindStringSubmatch(text), fortranField().FindStringSubmatch(text), shapeField().FindStringSubmatch(text)
 	if descr == nil || fortran == nil || shape == nil {
 		return codec.Malformed("the .npy header lacks descr, fortran_order or shape")
 	}
@@ -87,7 +87,7 @@ func (h *npyHeader) parse(text string) error {
 
 // parseDescr reads a NumPy type code such as <f8.
 func parseDescr(descr string) (codec.Element, bool) {
-	m := numericDescr.FindStringSubmatch(descr)
+	m := numericDescr().FindStringSubmatch(descr)
 	if m == nil {
 		return codec.Element{}, false
 	}
@@ -157,7 +157,7 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 			v.LoadSingle = func(shape []int) (tensor.Any, error) { return load(shape, codec.Layout.ReadSingle) }
 		}
 		v.Description, v.ColumnMajor = codec.Description{Name: name, Shape: h.Shape, Type: h.typeName(), Numeric: h.Valid()}, h.ColumnMajor
-		if datesDescr.MatchString(h.descr) && len(h.Shape) == 1 {
+		if datesDescr().MatchString(h.descr) && len(h.Shape) == 1 {
 			v.TextCount, v.Text = h.Shape[0], func() (dates []string, err error) {
 				err = withHeader(func(r io.Reader, h npyHeader) error {
 					dates, err = readNpyDates(r, h, s.Budget)
@@ -174,7 +174,7 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 				})
 			}
 		}
-		if len(h.Shape) == 1 && textDescr.MatchString(h.descr) {
+		if len(h.Shape) == 1 && textDescr().MatchString(h.descr) {
 			v.TextCount, v.Text = h.Shape[0], func() (text []string, err error) {
 				err = withHeader(func(r io.Reader, h npyHeader) error {
 					text, err = readNpyText(r, h, s.Budget)

@@ -4,20 +4,20 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
 )
 
-var textDescr = regexp.MustCompile(`^([<>=]?)U([1-9]\d{0,5})$`)
+var textDescr = lazy.Regexp(`^([<>=]?)U([1-9]\d{0,5})$`)
 
 // readNpyText reads a vector of NumPy's strings, which are padded UTF-32.
 func readNpyText(r io.Reader, h npyHeader, b *codec.Budget) ([]string, error) {
-	m := textDescr.FindStringSubmatch(h.descr)
+	m := textDescr().FindStringSubmatch(h.descr)
 	width, _ := strconv.Atoi(m[2])
 	if err := b.Take(4, h.Shape[0], width+8); err != nil {
 		return nil, err

@@ -3,12 +3,12 @@ package plaintext
 import (
 	"cmp"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/cpd/cpd/finding"
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -149,9 +149,9 @@ var (
 	// noLabelWords stand for an unknown label, as missingWords do. As a value they are an error.
 	noLabelWords = []string{"n.a.", "n.a", "n/d", "n.d.", "nat", "<nat>", "nil", "(null)", "<null>", `\n`, "missing", "undefined", "(blank)", "#nv", "#n/d", "#n/b", "#н/д", "-", "--", "–", "—", "?", "."}
 	// sheetError matches a spreadsheet's errors in any language, such as #DIV/0!, #NAME?, #¡VALOR!, Err:502 and ####.
-	sheetError = regexp.MustCompile(`^(#[¡¿]?\pL[\pL/_.0 ]*[!?]|#GETTING_DATA|##+|Err:\d+)$`)
+	sheetError = lazy.Regexp(`^(#[¡¿]?\pL[\pL/_.0 ]*[!?]|#GETTING_DATA|##+|Err:\d+)$`)
 	// date matches a day, a month, a week or a quarter, with or without a time of day; or such a time alone.
-	date = regexp.MustCompile(`(?i)^((\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}|\d\d?[-/]\d{4}|\d{4}[- ]?[WQ]\d\d?|\d{8}|` +
+	date = lazy.Regexp(`(?i)^((\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}|\d\d?[-/]\d{4}|\d{4}[- ]?[WQ]\d\d?|\d{8}|` +
 		`(\d{1,4}\.?[- /]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- /]?(\d\d?,? )?\d{2,4})(,?[T _]\d.*)?|\d\d?:\d\d(:[\d.]+)?( ?[AP]M)?)$`)
 )
 
@@ -161,7 +161,7 @@ func IsNoLabel(cell string) bool {
 		return false
 	}
 	lower := strings.ToLower(cell)
-	return slices.Contains(missingWords, lower) || slices.Contains(noLabelWords, lower) || sheetError.MatchString(cell)
+	return slices.Contains(missingWords, lower) || slices.Contains(noLabelWords, lower) || sheetError().MatchString(cell)
 }
 
 // FirstGap returns the index of the first label that passes [IsNoLabel], if the
@@ -171,7 +171,7 @@ func FirstGap(labels []string) int {
 	for i := 0; first >= 0 && i < len(labels); i++ {
 		switch label := labels[i]; {
 		case IsNoLabel(label):
-		case Cell{Text: label}.IsNumber() || date.MatchString(label):
+		case Cell{Text: label}.IsNumber() || date().MatchString(label):
 			others++
 		default:
 			return -1

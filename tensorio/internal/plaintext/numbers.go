@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cpd/cpd/internal/base/lazy"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 )
@@ -66,11 +67,11 @@ type Notation struct {
 var (
 	missingWords = []string{"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
 	// thousands matches a number whose digits are grouped by the mark that is its key.
-	thousands = map[byte]*regexp.Regexp{
-		',': regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`),
-		'.': regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$`),
+	thousands = map[byte]func() *regexp.Regexp{
+		',': lazy.Regexp(`^[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`),
+		'.': lazy.Regexp(`^[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$`),
 	}
-	spaced = regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}([ \x{a0}\x{202f}'’]\d{3})+([.,]\d*)?$`)
+	spaced = lazy.Regexp(`^[-+−]?[1-9]\d{0,2}([ \x{a0}\x{202f}'’]\d{3})+([.,]\d*)?$`)
 )
 
 func otherMark(mark byte) byte { return '.' + ',' - mark }
@@ -94,7 +95,7 @@ func notationOf(s codec.Source, cells []Cell, delimiter rune) (Notation, error) 
 		}
 		mark := c.Text[last]
 		grouped := strings.IndexAny(c.Text, ".,") < last
-		switch groups := len(c.Text)-last == 4 && thousands[mark].MatchString(c.Text); {
+		switch groups := len(c.Text)-last == 4 && thousands[mark]().MatchString(c.Text); {
 		case groups && !grouped:
 			doubt = c
 			continue
@@ -131,7 +132,7 @@ func (n Notation) Parse(text string) (float64, bool) {
 	}
 	other := otherMark(n.Decimal)
 	if strings.IndexByte(text, other) >= 0 {
-		if !n.grouped || !thousands[other].MatchString(text) {
+		if !n.grouped || !thousands[other]().MatchString(text) {
 			return 0, false
 		}
 		text = strings.ReplaceAll(text, string(other), "")
@@ -143,7 +144,7 @@ func (n Notation) Parse(text string) (float64, bool) {
 	if slices.Contains(missingWords, strings.ToLower(text)) {
 		return math.NaN(), true
 	}
-	if spaced.MatchString(text) {
+	if spaced().MatchString(text) {
 		text = strings.Map(func(c rune) rune {
 			if strings.ContainsRune(" \u00a0\u202f'’", c) {
 				return -1
@@ -172,7 +173,7 @@ func ParseNumbers(s codec.Source, cells []Cell, delimiter rune) ([]float64, Nota
 			continue
 		}
 		hint := "a missing value is an empty cell, NA or NaN"
-		if thousands[otherMark(n.Decimal)].MatchString(c.Text) {
+		if thousands[otherMark(n.Decimal)]().MatchString(c.Text) {
 			hint = fmt.Sprintf("if its mark groups thousands, give the decimal mark (Options.Decimal %c)", n.Decimal)
 		}
 		return nil, n, codec.Malformed("line %d has %.40q where a number belongs; %s", c.Line, c.Text, hint)
