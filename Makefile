@@ -1,6 +1,7 @@
 GO ?= go
 PYTHON ?= /usr/bin/python3
 TAGS ?= $(if $(filter 0,$(CGO_ENABLED)),,hdf5)
+MODULE := github.com/cpd/cpd
 LINT_VERSION := v2.12.2
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
@@ -19,12 +20,17 @@ ifeq ($(shell uname -s),Darwin)
 export CGO_LDFLAGS ?= $(addprefix -L,$(addsuffix /lib,$(shell brew --prefix openblas 2>/dev/null)))
 endif
 
+# Where its name can be found, the HDF5 library is loaded only for a file that needs it.
+HDF5_SONAME = $(shell objdump -p "$$(pkg-config --libs-only-L hdf5 2>/dev/null | sed 's/^-L//; s/ .*//')/libhdf5.so" 2>/dev/null | sed -n 's/ *SONAME *//p')
+comma := ,
+with-tags = -tags '$(1)$(if $(HDF5_SONAME),$(comma)hdf5_on_demand' -ldflags '-X $(MODULE)/tensorio/internal/hdf5/libhdf5.soname=$(HDF5_SONAME))'
+
 .PHONY: build demo test test-mpi test-formats test-race test-openmp test-serial test-arm64 test-install fuzz api dist deps deps-all lint generate clean
 
 # The commands read HDF5 and MATLAB v7.3 files too, unless TAGS is emptied.
 build: deps
 	@$(if $(findstring hdf5,$(TAGS)),scripts/need.sh $(FOR_HDF5))
-	$(GO) build -tags '$(TAGS)' -o bin/ ./cmd/...
+	$(GO) build $(call with-tags,$(TAGS)) -o bin/ ./cmd/...
 
 demo: deps
 	$(GO) run ./cmd/cpd demo
@@ -40,7 +46,7 @@ test-mpi: deps
 # Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read.
 test-formats: deps
 	@scripts/need.sh $(FOR_HDF5) $(FOR_FORMATS)
-	CPD_PYTHON=$(PYTHON) $(GO) test -tags hdf5 ./tensorio/...
+	CPD_PYTHON=$(PYTHON) $(GO) test $(call with-tags,hdf5) ./tensorio/...
 
 test-race: deps
 	@scripts/need.sh $(FOR_HDF5)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/cmd/internal/jobflags"
+	"github.com/cpd/cpd/internal/base/gate"
 )
 
 var program = cli.Program{
@@ -16,4 +17,7 @@ var program = cli.Program{
 	Commands: []cli.Command{demoCommand, fitCommand, rankCommand, imputeCommand, scoreCommand, updateCommand, compressCommand, symCommand, blocksCommand, coupleCommand, parafac2Command, infoCommand, convertCommand, versionCommand},
 }
 
-func main() { launchOf(os.Getenv).guard(program).Main() }
+func main() {
+	gate.EndThreads()
+	launchOf(os.Getenv).guard(program).Main()
+}

@@ -17,6 +17,14 @@ var keepThreads atomic.Bool
 // KeepThreads leaves OpenBLAS's thread count alone, if it comes before the first turn.
 func KeepThreads() { keepThreads.Store(true) }
 
+// EndThreads ends the threads that OpenBLAS starts when it is loaded, which spin for many milliseconds
+// and never get work. It is for the start of a program that has no other use for OpenBLAS.
+func EndThreads() {
+	if !shared().perThread && !keepThreads.Load() && threading() == ownThreads {
+		endThreads()
+	}
+}
+
 // Serial reports whether OpenBLAS was built without threads. Such a build may
 // hand one buffer to two callers, so the gate admits one at a time.
 func Serial() bool { return threading() == serial }

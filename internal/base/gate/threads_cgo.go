@@ -9,7 +9,7 @@ package gate
 // OpenMP's run time is there only if OpenBLAS brought it, so it cannot be linked.
 #ifdef _WIN32
 #include <windows.h>
-static void *openmp_function(const char *name) {
+static void *loaded_function(const char *name) {
 	const char *run_times[] = {"libgomp-1.dll", "libomp.dll", "libiomp5md.dll", "vcomp140.dll", NULL};
 	for (const char **dll = run_times; *dll; dll++) {
 		HMODULE loaded = GetModuleHandleA(*dll);
@@ -20,7 +20,7 @@ static void *openmp_function(const char *name) {
 #else
 #define _GNU_SOURCE
 #include <dlfcn.h>
-static void *openmp_function(const char *name) { return dlsym(RTLD_DEFAULT, name); }
+static void *loaded_function(const char *name) { return dlsym(RTLD_DEFAULT, name); }
 #endif
 
 void openblas_set_num_threads(int);
@@ -30,8 +30,14 @@ static int (*get_threads)(void);
 static void (*set_threads)(int);
 
 static void find_openmp(void) {
-	get_threads = (int (*)(void))openmp_function("omp_get_max_threads");
-	set_threads = (void (*)(int))openmp_function("omp_set_num_threads");
+	get_threads = (int (*)(void))loaded_function("omp_get_max_threads");
+	set_threads = (void (*)(int))loaded_function("omp_set_num_threads");
+}
+
+// OpenBLAS ends its threads like this before a fork. Only its build on POSIX threads has any.
+static void end_threads(void) {
+	int (*end)(void) = (int (*)(void))loaded_function("blas_thread_shutdown_");
+	if (end) end();
 }
 
 static int swap_threads(int n) {
@@ -61,3 +67,5 @@ func limitProcess() bool {
 
 // swapThreads sets the count of the current system thread, and returns the old one.
 func swapThreads(n int) int { return int(C.swap_threads(C.int(n))) }
+
+func endThreads() { C.end_threads() }

@@ -7,3 +7,4 @@ package gate
 func threading() int        { return ownThreads }
 func limitProcess() bool    { return true }
 func swapThreads(n int) int { return n }
+func endThreads()           {}

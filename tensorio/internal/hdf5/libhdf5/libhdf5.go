@@ -91,6 +91,9 @@ func OpenImage(image []byte) (*File, error) {
 }
 
 func open(path string, image []byte) (*File, error) {
+	if err := load(); err != nil {
+		return nil, err
+	}
 	defer enter()()
 	name := C.CString(path)
 	defer C.free(unsafe.Pointer(name))
