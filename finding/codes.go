@@ -72,6 +72,7 @@ const (
 	PartNotRead    Code = "part-not-read"    // some of the input was left out
 	NotApplied     Code = "not-applied"      // an option, or an attribute in the file, had no effect
 	EstimatedError Code = "estimated-error"  // a Tucker model's distance from its source was not measured
+	StoredEntries  Code = "stored-entries"   // the input is a store or a model, whose entries differ from the original ones
 	FilledGaps     Code = "filled-gaps"      // a Tucker model has predictions where its source had gaps
 	CannotBeFitted Code = "cannot-be-fitted" // the tensor has an infinite entry
 	FormatLimit    Code = "format-limit"     // the output's format or precision cannot hold the value as it was asked for

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
+	"github.com/cpd/cpd/tensorio/internal/cpz"
 	"github.com/cpd/cpd/tensorio/internal/hdf5"
 	"github.com/cpd/cpd/tensorio/internal/mat"
 	"github.com/cpd/cpd/tensorio/internal/matrices"
@@ -23,6 +24,7 @@ var formats = []codec.Format{
 	npy.Raw,
 	npy.Array,
 	npy.Archive,
+	cpz.Format,
 	netcdf.Classic,
 	mat.V5,
 	hdf5.Format,

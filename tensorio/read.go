@@ -9,6 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
+	"github.com/cpd/cpd/tensorio/internal/cpz"
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
 )
 
@@ -55,7 +56,7 @@ func readContents(s codec.Source, c codec.Contents) (f *File, err error) {
 		return nil, fmt.Errorf("%w: absent entries (Options.Absent) are %q, and must be zero or missing", tensor.ErrOption, s.Absent)
 	}
 	f = &File{Format: c.Format, Axes: publicAxes(c.Axes)}
-	if s.Var == "" {
+	if s.Var == "" && c.Format != cpz.Name {
 		err = readStoredModel(s, f, c.Variables)
 	}
 	if err == nil && f.Value == nil {
@@ -114,6 +115,9 @@ func describeVariable(s codec.Source, f *File, variables []codec.Variable) (v co
 	}
 	if err := readAxes(s, f, variables, v, shape); err != nil {
 		return v, nil, err
+	}
+	if v.Stored != nil {
+		cpz.Warn(s, v.Stored)
 	}
 	f.Var, f.Type, f.AbsentMissing = v.Name, v.Type, v.AbsentMissing
 	f.Quantity, err = quantityOf(variables, v)

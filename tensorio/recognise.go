@@ -102,5 +102,5 @@ func checkIsText(head []byte) error {
 	case len(found) < len(head)/30 && utf8.Valid(head):
 		return codec.Malformed("the text has the control character %q; remove it", found[0])
 	}
-	return codec.Malformed("not a .npy, .npz, MATLAB, HDF5, netCDF or text file; bare entries need their type (Options.DType) and shape (Options.Shape)")
+	return codec.Malformed("not a .npy, .npz, .cpz, MATLAB, HDF5, netCDF or text file; bare entries need their type (Options.DType) and shape (Options.Shape)")
 }

@@ -54,12 +54,8 @@ func commonQuantity(s codec.Source, members []*member) (Quantity, error) {
 // storageForBoth returns q with a way of storing that also suits another quantity's entries.
 func storageForBoth(q, other Quantity) Quantity {
 	if q.Type != other.Type || q.Scale != other.Scale || q.Offset != other.Offset || q.SinglePacking != other.SinglePacking {
-		fitsSingle := func(q Quantity) bool {
-			short := slices.Contains([]string{"bool", "int8", "uint8", "int16", "uint16", "float16", "float32"}, q.Type)
-			return short && (q.Scale == 0 || q.SinglePacking)
-		}
 		unpacked := Quantity{Name: q.Name, Units: q.Units, Calendar: q.Calendar}
-		if fitsSingle(q) && fitsSingle(other) {
+		if q.fitsSingle() && other.fitsSingle() {
 			unpacked.Type = "float32"
 		}
 		return unpacked

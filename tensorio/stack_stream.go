@@ -46,6 +46,7 @@ func OpenStack(paths []string, o *Options) (*Stream, error) {
 	all := &series{storedArray: storedArray{shape: p.shape}, plan: p, each: each}
 	stream.Source, stream.Axes, stream.Quantity, stream.close = &seriesSource[float64]{series: all}, p.axes, p.quantity, all.close
 	stream.Findings, stream.Warnings = s.Findings, finding.Sentences(s.Findings)
+	stream.widened = slices.ContainsFunc(p.members, func(m *member) bool { return isWidened(m.storedType, m.quantity) })
 	if p.members[0].isComplex {
 		stream.Source = &seriesSource[complex128]{series: all}
 	}

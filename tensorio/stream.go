@@ -9,9 +9,11 @@ import (
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/chunks"
 	"github.com/cpd/cpd/tensorio/internal/codec"
+	"github.com/cpd/cpd/tensorio/internal/cpz"
 	"github.com/cpd/cpd/tensorio/internal/hdf5"
 	"github.com/cpd/cpd/tensorio/internal/modelfile"
 	"github.com/cpd/cpd/tensorio/internal/netcdf"
@@ -29,6 +31,8 @@ type Stream struct {
 	Format   string
 	Axes     []Axis
 	Quantity Quantity
+	// Stored is the variable of a .cpz, and otherwise nil. It lasts until the stream is closed.
+	Stored *store.Var
 	// Single reports that [Options.KeepSingle] would keep the entries in single precision.
 	Single bool
 	// Memory is the bytes that Source keeps for chunks or for one file of a stack: at most a third
@@ -38,13 +42,14 @@ type Stream struct {
 	Warnings []string
 	Findings []finding.Finding
 	close    func() error
+	widened  bool // the entries are float64, whatever Quantity says of an earlier file
 }
 
 // Close closes the file.
 func (s *Stream) Close() error { return s.close() }
 
 // Open opens an array of any size: a .npy file, a raw one as the options describe it, or a
-// variable of a netCDF, HDF5 or MATLAB v7.3 file. Its entries are those that [Read] gives.
+// variable of a .cpz, netCDF, HDF5 or MATLAB v7.3 file. Its entries are those that [Read] gives.
 func Open(path string, o *Options) (*Stream, error) {
 	f, err := codec.OpenInput(path)
 	if err != nil {
@@ -65,7 +70,9 @@ func Open(path string, o *Options) (*Stream, error) {
 	if errors.Is(err, ErrNotStreamable) {
 		p, err = locateVariable(stream, s)
 	}
-	if err == nil && p.Complex {
+	if err == nil && stream.Stored != nil {
+		err = attachStored(stream, s)
+	} else if err == nil && p.Complex {
 		err = attach[complex128](stream, s, p)
 	} else if err == nil {
 		err = attach[float64](stream, s, p)
@@ -95,14 +102,15 @@ func locateArray(stream *Stream, s codec.Source) (codec.Pieces, error) {
 // locateVariable finds the variable that [Read] would load, and reads its axes.
 func locateVariable(stream *Stream, s codec.Source) (p codec.Pieces, err error) {
 	head, err := headOf(s)
-	if err != nil || s.Modes != nil || s.Value != "" || s.Count || s.Absent != "" || !netcdf.Classic.Recognise(s, head) && !hdf5.Format.Recognise(s, head) {
+	recognises := func(f codec.Format) bool { return f.Recognise(s, head) }
+	if err != nil || s.Modes != nil || s.Value != "" || s.Count || s.Absent != "" || !slices.ContainsFunc([]codec.Format{cpz.Format, netcdf.Classic, hdf5.Format}, recognises) {
 		return p, ErrNotStreamable // Read says what is wrong
 	}
 	c, err := listContents(s)
 	if err != nil {
 		return p, err
 	}
-	if s.Var == "" && modelfile.IsModel(c.Variables) {
+	if s.Var == "" && c.Format != cpz.Name && modelfile.IsModel(c.Variables) {
 		return p, ErrNotStreamable
 	}
 	var f File
@@ -110,14 +118,16 @@ func locateVariable(stream *Stream, s codec.Source) (p codec.Pieces, err error) 
 	if err != nil {
 		return p, err
 	}
-	if v.Open == nil || len(v.Shape) == 0 || slices.Contains(v.Shape, 0) {
+	if v.Open == nil && v.Stored == nil || len(v.Shape) == 0 || slices.Contains(v.Shape, 0) {
 		return p, ErrNotStreamable
 	}
 	if err := s.Budget.Check(); err != nil {
 		return p, err
 	}
 	stream.Format, stream.Axes, stream.Quantity = c.Format, f.Axes, f.Quantity
-	p, err = v.Open()
+	if stream.Stored, stream.widened = v.Stored, isWidened(f.Type, f.Quantity); v.Stored == nil {
+		p, err = v.Open()
+	}
 	if s.ColumnMajor && !p.ColumnMajor {
 		s.Warn(finding.NotApplied, codec.UnusedColumnMajor)
 	}

@@ -32,6 +32,12 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 
 // prepare writes the file that is to take the place of path.
 func prepare(path string, fill func(io.Writer) error) (*replacement, error) {
+	return prepareWith(path, func(folder string, old fs.FileInfo) (*temporary, error) {
+		return filled(createTemporary, folder, old, fill)
+	})
+}
+
+func prepareWith(path string, write func(folder string, old fs.FileInfo) (*temporary, error)) (*replacement, error) {
 	old, err := replaceable(path)
 	if err != nil {
 		return nil, err
@@ -42,7 +48,7 @@ func prepare(path string, fill func(io.Writer) error) (*replacement, error) {
 	}
 	folder, _ := filepath.Split(target)
 	sweepIfDue(folder)
-	next, err := filled(createTemporary, folder, old, fill)
+	next, err := write(folder, old)
 	if err != nil {
 		return nil, err
 	}

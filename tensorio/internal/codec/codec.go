@@ -13,7 +13,7 @@ import (
 var (
 	ErrFormat        = errors.New("bad file")
 	ErrVariable      = errors.New("no such tensor")
-	ErrNotStreamable = errors.New("only .npy, raw, netCDF, HDF5 and MATLAB v7.3 arrays can be read in slabs")
+	ErrNotStreamable = errors.New("only .npy, raw, .cpz, netCDF, HDF5 and MATLAB v7.3 arrays can be read in slabs")
 )
 
 // Format is a kind of file that can be read. A binary format sets Recognise and

@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"unsafe"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
@@ -65,12 +64,15 @@ func (e Element) Read(r io.Reader, dst []float64, buffer *[]byte) error {
 		if _, err := io.ReadFull(r, raw); err != nil {
 			return CutOff(err)
 		}
-		if e.Kind == 'f' && e.Size == 4 && e.BigEndian == HostIsBigEndian {
-			kernels.Widen(part, unsafe.Slice((*float32)(unsafe.Pointer(&raw[0])), len(part)))
+		if e.Kind == 'f' && e.Size == 4 {
+			if e.BigEndian != HostIsBigEndian {
+				SwapBytes(raw, e.Size)
+			}
+			kernels.Widen(part, NumbersIn[float32](raw))
 			continue
 		}
-		for i := 0; e.BigEndian && i < len(raw); i += e.Size {
-			slices.Reverse(raw[i : i+e.Size])
+		if e.BigEndian {
+			SwapBytes(raw, e.Size)
 		}
 		if err := e.convert(part, raw); err != nil {
 			return err
@@ -92,8 +94,6 @@ func (e Element) ReadList(r io.Reader, n int, b *Budget) ([]float64, error) {
 func (e Element) convert(dst []float64, raw []byte) error {
 	le := binary.LittleEndian
 	switch code := [2]int{int(e.Kind), e.Size}; code {
-	case [2]int{'f', 4}:
-		each(dst, func(i int) float64 { return float64(math.Float32frombits(le.Uint32(raw[4*i:]))) })
 	case [2]int{'f', 8}:
 		each(dst, func(i int) float64 { return math.Float64frombits(le.Uint64(raw[8*i:])) })
 	case [2]int{'f', 2}:
@@ -174,19 +174,27 @@ func (e Element) IsSingle() bool {
 
 // ReadSingle loads the array that r is at, whose elements pass IsSingle, as it is.
 func (l Layout) ReadSingle(r io.Reader, b *Budget) (tensor.Any, error) {
-	if err := b.Take(4, l.Shape...); err != nil {
+	x, err := NewSingles(b, l.Shape)
+	if err != nil {
 		return nil, err
 	}
-	n := num.Product(l.Shape)
-	x := num.Singles(work.Allocate[float64]((n + 1) / 2))[:n]
-	err := fill(x, l.Shape, l.ColumnMajor, func(dst []float32) error {
-		_, err := io.ReadFull(r, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(dst))), 4*len(dst)))
+	err = fill(x, l.Shape, l.ColumnMajor, func(dst []float32) error {
+		_, err := io.ReadFull(r, BytesOf(dst))
 		return CutOff(err)
 	})
 	if err != nil {
 		return nil, err
 	}
 	return tensor.FromFloat32(x, l.Shape...)
+}
+
+// NewSingles allocates the entries of a shape within the budget.
+func NewSingles(b *Budget, shape []int) ([]float32, error) {
+	if err := b.Take(4, shape...); err != nil {
+		return nil, err
+	}
+	n := num.Product(shape)
+	return num.Singles(work.Allocate[float64]((n + 1) / 2))[:n], nil
 }
 
 // NewDense allocates a tensor within the budget.

@@ -8,9 +8,24 @@ import (
 // slabEntries bounds the part of a model that is expanded at a time.
 const slabEntries = 1 << 20
 
-// regional is a value that gives a region of its entries, as a tensor.Query does.
-type regional[T tensor.Scalar] interface {
+// Regional is a value that gives a region of its entries, as a tensor.Query does.
+type Regional[T tensor.Scalar] interface {
 	Region(dst []T, ranges ...tensor.Range) error
+}
+
+// Regions returns the means to read a value in regions. One that cannot be queried is expanded for that.
+func Regions[T tensor.Scalar](value tensor.Tensor[T]) (Regional[T], error) {
+	if source, ok := value.(Regional[T]); ok {
+		return source, nil
+	}
+	if query, err := tensor.NewQuery(value); err == nil {
+		return query, nil
+	}
+	x, err := value.Full()
+	if err != nil {
+		return nil, err
+	}
+	return tensor.NewQuery(x)
 }
 
 // EachSlab visits a value's entries in row-major order, some at a time, so that a model's tensor
@@ -18,12 +33,11 @@ type regional[T tensor.Scalar] interface {
 func EachSlab[T tensor.Scalar](value tensor.Tensor[T], visit func(entries []T) error) error {
 	shape := value.Shape()
 	if _, dense := value.(*tensor.Dense[T]); !dense && num.Entries(shape) > slabEntries {
-		if source, ok := value.(regional[T]); ok {
-			return eachRegion(source, shape, visit)
+		source, err := Regions(value)
+		if err != nil {
+			return err
 		}
-		if query, err := tensor.NewQuery(value); err == nil {
-			return eachRegion(query, shape, visit)
-		}
+		return eachRegion(source, shape, visit)
 	}
 	x, err := value.Full()
 	if err != nil {
@@ -33,7 +47,7 @@ func EachSlab[T tensor.Scalar](value tensor.Tensor[T], visit func(entries []T) e
 }
 
 // eachRegion takes the last modes whole, a range of the one before, and one index of the others.
-func eachRegion[T tensor.Scalar](source regional[T], shape []int, visit func([]T) error) error {
+func eachRegion[T tensor.Scalar](source Regional[T], shape []int, visit func([]T) error) error {
 	mode := 0
 	for num.Entries(shape[mode+1:]) > slabEntries {
 		mode++

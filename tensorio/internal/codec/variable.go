@@ -3,6 +3,7 @@ package codec
 import (
 	"slices"
 
+	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -26,6 +27,8 @@ type Variable struct {
 	LoadSingle func(shape []int) (tensor.Any, error)
 	// Open, if it is not nil, prepares to read a numeric variable in pieces.
 	Open func() (Pieces, error)
+	// Stored is a store's variable, which reads its own pieces, or nil.
+	Stored *store.Var
 	// Text reads a variable that is a list of TextCount texts. On a numeric one it is [Element.ExactLabels].
 	Text      func() ([]string, error)
 	TextCount int

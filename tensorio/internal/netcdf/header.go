@@ -31,7 +31,8 @@ func textAttributes(pairs ...string) (attributes []namedAttribute) {
 func (l *layout) header(offset int64) []byte {
 	const classicTypes = 6
 	h := headerWriter{raw: []byte("CDF\x02")}
-	if slices.Index(cdfTypes, l.variables[len(l.variables)-1].stored) >= classicTypes {
+	newType := slices.ContainsFunc(l.variables, func(v planned) bool { return slices.Index(cdfTypes, v.stored) >= classicTypes })
+	if newType || slices.ContainsFunc(l.variables[:len(l.variables)-1], func(v planned) bool { return v.bytes > mostBytes }) {
 		h = headerWriter{raw: []byte("CDF\x05"), wide: true}
 	}
 	h.count(0) // no records

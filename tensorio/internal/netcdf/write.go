@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 	"unicode"
@@ -46,7 +47,8 @@ func WriteQuantity[T tensor.Scalar](ctx context.Context, w io.Writer, value tens
 	if num.IsComplex[T]() {
 		shape, axes = append(shape, 2), append(slices.Clip(axes), codec.Axis{Name: "complex"})
 	}
-	l, err := newLayout(shape, axes)
+	l := newLayout()
+	modes, err := l.addModes(shape, axes)
 	if err != nil {
 		return nil, err
 	}
@@ -61,12 +63,8 @@ func WriteQuantity[T tensor.Scalar](ctx context.Context, w io.Writer, value tens
 	if err != nil {
 		return nil, err
 	}
-	padding := l.addTensor(shape, e, about)
-	out.write(l.header(int64(len(l.header(0)))))
-	for _, v := range l.variables[:len(l.variables)-1] {
-		out.floats(v.values, plainEncoder(cfDouble))
-		out.texts(v.labels, v.width)
-	}
+	padding := l.addTensor(modes, e, about)
+	l.writeHead(out, len(l.variables)-1)
 	err = scan(func(entries []float64) { out.floats(entries, e) })
 	out.write(make([]byte, padding))
 	return e.report(), cmp.Or(err, out.err)
@@ -103,12 +101,20 @@ func (b *bigEndian) texts(texts []string, width int) {
 	b.write(make([]byte, -(len(texts)*width)&3))
 }
 
-// layout is what a file will hold. Its last variable is the tensor.
+// layout is what a file will hold. Its last variables are the tensors.
 type layout struct {
 	dimensions []Dimension
 	variables  []planned
+	modes      []mode
 	names      map[string]bool
-	auxiliary  []string // the coordinates that do not have their dimension's name
+	reserved   []string // the names that are kept for the tensors
+}
+
+// mode is a dimension that tensors have.
+type mode struct {
+	axis      codec.Axis
+	dimension int
+	auxiliary string // its coordinate that does not have the dimension's name, if there is one
 }
 
 // planned is a variable to be written. A coordinate has values, or labels of a width.
@@ -123,56 +129,92 @@ type planned struct {
 	width      int
 }
 
-// newLayout plans the dimensions and their coordinates.
-func newLayout(shape []int, axes []codec.Axis) (*layout, error) {
+func newLayout() *layout { return &layout{names: map[string]bool{}} }
+
+func (l *layout) reserve(name string) { l.reserved = append(l.reserved, l.newName(name)) }
+
+// addModes returns the places in l.modes of a tensor's modes, and plans those that no earlier tensor has.
+func (l *layout) addModes(shape []int, axes []codec.Axis) (modes []int, err error) {
 	entries, ok := num.CheckedProduct(shape...)
 	if !ok || entries == 0 || entries > codec.MostBytes/8 || slices.ContainsFunc(shape, func(n int) bool { return n > math.MaxInt32 }) {
 		return nil, fmt.Errorf("%w: netCDF cannot hold the shape %v; a size must be from 1 to %d, and their product addressable", tensor.ErrShape, shape, math.MaxInt32)
 	}
-	l := &layout{names: map[string]bool{}}
-	for k, a := range axes {
-		l.dimensions = append(l.dimensions, Dimension{l.newName(cmp.Or(a.Name, fmt.Sprint("mode_", k))), shape[k]})
+	earlier := len(l.modes)
+	for k, n := range shape {
+		var a codec.Axis
+		if k < len(axes) {
+			a = axes[k]
+		}
+		a.Name = cmp.Or(a.Name, fmt.Sprint("mode_", k))
+		i := slices.IndexFunc(l.modes[:earlier], func(m mode) bool { return l.dimensions[m.dimension].Size == n && reflect.DeepEqual(m.axis, a) })
+		if i < 0 {
+			i, l.modes = len(l.modes), append(l.modes, mode{axis: a, dimension: len(l.dimensions)})
+			l.dimensions = append(l.dimensions, Dimension{l.newName(a.Name), n})
+		}
+		modes = append(modes, i)
 	}
-	for k, a := range axes {
-		name := l.dimensions[k].Name
-		if a.Values != nil {
-			l.variables = append(l.variables, planned{
-				name: name, stored: cfDouble, dimensions: []int{k}, attributes: textAttributes("units", a.Units, "calendar", a.Calendar),
-				bytes: 8 * int64(shape[k]), values: a.Values,
-			})
-		}
-		if a.Labels == nil {
-			continue
-		}
-		width := 1
-		for _, label := range a.Labels {
-			width = max(width, len(label))
-		}
-		l.dimensions = append(l.dimensions, Dimension{l.newName(name + "_strlen"), width})
-		if a.Values != nil { // they have the dimension's name, and white space separates the names of others
-			name = l.newName(strings.Join(strings.Fields(name), "_") + "_label")
-			l.auxiliary = append(l.auxiliary, name)
-		}
-		l.variables = append(l.variables, planned{
-			name: name, stored: cdfChar, dimensions: []int{k, len(l.dimensions) - 1}, attributes: textAttributes("_Encoding", "utf-8"),
-			bytes: (int64(shape[k])*int64(width) + 3) &^ 3, labels: a.Labels, width: width,
-		})
+	for i := earlier; i < len(l.modes); i++ {
+		l.addCoordinates(&l.modes[i])
 	}
 	if i := slices.IndexFunc(l.variables, func(v planned) bool { return v.bytes > mostBytes }); i >= 0 {
 		return nil, fmt.Errorf("%w: the axis %q is too long for netCDF", tensor.ErrShape, l.variables[i].name)
 	}
-	return l, nil
+	return modes, nil
 }
 
-// addTensor plans the last variable, and returns the bytes of padding after it.
-func (l *layout) addTensor(shape []int, e *encoder, about About) (padding int64) {
-	texts := textAttributes("units", about.Units, "calendar", about.Calendar, "coordinates", strings.Join(l.auxiliary, " "), "comment", about.Comment)
-	bytes := int64(e.Size) * int64(num.Product(shape))
+func (l *layout) addCoordinates(m *mode) {
+	a, name, size := m.axis, l.dimensions[m.dimension].Name, int64(l.dimensions[m.dimension].Size)
+	if a.Values != nil {
+		l.variables = append(l.variables, planned{
+			name: name, stored: cfDouble, dimensions: []int{m.dimension}, attributes: textAttributes("units", a.Units, "calendar", a.Calendar),
+			bytes: 8 * size, values: a.Values,
+		})
+	}
+	if a.Labels == nil {
+		return
+	}
+	width := 1
+	for _, label := range a.Labels {
+		width = max(width, len(label))
+	}
+	l.dimensions = append(l.dimensions, Dimension{l.newName(name + "_strlen"), width})
+	if a.Values != nil { // they have the dimension's name, and white space separates the names of others
+		name = l.newName(strings.Join(strings.Fields(name), "_") + "_label")
+		m.auxiliary = name
+	}
 	l.variables = append(l.variables, planned{
-		name: l.newName(cmp.Or(about.Name, codec.DefaultName)), stored: e.Type, dimensions: num.Range(len(shape)),
+		name: name, stored: cdfChar, dimensions: []int{m.dimension, len(l.dimensions) - 1}, attributes: textAttributes("_Encoding", "utf-8"),
+		bytes: (size*int64(width) + 3) &^ 3, labels: a.Labels, width: width,
+	})
+}
+
+// addTensor plans a variable after all coordinates, and returns the bytes of padding after it.
+func (l *layout) addTensor(modes []int, e *encoder, about About) (padding int64) {
+	var dimensions []int
+	var auxiliary []string
+	bytes := int64(e.Size)
+	for _, i := range modes {
+		m := l.modes[i]
+		dimensions, bytes = append(dimensions, m.dimension), bytes*int64(l.dimensions[m.dimension].Size)
+		if m.auxiliary != "" {
+			auxiliary = append(auxiliary, m.auxiliary)
+		}
+	}
+	texts := textAttributes("units", about.Units, "calendar", about.Calendar, "coordinates", strings.Join(auxiliary, " "), "comment", about.Comment)
+	l.variables = append(l.variables, planned{
+		name: l.newName(cmp.Or(about.Name, codec.DefaultName)), stored: e.Type, dimensions: dimensions,
 		attributes: slices.Concat(e.attributes, texts), bytes: bytes + -bytes&3,
 	})
 	return -bytes & 3
+}
+
+// writeHead writes the header, and so many coordinates.
+func (l *layout) writeHead(out *bigEndian, coordinates int) {
+	out.write(l.header(int64(len(l.header(0)))))
+	for _, v := range l.variables[:coordinates] {
+		out.floats(v.values, plainEncoder(cfDouble))
+		out.texts(v.labels, v.width)
+	}
 }
 
 // newName returns the nearest name that netCDF allows, and that is not taken.

@@ -189,14 +189,21 @@ func npyVariable(s codec.Source, name string, size int64, open func() (io.ReadCl
 
 // writeNpyHeader starts a row-major array in this machine's byte order.
 func writeNpyHeader(w io.Writer, code string, shape []int) error {
-	order, sizes := "<", ""
+	return writeHeaderIn(w, code, shape, false)
+}
+
+func writeHeaderIn(w io.Writer, code string, shape []int, columnMajor bool) error {
+	order, sizes, fortran := "<", "", "False"
+	if columnMajor {
+		fortran = "True"
+	}
 	if codec.HostIsBigEndian {
 		order = ">"
 	}
 	for _, n := range shape {
 		sizes += strconv.Itoa(n) + ", "
 	}
-	text := fmt.Sprintf("{'descr': '%s%s', 'fortran_order': False, 'shape': (%s), }", order, code, strings.TrimSuffix(sizes, " "))
+	text := fmt.Sprintf("{'descr': '%s%s', 'fortran_order': %s, 'shape': (%s), }", order, code, fortran, strings.TrimSuffix(sizes, " "))
 	text += strings.Repeat(" ", 63-(10+len(text))%64) + "\n"
 	_, err := w.Write(slices.Concat([]byte(npyMagic+"\x01\x00"), binary.LittleEndian.AppendUint16(nil, uint16(len(text))), []byte(text)))
 	return err
