@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -17,13 +16,16 @@ import (
 
 var compressCommand = cli.Command{
 	Name: "compress", Args: "INPUT", Repeated: "INPUT",
-	Summary: "Compress a tensor of any size to a Tucker model, to fit on later",
-	Example: "cpd compress big.npy --ranks 25,25,25 --memory 256MiB --out tucker.npz",
+	Summary: "Compress a tensor of any size to a small .cpz store, or to a Tucker model to fit on later",
+	Example: "cpd compress big.npy --tol 0.01 --out big.cpz",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
-		c := new(job.Compress)
-		flags.Var((*cli.Sizes)(&c.Options.Ranks), "ranks", "the shape of the core")
-		flags.Float64Var(&c.Options.Tol, "tol", 0, "or the largest relative error")
-		flags.StringVar(&c.Out, "out", "", "write the model to this `FILE`: "+jobflags.Choices(job.TuckerExtensions))
+		c, s := new(job.Compress), new(job.Store)
+		flags.Var((*cli.Sizes)(&c.Options.Ranks), "ranks", "of a Tucker model: the shape of the core")
+		flags.Var((*cli.Numbers)(&s.Tol), "tol", "the largest relative error; a store takes one for all of --var A,B, or one for each")
+		flags.Var((*cli.Numbers)(&s.RMSE), "rmse", "of a store: the largest root mean square error, instead of --tol")
+		flags.Var((*cli.Numbers)(&s.PSNR), "psnr", "of a store: the least peak signal-to-noise ratio, in decibels")
+		flags.Var((*cli.Numbers)(&s.AbsError), "abs-error", "of a store: the largest error of any entry")
+		flags.StringVar(&c.Out, "out", "", "write to this `FILE`: a store to "+job.StoreExtension+", a Tucker model to "+jobflags.Choices(job.TuckerExtensions))
 		flags.StringVar((*string)(&c.Options.Method), "method", string(compress.Auto), "auto, st-hosvd, randomized, cross (from a few fibres, with --tol), or in memory only hosvd or hooi")
 		flags.BoolVar(&c.Options.NonNeg, "nonneg", false, "keep the factors and the core non-negative; with --ranks, in memory only")
 		flags.StringVar(&c.Store, "store", job.StoreDouble, "the model's precision: double, single, or auto for single where that costs no accuracy")
@@ -32,6 +34,20 @@ var compressCommand = cli.Command{
 		jobflags.Compute(flags, &c.Common)
 		return func(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
 			c.Inputs = args
+			if job.NamesStore(c.Out) {
+				if err := refuseFlags(flags, "ranks method nonneg store", "%s is for a Tucker model in a .npz or .mat; a .cpz takes --tol, --rmse, --psnr or --abs-error, and chooses the rest"); err != nil {
+					return nil, err
+				}
+				s.Common, s.Out = c.Common, c.Out
+				return runStore(ctx, s, stderr)
+			}
+			if err := refuseFlags(flags, "rmse psnr abs-error", "%s is for a store, so --out must end in .cpz; a Tucker model takes --tol or --ranks"); err != nil {
+				return nil, err
+			} else if len(s.Tol) > 1 {
+				return nil, cli.Usagef("a Tucker model has one variable and one --tol; for several, --out must end in .cpz")
+			} else if len(s.Tol) == 1 {
+				c.Options.Tol = s.Tol[0]
+			}
 			return runCompress(ctx, c, stderr)
 		}
 	},
@@ -50,10 +66,7 @@ func runCompress(ctx context.Context, c *job.Compress, stderr io.Writer) (output
 	status := cli.NewStatus(stderr)
 	defer status.Clear()
 	c.Options.Group = group
-	c.Options.Progress = func(pass int, done float64) {
-		const width = 30
-		status.Printf("pass %d [%-*s] %3.0f%%", pass, width, strings.Repeat("=", int(done*width)), 100*done)
-	}
+	c.Options.Progress = func(pass int, done float64) { status.Printf("pass %d %s", pass, progressBar(done)) }
 	res, err := c.Run(ctx)
 	if res == nil {
 		return nil, err

@@ -13,7 +13,7 @@ var commandGroups = []cli.Group{
 
 // flagGroups serve every command, so that a flag is always found in the same place.
 var flagGroups = []cli.Group{
-	{Title: "Usual flags", Names: "rank terms ranks max parafac2 share mode forget remainder region original-units native symmetrize complex save scans nonneg out errors-out report json"},
+	{Title: "Usual flags", Names: "rank terms ranks max parafac2 share mode forget remainder rmse psnr abs-error region mean sum original-units native symmetrize complex save scans nonneg out errors-out report json"},
 	{Title: "Reading", Names: "var shape modes value count absent decimal encoding dtype column-major"},
 	{Title: "Preparing", Names: "drop blank scatter raman interpolate center scale"},
 	{Title: "Loss and weights", Names: "loss weights set-weights ridge"},

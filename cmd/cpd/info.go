@@ -44,7 +44,7 @@ func (o infoOutput) Print(w io.Writer) {
 	row("format", o.Format, o.Format != "")
 	row("variable", o.Var, o.Var != "")
 	row("kind", o.Kind, o.Kind != "")
-	row("shape", num.FormatShape(o.Shape), o.Kind != "")
+	row("shape", num.FormatShape(o.Shape), o.Kind != "" && (o.Store == nil || o.Shape != nil))
 	row("type", o.Type, o.Type != "")
 	if o.Quantity != nil {
 		row("quantity", describeQuantity(o.Quantity), true)
@@ -65,7 +65,9 @@ func (o infoOutput) Print(w io.Writer) {
 			fmt.Fprintf(w, "mode %d\t%s\n", k, describeAxis(a, o.Shape[k]))
 		}
 	}
-	if len(o.Variables) > 1 {
+	if o.Store != nil {
+		printContents(w, o.Store)
+	} else if len(o.Variables) > 1 {
 		fmt.Fprint(w, "\nname\tshape\ttype\n")
 		for _, v := range o.Variables {
 			fmt.Fprintf(w, "%q\t%s\t%s\n", v.Name, num.FormatShape(v.Shape), v.Type)

@@ -24,15 +24,15 @@ func (l launch) guard(p cli.Program) cli.Program {
 	p.Commands = slices.Clone(p.Commands)
 	for i, c := range p.Commands {
 		if c.Name != versionCommand.Name {
-			p.Commands[i].Setup = func(flags *pflag.FlagSet) cli.Action { return l.guarded(c.Name, c.Setup(flags)) }
+			p.Commands[i].Setup = func(flags *pflag.FlagSet) cli.Action { return l.guarded(c.Name, flags, c.Setup(flags)) }
 		}
 	}
 	return p
 }
 
-func (l launch) guarded(command string, action cli.Action) cli.Action {
-	distributed := command == "fit" || command == "compress"
+func (l launch) guarded(command string, flags *pflag.FlagSet, action cli.Action) cli.Action {
 	return func(ctx context.Context, args []string, stderr io.Writer) (cli.Output, error) {
+		distributed := command == "fit" || command == "compress" || command == "convert" && !l.alone() && expandsStore(flags, args)
 		switch {
 		case l.asked != "" && l.asked != independent && l.asked != joint:
 			return nil, cli.Usagef("%s is %q, and must be %s or %s", launchVariable, l.asked, independent, joint)

@@ -15,12 +15,12 @@ import (
 
 var updateCommand = cli.Command{
 	Name: "update", Args: "MODEL INPUT", Repeated: "INPUT",
-	Summary: "Append slices to a CP model, without the data that it was fitted to",
+	Summary: "Append slices to a CP model, without the data that it was fitted to, or to a .cpz store",
 	Example: "cpd update model.npz new.npy --mode 0 --out model2.npz",
 	Setup: func(flags *pflag.FlagSet) cli.Action {
 		u := new(job.Update)
 		flags.IntVar(&u.Mode, "mode", 0, "the mode that grows, counted from 0")
-		flags.StringVar(&u.Out, "out", "", "write the model to this `FILE`: "+jobflags.Choices(job.ModelExtensions)+" (required)")
+		flags.StringVar(&u.Out, "out", "", "write the model to this `FILE`: "+jobflags.Choices(job.ModelExtensions)+"; or a store to a .cpz, which may be the same file (required)")
 		flags.Float64Var(&u.Forget, "forget", 0, "the `SHARE` of its weight that a slice loses with each later one, such as 0.01")
 		jobflags.RemainderOut(flags, &u.RemainderOut, "--mode")
 		flags.StringVar(&u.Remainder, "remainder", "", "the `FILE` that --remainder-out wrote with MODEL")
@@ -32,10 +32,24 @@ var updateCommand = cli.Command{
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
 			finish()
 			u.Model, u.Inputs = args[0], args[1:]
+			if job.IsStore(u.Model) || job.NamesStore(u.Model) {
+				return appendToStore(ctx, flags, u)
+			}
 			res, err := u.Run(ctx)
 			return updateOutput{res}, err
 		}
 	},
+}
+
+func appendToStore(ctx context.Context, flags *pflag.FlagSet, u *job.Update) (cli.Output, error) {
+	const ofModels = "forget remainder remainder-out loss nonneg unimodal simplex orthogonal same l1 smooth unconstrained"
+	if err := refuseFlags(flags, ofModels, "%s is for a CP model, and a store is extended under its own targets"); err != nil {
+		return nil, err
+	}
+	a := job.Append{Common: u.Common, Store: u.Model, Out: u.Out, Mode: u.Mode}
+	jobflags.LimitHeapOfStore(&a.Common)
+	res, err := a.Run(ctx)
+	return storeOutput{res}, err
 }
 
 type updateOutput struct{ *job.UpdateResult }

@@ -32,6 +32,7 @@ var program = cli.Program{
 		command("ets", "Measure the expected time to success against RGN-HR as published", etsFlags),
 		command("compress", "Time ST-HOSVD against plain OpenBLAS, or from files under a memory limit", compressFlags),
 		command("swamp", "Rerun the fLM paper on collinear factors", plain(bench.SwampTimes)),
+		storeCommand(),
 		corpusCommand,
 		measuredCommand(),
 		sparseCommand(),

@@ -8,6 +8,7 @@ import (
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/prepare"
+	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -17,8 +18,14 @@ type Convert struct {
 	Common
 	Out    string
 	Region Region
+	// Mean and Sum list modes of the input, by number or name, along which the region is averaged, and then added up.
+	Mean, Sum []string
 	// Native gives the variable of a .nc the name and type that it had in the input, or in a model's source.
 	Native bool
+	// Double keeps a store from doing that by itself, and from giving a .npy the type.
+	Double bool
+	// Group, which may be nil, is the processes that run a job that [Convert.IsShared]. Only the first gets a result.
+	Group store.Group
 	// OriginalUnits undoes the scales of a preparation in the factors of a CP model that is written as a .csv.
 	OriginalUnits bool
 }
@@ -27,19 +34,21 @@ type Convert struct {
 type ConvertResult struct {
 	Output string `json:"output"`
 	Shape  []int  `json:"shape"`
+	// Variables lists those of a store, if several were written. Shape is then the first one's.
+	Variables []Variable `json:"variables,omitempty"`
 	Notes
 }
 
 // Run runs the job.
 func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
-	if err := cmp.Or(c.check(), CheckOutput(c.Out, EntryExtensions, c.Inputs...)); err != nil {
-		return nil, err
+	if err := together(ctx, c.Group, c.check); err != nil {
+		return nil, firstOnly(c.Group, err)
 	}
-	if c.OriginalUnits && (c.Region != nil || !hasExtension(c.Out, ".csv")) {
-		return nil, usagef("Job.OriginalUnits is for a model's factors in a .csv; its entries, as a .npy or a region has them, always are in the original units")
+	if c.readsStore() {
+		return c.fromStore(ctx)
 	}
-	if c.Region != nil && len(c.Inputs) == 1 {
-		if stream, err := tensorio.Open(c.Inputs[0], &c.Read); err == nil { // or else reading it says what is wrong
+	if c.Region != nil && len(c.Inputs) == 1 || c.reduces() {
+		if stream, err := openInputs(c.Inputs, &c.Read); err == nil { // or else reading it says what is wrong
 			defer stream.Close()
 			return c.write(ctx, &tensorio.File{Value: stream.Source, Axes: stream.Axes, Quantity: stream.Quantity, Findings: stream.Findings})
 		}
@@ -49,6 +58,18 @@ func (c *Convert) Run(ctx context.Context) (*ConvertResult, error) {
 		return nil, err
 	}
 	return c.write(ctx, file)
+}
+
+func (c *Convert) check() error {
+	switch {
+	case NamesStore(c.Out):
+		return usagef("a store is written by 'cpd compress', to an error that you choose")
+	case c.OriginalUnits && (c.Region != nil || c.reduces() || !hasExtension(c.Out, ".csv")):
+		return usagef("Job.OriginalUnits is for a model's factors in a .csv; its entries, as a .npy or a region has them, always are in the original units")
+	case isShared(c.Group) && !c.IsShared():
+		return usagef("only the expansion of a store to a .npy or .nc is distributed, so run this job without Options.Group")
+	}
+	return cmp.Or(c.Common.check(), CheckOutput(c.Out, EntryExtensions, c.Inputs...))
 }
 
 func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResult, error) {
@@ -64,7 +85,7 @@ func (c *Convert) write(ctx context.Context, file *tensorio.File) (*ConvertResul
 	if err != nil {
 		return nil, err
 	}
-	return &ConvertResult{c.Out, shape, c.notes(file.Findings, unusedNative(c.Native, c.Out), split, lost)}, nil
+	return &ConvertResult{Output: c.Out, Shape: shape, Notes: c.notes(file.Findings, unusedNative(c.Native, c.Out), split, lost)}, nil
 }
 
 func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensorio.File) (shape []int, lost []finding.Finding, err error) {
@@ -77,7 +98,7 @@ func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensori
 		rest.Scales = make([][]float64, len(rest.Scales))
 		file.Preparation, file.Verdict = &rest, nil // its errors are those of the scaled factors
 	}
-	if c.Region == nil && (file.Preparation == nil || !holdsEntries(c.Out)) {
+	if c.Region == nil && !c.reduces() && (file.Preparation == nil || !holdsEntries(c.Out)) {
 		lost, err = writeFile[T](ctx, c.Out, file, how)
 		return file.Value.Shape(), lost, err
 	}
@@ -89,28 +110,36 @@ func convertFile[T tensor.Scalar](ctx context.Context, c *Convert, file *tensori
 	if err != nil {
 		return nil, nil, err
 	}
-	var value tensor.Tensor[T] = p
-	if !holdsEntries(c.Out) {
-		value, err = gatherWithin(ctx, p, c.Read.MaxMemory)
-		if err != nil {
-			return nil, nil, err
-		}
-	}
 	// The part is in the original units, so it has no preparation.
-	lost, err = writeFile[T](ctx, c.Out, &tensorio.File{Value: value, Axes: p.axes(file.Axes), Quantity: file.Quantity, FilledGaps: file.FilledGaps}, how)
-	if p.gaps {
+	out := &tensorio.File{Value: p, Axes: p.axes(file.Axes), Quantity: file.Quantity, FilledGaps: file.FilledGaps}
+	if c.reduces() {
+		out, err = reduceFile(c, file, p, reducerOf(ctx, file.Value, p))
+	} else if !holdsEntries(c.Out) {
+		out.Value, err = gatherWithin(ctx, p, c.Read.MaxMemory)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	lost, err = writeFile[T](ctx, c.Out, out, how)
+	if p.gaps.Load() {
 		lost = append(lost, finding.New(finding.PreparationIncomplete, "entries are NaN where the blank or a mean is missing, as nothing was observed there"))
 	}
-	return p.Shape(), lost, err
+	return out.Value.Shape(), lost, err
 }
 
 // queryOf prepares to read what a file holds. A PARAFAC2 model is expanded for that.
 func queryOf[T tensor.Scalar](ctx context.Context, value tensor.Any, limit int64) (*tensor.Query[T], error) {
+	if source, ok := value.(tensor.Source[T]); ok {
+		return tensor.NewSourceQuery(interruptible[T]{source, ctx})
+	}
+	return queryOfValue[T](value, limit)
+}
+
+// queryOfValue is queryOf for what is in memory.
+func queryOfValue[T tensor.Scalar](value tensor.Any, limit int64) (*tensor.Query[T], error) {
 	switch v := value.(type) {
-	case tensor.Source[T]:
-		return tensor.NewSourceQuery(interruptible[T]{v, ctx})
 	case *tensor.Coupled[T]:
-		return nil, fmt.Errorf("%w: a coupled model is several tensors, so Job.Region cannot index it", tensor.ErrShape)
+		return nil, fmt.Errorf("%w: a coupled model is several tensors, so it has no Job.Region, Job.Mean or Job.Sum", tensor.ErrShape)
 	case *tensor.Parafac2[T]:
 		if need := num.Size[T](num.Entries(v.Shape())); need > limit {
 			return nil, tooLittleMemory("expanding the model", need, limit)

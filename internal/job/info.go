@@ -37,6 +37,8 @@ type InfoResult struct {
 	Objective   *Objective `json:"fitted_under,omitempty"`
 	Warnings    []string   `json:"warnings,omitempty"`
 	Findings    []Finding  `json:"findings"`
+	// Store is what a store's index says.
+	Store *StoreContents `json:"store,omitempty"`
 	Sparsity
 	Structure
 	// AllAxes has the labels that Axes leaves out.
@@ -102,6 +104,9 @@ func (j *Info) Run(context.Context) (*InfoResult, error) {
 }
 
 func (j *Info) describe(out *InfoResult) ([]finding.Finding, error) {
+	if j.readsStore() {
+		return nil, j.describeStore(out)
+	}
 	o := &j.Read
 	o.KeepSparse, o.DenseTables = true, true
 	file, err := readInputs(j.Inputs, o)

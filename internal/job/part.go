@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/prepare"
@@ -19,11 +20,11 @@ type part[T tensor.Scalar] struct {
 	kept   []int          // those of them that are the part's
 	// units is nil, or the steps to undo. Its blank has only the slices that the model has.
 	units *prepare.Record
-	gaps  bool // undoing them gave a NaN
+	gaps  *atomic.Bool // undoing them gave a NaN
 }
 
 func newPart[T tensor.Scalar](query *tensor.Query[T], r Region, steps *prepare.Record) (p *part[T], err error) {
-	p = &part[T]{query: query}
+	p = &part[T]{query: query, gaps: new(atomic.Bool)}
 	p.ranges, p.kept, err = r.resolve(query.Shape())
 	if err != nil || steps == nil || !steps.ChangesUnits() {
 		return p, err
@@ -72,7 +73,7 @@ func (p *part[T]) Region(dst []T, within ...tensor.Range) error {
 	}
 	if err == nil {
 		copy(dst, x.Data())
-		p.gaps = p.gaps || slices.ContainsFunc(dst, num.IsNaN)
+		p.gaps.CompareAndSwap(false, slices.ContainsFunc(dst, num.IsNaN))
 	}
 	return err
 }

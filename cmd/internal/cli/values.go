@@ -35,6 +35,29 @@ func (s *Sizes) String() string { return strings.Trim(fmt.Sprint(*s), "[]") }
 // Type implements [pflag.Value].
 func (*Sizes) Type() string { return "N,N,N" }
 
+// Numbers is a flag that takes a number, or a list of them. In a list, an empty place is 0.
+type Numbers []float64
+
+// Set implements [pflag.Value].
+func (n *Numbers) Set(text string) error {
+	*n = nil
+	for field := range strings.SplitSeq(text, ",") {
+		x, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
+		if err != nil && (field != "" || text == "") {
+			return fmt.Errorf("%q is not a number", field)
+		}
+		*n = append(*n, x)
+	}
+	return nil
+}
+
+func (n *Numbers) String() string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(*n), "[]"), " ", ",")
+}
+
+// Type implements [pflag.Value].
+func (*Numbers) Type() string { return "X[,X…]" }
+
 // Bytes is a flag that takes a size such as 256MiB.
 type Bytes int64
 

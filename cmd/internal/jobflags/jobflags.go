@@ -48,7 +48,7 @@ func Read(flags *pflag.FlagSet, c *job.Common) {
 func Compute(flags *pflag.FlagSet, c *job.Common) {
 	c.Spell = Spell
 	flags.Uint64Var(&c.Seed, "seed", 0, "the seed of all random choices")
-	flags.IntVar(&c.Threads, "threads", 0, "the most threads to use (default: all)")
+	Threads(flags, c)
 	flags.Func("timeout", "stop computing after this `DURATION`, such as 30s or 5m", func(text string) (err error) {
 		if _, err := strconv.ParseFloat(text, 64); err == nil {
 			text += "s"
@@ -59,6 +59,11 @@ func Compute(flags *pflag.FlagSet, c *job.Common) {
 		}
 		return err
 	})
+}
+
+// Threads declares --threads.
+func Threads(flags *pflag.FlagSet, c *job.Common) {
+	flags.IntVar(&c.Threads, "threads", 0, "the most threads to use (default: all)")
 }
 
 // Choices spells the values of a flag for its help.
@@ -141,3 +146,6 @@ func LimitHeap(c *job.Common) {
 	const runtimeShare = 16 << 20
 	debug.SetMemoryLimit(c.Read.MaxMemory + runtimeShare)
 }
+
+// LimitHeapOfStore is [LimitHeap] for a job that takes its buffers at the start, and keeps them.
+func LimitHeapOfStore(c *job.Common) { LimitHeap(c) }

@@ -28,9 +28,11 @@ var names = map[string]string{
 	"Job.Rank": "--rank", "Job.Start": "--init", "Job.Fixed": "--fixed", "Job.Out": "--out", "Job.RemainderOut": "--remainder-out",
 	"Job.Mode": "--mode", "Job.Share": "--share", "Job.SetWeights": "--set-weights", "Job.Symmetrize": "--symmetrize",
 	"Job.ErrorsOut": "--errors-out", "Job.Store": "--store", "Job.Region": "--region", "Job.OriginalUnits": "--original-units",
+	"Job.Tol": "--tol", "Job.RMSE": "--rmse", "Job.PSNR": "--psnr", "Job.AbsError": "--abs-error", "Job.Mean": "--mean", "Job.Sum": "--sum",
+	"Target.Tol": "--tol", "Target.RMSE": "--rmse", "Target.PSNR": "--psnr", "Target.AbsError": "--abs-error", "Options.Threads": "--threads",
 }
 
-var field = regexp.MustCompile(`\b(Options|Steps|Job)\.[A-Z]\w*( \d| ?)`)
+var field = regexp.MustCompile(`\b(Options|Steps|Job|Target)\.[A-Z]\w*( \d| ?)`)
 
 // Spell puts flags in the place of the fields that a message names.
 func Spell(message string) string {
