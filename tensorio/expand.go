@@ -38,7 +38,7 @@ func Expand(ctx context.Context, path string, how Expansion, regions ...Region) 
 	if err != nil {
 		return nil, err
 	}
-	err = wholefile.WriteAt(ctx, path, wholefile.Way{Unsynced: true}, func(f *os.File) error {
+	err = wholefile.WriteUnsynced(ctx, path, func(f *os.File) error {
 		if err := e.begin(f); err != nil {
 			return err
 		}

@@ -25,35 +25,20 @@ func expandTogether(ctx context.Context, path string, how Expansion, regions []R
 		if err := team.RequireSame(t, tensor.ErrOption, "job", e.facts(path)...); err != nil {
 			return err
 		}
-		var name string
-		shareName := func() error { return team.Share(t, 0, func(m *team.Message) { m.Text(&name) }) }
-		fillOwn := func() (err error) {
-			if err = e.fillNamed(ctx, name, t); err == nil {
-				findings, err = gatherFindings(t, e.findings()) // which all reach only once their parts are written
+		fill := func(name string) error {
+			if err := team.Share(t, 0, func(m *team.Message) { m.Text(&name) }); err != nil {
+				return err
 			}
+			if err := e.fillNamed(ctx, name, t); err != nil {
+				return err
+			}
+			findings, err = gatherFindings(t, e.findings()) // which none finishes before all have written their parts
 			return err
 		}
 		if t.Rank() > 0 {
-			if err := shareName(); err != nil {
-				return err
-			}
-			return fillOwn()
+			return fill("")
 		}
-		return wholefile.WriteAt(ctx, path, wholefile.Way{Named: true, Unsynced: true}, func(f *os.File) (err error) {
-			if name, err = filepath.Abs(f.Name()); err != nil {
-				return err
-			}
-			if err := e.begin(f); err != nil {
-				return err
-			}
-			if err := f.Sync(); err != nil { // so that other nodes see its size
-				return err
-			}
-			if err := shareName(); err != nil {
-				return err
-			}
-			return fillOwn()
-		})
+		return wholefile.WriteNamed(ctx, path, fill)
 	})
 	if err != nil {
 		return nil, err
@@ -77,7 +62,13 @@ func (e *expansion) fillNamed(ctx context.Context, name string, g team.Group) er
 	if err != nil {
 		return fmt.Errorf("all processes must write to one folder that they share: %v", err) //nolint:errorlint // the name is not the output's
 	}
-	return errors.Join(e.fill(ctx, f, g.Rank(), g.Size()), f.Close())
+	if g.Rank() == 0 { // the others' parts lie within the size that it sets
+		err = e.begin(f)
+	}
+	if err == nil {
+		err = e.fill(ctx, f, g.Rank(), g.Size())
+	}
+	return errors.Join(err, f.Close())
 }
 
 // gatherFindings returns those of all processes. What each counts is of its own part.

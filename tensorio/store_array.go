@@ -6,7 +6,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio/internal/codec"
@@ -105,16 +104,13 @@ func rangesOf(b store.Box) []tensor.Range {
 	return ranges
 }
 
-// fileBoxes reads each stretch of a box into its place, on any number of threads.
-func fileBoxes[F store.Float](f *fileSource[float64], read func(dst []F, offset int, s *codec.Scratch) error) store.Data {
+// fileBoxes reads boxes in their own type, on any number of threads.
+func fileBoxes[F store.Float](f *fileSource[float64], read func([]F, []int, codec.Box, *codec.Scratch) error) store.Data {
 	scratches := sync.Pool{New: func() any { return new(codec.Scratch) }}
 	return store.Boxes(func(ctx context.Context, dst []F, b store.Box) error {
 		s := scratches.Get().(*codec.Scratch)
 		defer scratches.Put(s)
-		err := codec.Box{First: b.From, Shape: b.Size}.EachRun(f.shape, f.columnMajor, func(inFile, inBox, n int) error {
-			return read(dst[inBox:][:n], inFile, s)
-		})
-		if err != nil {
+		if err := read(dst, f.shape, codec.Box{First: b.From, Shape: b.Size}, s); err != nil {
 			return f.named(err)
 		}
 		return ctx.Err()
@@ -132,23 +128,43 @@ func attachStored(stream *Stream, s codec.Source) error {
 	if err != nil {
 		return err
 	}
-	whole := &storeSource{storedArray{s.Path, slices.Clone(shape), source.ColumnMajor()}, source}
+	whole := &storeSource{source, storedArray{path: s.Path}}
 	stream.Source, stream.Memory, stream.Single = whole, source.Memory(), info.Single
 	if !slices.Equal(shape, info.Shape) { // its slabs are not the store's
-		if whole.columnMajor && num.Product(shape) > 1 {
+		if source.ColumnMajor() {
 			return ErrNotStreamable // a store is refolded by rows
 		}
-		stream.Source = struct{ tensor.Source[float64] }{whole}
+		stream.Source = refolded{whole, slices.Clone(shape)}
 	}
 	return nil
 }
 
+// refolded is a source in another shape, and with no other methods.
+type refolded struct {
+	tensor.Source[float64]
+	shape []int
+}
+
+func (r refolded) Shape() []int { return slices.Clone(r.shape) }
+
 // storeSource is a store's source with this package's errors.
 type storeSource struct {
-	storedArray
-	source *store.Source
+	*store.Source
+	array storedArray
 }
 
 func (s *storeSource) ReadAt(dst []float64, offset int) error {
-	return s.named(cpz.Damaged(s.source.ReadAt(dst, offset)))
+	return s.array.named(cpz.Damaged(s.Source.ReadAt(dst, offset)))
+}
+
+func (s *storeSource) ReadSlabs(ctx context.Context, dst []float64, from, to, first, n int) error {
+	return s.array.named(cpz.Damaged(s.Source.ReadSlabs(ctx, dst, from, to, first, n)))
+}
+
+func (s *storeSource) ReadRegion(dst []float64, ranges []tensor.Range) error {
+	return s.array.named(cpz.Damaged(s.Source.ReadRegion(dst, ranges)))
+}
+
+func (s *storeSource) ReadEntries(dst []float64, indices []int) error {
+	return s.array.named(cpz.Damaged(s.Source.ReadEntries(dst, indices)))
 }

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/team"
 	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensorio"
@@ -66,7 +65,7 @@ func (s *Store) Run(ctx context.Context) (*StoreResult, error) {
 		return nil, firstOnly(s.Group, withReadingShare(err, in.rest, s.Read.MaxMemory))
 	}
 	res := newStoreResult(s.Out, report, time.Since(began))
-	res.Notes = s.notes(in.findings, report.Findings, roundedIntegers(report.Variables))
+	res.Notes = s.notes(in.findings, report.Findings)
 	return res, nil
 }
 
@@ -177,16 +176,6 @@ func (s *Store) targets(variables int) ([]store.Target, error) {
 		return nil, usagef("each variable needs exactly one of %s, and number %d has %d; in a list, 0 stands for none", choices, i+1, given[i])
 	}
 	return targets, nil
-}
-
-// roundedIntegers warns of entries that changed before they reached the store.
-func roundedIntegers(variables []store.Info) []finding.Finding {
-	for _, v := range variables {
-		if (v.Type == "int64" || v.Type == "uint64") && v.Packing.Scale == 0 && max(-v.Min, v.Max) >= 1<<53 {
-			return found(finding.FormatLimit, "integers beyond 2⁵³ were rounded to float64 when they were read, which the errors do not count")
-		}
-	}
-	return nil
 }
 
 func isShared(g store.Group) bool { return g != nil && g.Size() > 1 }

@@ -53,7 +53,7 @@ func (a *Append) Run(ctx context.Context) (*StoreResult, error) {
 		return nil, err
 	}
 	res := newStoreResult(a.Out, report, time.Since(began))
-	res.Appended, res.Notes = g.arrays[0].Shape[g.modes[0]], a.notes(g.findings, report.Findings, roundedIntegers(report.Variables))
+	res.Appended, res.Notes = g.arrays[0].Shape[g.modes[0]], a.notes(g.findings, report.Findings)
 	return res, nil
 }
 
@@ -72,11 +72,16 @@ func (a *Append) write(ctx context.Context, g *growth) (report *store.Report, er
 		return a.appendTo(ctx, a.Out, g)
 	}
 	var failure error // which is no failure to write the copy
-	err = wholefile.WriteAt(ctx, a.Out, wholefile.Way{Named: true}, func(f *os.File) error {
-		if _, err := io.Copy(f, old); err != nil {
+	err = wholefile.WriteNamed(ctx, a.Out, func(name string) error {
+		f, err := os.OpenFile(name, os.O_WRONLY, 0)
+		if err != nil {
 			return err
 		}
-		report, failure = a.appendTo(ctx, f.Name(), g)
+		_, err = io.Copy(f, old)
+		if err := cmp.Or(err, f.Close()); err != nil {
+			return err
+		}
+		report, failure = a.appendTo(ctx, name, g)
 		return failure
 	})
 	return report, cmp.Or(failure, err)

@@ -14,7 +14,6 @@ type replacement struct {
 	target   string // at the end of its links
 	next     *temporary
 	previous *temporary // what target held, if that may have to be put back
-	unsynced bool       // the folder need not be synced for it
 }
 
 // replaceAll puts all files in place, or none. Whatever needs room on the disk comes before the first rename.
@@ -29,7 +28,7 @@ func replaceAll(files []*replacement) error {
 	}
 	synced := map[string]bool{}
 	for _, r := range files {
-		if folder := r.next.folder; !synced[folder] && !r.unsynced {
+		if folder := r.next.folder; !synced[folder] && !r.next.unsynced {
 			synced[folder] = true
 			if err := syncFolder(folder + "."); err != nil {
 				return failure(r.path, err)

@@ -16,6 +16,8 @@ type temporary struct {
 	file   *os.File
 	folder string // empty, or ending in a separator
 	name   string // with the folder; empty if it has none
+
+	unsynced bool // neither it nor its folder is synced
 }
 
 // The system's features that not every file system has. Tests take them away.
@@ -56,21 +58,7 @@ func createNamed(folder string, mode fs.FileMode) (*temporary, error) {
 }
 
 // filled returns a temporary file that is on disk, with the owner and mode of old, which may be nil.
-func filled(create func(string, fs.FileMode) (*temporary, error), folder string, old fs.FileInfo, fill func(io.Writer) error) (*temporary, error) {
-	return made(create, folder, old, func(f *os.File) error {
-		w := bufio.NewWriterSize(f, 1<<16)
-		if err := fill(w); err != nil {
-			return err
-		}
-		if err := w.Flush(); err != nil {
-			return err
-		}
-		return f.Sync()
-	})
-}
-
-// made is filled for a function that takes the file itself, and syncs it if that is wanted.
-func made(create func(string, fs.FileMode) (*temporary, error), folder string, old fs.FileInfo, fill func(*os.File) error) (done *temporary, err error) {
+func filled(create func(string, fs.FileMode) (*temporary, error), folder string, old fs.FileInfo, fill func(io.Writer) error) (done *temporary, err error) {
 	mode := fs.FileMode(0o666)
 	if old != nil {
 		mode = 0o600 // nobody else may open it before it has the old file's mode
@@ -87,7 +75,17 @@ func made(create func(string, fs.FileMode) (*temporary, error), folder string, o
 	if old != nil {
 		inherit(t.file, old)
 	}
-	if err := fill(t.file); err != nil {
+	w := bufio.NewWriterSize(t.file, 1<<16)
+	if err := fill(w); err != nil {
+		return nil, err
+	}
+	if err := w.Flush(); err != nil {
+		return nil, err
+	}
+	if t.unsynced {
+		return t, nil
+	}
+	if err := t.file.Sync(); err != nil {
 		return nil, err
 	}
 	return t, nil

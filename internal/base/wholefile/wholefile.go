@@ -20,10 +20,40 @@ import (
 // that is replaced must be writable, and hands on its owner and mode where
 // the system allows it.
 func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
+	return write(ctx, path, createTemporary, fill)
+}
+
+// WriteNamed is [Write] for a file that fill opens by its absolute name, as
+// other processes may too. They must have synced it when fill returns.
+func WriteNamed(ctx context.Context, path string, fill func(name string) error) error {
+	var name string
+	return write(ctx, path, func(folder string, mode fs.FileMode) (*temporary, error) {
+		t, err := createNamed(folder, mode)
+		if err == nil {
+			name = t.name
+		}
+		return t, err
+	}, func(io.Writer) error {
+		if filepath.IsAbs(name) {
+			return fill(name)
+		}
+		folder, err := os.Getwd() // filepath.Abs would clean the path
+		if err != nil {
+			return err
+		}
+		return fill(folder + string(filepath.Separator) + name)
+	})
+}
+
+// Lock claims a file that is changed in place until it is closed, and reports whether
+// nobody else has. Where the system has no such locks, nobody has.
+func Lock(f *os.File) bool { return !errors.Is(lockAlone(f), errLocked) }
+
+func write(ctx context.Context, path string, create func(string, fs.FileMode) (*temporary, error), fill func(io.Writer) error) error {
 	if err := ctx.Err(); err != nil {
 		return failure(path, err)
 	}
-	r, err := prepare(path, fill)
+	r, err := prepare(path, create, fill)
 	if err != nil {
 		return failure(path, err)
 	}
@@ -31,13 +61,7 @@ func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
 }
 
 // prepare writes the file that is to take the place of path.
-func prepare(path string, fill func(io.Writer) error) (*replacement, error) {
-	return prepareWith(path, func(folder string, old fs.FileInfo) (*temporary, error) {
-		return filled(createTemporary, folder, old, fill)
-	})
-}
-
-func prepareWith(path string, write func(folder string, old fs.FileInfo) (*temporary, error)) (*replacement, error) {
+func prepare(path string, create func(string, fs.FileMode) (*temporary, error), fill func(io.Writer) error) (*replacement, error) {
 	old, err := replaceable(path)
 	if err != nil {
 		return nil, err
@@ -48,7 +72,7 @@ func prepareWith(path string, write func(folder string, old fs.FileInfo) (*tempo
 	}
 	folder, _ := filepath.Split(target)
 	sweepIfDue(folder)
-	next, err := write(folder, old)
+	next, err := filled(create, folder, old, fill)
 	if err != nil {
 		return nil, err
 	}

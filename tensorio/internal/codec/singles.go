@@ -12,16 +12,25 @@ import (
 // pieceEntries is how many entries are converted at a time, so that they stay in the cache.
 const pieceEntries = 1 << 15
 
-// Scratch is the memory of one reader of [Pieces]. Its zero value is ready.
+// Scratch is the memory of one reader of boxes. Its zero value is ready.
 type Scratch struct {
+	box  boxReader
 	raw  []byte
 	wide []float64
 }
 
-// ReadDoubles fills dst with what the entries of p.Bytes mean, from an offset on.
-func (p Pieces) ReadDoubles(dst []float64, offset int, s *Scratch) error {
-	size := int64(p.Size)
-	err := p.Element.Read(io.NewSectionReader(p.Bytes, int64(offset)*size, int64(len(dst))*size), dst, &s.raw)
+func (s *Scratch) begin(p Pieces, shape []int, b Box) {
+	s.box = boxReader{file: p.Bytes, size: p.Size, runs: b.runsIn(shape, p.ColumnMajor), offsets: s.box.offsets[:0], span: s.box.span}
+}
+
+// ReadDoubles fills dst with what the real entries of p.Bytes mean, in a box of the array as it is refolded to a shape. The box has the file's layout.
+func (p Pieces) ReadDoubles(dst []float64, shape []int, b Box, s *Scratch) error {
+	s.begin(p, shape, b)
+	return p.nextDoubles(dst, s)
+}
+
+func (p Pieces) nextDoubles(dst []float64, s *Scratch) error {
+	err := p.Element.Read(&s.box, dst, &s.raw)
 	if err == nil && p.Decode != nil {
 		p.Decode(dst)
 	}
@@ -29,28 +38,27 @@ func (p Pieces) ReadDoubles(dst []float64, offset int, s *Scratch) error {
 }
 
 // ReadSingles is [Pieces.ReadDoubles] for entries that a float32 holds. Only those that have to be decoded are widened on the way.
-func (p Pieces) ReadSingles(dst []float32, offset int, s *Scratch) error {
-	if p.Decode == nil && p.Kind == 'f' && p.Size == 4 {
-		return p.readNative(BytesOf(dst), offset)
+func (p Pieces) ReadSingles(dst []float32, shape []int, b Box, s *Scratch) error {
+	if s.begin(p, shape, b); p.Decode == nil && p.Kind == 'f' && p.Size == 4 {
+		return p.readNative(BytesOf(dst), s)
 	}
 	for part := range slices.Chunk(dst, pieceEntries) {
-		if err := p.convertSingles(part, offset, s); err != nil {
+		if err := p.convertSingles(part, s); err != nil {
 			return err
 		}
-		offset += len(part)
 	}
 	return nil
 }
 
-func (p Pieces) convertSingles(dst []float32, offset int, s *Scratch) error {
+func (p Pieces) convertSingles(dst []float32, s *Scratch) error {
 	s.wide = slices.Grow(s.wide[:0], len(dst))[:len(dst)]
 	if p.Decode != nil || p.Kind == 'f' || p.Kind == 'b' || p.Size > 2 {
-		err := p.ReadDoubles(s.wide, offset, s)
+		err := p.nextDoubles(s.wide, s)
 		kernels.Narrow(dst, s.wide)
 		return err
 	}
 	raw := BytesOf(s.wide)[:len(dst)*p.Size]
-	err := p.readNative(raw, offset)
+	err := p.readNative(raw, s)
 	switch {
 	case p.Size == 1 && p.Kind == 'u':
 		Convert(dst, raw)
@@ -65,8 +73,8 @@ func (p Pieces) convertSingles(dst []float32, offset int, s *Scratch) error {
 }
 
 // readNative reads stored numbers, and puts them in this machine's byte order.
-func (p Pieces) readNative(raw []byte, offset int) error {
-	if n, err := p.Bytes.ReadAt(raw, int64(offset)*int64(p.Size)); n < len(raw) {
+func (p Pieces) readNative(raw []byte, s *Scratch) error {
+	if _, err := io.ReadFull(&s.box, raw); err != nil {
 		return CutOff(err)
 	}
 	if p.BigEndian != HostIsBigEndian {

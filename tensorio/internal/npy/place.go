@@ -21,8 +21,8 @@ func Place(typeName string, shape []int, columnMajor bool) (header []byte, p cod
 
 func encoders[F float32 | float64]() map[string]func([]byte, []F) []byte {
 	return map[string]func([]byte, []F) []byte{
-		"int8": encode[int8, F], "int16": encode[int16, F], "int32": encode[int32, F], "int64": encodeInt64[F],
-		"uint8": encode[uint8, F], "uint16": encode[uint16, F], "uint32": encode[uint32, F], "uint64": encodeUint64[F],
+		"int8": encode[int8, F], "int16": encode[int16, F], "int32": encode[int32, F], "int64": encode[int64, F],
+		"uint8": encode[uint8, F], "uint16": encode[uint16, F], "uint32": encode[uint32, F], "uint64": encode[uint64, F],
 		"bool": encode[uint8, F], "float32": encode[float32, F], "float64": encode[float64, F],
 	}
 }
@@ -32,25 +32,5 @@ func encode[N, F codec.Number](raw []byte, entries []F) []byte {
 		return codec.BytesOf(same)
 	}
 	codec.Convert(codec.NumbersIn[N](raw), entries)
-	return raw
-}
-
-// The largest 64-bit integers were rounded up to a power of two, which their type does not hold.
-
-func encodeInt64[F float32 | float64](raw []byte, entries []F) []byte {
-	return encodeBelow[int64](raw, entries, 0x1p63, 1<<63-1)
-}
-
-func encodeUint64[F float32 | float64](raw []byte, entries []F) []byte {
-	return encodeBelow[uint64](raw, entries, 0x1p64, 1<<64-1)
-}
-
-func encodeBelow[N int64 | uint64, F float32 | float64](raw []byte, entries []F, end F, largest N) []byte {
-	dst := codec.NumbersIn[N](raw)
-	for i, x := range entries {
-		if dst[i] = N(x); x >= end {
-			dst[i] = largest
-		}
-	}
 	return raw
 }

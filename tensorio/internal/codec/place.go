@@ -1,43 +1,6 @@
 package codec
 
-import (
-	"slices"
-	"unsafe"
-
-	"github.com/cpd/cpd/internal/base/num"
-)
-
-// EachRun visits the stretches of a box that lie in a row in an array of a shape, each with
-// its offset in the array and in the box. Both are column-major, or both row-major.
-func (b Box) EachRun(shape []int, columnMajor bool, visit func(inArray, inBox, n int) error) error {
-	first, size, shape := slices.Clone(b.First), slices.Clone(b.Shape), slices.Clone(shape)
-	if columnMajor {
-		slices.Reverse(first)
-		slices.Reverse(size)
-		slices.Reverse(shape)
-	}
-	outer := max(len(shape)-1, 0) // the modes before it are not part of a run
-	for outer > 0 && size[outer] == shape[outer] {
-		outer--
-	}
-	run, index := num.Product(size[outer:]), make([]int, len(shape))
-	for inBox := 0; inBox < num.Product(size); inBox += run {
-		inArray := 0
-		for k, n := range shape {
-			inArray = inArray*n + first[k] + index[k]
-		}
-		if err := visit(inArray, inBox, run); err != nil {
-			return err
-		}
-		for k := outer - 1; k >= 0; k-- {
-			if index[k]++; index[k] < size[k] {
-				break
-			}
-			index[k] = 0
-		}
-	}
-	return nil
-}
+import "unsafe"
 
 // Number is a type that real entries are stored as.
 type Number interface {
