@@ -87,7 +87,7 @@ func share(sections []summary, allowed float64) []float64 {
 func goalFor(v *variable, s stats, rmse float64) (goal tile.Goal, exponent int) {
 	bound := math.Inf(1)
 	if v.Target.AbsError > 0 {
-		bound = v.Target.AbsError
+		bound = v.boundBeforePacking(v.Target.AbsError)
 	}
 	_, goal.Integer = v.integers()
 	moderate, finest := 300, 0x1p-1040 // an error below the finest is within a million steps between subnormal numbers

@@ -228,7 +228,7 @@ func (c *coding[F]) survey(ctx context.Context) ([]float64, error) {
 		return nil, err
 	}
 	fresh := c.total()
-	return share(c.summaries, c.v.Target.allowedRMSE(fresh, c.v.stats.merged(fresh))), nil
+	return share(c.summaries, c.v.rmseBeforePacking(c.v.Target.allowedRMSE(fresh, c.v.stats.merged(fresh)))), nil
 }
 
 // code codes and writes the sections. A single process writes each as it comes, and a group each round's.

@@ -25,6 +25,11 @@ func pick(variables []codec.Variable, o *codec.Options) (codec.Variable, error) 
 		}
 		variables = inside
 	}
+	if v, ok := codec.Find(variables, codec.DefaultName); ok && o.Var == "" && v.Numeric && len(v.Shape) == 1 {
+		if _, ours := codec.Find(variables, codec.ModeNames); ours { // a vector that we wrote, beside its axis
+			return v, nil
+		}
+	}
 	size, _ := num.CheckedProduct(o.Shape...)
 	tests := []func(codec.Variable) bool{
 		func(v codec.Variable) bool {

@@ -33,9 +33,11 @@ func TestStoreIsReadLikeOtherFiles(t *testing.T) {
 	shape := []int{20, 30, 40}
 	for _, columnMajor := range []bool{false, true} {
 		path, want := storeOfNoise(t, columnMajor, shape...)
+		isLossy := !slices.Equal(slices.Sorted(slices.Values(want)), slices.Sorted(slices.Values(ref.Normal[float64](num.NewRand(1, 0), len(want)))))
 		content := ref.Must(os.ReadFile(path))
 		for _, f := range []*tensorio.File{ref.Must(tensorio.Read(path, nil)), ref.Must(tensorio.Decode(bytes.NewReader(content), int64(len(content)), nil))} {
-			if !slices.Equal(f.Value.(*tensor.Dense[float64]).Data(), want) || f.Format != "cpz" || f.Var != "u" || f.Quantity.Units != "K" || f.Findings[0].Code != finding.StoredEntries {
+			if !slices.Equal(f.Value.(*tensor.Dense[float64]).Data(), want) || f.Format != "cpz" || f.Var != "u" || f.Quantity.Units != "K" ||
+				isLossy != (len(f.Findings) == 1 && f.Findings[0].Code == finding.StoredEntries) {
 				t.Errorf("%s, %+v, %v", f.Format, f.Quantity, f.Findings)
 			}
 		}

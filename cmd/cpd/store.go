@@ -65,14 +65,23 @@ func (o storeOutput) Print(w io.Writer) {
 // printContents ends a list of rows with the store's size, and adds a table of its variables.
 func printContents(w io.Writer, c *job.StoreContents) {
 	fmt.Fprintf(w, "size\t%d bytes, for entries of %d\ncompression ratio\t%.4g\n", c.Bytes, c.InputBytes, c.Ratio)
-	fmt.Fprint(w, "\nname\tshape\ttype\ttarget\trelative error\tRMSE\tPSNR\tlargest error\tmissing\tbytes\tratio\n")
+	header := "\nname\tshape\ttype\ttarget\trelative error\tRMSE\tPSNR\tlargest error\tmissing\tbytes\tratio"
+	counted := len(c.Variables) > 0 && c.Variables[0].Tiles > 0
+	if counted {
+		header += "\ttiles"
+	}
+	fmt.Fprintln(w, header)
 	for _, v := range c.Variables {
 		psnr := fmt.Sprintf("%.4g dB", v.PSNR)
 		if math.IsInf(float64(v.PSNR), 0) || math.IsNaN(float64(v.PSNR)) {
 			psnr = "-"
 		}
-		fmt.Fprintf(w, "%q\t%s\t%s\t%s\t%.4g\t%.4g\t%s\t%.4g\t%d\t%d\t%.4g\n",
+		fmt.Fprintf(w, "%q\t%s\t%s\t%s\t%.4g\t%.4g\t%s\t%.4g\t%d\t%d\t%.4g",
 			v.Name, num.FormatShape(v.Shape), v.Type, describeTarget(v.Target), v.RelError, v.RMSE, psnr, v.MaxError, v.Missing, v.Bytes, v.Ratio)
+		if counted {
+			fmt.Fprintf(w, "\t%d", v.Tiles)
+		}
+		fmt.Fprintln(w)
 	}
 }
 

@@ -97,7 +97,9 @@ func TestStoreMeetsEachTarget(t *testing.T) {
 		ref.Near(t, "relative error", result["rel_error"].(float64), e.Tol, 1e-6)
 		ref.Near(t, "largest error", result["max_error"].(float64), e.AbsError, 1e-6)
 		ref.Near(t, "ratio", result["compression_ratio"].(float64), float64(8*len(x.Data()))/float64(ref.Must(os.Stat("x.cpz")).Size()), 1e-12)
-		if info := succeed(t, "info x.cpz"); fmt.Sprint(storedVariable(info["store"].(map[string]any), 0)) != fmt.Sprint(v) || info["format"] != "cpz" {
+		info := succeed(t, "info x.cpz")
+		listed := storedVariable(info["store"].(map[string]any), 0)
+		if v["tiles"] = listed["tiles"]; fmt.Sprint(listed) != fmt.Sprint(v) || listed["tiles"] == nil || info["format"] != "cpz" {
 			t.Errorf("info says %v, and compress said %v", info, v)
 		}
 	}
@@ -184,7 +186,7 @@ func TestStoreOfSeveralVariables(t *testing.T) {
 	if _, direct := variableIn("w.cpz", "p"); !slices.Equal(direct, gotP) {
 		t.Error("the store reads otherwise than it expands")
 	}
-	if again := succeed(t, "compress w.cpz --tol 0.1 --out coarse.cpz"); len(again["variables"].([]any)) != 2 || !hasFinding(again, "stored-entries") {
+	if again := succeed(t, "compress w.cpz --tol 0.1 --out coarse.cpz"); len(again["variables"].([]any)) != 2 || hasFinding(again, "stored-entries") != (result["rel_error"] != 0.0) {
 		t.Errorf("from a store: %v", again)
 	}
 	refusals(t, 1, map[string]string{
@@ -343,12 +345,12 @@ func TestRegionsMeansAndSums(t *testing.T) {
 
 func TestFitOfStore(t *testing.T) {
 	inScratch(t, planted.Random[float64]([]int{90, 100, 110}, 3, 0.01, 1).Tensor)
-	succeed(t, "compress x.npy --tol 5e-3 --out x.cpz")
+	isLossy := succeed(t, "compress x.npy --tol 5e-3 --out x.cpz")["rel_error"] != 0.0
 	succeed(t, "convert x.cpz back.npy")
 	for _, flags := range []string{"", " --memory 7MiB"} { // which is less than the entries take
 		fit := succeed(t, "fit x.cpz --rank 3 --out m.npz"+flags)
 		ref.Near(t, "error", fit["rel_error"].(float64), ref.Distance(entriesIn("m.npz"), entriesIn("back.npy")), 1e-7)
-		if !hasFinding(fit, "stored-entries") {
+		if hasFinding(fit, "stored-entries") != isLossy {
 			t.Error(fit["findings"])
 		}
 	}

@@ -89,12 +89,12 @@ type Variable struct {
 }
 
 // Run runs the job.
-func (j *Info) Run(context.Context) (*InfoResult, error) {
+func (j *Info) Run(ctx context.Context) (*InfoResult, error) {
 	if err := j.check(); err != nil {
 		return nil, err
 	}
 	out := new(InfoResult)
-	findings, err := j.describe(out)
+	findings, err := j.describe(ctx, out)
 	if err != nil {
 		return nil, err
 	}
@@ -103,9 +103,9 @@ func (j *Info) Run(context.Context) (*InfoResult, error) {
 	return out, nil
 }
 
-func (j *Info) describe(out *InfoResult) ([]finding.Finding, error) {
+func (j *Info) describe(ctx context.Context, out *InfoResult) ([]finding.Finding, error) {
 	if j.readsStore() {
-		return nil, j.describeStore(out)
+		return nil, j.describeStore(ctx, out)
 	}
 	o := &j.Read
 	o.KeepSparse, o.DenseTables = true, true

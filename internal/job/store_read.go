@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -26,14 +25,16 @@ func openStore(path string, c *Common) (*store.Reader, error) {
 	return r, inStore(path, err)
 }
 
-// inStore words an error as tensorio does.
+// inStore words the error of a damaged store as tensorio does.
 func inStore(path string, err error) error {
-	var ofFile *fs.PathError
-	if errors.Is(err, store.ErrDamaged) && !errors.Is(err, tensorio.ErrFormat) {
-		err = fmt.Errorf("%w: %w", tensorio.ErrFormat, err)
-	}
-	if err == nil || errors.As(err, &ofFile) || strings.Contains(err.Error(), path) || !errors.Is(err, tensorio.ErrFormat) && !errors.Is(err, tensor.ErrMemory) {
+	if !errors.Is(err, store.ErrDamaged) {
 		return err
+	}
+	if inner := errors.Unwrap(err); inner != nil && (strings.HasPrefix(err.Error(), path+": ") || strings.HasPrefix(err.Error(), "writing ")) {
+		err = inner // it is not the output that is at fault
+	}
+	if !errors.Is(err, tensorio.ErrFormat) {
+		err = fmt.Errorf("%w: %w", tensorio.ErrFormat, err)
 	}
 	return fmt.Errorf("%s: %w", path, err)
 }
@@ -92,7 +93,7 @@ func fileOfStored(v store.Variable) *tensorio.File {
 }
 
 // describeStore reads the index alone.
-func (j *Info) describeStore(out *InfoResult) error {
+func (j *Info) describeStore(ctx context.Context, out *InfoResult) error {
 	r, err := openStore(j.Inputs[0], &j.Common)
 	if err != nil {
 		return err
@@ -100,7 +101,10 @@ func (j *Info) describeStore(out *InfoResult) error {
 	defer r.Close()
 	contents := contentsOf(infosOf(r.Vars()), bytesOf(j.Inputs[0]))
 	out.Format, out.Kind, out.Store = "cpz", "store", &contents
-	for _, v := range contents.Variables {
+	for i, v := range contents.Variables {
+		if contents.Variables[i].Tiles, err = r.Vars()[i].Tiles(ctx); err != nil {
+			return inStore(j.Inputs[0], err)
+		}
 		out.Variables = append(out.Variables, Variable{v.Name, v.Shape, v.Type, true})
 	}
 	if j.Read.Var == "" && len(out.Variables) != 1 {

@@ -46,6 +46,7 @@ type StoredVariable struct {
 	Mean     Number  `json:"mean"`
 	Bytes    int64   `json:"bytes"`
 	Ratio    float64 `json:"compression_ratio"`
+	Tiles    int     `json:"tiles,omitempty"` // only [Info] counts them
 }
 
 // Target is a [store.Target].

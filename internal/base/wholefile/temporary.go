@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync"
 )
 
@@ -154,6 +155,18 @@ func (t *temporary) takeName(create func(name string) error) error {
 	}
 	t.name, temporaries.names[name] = name, true
 	return nil
+}
+
+// isOwnTemporary reports whether this process is writing a temporary file of that name, and so holds its lock already.
+func isOwnTemporary(path string) bool {
+	temporaries.Lock()
+	defer temporaries.Unlock()
+	for name := range temporaries.names {
+		if filepath.Base(name) == filepath.Base(path) {
+			return true
+		}
+	}
+	return false
 }
 
 // disown keeps the file from being removed by this process.

@@ -47,7 +47,7 @@ func WriteNamed(ctx context.Context, path string, fill func(name string) error) 
 
 // Lock claims a file that is changed in place until it is closed, and reports whether
 // nobody else has. Where the system has no such locks, nobody has.
-func Lock(f *os.File) bool { return !errors.Is(lockAlone(f), errLocked) }
+func Lock(f *os.File) bool { return isOwnTemporary(f.Name()) || !errors.Is(lockAlone(f), errLocked) }
 
 func write(ctx context.Context, path string, create func(string, fs.FileMode) (*temporary, error), fill func(io.Writer) error) error {
 	if err := ctx.Err(); err != nil {
