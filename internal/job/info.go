@@ -37,6 +37,8 @@ type InfoResult struct {
 	Objective   *Objective `json:"fitted_under,omitempty"`
 	Warnings    []string   `json:"warnings,omitempty"`
 	Findings    []Finding  `json:"findings"`
+	// Store is what a store's index says.
+	Store *StoreContents `json:"store,omitempty"`
 	Sparsity
 	Structure
 	// AllAxes has the labels that Axes leaves out.
@@ -87,12 +89,12 @@ type Variable struct {
 }
 
 // Run runs the job.
-func (j *Info) Run(context.Context) (*InfoResult, error) {
+func (j *Info) Run(ctx context.Context) (*InfoResult, error) {
 	if err := j.check(); err != nil {
 		return nil, err
 	}
 	out := new(InfoResult)
-	findings, err := j.describe(out)
+	findings, err := j.describe(ctx, out)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +103,10 @@ func (j *Info) Run(context.Context) (*InfoResult, error) {
 	return out, nil
 }
 
-func (j *Info) describe(out *InfoResult) ([]finding.Finding, error) {
+func (j *Info) describe(ctx context.Context, out *InfoResult) ([]finding.Finding, error) {
+	if j.readsStore() {
+		return nil, j.describeStore(ctx, out)
+	}
 	o := &j.Read
 	o.KeepSparse, o.DenseTables = true, true
 	file, err := readInputs(j.Inputs, o)
