@@ -31,7 +31,7 @@ func Slice[F Float](x []F) Data { return Data{entries: entries[F]{memory: x}} }
 func Part[F Float](x []F, b Box) Data { return Data{entries: entries[F]{memory: x}, part: &b} }
 
 // Boxes has read fill dst with a box of up to four million entries. Several threads call it at once,
-// and each box is asked for at most twice: once for a survey, and once to be coded.
+// and each entry is asked for at most twice: once for a survey, and once to be coded.
 func Boxes[F Float](read func(ctx context.Context, dst []F, b Box) error) Data {
 	if read == nil {
 		return Data{}
@@ -158,18 +158,26 @@ type feed[F Float] struct {
 }
 
 // get returns a box's entries: in place if they lie in a row, or else in the buffer.
-func (f *feed[F]) get(ctx context.Context, b Box, into, scratch *buffer) ([]F, error) {
-	if f.read != nil {
-		x := take[F](into, b.entries())
+func (f *feed[F]) get(ctx context.Context, b Box, into, scratch *buffer, threads int) ([]F, error) {
+	const leastPerThread = 1 << 16
+	if f.read == nil {
+		if x := f.memory.moved(f.held, b).contiguous(b.Size); x != nil {
+			return x, nil
+		}
+	}
+	x := take[F](into, b.entries())
+	if f.converts {
 		return x, f.read(ctx, x, b, scratch)
 	}
-	src := f.memory.moved(f.held, b)
-	x := src.contiguous(b.Size)
-	if x == nil {
-		x = take[F](into, b.entries())
-		copyBox(viewOf(x, b.Size, false), src, b.Size)
-	}
-	return x, nil
+	slab := len(x) / b.Size[0]
+	return x, inParts(ctx, min(threads, 1+len(x)/leastPerThread), b.Size[0], func(from, to int) error {
+		part, dst := b.clone(), x[from*slab:to*slab]
+		if part.From[0], part.Size[0] = b.From[0]+from, to-from; f.read != nil {
+			return f.read(ctx, dst, part, nil)
+		}
+		copyBox(viewOf(dst, part.Size, false), f.memory.moved(f.held, part), part.Size)
+		return nil
+	})
 }
 
 // feedOf is for a checked array that begins at some index of a variable.

@@ -228,8 +228,9 @@ func (v *Var) crew(ctx context.Context, threads, window int, own int64) *crew {
 	return &crew{newQueue(ctx, threads, window), v, s.MaxMemory - s.Cache - own, make([]decoder, threads)}
 }
 
-func (c *crew) add(p piece, do func(decoder) error, then func() error) error {
-	need := c.v.decoderMemory(p.section)
+// admit makes room for a piece's tile, and for so many more bytes for each worker.
+func (c *crew) admit(p piece, more int64) error {
+	need := c.v.decoderMemory(p.section) + more
 	if need > c.memory {
 		return c.v.at(fmt.Errorf("%w: decoding it needs %s, and %s of Options.MaxMemory is left for that", tensor.ErrMemory,
 			num.FormatBytes(need), num.FormatBytes(max(c.memory, 0))), "the tile", p.cell(p.number))
@@ -239,6 +240,13 @@ func (c *crew) add(p piece, do func(decoder) error, then func() error) error {
 			return err
 		}
 		clear(c.decoders[workers:])
+	}
+	return nil
+}
+
+func (c *crew) add(p piece, do func(decoder) error, then func() error) error {
+	if err := c.admit(p, 0); err != nil {
+		return err
 	}
 	return c.queue.add(func(worker int) error {
 		if c.decoders[worker] == nil {

@@ -77,6 +77,7 @@ func addExtent[F Float](ctx context.Context, b *builder, v *variable, mode int, 
 		err = c.writeTable()
 	}
 	if err != nil {
+		_ = b.out.Flush() // now, and not over what another process writes there next
 		return err
 	}
 	v.stats, v.bytes, b.end = v.stats.merged(c.total()), v.bytes+c.cursor-b.end, c.cursor
@@ -147,7 +148,7 @@ func (c *coding[F]) pass(ctx context.Context, weight float64, do step[F], endRou
 	defer q.close()
 	mine := c.own[c.rank()]
 	for first := 0; first < c.longest(); first += c.batch {
-		if c.parts != nil && (first > 0 || c.longest() > c.batch || c.done == 0) {
+		if stillHeld := c.done > 0 && c.longest() <= c.batch; c.parts != nil && !stillHeld {
 			if err := c.gather(ctx, first); err != nil {
 				return err
 			}
@@ -156,9 +157,10 @@ func (c *coding[F]) pass(ctx context.Context, weight float64, do step[F], endRou
 		for position, number := range round {
 			var then func() error
 			err := q.add(func(worker int) error {
-				x, err := c.load(q.ctx, worker, position, number)
+				threads := c.threadsFor(position, len(round))
+				x, err := c.load(q.ctx, worker, threads, position, number)
 				if err == nil {
-					then, err = do(q.ctx, worker, c.threadsFor(position, len(round)), number, x)
+					then, err = do(q.ctx, worker, threads, number, x)
 				}
 				return err
 			}, func() error {
@@ -188,12 +190,12 @@ func (c *coding[F]) pass(ctx context.Context, weight float64, do step[F], endRou
 }
 
 // load returns a section's entries, from where they are held if they are.
-func (c *coding[F]) load(ctx context.Context, worker, position, number int) (x []F, err error) {
+func (c *coding[F]) load(ctx context.Context, worker, threads, position, number int) (x []F, err error) {
 	if c.held == nil {
-		return c.feed.get(ctx, c.cell(number), &c.buffers[worker], &c.scratch[worker])
+		return c.feed.get(ctx, c.cell(number), &c.buffers[worker], &c.scratch[worker], threads)
 	}
 	if c.held[position] == nil {
-		c.held[position], err = c.feed.get(ctx, c.cell(number), &c.buffers[position], &c.scratch[worker])
+		c.held[position], err = c.feed.get(ctx, c.cell(number), &c.buffers[position], &c.scratch[worker], threads)
 	}
 	return c.held[position], err
 }
@@ -205,10 +207,22 @@ func (c *coding[F]) total() (all stats) {
 	return all
 }
 
-func (c *coding[F]) examine(number int, x []F) error {
-	s := measure(x)
-	c.summaries[number].stats = s
-	return screen(c.v, x, c.cell(number), s.min, s.max)
+// examine measures and screens a section, in blocks that do not depend on the threads.
+func (c *coding[F]) examine(ctx context.Context, threads, number int, x []F) error {
+	const block = 1 << 16
+	box, blocks := c.cell(number), make([]stats, num.CeilDiv(len(x), block))
+	err := inParts(ctx, threads, len(blocks), func(from, to int) (err error) {
+		for i := from; i < to && err == nil; i++ {
+			part := x[i*block : min((i+1)*block, len(x))]
+			blocks[i] = measure(part)
+			err = screen(c.v, part, box, i*block, blocks[i].min, blocks[i].max)
+		}
+		return err
+	})
+	for _, b := range blocks {
+		c.summaries[number].stats = c.summaries[number].merged(b)
+	}
+	return err
 }
 
 // survey returns the root mean square of the errors that each section may have, or nil for any.
@@ -217,8 +231,8 @@ func (c *coding[F]) survey(ctx context.Context) ([]float64, error) {
 	if !c.v.Target.boundsSquares() {
 		return nil, nil
 	}
-	err := c.pass(ctx, weight, func(_ context.Context, _, _, number int, x []F) (func() error, error) {
-		err := c.examine(number, x)
+	err := c.pass(ctx, weight, func(ctx context.Context, _, threads, number int, x []F) (func() error, error) {
+		err := c.examine(ctx, threads, number, x)
 		if s := &c.summaries[number]; err == nil && c.cells() > 1 {
 			s.spectrum = sampleSpectrum(x, c.cell(number).Size, s.stats)
 		}
@@ -238,7 +252,7 @@ func (c *coding[F]) code(ctx context.Context, allowed []float64) error {
 		rmse := math.Inf(1)
 		if allowed != nil {
 			rmse = allowed[number]
-		} else if err := c.examine(number, x); err != nil {
+		} else if err := c.examine(ctx, threads, number, x); err != nil {
 			return nil, err
 		}
 		s, err := c.encode(ctx, worker, threads, number, x, rmse)

@@ -186,7 +186,7 @@ func (c *coding[F]) send(ctx context.Context, b Box, from, to int) ([]F, error) 
 	}
 	x := take[F](&c.message, b.entries())
 	if from == c.rank() {
-		own, err := c.feed.get(ctx, b, &c.message, &c.scratch[0])
+		own, err := c.feed.get(ctx, b, &c.message, &c.scratch[0], 1)
 		if err != nil || from == to {
 			return own, err
 		}

@@ -131,3 +131,16 @@ func (q *queue) close() {
 	q.cancel()
 	q.dismiss()
 }
+
+// inParts shares n items among threads. The error is that of the first part that has one.
+func inParts(ctx context.Context, threads, n int, do func(from, to int) error) error {
+	parts := min(threads, n)
+	q := newQueue(ctx, parts, parts)
+	defer q.close()
+	for part := range parts {
+		if err := q.add(func(int) error { return do(work.Portion(n, parts, part)) }, nil); err != nil {
+			return err
+		}
+	}
+	return q.drain()
+}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -77,8 +78,10 @@ func openIndex(r io.ReaderAt, size int64, room *allowance) (input, *index, error
 		return f, nil, in(err, "the header")
 	}
 	x, err := readIndex(f, room)
-	if err != nil {
-		return f, nil, in(err, "the index, which a file that is cut short has lost")
+	if errors.Is(err, ErrDamaged) && f.end == size {
+		return f, nil, fmt.Errorf("%w; the file may be cut short", in(err, "the index"))
+	} else if err != nil {
+		return f, nil, in(err, "the index")
 	}
 	return f, x, nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -88,8 +89,10 @@ func readSlabs[F Float](ctx context.Context, s *Source, dst []float64, from, to,
 				at += num.Product(b.Size[from:to])
 				continue
 			}
-			s.window = Box{}
-			room := take[F](&s.buffer, s.room()) // once, as large as any window
+			if s.window = (Box{}); s.buffer.words == nil {
+				s.buffer.words = work.Allocate[float64](int(s.Memory()+7) / 8) // as large as any window
+			}
+			room := take[F](&s.buffer, next.entries())
 			if err := s.v.expand(ctx, viewOf(room, next.Size, false), next.ranges(), false, threads, s.buffer.bytes()); err != nil {
 				return err
 			}

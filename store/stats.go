@@ -112,11 +112,11 @@ func extremes[F Float](x []F, lo, hi F) (_, _ F, missing int) {
 	return lo, hi, missing
 }
 
-// screen names an entry of a box that the variable cannot hold, given the range of the entries.
-func screen[F Float](v *variable, x []F, b Box, lo, hi float64) error {
+// screen names an entry that the variable cannot hold. x is those of a box from an offset on, and has the given range.
+func screen[F Float](v *variable, x []F, b Box, offset int, lo, hi float64) error {
 	first := func(bad func(F) bool) (float64, []int) {
 		at := slices.IndexFunc(x, bad)
-		return float64(x[at]), stored(v.ColumnMajor, b.index(at))
+		return float64(x[at]), stored(v.ColumnMajor, b.index(offset+at))
 	}
 	if math.IsInf(lo, -1) || math.IsInf(hi, 1) {
 		value, index := first(func(e F) bool { return math.IsInf(float64(e), 0) })
@@ -135,7 +135,7 @@ func screen[F Float](v *variable, x []F, b Box, lo, hi float64) error {
 	}
 	for at, e := range x {
 		if F(int64(e)) != e && isNumber(float64(e)) {
-			return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, stored(v.ColumnMajor, b.index(at)), e, t.name)
+			return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, stored(v.ColumnMajor, b.index(offset+at)), e, t.name)
 		}
 	}
 	return nil

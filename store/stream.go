@@ -170,12 +170,12 @@ func keepSlabs[F Float](ctx context.Context, b *builder, s *stream, a Array) err
 	pieces := evenGrid(box, cutsFor(size, most))
 	for i := range pieces.cells() {
 		piece := pieces.cell(i)
-		x, err := f.get(ctx, piece, &b.buffers[0], &b.scratch[0])
+		x, err := f.get(ctx, piece, &b.buffers[0], &b.scratch[0], 1)
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
 		lo, hi, _ := extremes(x, F(math.Inf(1)), F(math.Inf(-1)))
-		if err := screen(s.v, x, piece, float64(lo), float64(hi)); err != nil {
+		if err := screen(s.v, x, piece, 0, float64(lo), float64(hi)); err != nil {
 			return err
 		}
 		copyBox(dst.moved(origin, piece), viewOf(x, piece.Size, false), piece.Size)

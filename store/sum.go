@@ -78,6 +78,10 @@ func (v *Var) addUp(ctx context.Context, sums view[float64], counts []float64, b
 			}
 		}
 		into, n := new(buffer), among.entries()
+		if err := c.admit(p, 3*16*int64(n)); err != nil { // for sums and counts that are being made, wait, or are being added
+			return err
+		}
+		c.window = 2 * c.workers
 		if last := len(free) - 1; last >= 0 {
 			into, free = free[last], free[:last]
 		}

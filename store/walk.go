@@ -87,6 +87,9 @@ func (w *walk[F]) bytesOf(span Box, height int) int64 {
 
 // join adds a section to the row, or else sweeps that and begins the next.
 func (w *walk[F]) join(s *section) error {
+	if err := w.crew.admit(piece{section: s}, 0); err != nil {
+		return err
+	}
 	if last := len(s.From) - 1; w.row != nil && last > 0 && s.From[last] == w.span.end(last) &&
 		slices.Equal(s.From[:last], w.span.From[:last]) && slices.Equal(s.Size[:last], w.span.Size[:last]) {
 		span, height := w.span.clone(), w.height

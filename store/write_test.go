@@ -129,6 +129,21 @@ func TestEveryKindOfDataGivesTheSameFile(t *testing.T) {
 	}
 }
 
+func TestThreadsShareOneSection(t *testing.T) {
+	shape := []int{7, 150, 140}
+	x := field[float32](1, shape...)
+	a := Array{Variable{Shape: shape, Target: Target{Tol: 0.1}}, Boxes(func(_ context.Context, dst []float32, b Box) error {
+		copy(dst, cut(x, shape, b, false))
+		return nil
+	})}
+	if !bytes.Equal(encoded(t, &Options{Threads: 1}, a), encoded(t, &Options{Threads: 3}, a)) {
+		t.Error("three threads give another file")
+	}
+	x[len(x)-2] = float32(math.Inf(1))
+	_, err := Write(ctx, io.Discard, &Options{Threads: 3}, a)
+	fails(t, err, tensor.ErrNotFinite, "[6 149 138]")
+}
+
 func TestEntriesAreReadNoMoreOftenThanNeeded(t *testing.T) {
 	smallSections(t, 1000)
 	for _, c := range []struct {

@@ -14,7 +14,7 @@ import (
 // entries, which must not change while it is in use.
 //
 // It keeps scratch memory for each of the callers that it has had at once, so a
-// call allocates nothing unless it is the largest so far. A masked entry is NaN.
+// call on a model allocates nothing unless it is the largest so far. A masked entry is NaN.
 // An index out of range, or a dst of the wrong length, is an [ErrShape].
 type Query[T Scalar] struct {
 	shape []int
