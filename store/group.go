@@ -92,7 +92,7 @@ func (c *coding[F]) agree() error {
 		fmt.Sprintf("the variable %q of %s", v.Name, v.Type), fmt.Sprintf("the target %+v", v.Target),
 		fmt.Sprintf("the shape %v", stored(v.ColumnMajor, c.Size)), fmt.Sprintf("its start at %v", stored(v.ColumnMajor, c.From)),
 		fmt.Sprintf("column-major %v", v.ColumnMajor), fmt.Sprintf("single precision %v", v.single), fmt.Sprintf("a part %v", c.feed.part),
-		fmt.Sprintf("%v sections within its Options.MaxMemory", c.counts), fmt.Sprintf("a store of %d bytes", c.builder.end))
+		fmt.Sprintf("%v sections within its Options.MaxMemory", c.counts), fmt.Sprintf("a store of %d bytes", c.end))
 	if err != nil {
 		return err
 	}
@@ -238,12 +238,13 @@ func (c *coding[F]) exchangeSummaries() error {
 		all := make([]float64, words*len(summaries))
 		for ; len(mine) > 0 && mine[0] < first+atOnce; mine = mine[1:] {
 			s := &c.summaries[mine[0]]
-			packed := append(all[(mine[0]-first)*words:][:0], float64(s.count))
-			for _, v := range figures(s) {
-				packed = append(packed, *v)
+			packed := all[(mine[0]-first)*words:][:words]
+			packed[0] = float64(s.count)
+			for j, v := range figures(s) {
+				packed[1+j] = *v
 			}
 			for b, n := range s.spectrum.counts {
-				packed[:words][len(packed)+b] = float64(n)
+				packed[words-octaves+b] = float64(n)
 			}
 		}
 		if err := c.group.AllReduce(all); err != nil {

@@ -19,8 +19,9 @@ import (
 )
 
 const (
-	// Magic begins every store. The byte after it is the format's [Version].
-	Magic   = "\x89CPZ"
+	// Magic begins every store.
+	Magic = "\x89CPZ"
+	// Version is that of the format, and the byte after the magic.
 	Version = 3
 	// MaxOrder is the most modes that a variable can have.
 	MaxOrder = tile.MaxOrder

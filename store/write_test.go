@@ -197,7 +197,7 @@ func TestOverheadIsSmall(t *testing.T) {
 		overhead -= int(p.offsets[p.number+1]-p.offsets[p.number]) - checkBytes
 		return nil
 	}))
-	if t.Log(overhead); overhead > 110 {
+	if t.Log(overhead); overhead > 100 {
 		t.Errorf("a small file has %d bytes beside its tiles", overhead)
 	}
 }
@@ -275,6 +275,23 @@ func TestLittleMemoryMakesSmallerSections(t *testing.T) {
 	}
 	_, err := Write(ctx, io.Discard, &Options{MaxMemory: 1000}, arrayOf("", x, Target{Tol: 0.1}, 60, 60, 60))
 	fails(t, err, tensor.ErrMemory, "Options.MaxMemory")
+}
+
+func TestMemoryIsWithinItsLimit(t *testing.T) {
+	const limit = 12 << 20
+	x := field[float32](1, 1<<14)
+	peak := ref.Peak(ctx, func(ctx context.Context) any {
+		return ref.Must(Write(ctx, io.Discard, &Options{MaxMemory: limit, Threads: 2}, Array{Variable{Shape: []int{160, 160, 160}, Target: Target{Tol: 0.1}},
+			Boxes(func(_ context.Context, dst []float32, _ Box) error {
+				for part := range slices.Chunk(dst, len(x)) {
+					copy(part, x)
+				}
+				return nil
+			})}))
+	})
+	if peak > limit {
+		t.Errorf("an array of 16 MB took %d bytes", peak)
+	}
 }
 
 func TestLooseTolerance(t *testing.T) {
