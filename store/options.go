@@ -27,7 +27,7 @@ func (o *Options) settings() (s settings, err error) {
 		s.Options = *o
 	}
 	if s.Threads < 0 || s.MaxMemory < 0 || s.Cache < 0 {
-		return s, fmt.Errorf("%w: Options.Threads, Options.MaxMemory and Options.Cache cannot be negative", tensor.ErrOption)
+		return s, fmt.Errorf("%w: the threads and the sizes of memory in the options cannot be negative", tensor.ErrOption)
 	}
 	s.Threads, s.slabs, s.window = min(work.Allowed(nil, s.Threads), 1<<12), s.MaxMemory/3, s.MaxMemory/3
 	if s.MaxMemory == 0 {
