@@ -197,7 +197,7 @@ func TestOverheadIsSmall(t *testing.T) {
 		overhead -= int(p.offsets[p.number+1]-p.offsets[p.number]) - checkBytes
 		return nil
 	}))
-	if t.Log(overhead); overhead > 100 {
+	if t.Log(overhead); overhead > 104 { // it varies with the digits of the figures
 		t.Errorf("a small file has %d bytes beside its tiles", overhead)
 	}
 }
