@@ -27,7 +27,7 @@ func OpenStack(paths []string, o *Options) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	stream := &Stream{Format: "stack"}
+	stream := &Stream{Format: "stack", limit: s.MaxMemory}
 	for _, path := range paths {
 		part, err := openPart(path, each)
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
+	"github.com/cpd/cpd/tensorio/internal/chunks"
 	"github.com/cpd/cpd/tensorio/internal/codec"
 	"github.com/cpd/cpd/tensorio/internal/cpz"
 )
@@ -16,6 +17,7 @@ var errComplexStore = fmt.Errorf("%w: a store holds real entries only, and these
 
 // Array returns the stream as package store takes it, with its name, type, units and axes. Only the Target is left to set.
 // Entries that a float32 holds stay float32 where the format allows. The stream must stay open until they are written.
+// For chunks or a stack it keeps a window, of at most another third of the limit, which it adds to Memory.
 func (s *Stream) Array() (store.Array, error) {
 	source, isReal := s.Source.(tensor.Source[float64])
 	if !isReal {
@@ -25,18 +27,28 @@ func (s *Stream) Array() (store.Array, error) {
 	if s.widened {
 		q = q.inDouble()
 	}
-	a := store.Array{Variable: describeForStore(source.Shape(), s.Axes, q), Data: store.FromSource(source)}
-	a.ColumnMajor = source.ColumnMajor()
-	if file, ok := source.(*fileSource[float64]); ok && q.fitsSingle() {
-		a.Data = fileBoxes(file, file.pieces.ReadSingles)
-	} else if ok {
-		a.Data = fileBoxes(file, file.pieces.ReadDoubles)
-	} else if v := s.Stored; v != nil && slices.Equal(a.Shape, v.Info().Shape) {
-		a.ColumnMajor, a.Data = false, storedBoxes[float64](v)
-		if v.Info().Single {
-			a.Data = storedBoxes[float32](v)
-		}
+	a := store.Array{Variable: describeForStore(source.Shape(), s.Axes, q)}
+	file, isFile := source.(*fileSource[float64])
+	isStored := s.Stored != nil && slices.Equal(a.Shape, s.Stored.Info().Shape)
+	window, kept := min(s.limit/chunks.LimitShare, usualWindow), int64(0)
+	if s.Memory > 0 { // reading again means inflating again
+		window = s.limit / chunks.LimitShare
 	}
+	switch a.ColumnMajor = source.ColumnMajor() && !isStored; {
+	case isStored && s.Single:
+		a.Data = storedBoxes[float32](s.Stored)
+	case isStored:
+		a.Data = storedBoxes[float64](s.Stored)
+	case isFile && q.fitsSingle():
+		a.Data = fileBoxes(file, file.pieces.ReadSingles)
+	case isFile:
+		a.Data = fileBoxes(file, file.pieces.ReadDoubles)
+	case q.fitsSingle():
+		a.Data, kept = windowBoxes[float32](source, window)
+	default:
+		a.Data, kept = windowBoxes[float64](source, window)
+	}
+	s.Memory += kept
 	return a, nil
 }
 

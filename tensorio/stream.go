@@ -42,7 +42,8 @@ type Stream struct {
 	Warnings []string
 	Findings []finding.Finding
 	close    func() error
-	widened  bool // the entries are float64, whatever Quantity says of an earlier file
+	limit    int64 // Options.MaxMemory
+	widened  bool  // the entries are float64, whatever Quantity says of an earlier file
 }
 
 // Close closes the file.
@@ -61,7 +62,7 @@ func Open(path string, o *Options) (*Stream, error) {
 	}
 	s := newSource(f, info.Size(), o)
 	s.Path = path
-	stream := &Stream{close: func() error {
+	stream := &Stream{limit: s.MaxMemory, close: func() error {
 		s.Close()
 		s.Closers = nil
 		return f.Close()

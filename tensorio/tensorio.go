@@ -28,7 +28,7 @@ var (
 )
 
 // DefaultMaxMemory is the limit on what reading a file may allocate.
-const DefaultMaxMemory = 4 << 30
+const DefaultMaxMemory = codec.DefaultMaxMemory
 
 // Options says what to read. Nil, and the zero value of each field, mean the default.
 type Options struct {
@@ -57,7 +57,9 @@ type Options struct {
 	Encoding string
 	// MaxMemory is the most bytes to allocate; the default is [DefaultMaxMemory].
 	MaxMemory int64
-	// KeepSingle reads real float32 entries of a .npy, .npz or raw file as a *tensor.Single, at half the memory.
+	// Threads is the most that decode a .cpz; the default is GOMAXPROCS.
+	Threads int
+	// KeepSingle reads real float32 entries of a .npy, .npz, .cpz or raw file as a *tensor.Single, at half the memory.
 	KeepSingle bool
 	// KeepSparse reads a file that lists its entries as a *tensor.Sparse: FROSTT's .tns, a real sptensor,
 	// or a long table. Entries at one place add up. The result is dense all the same if it is refolded,

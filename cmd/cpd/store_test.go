@@ -400,8 +400,8 @@ func TestAppendToStore(t *testing.T) {
 		"update u.cpz double.nc --out u.cpz": "cannot hold the input's float64",
 		"update u.cpz bare.nc --out u.cpz":   "names the slices",
 		"update u.cpz units.nc --out u.cpz":  `"K"`,
-		"update u.cpz inf.nc --out u.cpz":    "infinite",
-		"update u.cpz inf.nc --out no.cpz":   "infinite",
+		"update u.cpz inf.nc --out u.cpz":    "+Inf",
+		"update u.cpz inf.nc --out no.cpz":   "+Inf",
 		"update a.cpz bare.nc --out no.cpz":  `the variable "u"`,
 	})
 	if _, after := variableIn("u.cpz", "u"); !slices.Equal(after, before) {

@@ -45,6 +45,7 @@ func usagef(format string, args ...any) error {
 // check refuses a job without an input, and sets the default limit.
 func (c *Common) check() error {
 	c.Read.MaxMemory = cmp.Or(c.Read.MaxMemory, tensorio.DefaultMaxMemory)
+	c.Read.Threads = max(c.Threads, 0) // the library refuses a negative number
 	if len(c.Inputs) == 0 {
 		return usagef("there is no input")
 	}

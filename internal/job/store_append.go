@@ -89,7 +89,11 @@ func (a *Append) write(ctx context.Context, g *growth) (report *store.Report, er
 
 // appendTo makes all variables' slices visible at once, or none.
 func (a *Append) appendTo(ctx context.Context, path string, g *growth) (*store.Report, error) {
-	w, err := store.OpenWriter(path, &store.Options{Threads: a.Threads, MaxMemory: g.rest})
+	o := &store.Options{Threads: a.Threads, MaxMemory: g.rest}
+	if a.Read.MaxMemory == tensorio.DefaultMaxMemory {
+		o.MaxMemory = 0 // a writer keeps slabs in a third of a limit that was chosen, and otherwise few
+	}
+	w, err := store.OpenWriter(path, o)
 	if err != nil {
 		return nil, err
 	}

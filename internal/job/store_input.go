@@ -67,8 +67,8 @@ func (in *storeInputs) stream(paths []string, o *tensorio.Options) (store.Array,
 	if err != nil {
 		return store.Array{}, nil, err
 	}
-	in.streams, in.rest = append(in.streams, stream), in.rest-stream.Memory
 	a, err := stream.Array()
+	in.streams, in.rest = append(in.streams, stream), max(in.rest-stream.Memory, 1)
 	return a, stream.Findings, err
 }
 

@@ -56,7 +56,7 @@ func (n *Numbers) String() string {
 }
 
 // Type implements [pflag.Value].
-func (*Numbers) Type() string { return "X[,X…]" }
+func (*Numbers) Type() string { return "X[,X]" }
 
 // Bytes is a flag that takes a size such as 256MiB.
 type Bytes int64

@@ -41,6 +41,9 @@ type Contents struct {
 	Axes      []Axis // if the format itself gives them
 }
 
+// DefaultMaxMemory is that of [Options.MaxMemory].
+const DefaultMaxMemory = 4 << 30
+
 // Options says what to read. It is converted from tensorio.Options, so the two have the same fields.
 type Options struct {
 	Var         string   // the array to read
@@ -52,6 +55,7 @@ type Options struct {
 	Decimal     string   // the decimal mark
 	Encoding    string   // the code page
 	MaxMemory   int64    // in bytes
+	Threads     int
 	KeepSingle  bool
 	KeepSparse  bool
 	DenseTables bool

@@ -19,7 +19,11 @@ const Name = "cpz"
 var Format = codec.Format{Recognise: codec.StartsWith(store.Magic), List: list}
 
 func list(s codec.Source, _ []byte) (codec.Contents, error) {
-	r, err := store.NewReader(s, s.Size, &store.Options{MaxMemory: s.MaxMemory})
+	o := &store.Options{MaxMemory: s.MaxMemory, Threads: s.Threads}
+	if o.MaxMemory == codec.DefaultMaxMemory {
+		o.MaxMemory = 0 // a source takes a third of a limit that was chosen, and otherwise little
+	}
+	r, err := store.NewReader(s, s.Size, o)
 	if err != nil {
 		return codec.Contents{}, Damaged(err)
 	}
