@@ -167,7 +167,7 @@ func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) 
 	if p.o.MaxMemory > 0 {
 		o.MaxMemory = p.o.MaxMemory - completionBytes[T](len(x.Data()), s.missing)
 	}
-	c, err := newCompletion(ws, x, s.missing, o)
+	c, err := newCompletion(ws, x, s.missing, s.mask, o)
 	if err != nil {
 		return nil, err
 	}
@@ -197,14 +197,22 @@ func (p *passes[T]) describe(res *Result[T], s survey, distance float64) {
 	res.Tucker.Mask, res.Tucker.SourceNorm, res.Tucker.Discarded = s.mask.asMask(p.src.ColumnMajor()), s.norm, distance
 	res.RelError, res.Missing, res.Masked = Difference{Norm: s.norm, Distance: distance}.RelError(), s.missing, s.masked
 	res.warn(s.findings...)
-	shape, ranks := res.Tucker.Shape(), res.Tucker.Ranks()
-	parameters := num.Product(ranks)
-	for k, r := range ranks {
-		parameters += r * (shape[k] - r)
+	if observed := num.Product(p.shape) - s.missing; s.missing > s.masked && !determines(res.Tucker, observed) {
+		res.warn(finding.New(finding.TooFewEntries, "the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters(res.Tucker), observed))
 	}
-	if observed := num.Product(shape) - s.missing; s.missing > s.masked && 2*parameters > observed {
-		res.warn(finding.New(finding.TooFewEntries, "the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters, observed))
+}
+
+func parameters[T tensor.Scalar](t *tensor.Tucker[T]) int {
+	count := len(t.Core.Data())
+	for _, f := range t.Factors {
+		count += f.Cols * (f.Rows - f.Cols)
 	}
+	return count
+}
+
+// determines reports whether so many entries are enough for a model to predict others.
+func determines[T tensor.Scalar](t *tensor.Tucker[T], observed int) bool {
+	return 2*parameters(t) <= observed
 }
 
 // scaleByPowerOfTwo takes two steps, as the power itself may be out of range.

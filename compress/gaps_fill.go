@@ -132,7 +132,7 @@ func patternGrams[T tensor.Scalar](ws *work.Space, model *tensor.Tucker[T], mode
 		outside := expand(ws, patterns, b)
 		under, gram := work.Zeros[T](ws, len(outside)), work.Matrix[T](ws, rank, rank)
 		b.eachRow(func(offset int, index []int) {
-			seen, step := mask.seen[foldedOffset(index, mask.shape):], min(mask.shape[last]-1, 1)
+			seen, step := mask.row(index)
 			for i := range b.shape[last] {
 				if seen[i*step] == 0 {
 					outside[offset+i], under[offset+i] = 0, outside[offset+i]

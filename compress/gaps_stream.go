@@ -121,7 +121,7 @@ func (p *passes[T]) completedSketch(ctx context.Context, s survey, mode int, sha
 	defer call.End()
 	o, missing := p.storedOptions(), s.missing/p.shape[mode]*shape[mode]
 	o.MaxMemory = p.o.MaxMemory - completionBytes[T](len(sums.Data()), missing)
-	c, err := newCompletion(ws, sums, missing, o)
+	c, err := newCompletion(ws, sums, missing, s.mask, o)
 	if err != nil {
 		return nil, err
 	}

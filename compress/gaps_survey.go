@@ -91,6 +91,14 @@ func markObserved[T tensor.Scalar](seen []byte, x []T) {
 	}
 }
 
+// row returns the flags of a run along the last mode, which are so many steps apart. Without a shape, all are set.
+func (p pattern) row(index []int) (seen []byte, step int) {
+	if p.shape == nil {
+		return []byte{1}, 0
+	}
+	return p.seen[foldedOffset(index, p.shape):], min(p.shape[len(index)-1]-1, 1)
+}
+
 // addRow notes the observed entries of a run along the last mode.
 func (p pattern) addRow(index []int, row []byte) {
 	if p.shape == nil {
