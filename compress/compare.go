@@ -74,9 +74,11 @@ func (p *passes[T]) compare(ctx context.Context, t *tensor.Tucker[T]) (d Differe
 			return work.Err(ws)
 		}
 		kernels.Combine(residual, 1, residual, -1, x)
-		for i, v := range x {
-			if num.IsNaN(v) {
-				x[i], residual[i] = 0, 0
+		if math.IsNaN(kernels.SumSquares(x)) {
+			for i, v := range x {
+				if num.IsNaN(v) {
+					x[i], residual[i] = 0, 0
+				}
 			}
 		}
 		d.Norm, d.Distance = math.Hypot(d.Norm, kernels.Norm(x)), math.Hypot(d.Distance, kernels.Norm(residual))

@@ -44,6 +44,25 @@ func singlePrecision[T tensor.Scalar](t *testing.T) {
 	}
 }
 
+func TestRoundingALargeCore(t *testing.T) {
+	ref.Both(t, roundingALargeCore[float64], roundingALargeCore[complex128])
+}
+
+func roundingALargeCore[T tensor.Scalar](t *testing.T) {
+	rng := num.NewRand(1, 0)
+	m := (&tensor.Tucker[T]{Core: ref.Must(tensor.FromSlice(ref.Normal[T](rng, 8000), 20, 20, 20)), Factors: ref.Factors[T](rng, []int{40, 30, 20}, 20)}).Orthonormal()
+	exact := ref.Must(m.Full()).Data()
+	m.SourceNorm = ref.Norm(exact)
+	got := ref.Must(RoundToSingle(t.Context(), m, 0))
+	rounded := ref.Must(got.Full()).Data()
+	change := ref.Distance(rounded, exact)
+	ref.Near(t, "the stored error over the true one", got.Discarded/got.SourceNorm/change, 1, 0.03)
+	ref.Near(t, "the stored norm over the model's", got.SourceNorm/ref.Norm(rounded), 1, 1e-13)
+	if _, err := RoundToSingle(t.Context(), m, 0.999*change); !errors.Is(err, ErrPrecision) {
+		t.Errorf("a tolerance just below the rounding: %v", err)
+	}
+}
+
 // version2Models are what the other files of format version 2 hold. They are never written again.
 func version2Models() map[string]tensor.Tensor[float64] {
 	cp, tucker := storedModels()["cp"].(*tensor.CP[float64]), storedModels()["tucker"].(*tensor.Tucker[float64])
