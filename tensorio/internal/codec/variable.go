@@ -30,6 +30,8 @@ type Variable struct {
 	Text      func() ([]string, error)
 	TextCount int
 
+	// StoredBytes, if it is not nil, returns what the entries take in a file that may have compressed them.
+	StoredBytes func() int64
 	// MaxBytes bounds the bytes that Load reserves, if that is not the size of its tensor.
 	MaxBytes int64
 	// Refusal is the error for choosing a tensor that is stored in a way that is not read.

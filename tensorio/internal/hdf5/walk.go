@@ -108,7 +108,7 @@ func (w *walk) node(address libhdf5.Address, name string, attributes []string) (
 	v.Description = codec.Description{Name: name, Shape: slices.Clone(o.Shape), Type: hdf5Type(o)}
 	switch {
 	case v.Type != "":
-		v.Numeric = true
+		v.Numeric, v.StoredBytes = true, o.StoredBytes
 	case o.Class == libhdf5.Group:
 		v.Type = "group"
 	case o.Class == libhdf5.Text:

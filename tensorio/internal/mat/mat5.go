@@ -144,6 +144,9 @@ func (s *matStream) list(variables []codec.Variable, name string, place Place, d
 	}
 	v, record, at := codec.Variable{Description: codec.Description{Name: name, Shape: a.shape}}, s.matRecord, s.at
 	place.Put(&v)
+	if depth == 0 {
+		v.StoredBytes = func() int64 { return record.length }
+	}
 	switch {
 	case depth > MaxNesting:
 		return nil, codec.Malformed("arrays are nested more than %d deep", MaxNesting)

@@ -46,6 +46,7 @@ func npzVariables(s codec.Source) (variables []codec.Variable, err error) {
 		if headerBytes > longHeaderBytes+usualHeader*int64(i) {
 			return nil, codec.Malformed("the headers of the archive's first %d arrays take %d bytes, far more than NumPy writes", i+1, headerBytes)
 		}
+		v.StoredBytes = func() int64 { return int64(min(f.CompressedSize64, math.MaxInt64)) }
 		variables = append(variables, v)
 	}
 	return variables, nil

@@ -139,6 +139,15 @@ func (f *File) Object(address Address) (*Object, error) {
 	})
 }
 
+// StoredBytes returns what a dataset's entries take in the file, or 0 if that is not known.
+func (o *Object) StoredBytes() (bytes int64) {
+	_ = o.use(func(id C.hid_t) error { // then it stays 0
+		bytes = int64(C.H5Dget_storage_size(id))
+		return nil
+	})
+	return bytes
+}
+
 func (o *Object) describeDataset(id C.hid_t) error {
 	creation := C.H5Dget_create_plist(id)
 	defer C.H5Pclose(creation)
