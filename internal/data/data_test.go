@@ -2,6 +2,7 @@ package data_test
 
 import (
 	"context"
+	"math"
 	"math/cmplx"
 	"slices"
 	"testing"
@@ -45,6 +46,18 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 		}
 		return kind[T]{x: ref.Must(weighted.Open(x)), entries: entries, weights: weights}
 	}
+	// inSlabs has gaps where missing says, and room for a mask or a list of them.
+	inSlabs := func(room float64, missing func(index []int) bool) kind[T] {
+		x, weights := slices.Clone(entries), slices.Repeat([]float64{1}, len(entries))
+		ref.Each(shape, func(at int, index []int) {
+			if missing(index) {
+				x[at], weights[at] = num.From[T](math.NaN()), 0
+			}
+		})
+		src := ref.NewSource(x, shape, true)
+		census := ref.Must(slabs.TakeCensus(ws, src, 2000))
+		return kind[T]{x: ref.Must(weighted.InSlabs(ws, ref.Must(slabs.Counted(src, census, census.Observed, 2000)), 1, missing, 3, room)), entries: entries, weights: weights}
+	}
 	uneven := func(k kind[T]) kind[T] {
 		x, w := ref.Must(tensor.FromSlice(slices.Clone(entries), shape...)), ref.Must(tensor.New[float64](shape...))
 		sum, count := 0.0, 0.0
@@ -72,6 +85,10 @@ func kinds[T num.Scalar](ws *work.Space) map[string]kind[T] {
 		"weights and gaps": uneven(gapped(4)),
 		"tucker":           {x: ref.Must(tucker.New(small.Orthonormal())), entries: ref.Must(small.Full()).Data()},
 		"slabs":            {x: ref.Must(slabs.NewTensor(ws, source[T](entries), 2000)), entries: entries},
+		"slabs, many gaps": inSlabs(1e4, func(i []int) bool { return (i[0]+2*i[1]+3*i[2])%4 == 0 }),
+		"slabs, few gaps":  inSlabs(1e4, func(i []int) bool { return (i[0]+5*i[1]+7*i[2])%17 == 0 }),
+		"slabs, no room":   inSlabs(0, func(i []int) bool { return (i[0]+5*i[1]+7*i[2])%17 == 0 }),
+		"slabs, a mask":    inSlabs(1e4, func(i []int) bool { return (i[0]+i[2])%3 == 0 }),
 	}
 	if ofReals, ok := any(all).(map[string]kind[float64]); ok {
 		addRealKinds(ws, ofReals, num.Floats(entries))

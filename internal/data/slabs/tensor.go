@@ -2,6 +2,7 @@ package slabs
 
 import (
 	"fmt"
+	"math/cmplx"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -14,10 +15,12 @@ import (
 
 // Tensor implements [data.Tensor] on a source, with a pass for each contraction.
 // A block is a box of the tensor, so its model is some rows of the factors.
+// One with gaps serves only its boxes and its residuals; package weighted has the rest.
 // Unlike other tensors, it serves one call at a time, as its source does.
 type Tensor[T num.Scalar] struct {
 	data.Info[T]
 	reader Reader[T]
+	kept   [][]int // the slices of each stored mode that the tensor has, or nil for all
 }
 
 // NewTensor cuts a source along its leading modes, so that it is read in
@@ -29,24 +32,11 @@ func NewTensor[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int
 // NewPart is [NewTensor] for one of several parts of the slabs, which its contractions and boxes are confined to.
 // whole turns the part's norm into the tensor's.
 func NewPart[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64, parts, part int, whole func(float64) (float64, error)) (*Tensor[T], error) {
-	const blockShare = 4   // of the memory; there are two blocks
-	const slabsPerPart = 8 // so that the parts are about even
-	shape, err := Shape(src)
+	reader, err := inOrder(src, maxMemory, parts)
 	if err != nil {
 		return nil, err
 	}
-	entryBytes := int64(8 * num.Words[T]())
-	c := Cut{Shape: shape, To: 1}
-	for parts > 1 && c.Count() < slabsPerPart*parts && c.To < len(shape)-1 {
-		c.To++
-	}
-	for ; !c.Fit(int(min(maxMemory/entryBytes/blockShare, 1<<21))); c.To++ {
-		if c.To == len(shape) {
-			return nil, fmt.Errorf("%w: a limit of %s holds no block", tensor.ErrMemory, num.FormatBytes(maxMemory))
-		}
-	}
-	reader := Reader[T]{Cut: c, Source: src}
-	reader.First, reader.End = work.Portion(c.Count(), parts, part)
+	reader.First, reader.End = work.Portion(reader.Count(), parts, part)
 	norm, err := reader.Screen(ws)
 	if err == nil {
 		norm, err = whole(norm)
@@ -55,7 +45,28 @@ func NewPart[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64
 		return nil, err
 	}
 	norm = reader.Rescale(norm)
-	return &Tensor[T]{data.Info[T]{Shape: src.Shape(), Norm: norm, Exponent: reader.Exponent}, reader}, nil
+	return &Tensor[T]{data.Info[T]{Shape: src.Shape(), Norm: norm, Exponent: reader.Exponent}, reader, nil}, nil
+}
+
+// inOrder returns a reader of all slabs, which are enough for some parts.
+func inOrder[T num.Scalar](src tensor.Source[T], maxMemory int64, parts int) (Reader[T], error) {
+	const blockShare = 4   // of the memory; there are two blocks
+	const slabsPerPart = 8 // so that the parts are about even
+	shape, err := Shape(src)
+	if err != nil {
+		return Reader[T]{}, err
+	}
+	entryBytes := int64(8 * num.Words[T]())
+	c := Cut{Shape: shape, To: 1}
+	for parts > 1 && c.Count() < slabsPerPart*parts && c.To < len(shape)-1 {
+		c.To++
+	}
+	for ; !c.Fit(int(min(maxMemory/entryBytes/blockShare, 1<<21))); c.To++ {
+		if c.To == len(shape) {
+			return Reader[T]{}, fmt.Errorf("%w: a limit of %s holds no block", tensor.ErrMemory, num.FormatBytes(maxMemory))
+		}
+	}
+	return Reader[T]{Cut: c, Source: src, End: c.Count()}, nil
 }
 
 // EachBox implements [data.Boxed]. It shows the blocks, cut further wherever an
@@ -73,11 +84,43 @@ func (t *Tensor[T]) EachBox(ws *work.Space, visit func(data.Box[T])) {
 			n = min(end-first, r.Shape[last]-box.First[last])
 			box.Shape[last], box.Entries, block = n, block[:n*r.Size()], block[n*r.Size():]
 			frame := work.Scope(ws)
-			visit(box)
+			if part := t.keptPart(ws, box); len(part.Entries) > 0 {
+				visit(part)
+			}
 			frame.End()
 		}
 		return nil
 	}))
+}
+
+// keptPart moves a box's entries in the kept slices to its front, and gives its missing ones NaN in both parts.
+func (t *Tensor[T]) keptPart(ws *work.Space, b data.Box[T]) data.Box[T] {
+	for i := 0; num.IsComplex[T]() && t.Missing > 0 && i < len(b.Entries); i++ {
+		if num.IsNaN(b.Entries[i]) {
+			b.Entries[i] = num.FromComplex[T](cmplx.NaN())
+		}
+	}
+	if t.kept == nil {
+		return b
+	}
+	b.First, b.Shape = work.KeepAll(ws, b.First...), work.KeepAll(ws, b.Shape...)
+	for k, kept := range t.kept {
+		from, _ := slices.BinarySearch(kept, b.First[k])
+		to, _ := slices.BinarySearch(kept, b.First[k]+b.Shape[k])
+		if run, rest := num.Product(b.Shape[k+1:]), b.Entries[:0]; to-from < b.Shape[k] {
+			for block := range slices.Chunk(b.Entries, b.Shape[k]*run) {
+				for i, end := from, from+1; i < to; i, end = end, end+1 {
+					for end < to && kept[end] == kept[end-1]+1 {
+						end++
+					}
+					rest = append(rest, block[(kept[i]-b.First[k])*run:][:(end-i)*run]...)
+				}
+			}
+			b.Entries = rest
+		}
+		b.First[k], b.Shape[k] = from, to-from
+	}
+	return b
 }
 
 // Gradient is [kernels.Gradient].

@@ -42,7 +42,7 @@ func Orthonormal[T num.Scalar](x *tensor.Tucker[T]) (*tensor.Tucker[T], error) {
 		return nil, err
 	}
 	if x.Mask != nil { // its core also stands for entries that were never observed
-		return nil, fmt.Errorf("%w: a Tucker tensor with a mask cannot be fitted as it is; fit its source, or expand it first ('cpd convert' or Full)", tensor.ErrOption)
+		return nil, fmt.Errorf("%w: a Tucker tensor with a mask serves only a whole CP fit and the choice of its rank; use its source, or expand it first ('cpd convert' or Full)", tensor.ErrOption)
 	}
 	if _, err := screen.Complete(x.Core.Data(), x.Ranks(), "a Tucker core"); err != nil {
 		return nil, err

@@ -30,12 +30,17 @@ func (g *Gaps[T]) Mean() float64 { return g.observed }
 
 // Apply implements [data.Metric].
 func (g *Gaps[T]) Apply(ws *work.Space, dst, v, factors data.Stack[T], plain data.Plain[T]) {
+	g.apply(ws, g, dst, v, factors, plain)
+}
+
+// apply visits the entries in x, if it must.
+func (g *Gaps[T]) apply(ws *work.Space, x data.Contractions[T], dst, v, factors data.Stack[T], plain data.Plain[T]) {
 	if g.maskPays(v.Modes[0].Cols) {
 		g.applyShared(ws, dst, v, factors)
 		return
 	}
 	if g.listed == nil {
-		g.applyMasked(ws, dst, v, factors)
+		g.applyMasked(ws, x, dst, v, factors)
 		return
 	}
 	plain.ApplyPlain(dst, v)
@@ -64,7 +69,7 @@ func (g *Gaps[T]) RowGrams(ws *work.Space, p data.Stack[T], mode int) blas.Matri
 // applyMasked computes dst = JᴴWJ v, where W keeps the observed entries. J v
 // is a model with a set of terms for each mode, in which that mode holds v. Its
 // residual's gradient in that mode and set is the product.
-func (g *Gaps[T]) applyMasked(ws *work.Space, dst, v, p data.Stack[T]) {
+func (g *Gaps[T]) applyMasked(ws *work.Space, x data.Contractions[T], dst, v, p data.Stack[T]) {
 	rank := p.Modes[0].Cols
 	defer work.Scope(ws).End()
 	size, terms := kernels.Norm(v.Data), len(g.Shape)*rank
@@ -80,7 +85,7 @@ func (g *Gaps[T]) applyMasked(ws *work.Space, dst, v, p data.Stack[T]) {
 		model.Modes[k].Block(0, k*rank, n, rank).CopyFrom(v.Modes[k])
 	}
 	num.Fill(weights, maskScale/size)
-	kernels.ResidualGradient(ws, gradient.Modes, g.Values, weights, model.Modes)
+	x.ResidualGradient(ws, gradient.Modes, weights, model.Modes)
 	for k, n := range g.Shape {
 		dst.Modes[k].CopyFrom(gradient.Modes[k].Block(0, k*rank, n, rank))
 	}

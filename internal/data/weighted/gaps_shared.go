@@ -111,7 +111,7 @@ func pairEntries(shape []int, sharing, rank int) float64 {
 // maskPays reports whether applyShared is less work than a pass over the tensor, in no more room than that takes.
 func (g *Gaps[T]) maskPays(rank int) bool {
 	n := g.Shape[g.along]
-	return g.mask != nil && rank < 2*n && pairEntries(g.Shape, n, rank) <= float64(len(g.Values))
+	return g.mask != nil && rank < 2*n && pairEntries(g.Shape, n, rank) <= num.Entries(g.Shape)
 }
 
 // applyShared is applyMasked on one slice of the mask, which it contracts with a column for each pair of terms.

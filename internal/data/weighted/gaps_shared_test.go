@@ -38,7 +38,7 @@ func testSharedGaps[T tensor.Scalar](t *testing.T) {
 			copy(p.Data, ref.Normal[T](rng, len(p.Data)))
 			copy(v.Data, ref.Normal[T](rng, len(v.Data)))
 			g.applyShared(ws, got, v, p)
-			whole.applyMasked(ws, want, v, p)
+			whole.applyMasked(ws, &whole, want, v, p)
 			ref.Close(t, "the product", got.Data, want.Data, 1e-12)
 			for mode := range shape {
 				ref.Close(t, "the rows' Gram matrices", g.RowGrams(ws, p, mode).Data, whole.RowGrams(ws, p, mode).Data, 1e-12)
