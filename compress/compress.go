@@ -86,6 +86,8 @@ type Result[T tensor.Scalar] struct {
 	// Estimated reports that RelError, and the model's SourceNorm and Discarded, were not measured on
 	// every entry. That is so for a cross approximation, and for a non-negative fit that ended early.
 	Estimated bool
+	// ErrorIsBound reports that RelError and Discarded are upper bounds, as some of [Recompress] are.
+	ErrorIsBound bool
 	// Missing counts the NaN entries that [DenseWithGaps] or [StreamWithGaps] found, and Masked those of them in the model's mask.
 	Missing, Masked int
 	// EntriesRead counts those that a cross approximation asked for, its checks included.

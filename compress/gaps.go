@@ -49,8 +49,8 @@ func denseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *
 }
 
 // StreamWithGaps is [Stream] for a source whose NaN entries are missing. One that fits in the memory
-// limit is compressed as by [DenseWithGaps]. In a larger one, the gaps must be the same all along some
-// mode; that takes four more passes, and a single process.
+// limit is compressed as by [DenseWithGaps]. In a larger one, gaps that are the same all along some
+// mode take four more passes. Any others need Options.Ranks, and some tens of passes. Both take a single process.
 func StreamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
 	return compiled.For[T](StreamWithGaps[T], streamWithGapsInstances)(ctx, src, o)
 }
@@ -99,10 +99,12 @@ func streamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 	}
 	switch {
 	case need <= limited.MaxMemory && !errors.Is(err, tensor.ErrMemory):
-	case s.masked == s.missing && s.masked > 0:
+	case p.sketchServes(s):
 		res, err = p.streamMasked(ctx, s)
+	case o.Ranks != nil:
+		res, err = p.streamInRounds(ctx, s)
 	case err == nil:
-		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so the tensor cannot be read in slabs; compressing it in memory needs %s, and the limit is %s",
+		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so in slabs the tensor can be compressed only to given ranks (Options.Ranks); compressing it in memory needs %s, and the limit is %s",
 			tensor.ErrMemory, s.missing-s.masked, s.missing, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(limited.MaxMemory))
 	}
 	if err != nil {

@@ -168,10 +168,8 @@ func (c *completion[T]) strongest(wide *Result[T], ranks []int) (*Result[T], err
 func (c *completion[T]) recompress(t *tensor.Tucker[T], o Options) (*Result[T], error) {
 	o.Workspace = c.ws
 	res, err := compressDense(work.Context(c.ws), t.Core, &o)
-	for k := 0; err == nil && k < len(t.Factors); k++ {
-		factor := blas.NewMatrix[T](t.Factors[k].Rows, res.Tucker.Factors[k].Cols, nil)
-		linalg.Product(c.ws, factor, t.Factors[k], res.Tucker.Factors[k])
-		res.Tucker.Factors[k] = factor
+	if err == nil {
+		inBases(c.ws, t.Factors, res.Tucker)
 	}
 	return res, err
 }

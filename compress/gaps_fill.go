@@ -20,7 +20,10 @@ type filledSource[T tensor.Scalar] struct {
 	tensor.Source[T]
 	shape []int // as stored, as the model is
 	model *tensor.Tucker[T]
-	ws    *work.Space // its own, since it is read while the last block is worked on
+	// before is the model of the round before, or nil. The entries go on from the change since, with some momentum.
+	before   *tensor.Tucker[T]
+	momentum float64
+	ws       *work.Space // its own, since it is read while the last block is worked on
 }
 
 func (f *filledSource[T]) Rereads(from, to int) float64 { return slabs.Rereads(f.Source, from, to) }
@@ -48,6 +51,9 @@ func (f *filledSource[T]) ReadSlabs(ctx context.Context, dst []T, from, to, firs
 		}
 		defer work.Scope(f.ws).End()
 		entries := expand(f.ws, f.model, b)
+		if f.before != nil {
+			kernels.Combine(entries, num.From[T](1+f.momentum), entries, num.From[T](-f.momentum), expand(f.ws, f.before, b))
+		}
 		for run := range runs {
 			x, filling := dst[(run*n+before)*inner:][:count*inner], entries[run*count*inner:][:count*inner]
 			for i, v := range x {
@@ -69,7 +75,11 @@ func (f *filledSource[T]) bytes(limit int64) int64 {
 	for _, factor := range f.model.Factors {
 		entries += len(factor.Data)
 	}
-	return num.Size[T](float64(entries)) + min(num.Size[T](2*boxEntries), limit/4)
+	models := int64(1)
+	if f.before != nil {
+		models++
+	}
+	return models * (num.Size[T](float64(entries)) + min(num.Size[T](2*boxEntries), limit/4))
 }
 
 // learn sets the model, in two passes. It returns the energy that this adds, relative to the observed one.

@@ -26,22 +26,12 @@ func (p *passes[T]) streamMasked(ctx context.Context, s survey) (*Result[T], err
 	if err != nil {
 		return nil, err
 	}
-	o, before := *p.o, p.count
+	o := *p.o
 	o.Tol /= math.Sqrt(1 + added)
-	if p.o.Progress != nil {
-		o.Progress = func(pass int, done float64) { p.o.Progress(before+pass, done) }
-	}
-	kept := filled.bytes(o.MaxMemory) + int64(len(s.mask.seen))
-	o.MaxMemory = max(o.MaxMemory-kept, 1)
-	work.Trim(o.Workspace)
-	res, err := compressStream(ctx, filled, &o)
-	if errors.Is(err, tensor.ErrMemory) {
-		return nil, fmt.Errorf("%w: with its mask, the tensor cannot be compressed so finely in slabs under this limit; compressing it in memory needs %s, and the limit is %s",
-			tensor.ErrMemory, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(p.o.MaxMemory))
-	} else if err != nil {
+	res, err := p.compressFilled(ctx, s, filled, o)
+	if err != nil {
 		return nil, err
 	}
-	p.count += res.Passes
 	d, err := p.compare(ctx, res.Tucker)
 	if err != nil {
 		return nil, err
@@ -51,6 +41,33 @@ func (p *passes[T]) streamMasked(ctx context.Context, s survey) (*Result[T], err
 	}
 	p.describe(res, s, d.Distance)
 	return res, nil
+}
+
+// compressFilled compresses a source with its gaps filled, in what that leaves of the limit.
+func (p *passes[T]) compressFilled(ctx context.Context, s survey, filled *filledSource[T], o Options) (*Result[T], error) {
+	if before := p.count; p.o.Progress != nil {
+		o.Progress = func(pass int, done float64) { p.o.Progress(before+pass, done) }
+	}
+	o.MaxMemory = max(o.MaxMemory-filled.bytes(o.MaxMemory)-int64(len(s.mask.seen)), 1)
+	work.Trim(o.Workspace)
+	res, err := compressStream(ctx, filled, &o)
+	if errors.Is(err, tensor.ErrMemory) {
+		return nil, fmt.Errorf("%w: with its gaps, the tensor cannot be compressed so finely in slabs under this limit; compressing it in memory needs %s, and the limit is %s",
+			tensor.ErrMemory, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(p.o.MaxMemory))
+	} else if err != nil {
+		return nil, err
+	}
+	p.count += res.Passes
+	return res, nil
+}
+
+// sketchServes reports whether the gaps are a mask, and memory holds as many sums as given ranks need.
+func (p *passes[T]) sketchServes(s survey) bool {
+	if s.masked == 0 || s.masked < s.missing {
+		return false
+	}
+	mode, shape := p.sketchShape(s)
+	return p.o.Ranks == nil || shape[mode] >= min(p.shape[mode], p.storedOptions().Ranks[mode])
 }
 
 // sketchShape returns the longest mode along which the mask is fixed, and the

@@ -104,6 +104,37 @@ func maskInSlabs[T tensor.Scalar](t *testing.T) {
 	}
 }
 
+func TestAnyGapsInSlabs(t *testing.T) {
+	ref.Both(t, anyGapsInSlabs[float64], anyGapsInSlabs[complex128])
+}
+
+func anyGapsInSlabs[T tensor.Scalar](t *testing.T) {
+	for _, land := range []bool{false, true} {
+		rng, masked := num.NewRand(2, 0), func(i []int) bool { return land && (i[1]*i[2])%5 == 1 }
+		truth, x := withGaps[T]([]int{200, 14, 15}, 1, func(i []int) bool { return masked(i) || rng.Float64() < 0.3 })
+		res := ref.Must(compress.StreamWithGaps(t.Context(), ref.NewSource(x.Data(), x.Shape(), land), &compress.Options{Ranks: []int{3, 3, 3}, MaxMemory: num.Size[T](100_000)}))
+		if predicted := checkGaps(t, res, truth, x, 1, masked); predicted > 1e-3 || res.Passes < 5 {
+			t.Errorf("in %d passes, the predictions have the error %g", res.Passes, predicted)
+		}
+	}
+}
+
+// The entries under a mask need not converge, but the ranks should not show its edge.
+func TestAMaskCostsLittleRank(t *testing.T) {
+	x := fading[float64]([]int{110, 100, 100}, false)
+	o := &compress.Options{Tol: 0.01}
+	complete := ref.Must(compress.Dense(t.Context(), x, o)).Tucker
+	ref.Each(x.Shape(), func(at int, i []int) {
+		if math.Hypot(float64(i[1]-40), float64(i[2]-55)) < 30 {
+			x.Data()[at] = math.NaN()
+		}
+	})
+	masked := ref.Must(compress.DenseWithGaps(t.Context(), x, o)).Tucker
+	if truth := trueError(t, x, masked); truth > o.Tol || 2*len(masked.Core.Data()) > 3*len(complete.Core.Data()) {
+		t.Errorf("an error of %g at the ranks %v, and %v without the mask", truth, masked.Ranks(), complete.Ranks())
+	}
+}
+
 func TestGapsRefusals(t *testing.T) {
 	rng := num.NewRand(3, 0)
 	truth, x := withGaps[float64]([]int{60, 14, 15}, 1, func(i []int) bool { return i[0] > 50 && rng.Float64() < 0.1 })
@@ -117,7 +148,10 @@ func TestGapsRefusals(t *testing.T) {
 		}
 	}
 	checkGaps(t, ref.Must(stream(t.Context(), 0)), truth, x, 1, func([]int) bool { return false })
-	refused(t.Context(), 200<<10, tensor.ErrMemory, "not in a mask")
+	refused(t.Context(), 20<<10, tensor.ErrMemory, "in memory needs")
+	if _, err := compress.StreamWithGaps(t.Context(), ref.NewSource(x.Data(), x.Shape(), true), &compress.Options{Tol: 0.01, MaxMemory: 200 << 10}); !errors.Is(err, tensor.ErrMemory) || !strings.Contains(err.Error(), "not in a mask") {
+		t.Errorf("to a tolerance: %v", err)
+	}
 	cancelled, cancel := context.WithCancel(t.Context())
 	cancel()
 	refused(cancelled, 0, context.Canceled, "")
