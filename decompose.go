@@ -20,7 +20,7 @@ import (
 )
 
 // Decompose fits a CP model of the given rank to a dense, a [tensor.Single], a [tensor.Sparse] or a Tucker tensor.
-// A Tucker tensor is never expanded. An entry of a dense one that is NaN is
+// A Tucker tensor is never expanded; one with a mask is, a slab at a time. An entry of a dense one that is NaN is
 // missing: the fit and its error cover the others.
 //
 // If ctx ends first, it returns the context's error, together with the best
@@ -32,9 +32,10 @@ func Decompose[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], rank in
 
 // DecomposeSource is [Decompose] for a tensor that does not fit in memory. It
 // compresses and refines in passes over the source, within Options.MaxMemory,
-// whose default here is 1 GiB. Every entry must be present.
+// whose default here is 1 GiB. NaN entries are missing. They take more passes, and the fit is
+// then by least squares, with no learnt prior.
 //
-// With Options.Group, the processes share the passes and the starts. If one fails, or its context ends,
+// With Options.Group, every entry must be present, and the processes share the passes and the starts. If one fails, or its context ends,
 // the others return [compress.ErrPeer] at their next exchange. That wraps the context's error
 // too, if there was one, and then comes with the best model that the process has seen.
 // A process that cannot get its data calls with a nil source.

@@ -30,7 +30,8 @@ func Memory[T tensor.Scalar](shape []int, rank int, o *Options) (int64, error) {
 	return engine.For[T]().Memory(&options, shape, rank)
 }
 
-// SourceMemory is the least limit for [DecomposeSource], which takes more if it may, to make fewer passes. It reads no entry.
+// SourceMemory is the estimate for [DecomposeSource], which takes more if it may, to make fewer passes.
+// It reads no entry, and so allows for gaps. A complete tensor is accepted under somewhat less.
 func SourceMemory[T tensor.Scalar](src tensor.Source[T], rank int, o *Options) (int64, error) {
 	return engine.EstimatesFor[T]().FitMemory(o.request(engine.Streamed, src, rank))
 }
@@ -38,6 +39,11 @@ func SourceMemory[T tensor.Scalar](src tensor.Source[T], rank int, o *Options) (
 // ChooseRankMemory is the estimate for [ChooseRank]. With maxRank 0 it is that for ten ranks.
 func ChooseRankMemory[T tensor.Scalar](x tensor.Tensor[T], maxRank int, o *Options) (int64, error) {
 	return engine.EstimatesFor[T]().ChooseRankMemory(o.request(engine.CP, x, maxRank))
+}
+
+// SourceRankMemory is the estimate for [ChooseSourceRank], with gaps or without. It reads no entry.
+func SourceRankMemory[T tensor.Scalar](src tensor.Source[T], maxRank int, o *Options) (int64, error) {
+	return engine.EstimatesFor[T]().ChooseRankMemory(o.request(engine.Streamed, src, maxRank))
 }
 
 // SymmetricMemory is the estimate for [DecomposeSymmetric], which depends on the sizes alone.

@@ -53,7 +53,17 @@ type RankFit[T tensor.Scalar] struct {
 // If ctx ends first, it returns the context's error, together with the choice
 // among the ranks that were finished, if there are any.
 func ChooseRank[T tensor.Scalar](ctx context.Context, x tensor.Tensor[T], maxRank int, o *Options) (*RankChoice[T], error) {
-	survey, err := engine.For[T]().ChooseRank(ctx, o.request(engine.CP, x, maxRank))
+	return chooseRank[T](ctx, o.request(engine.CP, x, maxRank))
+}
+
+// ChooseSourceRank is [ChooseRank] for a tensor that does not fit in memory. Each rank is fitted as by [DecomposeSource],
+// in one process. There are no held-out errors, odd samples are not left out, and the halves and the core consistency are those of a compression.
+func ChooseSourceRank[T tensor.Scalar](ctx context.Context, src tensor.Source[T], maxRank int, o *Options) (*RankChoice[T], error) {
+	return chooseRank[T](ctx, o.request(engine.Streamed, src, maxRank))
+}
+
+func chooseRank[T tensor.Scalar](ctx context.Context, r *engine.Request) (*RankChoice[T], error) {
+	survey, err := engine.For[T]().ChooseRank(ctx, r)
 	if survey == nil {
 		return nil, err
 	}

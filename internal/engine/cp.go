@@ -147,6 +147,9 @@ func rankData[T num.Scalar](r *Request) (input.Data[T], error) {
 	if err := checkSurvey(r); err != nil {
 		return nil, err
 	}
+	if r.Form == Streamed && r.Group != nil && r.Group.Size() > 1 {
+		return nil, fmt.Errorf("%w: a group of processes (Options.Group) cannot choose a rank", tensor.ErrOption)
+	}
 	x, err := cpData[T](r, nil)
 	if err != nil {
 		return nil, err

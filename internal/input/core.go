@@ -105,7 +105,13 @@ func widenCore[T num.Scalar](p *plan.Plan, size family.Size, inMemory bool, narr
 
 // trim compresses a core further, for the given share of its source's squared norm.
 func trim[T num.Scalar](p *plan.Plan, res *compress.Result[T], share float64) (*compress.Result[T], error) {
-	inner, err := compress.Dense(work.Context(p.Workspace), res.Tucker.Core, &compress.Options{Tol: math.Sqrt(share), Method: compress.STHOSVD, Workspace: p.Workspace})
+	return compressCore(p, res, &compress.Options{Tol: math.Sqrt(share)})
+}
+
+// compressCore compresses a compression's core, and returns that as one of its source.
+func compressCore[T num.Scalar](p *plan.Plan, res *compress.Result[T], to *compress.Options) (*compress.Result[T], error) {
+	to.Method, to.Workspace = compress.STHOSVD, p.Workspace
+	inner, err := compress.Dense(work.Context(p.Workspace), res.Tucker.Core, to)
 	if err != nil {
 		return nil, err
 	}

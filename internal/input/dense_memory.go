@@ -223,7 +223,7 @@ func (s stages[T]) models() float64 {
 
 // contracting is the room of the contractions with the tensor itself, and of its metric.
 func (s stages[T]) contracting(threads int) float64 {
-	if s.streamed {
+	if s.streamed && !s.uneven {
 		return cp.ThreadEntries[T](s.shape, s.box(), s.rank, threads)
 	}
 	if !s.uneven {
@@ -231,6 +231,9 @@ func (s stages[T]) contracting(threads int) float64 {
 	}
 	grams, width := data.PackedGramsEntries(s.shape, s.rank)
 	terms := len(s.shape) * s.rank // of the model that the Jacobian's product is
+	if s.streamed {
+		return max(grams+cp.ThreadEntries[T](s.shape, s.box(), width, threads), 3*float64(num.Sum(s.shape)*terms)+cp.ThreadEntries[T](s.shape, s.box(), terms, threads))
+	}
 	return max(grams+cp.ContractionEntries[T](s.shape, width, threads), 2*float64(num.Sum(s.shape)*terms)+cp.ContractionEntries[T](s.shape, terms, threads),
 		weighted.PairEntries(s.shape, s.rank))
 }

@@ -75,8 +75,13 @@ func observedSlices[T tensor.Scalar](x *tensor.Dense[T]) [][]int {
 
 // slicesToKeep lists, for each mode, the indices at which something determines the factor.
 func slicesToKeep[T num.Scalar](models cp.Family[T], x *tensor.Dense[T]) [][]int {
-	kept := observedSlices(x)
-	for k, n := range x.Shape() {
+	return withNeededSlices(models, observedSlices(x), x.Shape())
+}
+
+// withNeededSlices adds to the observed slices of each mode those that its constraints determine.
+func withNeededSlices[T num.Scalar](models cp.Family[T], observed [][]int, shape []int) [][]int {
+	kept := slices.Clone(observed)
+	for k, n := range shape {
 		if models.Constraints.NeedsEmptyRows(k, len(kept[k]), models.Rank) {
 			kept[k] = num.Range(n)
 		}
@@ -107,12 +112,16 @@ func keepSlices[T num.Scalar](entries []T, shape []int, kept [][]int) []T {
 
 // withoutEmptySlices returns the given slices of a tensor. It names the others, unless the caller masked them.
 func withoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][]int) (smaller *tensor.Dense[T], findings []finding.Finding, unasked []family.Outlier, err error) {
-	shape, entries := x.Shape(), keepSlices(x.Data(), x.Shape(), kept)
-	for k, n := range x.Shape() {
-		if len(kept[k]) == n {
-			continue
-		}
-		shape[k] = len(kept[k])
+	rows := Rows[T]{x.Shape(), kept}
+	findings, unasked = rows.nameOthers(p)
+	smaller, err = tensor.FromSlice(keepSlices(x.Data(), x.Shape(), kept), rows.keptShape()...)
+	return smaller, findings, unasked, err
+}
+
+// nameOthers names the slices that are not kept, unless the caller masked them.
+func (c Rows[T]) nameOthers(p *plan.Plan) (findings []finding.Finding, unasked []family.Outlier) {
+	kept := c.kept
+	for k, n := range c.shape {
 		empty := slices.DeleteFunc(num.Range(n), func(i int) bool { _, ok := slices.BinarySearch(kept[k], i); return ok })
 		empty = slices.DeleteFunc(empty, func(i int) bool { return p.Masks(k, i) })
 		if len(empty) == 0 {
@@ -123,8 +132,7 @@ func withoutEmptySlices[T num.Scalar](p *plan.Plan, x *tensor.Dense[T], kept [][
 		}
 		findings = append(findings, verdict.EmptySlices(k, empty))
 	}
-	smaller, err = tensor.FromSlice(entries, shape...)
-	return smaller, findings, unasked, err
+	return findings, unasked
 }
 
 // openWithoutEmptySlices opens the given slices, which have an observed entry.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/data"
@@ -43,6 +44,12 @@ type Samples[T num.Scalar] interface {
 	Resolution() (exact float64, visibleRank int)
 }
 
+// Unseen is [Samples] whose parts only stand for the data, so that none can be left out for good.
+type Unseen interface {
+	// Unchecked says what evidence on the rank is missing for that.
+	Unchecked() finding.Finding
+}
+
 // Fold is data with some of its entries hidden.
 type Fold[T num.Scalar] struct {
 	Seen Samples[T]
@@ -63,6 +70,9 @@ func Of[T num.Scalar](x tensor.Tensor[T], o *plan.Options) (Data[T], error) {
 	case *tensor.Sparse:
 		return &sparseData[T]{x: x, onlyListed: o.Absent == plan.AbsentMissing}, nil
 	case *tensor.Tucker[T]:
+		if x.Mask != nil {
+			return ofMasked(x)
+		}
 		return &tuckerData[T]{x}, nil
 	}
 	return nil, fmt.Errorf("%w: a %T cannot be decomposed as it is; expand it with Full", tensor.ErrShape, x)

@@ -62,7 +62,9 @@ func (c Rows[T]) spread(a *family.Assessment, more []family.Outlier) *family.Ass
 	}
 	for k := range a.Influence {
 		for _, figures := range [...]*[]float64{&a.Influence[k].Leverage, &a.Influence[k].Residual} {
-			*figures = spreadRows(blas.NewMatrix(len(*figures), 1, *figures), c.shape[k], c.kept[k], 0).Data
+			if len(*figures) > 0 { // there are no residuals if they cannot be seen
+				*figures = spreadRows(blas.NewMatrix(len(*figures), 1, *figures), c.shape[k], c.kept[k], 0).Data
+			}
 		}
 	}
 	for i, o := range a.Outliers {

@@ -16,6 +16,8 @@ type Need struct {
 	Held, Scratch float64
 	// Wider is what it takes more to search on a wide core, or on none, if the spectrum calls for that.
 	Wider float64
+	// ForGaps is what it takes more if entries that have not been read prove to be missing.
+	ForGaps float64
 }
 
 // Least is what the fit cannot do without.

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/base/linalg"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/internal/data"
 	"github.com/cpd/cpd/internal/data/tucker"
 	"github.com/cpd/cpd/internal/family"
 	"github.com/cpd/cpd/internal/family/cp"
@@ -90,9 +90,14 @@ func (d *tuckerData[T]) Route(context.Context, *plan.Plan, int) (Data[T], error)
 func (d *tuckerData[T]) Samples(context.Context, *plan.Plan) (Samples[T], error) { return d, nil }
 
 func (d *tuckerData[T]) Cut(mode int, kept []int) (Samples[T], error) {
-	factors, basis := slices.Clone(d.x.Factors), d.x.Factors[mode].Clone()
+	return &tuckerData[T]{someSlices(d.x, mode, kept)}, nil
+}
+
+// someSlices returns some slices of a mode, in ascending order. It drops the mask, and what is known of the source.
+func someSlices[T num.Scalar](t *tensor.Tucker[T], mode int, kept []int) *tensor.Tucker[T] {
+	factors, basis := slices.Clone(t.Factors), t.Factors[mode].Clone()
 	factors[mode] = blas.NewMatrix(len(kept), basis.Cols, keepSlices(basis.Data, []int{basis.Rows, basis.Cols}, [][]int{kept, num.Range(basis.Cols)}))
-	return &tuckerData[T]{&tensor.Tucker[T]{Core: d.x.Core, Factors: factors}}, nil
+	return &tensor.Tucker[T]{Core: t.Core, Factors: factors}
 }
 
 // Folds returns none, as every entry of the core stands for all of the tensor's.
@@ -158,13 +163,8 @@ func standFor[T num.Scalar](in *pipeline.Input, x, t *tensor.Tucker[T], leaves b
 	}
 	in.Size, in.Norm, in.Energy = in.Family.Size(in.Shape), cmp.Or(t.SourceNorm, in.Norm), kept
 	// What was discarded is orthogonal only to models within the bases that it was cut from.
-	withinBases := !leaves && (t == x || !slices.ContainsFunc(x.Factors, beyondRounding))
+	withinBases := !leaves && (t == x || data.HasBases(x))
 	in.ErrorIsBound = !projection || !withinBases && kept != pipeline.Whole
-}
-
-// beyondRounding reports whether a factor is further from orthonormal than storing it in single precision explains.
-func beyondRounding[T num.Scalar](f tensor.Matrix[T]) bool {
-	return linalg.OrthonormalDefect(f) > 2e-7*float64(f.Cols)
 }
 
 // openConstrainedTucker opens a tensor with orthonormal factors for models that may leave them.
@@ -181,21 +181,8 @@ func openConstrainedTucker[T num.Scalar](p *plan.Plan, models cp.Family[T], t *t
 	return in, nil
 }
 
-// sourceEnergy returns what a Tucker tensor with orthonormal factors keeps of
-// its source. It also reports whether the two are known to differ by a projection.
+// sourceEnergy is [data.SourceEnergy] for the pipeline.
 func sourceEnergy[T tensor.Scalar](t *tensor.Tucker[T]) (s pipeline.Energy, projection bool) {
-	if t.SourceNorm == 0 {
-		return pipeline.Whole, true
-	}
-	const rounding = 1e-13 // of a difference of squared norms
-	core, discarded := t.Core.Norm()/t.SourceNorm, t.Discarded/t.SourceNorm
-	s = pipeline.Energy{Kept: core * core, Lost: discarded * discarded}
-	if math.Abs(s.Kept+s.Lost-1) <= rounding+1e-6*s.Lost {
-		return s, true
-	}
-	if t.Discarded == 0 { // unknown, so take it for a projection
-		s.Lost = math.Abs(1 - s.Kept)
-		return s, s.Kept < 1
-	}
-	return s, false
+	s.Kept, s.Lost, projection = data.SourceEnergy(t)
+	return s, projection
 }

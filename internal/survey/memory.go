@@ -89,7 +89,7 @@ func (t *tally) total() float64 { return t.kept + t.held + t.scratch }
 func FitBudget(p *plan.Plan, x input.Footprint, shape []int, rank int, hasStart bool) Budget {
 	whole := x.Fit(work.Keep(p.Workspace, startedPlan(*p, hasStart)), rank)
 	if !p.SplitHalf {
-		return Budget{Least: whole.Least(), Advised: whole.Least(), whole: whole.Least()}
+		return Budget{Least: whole.Least(), Advised: whole.Least() + whole.ForGaps, whole: whole.Least()}
 	}
 	samples, copied := x.Samples(p)
 	t := tally{kept: copied + resultSize(x, rank)}

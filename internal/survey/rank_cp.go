@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/diagnose"
+	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/internal/family"
@@ -45,6 +46,9 @@ func ChooseRank[T num.Scalar](ctx context.Context, x input.Data[T], maxRank int,
 	}
 	if err != nil {
 		return nil, err
+	}
+	if unseen, ok := s.samples.(input.Unseen); ok {
+		s.separable, room.folds, room.unchecked = false, true, []finding.Finding{unseen.Unchecked()}
 	}
 	return choose(ctx, s, room, maxRank)
 }

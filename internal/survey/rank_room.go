@@ -21,6 +21,8 @@ type room struct {
 	// need is that of the highest rank so far, and refused that of a rank which the limit did not hold, or 0.
 	need, refused float64
 	advised       float64
+	// unchecked says what the kind of data does not allow, whatever the limit.
+	unchecked []finding.Finding
 }
 
 // DefaultRankLimit gives a plan that has no limit the default one of a survey of ranks, whose folds and halves are copies of the data.
@@ -58,7 +60,7 @@ func (r *room) spare(p *plan.Plan, rank int) int64 {
 
 // report says what the survey had to do without, in its reason and among the findings of the fit that it suggests.
 func (r *room) report(s *Survey) {
-	var lacks []finding.Finding
+	lacks := r.unchecked
 	if !r.folds {
 		lacks = append(lacks, finding.New(finding.LowMemory, "there are no held-out errors, as the memory limit (Options.MaxMemory) is below %s", num.FormatBytes(input.Bytes(r.advised))))
 	}

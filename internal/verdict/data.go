@@ -60,3 +60,9 @@ func Unprepared(warnings []string) (findings []finding.Finding) {
 func NoRoomForPrior() finding.Finding {
 	return finding.New(finding.LowMemory, "the memory limit (Options.MaxMemory) does not hold a learnt prior, so this is a fit by least squares, which may predict the gaps poorly")
 }
+
+// GapsInSlabs says what the fit of a tensor with gaps does without, when that is read in slabs.
+func GapsInSlabs() finding.Finding {
+	return finding.New(finding.LowMemory, "the tensor has gaps and is read in slabs, so this is a fit by least squares, with no learnt prior and no check on hidden entries; "+
+		"the starts were compared on a core in which the gaps were guessed, and the model may predict the gaps poorly")
+}

@@ -212,7 +212,7 @@ func unevenWeights(shape []int) *realDense {
 }
 
 func inTucker(x *realDense, ranks ...int) *tensor.Tucker[float64] {
-	return ref.Must(compress.Dense(context.Background(), x, &compress.Options{Ranks: ranks})).Tucker
+	return ref.Must(compress.DenseWithGaps(context.Background(), x, &compress.Options{Ranks: ranks})).Tucker
 }
 
 func positiveModel(rank int, shape ...int) *realModel {
