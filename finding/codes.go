@@ -9,7 +9,9 @@ const (
 	NotConverged    Code = "not-converged"    // a better fit may exist
 	BetterStart     Code = "better-start"     // a start that was made for the verdict found a better fit
 	ToleranceMissed Code = "tolerance-missed" // a compression's error is above what was asked for
+	LooseTolerance  Code = "loose-tolerance"  // a large mean makes a relative error large beside the spread of the entries
 	LowMemory       Code = "low-memory"       // the memory limit forced a slower or a rougher way
+	HardlySmaller   Code = "hardly-smaller"   // a Tucker model takes nearly as many bytes as its input, or more
 	LoweredRank     Code = "lowered-rank"     // a rank was more than its mode or block can have
 )
 

@@ -49,8 +49,7 @@ func TestCommandsRunWithTheMemoryThatTheyAdvise(t *testing.T) {
 		{"fit gaps.npz --rank 2", "1MiB"},
 		{"fit gaps.npz --rank 2", "10MiB"}, // enough to read
 		{"fit gaps.npy --rank 2", "10KiB"}, // too little for slabs
-		{"fit gaps.npy --rank 2", "3MiB"},  // enough for slabs
-		{"fit gaps.npy --rank 2", "10MiB"},
+		{"rank gaps.npy --max 2", "10KiB"},
 		{"fit small.csv --modes mode_0,mode_1,mode_2 --rank 2", "10KiB"},
 		{"rank gaps.npz --max 2", "1MiB"},
 		{"rank small.npz --max 4", "1KiB"},

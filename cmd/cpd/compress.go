@@ -68,6 +68,9 @@ func (o compressOutput) Print(w io.Writer) {
 	if o.Estimated {
 		relError = fmt.Sprintf("about %.2g (an estimate, not measured on every entry)", o.RelError)
 	}
+	if o.ErrorIsBound && !o.Estimated {
+		relError = "at most " + relError
+	}
 	fmt.Fprintf(w, "tensor\t%s\ncore\t%s\nrelative error\t%s\ntime\t%.3g s\n", num.FormatShape(o.Shape), num.FormatShape(o.Ranks), relError, o.Seconds)
 	if o.MaxError != nil {
 		fmt.Fprintf(w, "largest error\t%.7g\n", *o.MaxError)
@@ -76,7 +79,7 @@ func (o compressOutput) Print(w io.Writer) {
 		fmt.Fprintf(w, "missing entries\t%d (%.3g%%): %d masked, %d predicted\n", o.Missing, 100*float64(o.Missing)/num.Entries(o.Shape), o.Masked, o.Missing-o.Masked)
 	}
 	if o.Ratio > 0 {
-		fmt.Fprintf(w, "compression ratio\t%.4g, by the files' sizes, in %s precision\n", o.Ratio, o.Precision)
+		fmt.Fprintf(w, "compression ratio\t%.4g, by the stored bytes, in %s precision\n", o.Ratio, o.Precision)
 	}
 	if o.EntriesRead > 0 {
 		fmt.Fprintf(w, "entries read\t%d (%.2g%%)\n", o.EntriesRead, 100*float64(o.EntriesRead)/num.Entries(o.Shape))

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"strings"
 	"testing"
 
 	"github.com/cpd/cpd/internal/planted"
@@ -42,8 +41,8 @@ func TestCompressMaskedSeries(t *testing.T) {
 	if got["precision"] != "single" || got["passes"].(float64) < 5 || got["rel_error"].(float64) > 0.02 || ref.Must(tensorio.Read("t.npz", nil)).Axes[0].Labels[59] != "day59" {
 		t.Error(got)
 	}
-	if status, _, message := invoke(t, "fit t.npz --rank 3"); status == 0 || !strings.Contains(message, "mask") {
-		t.Error(status, message)
+	if fit := succeed(t, "fit t.npz --rank 3"); fit["error_is_bound"] != true || fit["missing"] != got["missing"] || fit["rel_error"].(float64) > 0.02 {
+		t.Error(fit)
 	}
 }
 

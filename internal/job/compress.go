@@ -37,6 +37,7 @@ type CompressResult struct {
 	Precision      string      `json:"precision"`
 	Ratio          float64     `json:"compression_ratio,omitempty"`
 	Estimated      bool        `json:"error_is_estimate,omitempty"`
+	ErrorIsBound   bool        `json:"error_is_bound,omitempty"`
 	EntriesRead    int64       `json:"entries_read,omitempty"`
 	Seconds        float64     `json:"seconds"`
 	Passes         int         `json:"passes"`
@@ -103,25 +104,26 @@ func compressTensor[T tensor.Scalar](ctx context.Context, c *Compress, input *te
 		return nil, err
 	}
 	model := &tensorio.File{Value: res.Tucker, Axes: input.Axes, Quantity: input.Quantity, FilledGaps: res.Missing - res.Masked, Estimated: res.Estimated}
-	var filled []finding.Finding
-	if model.FilledGaps > 0 {
-		filled = found(finding.FilledGaps, "the model fills the gaps that it has no mask for, %d in all: its entries there are predictions, not measurements", model.FilledGaps)
+	remarks := largeMean(res, c.Options.Tol)
+	if model.FilledGaps > input.FilledGaps {
+		remarks = append(remarks, finding.New(finding.FilledGaps, "the model fills the gaps that it has no mask for, %d in all: its entries there are predictions, not measurements", model.FilledGaps))
 	}
 	out := &CompressResult{
-		Shape: input.Value.Shape(), Ranks: res.Tucker.Ranks(), RelError: res.RelError, Estimated: res.Estimated, EntriesRead: res.EntriesRead,
+		Shape: input.Value.Shape(), Ranks: res.Tucker.Ranks(), RelError: res.RelError, Estimated: res.Estimated, ErrorIsBound: res.ErrorIsBound, EntriesRead: res.EntriesRead,
 		Seconds: time.Since(began).Seconds(), Passes: res.Passes, SingularValues: append([][]float64{}, res.SingularValues...),
-		Notes: c.notes(input.Findings, nameSlices(res.Findings, input.Axes), filled), MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
+		MaxError: largest, Missing: res.Missing, Masked: res.Masked, Precision: StoreDouble,
 	}
 	if single {
 		out.Precision = StoreSingle
 	}
-	if c.Out == "" {
-		return out, nil
+	if c.Out != "" {
+		if _, err := tensorio.WriteFile(ctx, c.Out, model, tensorio.Storage{Single: single}); err != nil {
+			return nil, err
+		}
+		out.Ratio = float64(c.inputBytes()) / float64(max(bytesOf(c.Out), 1))
+		remarks = append(remarks, hardlySmaller(out.Ratio)...)
 	}
-	if _, err := tensorio.WriteFile(ctx, c.Out, model, tensorio.Storage{Single: single}); err != nil {
-		return nil, err
-	}
-	out.Ratio = float64(bytesOf(c.Inputs...)) / float64(max(bytesOf(c.Out), 1))
+	out.Notes = c.notes(input.Findings, nameSlices(res.Findings, input.Axes), remarks)
 	return out, nil
 }
 
@@ -143,6 +145,15 @@ func compressAny[T tensor.Scalar](ctx context.Context, c *Compress, input *tenso
 	case tensor.Source[T]:
 		res, err := compress.StreamWithGaps(ctx, x, &c.Options)
 		return res, withReadingShare(err, c.Options.MaxMemory, c.Read.MaxMemory)
+	case *tensor.Tucker[T]:
+		if c.MaxError {
+			return nil, usagef("Job.MaxError needs the original entries, which a Tucker model does not have")
+		}
+		res, err := compress.Recompress(ctx, x, &c.Options)
+		if res != nil {
+			res.Missing, res.Estimated = res.Missing+input.FilledGaps, input.Estimated
+		}
+		return res, err
 	case *tensor.Dense[T]:
 		res, err := compress.DenseWithGaps(ctx, x, &c.Options)
 		if res != nil && c.Options.NonNeg { // it does not count the gaps that it fills

@@ -44,7 +44,7 @@ func roundToStore[T tensor.Scalar](ctx context.Context, c *Compress, res *compre
 // measure makes one more pass if the largest error is wanted, or if rounding has visibly added to the error.
 func measure[T tensor.Scalar](ctx context.Context, c *Compress, x tensor.Any, res *compress.Result[T], unrounded float64) (largest *float64, err error) {
 	roundingShows := res.RelError > (1+1e-8)*unrounded && !res.Estimated
-	if !c.MaxError && !roundingShows {
+	if _, isModel := x.(*tensor.Tucker[T]); isModel || !c.MaxError && !roundingShows {
 		return nil, nil
 	}
 	o, before := c.Options, res.Passes
@@ -70,6 +70,18 @@ func measure[T tensor.Scalar](ctx context.Context, c *Compress, x tensor.Any, re
 		largest = &d.Largest
 	}
 	return largest, nil
+}
+
+// inputBytes is what the variable that was compressed takes in the inputs.
+func (c *Compress) inputBytes() (sum int64) {
+	for _, path := range c.Inputs {
+		bytes, err := tensorio.StoredBytes(path, &c.Read)
+		if info, _ := os.Stat(path); err != nil || info == nil || info.IsDir() { // as for a workbook
+			bytes = bytesOf(path)
+		}
+		sum += bytes
+	}
+	return sum
 }
 
 // bytesOf adds up the sizes of files, and of the files in folders.

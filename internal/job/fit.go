@@ -3,7 +3,6 @@ package job
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/cpd/cpd"
@@ -39,26 +38,21 @@ func (f *Fit) runAlone(ctx context.Context) (*FitResult, error) {
 	if err := f.begin(); err != nil {
 		return nil, err
 	}
-	var file *tensorio.File
-	if stream, err := openInputs(f.Inputs, &f.Read); err == nil {
-		defer stream.Close()
-		asItIs := f.needingEntries() == ""
-		f.Read.KeepSingle = asItIs && stream.Single && !f.WantEntries
-		if asItIs && !f.Options.SplitHalf && f.tooLarge(stream.Source) {
-			file = streamedFile(stream, &f.Options.MaxMemory)
-			if err := f.rearranging(file, &f.Options).tieSame(); err != nil {
-				return nil, err
-			}
-			followCalendar(file, &f.Options)
-		}
+	job := slabJob[FitResult]{
+		Common: &f.Common, options: &f.Options,
+		tooLarge: func(stream *tensorio.Stream) bool {
+			f.Read.KeepSingle = stream.Single && !f.WantEntries
+			return !f.Options.SplitHalf && f.tooLarge(stream.Source)
+		},
+		leastMemory: sourceMemory(f.Rank, &f.Options, cpd.SourceMemory[float64], cpd.SourceMemory[complex128]),
+		read:        func() (*tensorio.File, error) { return f.readPrepared(&f.Common, &f.Options, f.memory()) },
+		run:         func(file *tensorio.File) (*FitResult, error) { return f.fitFile(ctx, file) },
+		wholeOnly:   f.Options.SplitHalf || f.Options.NoCompress,
 	}
-	if file == nil {
-		var err error
-		if file, err = f.readPrepared(&f.Common, &f.Options, f.memory()); err != nil {
-			return nil, err
-		}
+	if f.needingEntries() != "" {
+		return job.runWhole()
 	}
-	return f.fitFile(ctx, file)
+	return job.runEitherWay()
 }
 
 // RunOn runs the job on a named input that is in memory already, and takes no steps to prepare it.
@@ -137,7 +131,8 @@ func fitTensor[T tensor.Scalar](ctx context.Context, f *Fit, file *tensorio.File
 	res, err := runFit(ctx, &f.Fitting, file, func(limited context.Context) (*fitted[T], error) {
 		x, err := toFit[T](file.Value)
 		if source, ok := file.Value.(tensor.Source[T]); ok {
-			fit, err = fitSource(limited, f, source)
+			fit, err = cpd.DecomposeSource(limited, source, f.Rank, &f.Options)
+			f.metGroup = true
 		} else if err == nil {
 			fit, err = decomposeInSequence(limited, x, file.Axes, f.Rank, &f.Options)
 		}
@@ -153,16 +148,4 @@ func fitTensor[T tensor.Scalar](ctx context.Context, f *Fit, file *tensorio.File
 		res.Source.File = maskZeroWeights[T](file, f.Options.Weights)
 	}
 	return res, writeRemainder(ctx, f, file.Value, fit.Model)
-}
-
-// fitSource fits a tensor that is read in slabs. One with gaps cannot be, so
-// its refusal names the limit under which it is fitted in memory.
-func fitSource[T tensor.Scalar](ctx context.Context, f *Fit, src tensor.Source[T]) (*cpd.Result[T], error) {
-	res, err := cpd.DecomposeSource(ctx, src, f.Rank, &f.Options)
-	f.metGroup = true
-	if f.Options.Group == nil && (errors.Is(err, tensor.ErrMemory) || errors.Is(err, tensor.ErrNotFinite)) && hasGaps(ctx, src) {
-		need := fitMemory(f.Rank, &f.Options)(src.Shape(), num.IsComplex[T]())
-		return nil, tooLittleMemory("a tensor with missing entries cannot be read in slabs; fitting it in memory", need, f.Read.MaxMemory)
-	}
-	return res, withReadingShare(err, f.Options.MaxMemory, f.Read.MaxMemory)
 }

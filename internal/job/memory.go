@@ -1,10 +1,8 @@
 package job
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -120,19 +118,4 @@ func fitMemory(rank int, o *cpd.Options) jobMemory {
 	return unreadMemory(
 		func(x tensor.Tensor[float64]) (int64, error) { return cpd.DecomposeMemory(x, rank, o) },
 		func(x tensor.Tensor[complex128]) (int64, error) { return cpd.DecomposeMemory(x, rank, o) })
-}
-
-// hasGaps reports whether a source holds a NaN, as far as it can be read.
-func hasGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T]) bool {
-	size, buffer := num.Product(src.Shape()), make([]T, 1<<14)
-	for at := 0; at < size && ctx.Err() == nil; at += len(buffer) {
-		block := buffer[:min(len(buffer), size-at)]
-		if src.ReadAt(block, at) != nil {
-			return false
-		}
-		if slices.ContainsFunc(num.Floats(block), math.IsNaN) {
-			return true
-		}
-	}
-	return false
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cpd/cpd"
+	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
@@ -60,14 +61,24 @@ func (r *Rank) Run(ctx context.Context) (*RankResult, error) {
 		return nil, err
 	}
 	r.Read.Ragged = r.Parafac2
-	file, err := r.readPrepared(&r.Common, &r.Options, r.memory)
-	if err != nil {
-		return nil, err
+	job := slabJob[RankResult]{
+		Common: &r.Common, options: &r.Options,
+		tooLarge: func(stream *tensorio.Stream) bool {
+			return denseBytes(num.Entries(stream.Source.Shape()), isComplex(stream.Source)) > r.Read.MaxMemory
+		},
+		leastMemory: sourceMemory(r.Max, &r.Options, cpd.SourceRankMemory[float64], cpd.SourceRankMemory[complex128]),
+		read:        func() (*tensorio.File, error) { return r.readPrepared(&r.Common, &r.Options, r.memory) },
+		run: func(file *tensorio.File) (*RankResult, error) {
+			if isComplex(file.Value) {
+				return chooseRank[complex128](ctx, r, file)
+			}
+			return chooseRank[float64](ctx, r, file)
+		},
 	}
-	if isComplex(file.Value) {
-		return chooseRank[complex128](ctx, r, file)
+	if r.Parafac2 || r.wanted() || r.Options.NoCompress || r.Options.Needs().Entries != "" {
+		return job.runWhole()
 	}
-	return chooseRank[float64](ctx, r, file)
+	return job.runEitherWay()
 }
 
 func chooseRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.File) (*RankResult, error) {
@@ -100,7 +111,9 @@ func chooseRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.Fi
 // chooseCPRank returns the choice, and what a page would draw, which is the same.
 func chooseCPRank[T tensor.Scalar](ctx context.Context, r *Rank, file *tensorio.File) (choice *cpd.RankChoice[T], drawn any, err error) {
 	x, err := toFit[T](file.Value)
-	if err == nil {
+	if source, ok := file.Value.(tensor.Source[T]); ok {
+		choice, err = keepPartial(cpd.ChooseSourceRank(ctx, source, r.Max, &r.Options))
+	} else if err == nil {
 		choice, err = keepPartial(chooseRankInSequence(ctx, x, file.Axes, r.Max, &r.Options))
 	}
 	for i := 0; err == nil && i < len(choice.Fits); i++ {

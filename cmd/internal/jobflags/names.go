@@ -27,7 +27,7 @@ var names = map[string]string{
 
 	"Job.Rank": "--rank", "Job.Start": "--init", "Job.Fixed": "--fixed", "Job.Out": "--out", "Job.RemainderOut": "--remainder-out",
 	"Job.Mode": "--mode", "Job.Share": "--share", "Job.SetWeights": "--set-weights", "Job.Symmetrize": "--symmetrize",
-	"Job.ErrorsOut": "--errors-out", "Job.Store": "--store", "Job.Region": "--region", "Job.OriginalUnits": "--original-units",
+	"Job.ErrorsOut": "--errors-out", "Job.Store": "--store", "Job.MaxError": "--max-error", "Job.Region": "--region", "Job.OriginalUnits": "--original-units",
 }
 
 var field = regexp.MustCompile(`\b(Options|Steps|Job)\.[A-Z]\w*( \d| ?)`)
