@@ -49,8 +49,8 @@ func denseWithGaps[T tensor.Scalar](ctx context.Context, x *tensor.Dense[T], o *
 }
 
 // StreamWithGaps is [Stream] for a source whose NaN entries are missing. One that fits in the memory
-// limit is compressed as by [DenseWithGaps]. In a larger one, the gaps must be the same all along some
-// mode; that takes four more passes, and a single process.
+// limit is compressed as by [DenseWithGaps]. In a larger one, gaps that are the same all along some
+// mode take four more passes. Any others need Options.Ranks, and some tens of passes. Both take a single process.
 func StreamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], o *Options) (*Result[T], error) {
 	return compiled.For[T](StreamWithGaps[T], streamWithGapsInstances)(ctx, src, o)
 }
@@ -99,10 +99,12 @@ func streamWithGaps[T tensor.Scalar](ctx context.Context, src tensor.Source[T], 
 	}
 	switch {
 	case need <= limited.MaxMemory && !errors.Is(err, tensor.ErrMemory):
-	case s.masked == s.missing && s.masked > 0:
+	case p.sketchServes(s):
 		res, err = p.streamMasked(ctx, s)
+	case o.Ranks != nil:
+		res, err = p.streamInRounds(ctx, s)
 	case err == nil:
-		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so the tensor cannot be read in slabs; compressing it in memory needs %s, and the limit is %s",
+		err = fmt.Errorf("%w: %d of the %d missing entries are not in a mask that stays the same along a mode, so in slabs the tensor can be compressed only to given ranks (Options.Ranks); compressing it in memory needs %s, and the limit is %s",
 			tensor.ErrMemory, s.missing-s.masked, s.missing, num.FormatBytes(p.completionNeed(s, anyRanks)), num.FormatBytes(limited.MaxMemory))
 	}
 	if err != nil {
@@ -167,7 +169,7 @@ func (p *passes[T]) complete(ctx context.Context, s survey) (*Result[T], error) 
 	if p.o.MaxMemory > 0 {
 		o.MaxMemory = p.o.MaxMemory - completionBytes[T](len(x.Data()), s.missing)
 	}
-	c, err := newCompletion(ws, x, s.missing, o)
+	c, err := newCompletion(ws, x, s.missing, s.mask, o)
 	if err != nil {
 		return nil, err
 	}
@@ -197,14 +199,22 @@ func (p *passes[T]) describe(res *Result[T], s survey, distance float64) {
 	res.Tucker.Mask, res.Tucker.SourceNorm, res.Tucker.Discarded = s.mask.asMask(p.src.ColumnMajor()), s.norm, distance
 	res.RelError, res.Missing, res.Masked = Difference{Norm: s.norm, Distance: distance}.RelError(), s.missing, s.masked
 	res.warn(s.findings...)
-	shape, ranks := res.Tucker.Shape(), res.Tucker.Ranks()
-	parameters := num.Product(ranks)
-	for k, r := range ranks {
-		parameters += r * (shape[k] - r)
+	if observed := num.Product(p.shape) - s.missing; s.missing > s.masked && !determines(res.Tucker, observed) {
+		res.warn(finding.New(finding.TooFewEntries, "the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters(res.Tucker), observed))
 	}
-	if observed := num.Product(shape) - s.missing; s.missing > s.masked && 2*parameters > observed {
-		res.warn(finding.New(finding.TooFewEntries, "the model has %d parameters for %d observed entries, so its predictions of the missing ones may be poor", parameters, observed))
+}
+
+func parameters[T tensor.Scalar](t *tensor.Tucker[T]) int {
+	count := len(t.Core.Data())
+	for _, f := range t.Factors {
+		count += f.Cols * (f.Rows - f.Cols)
 	}
+	return count
+}
+
+// determines reports whether so many entries are enough for a model to predict others.
+func determines[T tensor.Scalar](t *tensor.Tucker[T], observed int) bool {
+	return 2*parameters(t) <= observed
 }
 
 // scaleByPowerOfTwo takes two steps, as the power itself may be out of range.

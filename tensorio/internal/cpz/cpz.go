@@ -42,7 +42,8 @@ func variable(s codec.Source, stored *store.Var) codec.Variable {
 	v := codec.Variable{
 		Description: codec.Description{Name: info.Name, Shape: slices.Clone(info.Shape), Type: info.Type, Numeric: true},
 		Stored:      stored, NoAxisGuess: true, Standard: info.Units != "",
-		Quantity: func() codec.Quantity { return Quantity(info.Variable) },
+		Quantity:    func() codec.Quantity { return Quantity(info.Variable) },
+		StoredBytes: func() int64 { return info.Bytes },
 		Load: func(shape []int) (tensor.Any, error) {
 			x, err := codec.NewDense[float64](s.Budget, shape)
 			if err != nil {
