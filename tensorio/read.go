@@ -154,5 +154,7 @@ func readAxes(s codec.Source, f *File, variables []codec.Variable, v codec.Varia
 func newSource(r io.ReaderAt, size int64, o *Options) codec.Source {
 	options := codec.Options(*cmp.Or(o, new(Options)))
 	options.MaxMemory = cmp.Or(options.MaxMemory, DefaultMaxMemory)
-	return codec.NewSource(r, size, options)
+	s := codec.NewSource(r, size, options)
+	s.DefaultLimit = options.MaxMemory == DefaultMaxMemory
+	return s
 }

@@ -28,7 +28,7 @@ var (
 )
 
 // DefaultMaxMemory is the limit on what reading a file may allocate.
-const DefaultMaxMemory = codec.DefaultMaxMemory
+const DefaultMaxMemory = 4 << 30
 
 // Options says what to read. Nil, and the zero value of each field, mean the default.
 type Options struct {

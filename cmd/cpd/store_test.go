@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -344,8 +345,14 @@ func TestRegionsMeansAndSums(t *testing.T) {
 }
 
 func TestFitOfStore(t *testing.T) {
-	inScratch(t, planted.Random[float64]([]int{90, 100, 110}, 3, 0.01, 1).Tensor)
-	isLossy := succeed(t, "compress x.npy --tol 5e-3 --out x.cpz")["rel_error"] != 0.0
+	t.Chdir(t.TempDir())
+	w := ref.Must(store.Create("x.cpz", nil))
+	for slabs := range slices.Chunk(planted.Random[float64]([]int{90, 100, 110}, 3, 0.01, 1).Tensor.Data(), 3*100*110) { // so that tiles are small
+		v := store.Variable{Shape: []int{3, 100, 110}, Target: store.Target{Tol: 5e-3}}
+		ref.Must(0, errors.Join(w.Append(t.Context(), 0, store.Array{Variable: v, Data: store.Slice(slabs)}), w.Flush(t.Context())))
+	}
+	isLossy := w.Report().Variables[0].Achieved.Tol > 0
+	ref.Must(0, w.Close())
 	succeed(t, "convert x.cpz back.npy")
 	for _, flags := range []string{"", " --memory 7MiB"} { // which is less than the entries take
 		fit := succeed(t, "fit x.cpz --rank 3 --out m.npz"+flags)

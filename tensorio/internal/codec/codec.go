@@ -41,9 +41,6 @@ type Contents struct {
 	Axes      []Axis // if the format itself gives them
 }
 
-// DefaultMaxMemory is that of [Options.MaxMemory].
-const DefaultMaxMemory = 4 << 30
-
 // Options says what to read. It is converted from tensorio.Options, so the two have the same fields.
 type Options struct {
 	Var         string   // the array to read

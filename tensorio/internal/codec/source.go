@@ -17,6 +17,8 @@ type Source struct {
 	io.ReaderAt
 	Size int64
 	Path string // empty if only the content is known
+	// DefaultLimit says that MaxMemory is the default, and so no sign of how much may well be taken.
+	DefaultLimit bool
 	*Options
 	*reading
 }

@@ -20,7 +20,7 @@ var Format = codec.Format{Recognise: codec.StartsWith(store.Magic), List: list}
 
 func list(s codec.Source, _ []byte) (codec.Contents, error) {
 	o := &store.Options{MaxMemory: s.MaxMemory, Threads: s.Threads}
-	if o.MaxMemory == codec.DefaultMaxMemory {
+	if s.DefaultLimit {
 		o.MaxMemory = 0 // a source takes a third of a limit that was chosen, and otherwise little
 	}
 	r, err := store.NewReader(s, s.Size, o)
