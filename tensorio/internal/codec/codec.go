@@ -52,6 +52,7 @@ type Options struct {
 	Decimal     string   // the decimal mark
 	Encoding    string   // the code page
 	MaxMemory   int64    // in bytes
+	Threads     int
 	KeepSingle  bool
 	KeepSparse  bool
 	DenseTables bool

@@ -19,7 +19,11 @@ const Name = "cpz"
 var Format = codec.Format{Recognise: codec.StartsWith(store.Magic), List: list}
 
 func list(s codec.Source, _ []byte) (codec.Contents, error) {
-	r, err := store.NewReader(s, s.Size, &store.Options{MaxMemory: s.MaxMemory})
+	o := &store.Options{MaxMemory: s.MaxMemory, Threads: s.Threads}
+	if s.DefaultLimit {
+		o.MaxMemory = 0 // a source takes a third of a limit that was chosen, and otherwise little
+	}
+	r, err := store.NewReader(s, s.Size, o)
 	if err != nil {
 		return codec.Contents{}, Damaged(err)
 	}
@@ -38,7 +42,8 @@ func variable(s codec.Source, stored *store.Var) codec.Variable {
 	v := codec.Variable{
 		Description: codec.Description{Name: info.Name, Shape: slices.Clone(info.Shape), Type: info.Type, Numeric: true},
 		Stored:      stored, NoAxisGuess: true, Standard: info.Units != "",
-		Quantity: func() codec.Quantity { return Quantity(info.Variable) },
+		Quantity:    func() codec.Quantity { return Quantity(info.Variable) },
+		StoredBytes: func() int64 { return info.Bytes },
 		Load: func(shape []int) (tensor.Any, error) {
 			x, err := codec.NewDense[float64](s.Budget, shape)
 			if err != nil {

@@ -22,6 +22,7 @@
 	F(herr_t, H5Aread, (hid_t a, hid_t b, void *c), (a, b, c)) \
 	F(hid_t, H5Dget_create_plist, (hid_t a), (a)) \
 	F(hid_t, H5Dget_space, (hid_t a), (a)) \
+	F(hsize_t, H5Dget_storage_size, (hid_t a), (a)) \
 	F(hid_t, H5Dget_type, (hid_t a), (a)) \
 	F(herr_t, H5Dread, (hid_t a, hid_t b, hid_t c, hid_t d, hid_t e, void *f), (a, b, c, d, e, f)) \
 	F(herr_t, H5Eclear2, (hid_t a), (a)) \
