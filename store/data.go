@@ -155,9 +155,6 @@ type feed[F Float] struct {
 	// read may need scratch memory, if converts is set.
 	read     func(ctx context.Context, dst []F, b Box, scratch *buffer) error
 	converts bool
-	// thin says that the extent is shallower than a section should be. Its tiles gain
-	// nothing from wide sections then, so those are of half the size, which saves memory.
-	thin bool
 }
 
 // get returns a box's entries: in place if they lie in a row, or else in the buffer.

@@ -92,17 +92,16 @@ func (c *coding[F]) workerMemory(entries, threads int) int64 {
 
 // plan cuts the sections, as large as the memory allows one thread, and then sees how many workers it allows.
 func (c *coding[F]) plan(box Box) error {
-	largest := largestSection >> flagIf(c.feed.thin, 1)
-	smallest := min(1<<12, largest)
+	smallest := min(1<<12, largestSection)
 	var room int64
-	for most := largest; ; most /= 2 {
+	for most := largestSection; ; most /= 2 {
 		if room = c.memory - int64(box.entries()/most)*2*sectionMemory; most < smallest || room < 0 {
 			return fmt.Errorf("%w: coding %v needs more than %s (Options.MaxMemory)", tensor.ErrMemory, stored(c.v.ColumnMajor, box.Size), num.FormatBytes(c.memory))
 		}
 		if c.grid = evenGrid(box, cutsFor(box.Size, most)); c.workerMemory(c.largest(), 1) > room {
 			continue
 		}
-		if most < largest && c.findings == nil {
+		if most < largestSection && c.findings == nil {
 			c.findings = append(c.findings, finding.New(finding.LowMemory,
 				"Options.MaxMemory allows sections of only %d entries, so the store may be larger than it need be", c.largest()))
 		}

@@ -71,7 +71,7 @@ func (w *Writer) add(ctx context.Context, s *stream, mode int, a Array) error {
 	}
 	size := stored(s.v.ColumnMajor, a.Shape)
 	slab := int64(wholeBox(size).entries()/size[mode]) * entryBytes(s.v.single)
-	depth := int(min(int64(sectionDepth(mode, size)), w.affordable(s, slab)))
+	depth := w.depthFor(s, mode, size, slab)
 	keep := size[mode] < depth && a.Data.part == nil
 	if s.size != nil && (!keep || mode != s.mode || s.size[mode]+size[mode] > s.depth) {
 		if err := w.release(ctx, s); err != nil {
@@ -96,8 +96,8 @@ func (w *Writer) add(ctx context.Context, s *stream, mode int, a Array) error {
 	return keepSlabs[float64](ctx, w.builder, s, a)
 }
 
-// sectionDepth returns how many slabs a section has of an array that is endless along a mode.
-func sectionDepth(mode int, size []int) int {
+// depthFor returns how many slabs to keep: as many as a section of an endless array has, if there is room for so many of every stream.
+func (w *Writer) depthFor(s *stream, mode int, size []int, slab int64) int {
 	others := slices.Delete(slices.Clone(size), mode, mode+1)
 	slices.Sort(others)
 	entries := float64(largestSection)
@@ -105,7 +105,7 @@ func sectionDepth(mode int, size []int) int {
 	for len(others) > 0 && float64(others[0]) < side() { // short modes stay whole
 		entries, others = entries/float64(others[0]), others[1:]
 	}
-	return int(side())
+	return int(min(int64(side()), w.affordable(s, slab)))
 }
 
 // affordable returns how many slabs of every stream there is room for, given the bytes of one stream's.
@@ -200,11 +200,10 @@ func (w *Writer) release(ctx context.Context, s *stream) (err error) {
 		return nil
 	}
 	box, _ := s.v.next(s.mode, s.size)
-	thin := box.entries() > largestSection && s.size[s.mode] < sectionDepth(s.mode, s.size)
 	if s.v.single {
-		err = addExtent(ctx, w.builder, s.v, s.mode, box, s.axes, &feed[float32]{held: box, memory: waiting[float32](s, s.size), thin: thin})
+		err = addExtent(ctx, w.builder, s.v, s.mode, box, s.axes, &feed[float32]{held: box, memory: waiting[float32](s, s.size)})
 	} else {
-		err = addExtent(ctx, w.builder, s.v, s.mode, box, s.axes, &feed[float64]{held: box, memory: waiting[float64](s, s.size), thin: thin})
+		err = addExtent(ctx, w.builder, s.v, s.mode, box, s.axes, &feed[float64]{held: box, memory: waiting[float64](s, s.size)})
 	}
 	if err == nil {
 		s.size, s.axes = nil, nil
