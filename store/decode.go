@@ -225,7 +225,7 @@ type crew struct {
 // crew takes what the cache, and so many bytes of the call's own, leave of the memory. It must be closed.
 func (v *Var) crew(ctx context.Context, threads, window int, own int64) *crew {
 	s := &v.reader.settings
-	return &crew{newQueue(ctx, threads, window), v, s.MaxMemory - s.Cache - own, make([]decoder, threads)}
+	return &crew{queue: newQueue(ctx, threads, window), v: v, memory: s.MaxMemory - s.Cache - own, decoders: make([]decoder, threads)}
 }
 
 // admit makes room for a piece's tile, and for so many more bytes for each worker.

@@ -23,6 +23,7 @@ type builder struct {
 	group    Group // nil for a single process
 	progress func(done float64)
 	findings []finding.Finding
+	garbage  collector
 
 	// Memory that lasts from one extent to the next.
 	encoders any      // a list of tile.Encoder, for the type that was coded last
@@ -257,7 +258,7 @@ func (c *coding[F]) code(ctx context.Context, allowed []float64) error {
 		}
 		s, err := c.encode(ctx, worker, threads, number, x, rmse)
 		return func() error {
-			if c.group != nil {
+			if c.garbage.passed(len(x)); c.group != nil {
 				waiting = append(waiting, s)
 				return nil
 			}

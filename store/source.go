@@ -16,9 +16,10 @@ import (
 //
 // Calls of ReadAt and ReadSlabs must not overlap. Those of ReadRegion and ReadEntries may.
 type Source struct {
-	v      *Var
-	window Box
-	buffer buffer
+	v       *Var
+	window  Box
+	buffer  buffer
+	garbage collector
 }
 
 var _ interface {
@@ -66,6 +67,7 @@ func (s *Source) ReadSlabs(ctx context.Context, dst []float64, from, to, first, 
 }
 
 func readSlabs[F Float](ctx context.Context, s *Source, dst []float64, from, to, first, n int) error {
+	s.garbage.passed(len(dst))
 	shape, threads := s.v.v.shape, s.v.reader.settings.Threads
 	inner, out := num.Product(shape[to:]), view[float64]{x: dst, strides: stridesOf(shape)}
 	for k := range from {

@@ -68,6 +68,7 @@ type walk[F Float] struct {
 	reversed bool
 	visit    func([]F, Box) error
 	crew     *crew
+	garbage  collector
 
 	row    []*section
 	span   Box // of the row
@@ -137,6 +138,7 @@ func (w *walk[F]) band(b Box) error {
 			return err
 		}
 	}
+	w.garbage.passed(b.entries())
 	return w.crew.queue.add(func(int) error { return nil }, func() error {
 		w.free, w.busy = append(w.free, into), w.busy-1
 		return w.visit(dst.x, b.stored(w.v.v.ColumnMajor))
