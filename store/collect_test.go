@@ -12,7 +12,7 @@ func TestLongPassesCollectTheirGarbage(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	runtime.GC()
 	var c collector
-	for _, step := range []struct{ bytes, entries, collections int }{{0, 1 << 23, 0}, {32 << 20, 1 << 22, 0}, {0, 1 << 22, 1}} {
+	for _, step := range []struct{ bytes, entries, collections int }{{0, 1 << 23, 0}, {32 << 20, 1 << 20, 0}, {0, 1 << 20, 1}} {
 		var before, after debug.GCStats
 		garbage = make([]byte, step.bytes)
 		debug.ReadGCStats(&before)

@@ -98,6 +98,26 @@ func TestWalksCoverTheirBoxOnce(t *testing.T) {
 	})
 }
 
+func TestWalksInLittleMemory(t *testing.T) {
+	smallSections(t, 20000)
+	shape := []int{50, 120, 130}
+	file := encoded(t, nil, arrayOf("", field[float32](1, shape...), Target{Tol: 0.1}, shape...))
+	v := only(file, nil)
+	want := all(v)
+	for _, limit := range []int64{0, 5 << 20} { // its quarter holds one band
+		seen := 0
+		ref.Must(0, Walk(ctx, only(file, &Options{Threads: 3, MaxMemory: limit, Cache: 1}), Route{}, func(x []float64, b Box) error {
+			if seen += len(x); !same(x, cut(want, shape, b, false)) || b.Size[2] < shape[2] {
+				t.Fatalf("%v is wrong, or has short rows", b)
+			}
+			return nil
+		}))
+		if seen != len(want) {
+			t.Errorf("%d entries were seen", seen)
+		}
+	}
+}
+
 func TestQueries(t *testing.T) {
 	eachPatchwork(t, func(t *testing.T, v *Var, x []float64, shape []int, rng *rand.Rand) {
 		q, plain := v.Query(), ref.Must(tensor.NewQuery[float64](ref.Must(tensor.FromSlice(x, shape...))))

@@ -74,9 +74,9 @@ type walk[F Float] struct {
 	span   Box // of the row
 	height int // of its bands, which cut no tile
 
-	room, bytes int64 // for the buffers, and what they take
-	free        []*buffer
-	busy        int
+	room  int64    // for the arena
+	arena []F      // holds the bands
+	busy  [][2]int // where those that are not yet visited begin and end in it, in rising order
 }
 
 // bytesOf returns the size of a band of some height in a box.
@@ -122,13 +122,11 @@ func (w *walk[F]) sweep() error {
 }
 
 func (w *walk[F]) band(b Box) error {
-	into, err := w.buffer(b)
+	at, err := w.reserve(b.entries())
 	if err != nil {
 		return err
 	}
-	w.bytes -= into.bytes()
-	dst, ranges := viewOf(take[F](into, b.entries()), b.Size, w.reversed), b.ranges()
-	w.bytes += into.bytes()
+	dst, ranges := viewOf(w.arena[at:at+b.entries():at+b.entries()], b.Size, w.reversed), b.ranges()
 	for _, s := range w.row {
 		err := s.each(ranges, func(number int) error {
 			p := piece{s, number, ranges}
@@ -140,29 +138,27 @@ func (w *walk[F]) band(b Box) error {
 	}
 	w.garbage.passed(b.entries())
 	return w.crew.queue.add(func(int) error { return nil }, func() error {
-		w.free, w.busy = append(w.free, into), w.busy-1
+		w.busy = slices.DeleteFunc(w.busy, func(span [2]int) bool { return span[0] == at })
 		return w.visit(dst.x, b.stored(w.v.v.ColumnMajor))
 	})
 }
 
-// buffer waits until there is room for a band. With one more band than workers, all are busy during a visit.
-func (w *walk[F]) buffer(b Box) (*buffer, error) {
-	need := w.bytesOf(b, b.Size[0])
-	for {
-		if i := slices.IndexFunc(w.free, func(f *buffer) bool { return f.bytes() >= need }); i >= 0 {
-			into := w.free[i]
-			w.free, w.busy = slices.Delete(w.free, i, i+1), w.busy+1
-			return into, nil
+// reserve waits until the arena has room for a band. It takes the first gap, so that small bands touch
+// little of it. With one more band than workers, all are busy during a visit.
+func (w *walk[F]) reserve(n int) (at int, err error) {
+	for ; err == nil; err = w.crew.finishOldest() {
+		if len(w.busy) == 0 && len(w.arena) < n {
+			size := max(n, min(w.box.entries(), int(w.room/entryBytes(isSingle[F]()))))
+			w.arena = take[F](new(buffer), size)
 		}
-		for _, small := range w.free {
-			w.bytes -= small.bytes()
+		i := 0
+		for at = 0; i < len(w.busy) && w.busy[i][0] < at+n; i++ {
+			at = w.busy[i][1]
 		}
-		if w.free = nil; w.busy == 0 || w.busy <= w.crew.workers && w.bytes+need <= w.room {
-			w.busy++
-			return new(buffer), nil
-		}
-		if err := w.crew.finishOldest(); err != nil {
-			return nil, err
+		if at+n <= len(w.arena) && len(w.busy) <= w.crew.workers {
+			w.busy = slices.Insert(w.busy, i, [2]int{at, at + n})
+			return at, nil
 		}
 	}
+	return 0, err
 }
