@@ -9,7 +9,9 @@ const (
 	NotConverged    Code = "not-converged"    // a better fit may exist
 	BetterStart     Code = "better-start"     // a start that was made for the verdict found a better fit
 	ToleranceMissed Code = "tolerance-missed" // a compression's error is above what was asked for
+	LooseTolerance  Code = "loose-tolerance"  // a large mean makes a relative error large beside the spread of the entries
 	LowMemory       Code = "low-memory"       // the memory limit forced a slower or a rougher way
+	HardlySmaller   Code = "hardly-smaller"   // a Tucker model takes nearly as many bytes as its input, or more
 	LoweredRank     Code = "lowered-rank"     // a rank was more than its mode or block can have
 )
 
@@ -72,6 +74,7 @@ const (
 	PartNotRead    Code = "part-not-read"    // some of the input was left out
 	NotApplied     Code = "not-applied"      // an option, or an attribute in the file, had no effect
 	EstimatedError Code = "estimated-error"  // a Tucker model's distance from its source was not measured
+	StoredEntries  Code = "stored-entries"   // the input is a store or a model, whose entries differ from the original ones
 	FilledGaps     Code = "filled-gaps"      // a Tucker model has predictions where its source had gaps
 	CannotBeFitted Code = "cannot-be-fitted" // the tensor has an infinite entry
 	FormatLimit    Code = "format-limit"     // the output's format or precision cannot hold the value as it was asked for

@@ -28,7 +28,7 @@ func replaceAll(files []*replacement) error {
 	}
 	synced := map[string]bool{}
 	for _, r := range files {
-		if folder := r.next.folder; !synced[folder] {
+		if folder := r.next.folder; !synced[folder] && !r.next.unsynced {
 			synced[folder] = true
 			if err := syncFolder(folder + "."); err != nil {
 				return failure(r.path, err)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync"
 )
 
@@ -16,6 +17,8 @@ type temporary struct {
 	file   *os.File
 	folder string // empty, or ending in a separator
 	name   string // with the folder; empty if it has none
+
+	unsynced bool // neither it nor its folder is synced
 }
 
 // The system's features that not every file system has. Tests take them away.
@@ -79,6 +82,9 @@ func filled(create func(string, fs.FileMode) (*temporary, error), folder string,
 	}
 	if err := w.Flush(); err != nil {
 		return nil, err
+	}
+	if t.unsynced {
+		return t, nil
 	}
 	if err := t.file.Sync(); err != nil {
 		return nil, err
@@ -149,6 +155,18 @@ func (t *temporary) takeName(create func(name string) error) error {
 	}
 	t.name, temporaries.names[name] = name, true
 	return nil
+}
+
+// isOwnTemporary reports whether this process is writing a temporary file of that name, and so holds its lock already.
+func isOwnTemporary(path string) bool {
+	temporaries.Lock()
+	defer temporaries.Unlock()
+	for name := range temporaries.names {
+		if filepath.Base(name) == filepath.Base(path) {
+			return true
+		}
+	}
+	return false
 }
 
 // disown keeps the file from being removed by this process.

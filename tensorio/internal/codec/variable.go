@@ -3,6 +3,7 @@ package codec
 import (
 	"slices"
 
+	"github.com/cpd/cpd/store"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -26,10 +27,14 @@ type Variable struct {
 	LoadSingle func(shape []int) (tensor.Any, error)
 	// Open, if it is not nil, prepares to read a numeric variable in pieces.
 	Open func() (Pieces, error)
+	// Stored is a store's variable, which reads its own pieces, or nil.
+	Stored *store.Var
 	// Text reads a variable that is a list of TextCount texts. On a numeric one it is [Element.ExactLabels].
 	Text      func() ([]string, error)
 	TextCount int
 
+	// StoredBytes, if it is not nil, returns what the entries take in a file that may have compressed them.
+	StoredBytes func() int64
 	// MaxBytes bounds the bytes that Load reserves, if that is not the size of its tensor.
 	MaxBytes int64
 	// Refusal is the error for choosing a tensor that is stored in a way that is not read.
