@@ -232,8 +232,8 @@ func (v *Var) crew(ctx context.Context, threads, window int, own int64) *crew {
 func (c *crew) admit(p piece, more int64) error {
 	need := c.v.decoderMemory(p.section) + more
 	if need > c.memory {
-		return c.v.at(fmt.Errorf("%w: decoding it needs %s, and %s of Options.MaxMemory is left for that", tensor.ErrMemory,
-			num.FormatBytes(need), num.FormatBytes(max(c.memory, 0))), "the tile", p.cell(p.number))
+		return c.v.at(fmt.Errorf("%w: decoding it needs %s with the reader's buffers, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory,
+			num.FormatBytes(3*need), num.FormatBytes(c.v.reader.settings.MaxMemory)), "the tile", p.cell(p.number))
 	}
 	if workers := int(c.memory / need); workers < c.workers {
 		if err := c.shrink(workers); err != nil {
