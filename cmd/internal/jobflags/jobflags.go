@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -140,12 +139,3 @@ func Search(flags *pflag.FlagSet, o *cpd.Options) {
 	flags.IntVar(&o.MaxIter, "max-iter", 0, "the most iterations of a start")
 	flags.Float64Var(&o.Tol, "tol", 0, "stop when a step gains less than this fraction of the squared error (default 1e-10)")
 }
-
-// LimitHeap makes the process's collector keep garbage from adding to --memory.
-func LimitHeap(c *job.Common) {
-	const runtimeShare = 16 << 20
-	debug.SetMemoryLimit(c.Read.MaxMemory + runtimeShare)
-}
-
-// LimitHeapOfStore is [LimitHeap] for a job that takes its buffers at the start, and keeps them.
-func LimitHeapOfStore(c *job.Common) { LimitHeap(c) }
