@@ -74,6 +74,31 @@ func sourceWithGaps[T tensor.Scalar](t *testing.T) {
 	}
 }
 
+// chunked is a source that only slabs along mode 1 read once.
+type chunked struct {
+	*ref.Source[float64]
+	lastRead int // entries
+}
+
+func (*chunked) Rereads(from, _ int) float64 { return 1 + 1e4*math.Abs(float64(from-1)) }
+
+func (c *chunked) ReadAt(dst []float64, offset int) error {
+	c.lastRead = len(dst)
+	return c.Source.ReadAt(dst, offset)
+}
+
+func TestASourceIsCutAlongItsChunks(t *testing.T) {
+	x := plantedWithGaps[float64](sourceGaps["empty"])
+	src := &chunked{Source: ref.NewSource(x.Data(), x.Shape(), false)}
+	got := ref.Must(cpd.DecomposeSource(t.Context(), src, 3, &cpd.Options{Threads: 1, MaxMemory: 4 << 20}))
+	truth, _ := errorWhereSeen(x, got.Model)
+	ref.Near(t, "the reported error", got.RelError, truth, 1e-10)
+	ref.Near(t, "the error in memory", got.RelError, ref.Must(cpd.Decompose(t.Context(), x, 3, &cpd.Options{NoRidge: true})).RelError, 1e-8)
+	if src.lastRead > 24*26 {
+		t.Errorf("the verdict read %d entries in a row", src.lastRead)
+	}
+}
+
 func TestSourceRefusesBadEntries(t *testing.T) {
 	x := plantedWithGaps[float64](sourceGaps["land"])
 	x.Set(math.Inf(1), 100, 2, 7)
@@ -113,6 +138,9 @@ func TestMaskedTucker(t *testing.T) {
 		if ratio := ref.Norm(errors.Data) / ref.Norm(want.StdErrors[k].Data); ratio < 0.8 || ratio > 1.5 {
 			t.Errorf("the standard errors of mode %d are %g times those of the data's fit", k, ratio)
 		}
+	}
+	if halves := ref.Must(cpd.Decompose(t.Context(), model, 3, &cpd.Options{SplitHalf: true})).SplitHalf; len(halves) != 3 || slices.Min(halves) < 0.99 {
+		t.Errorf("the halves agree to %v", halves)
 	}
 	if choice := ref.Must(cpd.ChooseRank(t.Context(), model, 0, nil)); choice.Rank != 3 {
 		t.Errorf("rank %d, as %s", choice.Rank, choice.Reason)

@@ -2,7 +2,6 @@ package compress
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/cpd/cpd/blas"
@@ -86,19 +85,9 @@ func (p *passes[T]) blockEntries() int {
 	return int(max(min(cmp.Or(p.o.MaxMemory, defaultMemory)/num.Size[T](8*blocksPerPass), 1<<21), 1))
 }
 
-// cut returns the cheapest cut whose blocks are boxes, or lie in a row.
-func (p *passes[T]) cut() (best slabs.Cut) {
-	lowest := math.Inf(1)
-	for from := range p.shape {
-		for to := from + 1; to <= len(p.shape) && (from == 0 || to == from+1); to++ {
-			if c := (slabs.Cut{Shape: p.shape, From: from, To: to}); c.Fit(p.blockEntries()) {
-				if cost := c.Cost() * slabs.Rereads(p.src, from, to); cost < lowest {
-					best, lowest = c, cost
-				}
-			}
-		}
-	}
-	return best
+func (p *passes[T]) cut() slabs.Cut {
+	c, _ := slabs.Cheapest(p.src, p.shape, p.blockEntries())
+	return c
 }
 
 // each makes a pass. visit may change the entries.

@@ -61,13 +61,14 @@ func (p *passes[T]) compressFilled(ctx context.Context, s survey, filled *filled
 	return res, nil
 }
 
-// sketchServes reports whether the gaps are a mask, and memory holds as many sums as given ranks need.
+// sketchServes reports whether the gaps are a mask, and for given ranks, whether memory holds enough sums for their leading directions.
 func (p *passes[T]) sketchServes(s survey) bool {
 	if s.masked == 0 || s.masked < s.missing {
 		return false
 	}
+	const enough = 12
 	mode, shape := p.sketchShape(s)
-	return p.o.Ranks == nil || shape[mode] >= min(p.shape[mode], p.storedOptions().Ranks[mode])
+	return p.o.Ranks == nil || shape[mode] >= min(p.shape[mode], p.storedOptions().Ranks[mode], enough)
 }
 
 // sketchShape returns the longest mode along which the mask is fixed, and the

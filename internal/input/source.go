@@ -44,7 +44,7 @@ func (s *sourceData[T]) Traits() plan.Traits {
 	if s.team != nil {
 		kind.Name = "read in slabs by a group of processes"
 	} else if s.model != nil {
-		kind.Name, kind.Lacks = "a Tucker tensor with a mask", sourceLacks|family.Group
+		kind.Name, kind.Lacks = "a Tucker tensor with a mask", sourceLacks&^family.SplitHalf|family.Group
 	}
 	return plan.Traits{Kind: kind, Shape: s.src.Shape()}
 }

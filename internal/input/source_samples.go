@@ -20,6 +20,9 @@ func (s *sourceData[T]) Samples(_ context.Context, p *plan.Plan) (Samples[T], er
 	if s.team != nil {
 		return nil, fmt.Errorf("%w: no parts can be taken of a tensor that a group of processes reads", tensor.ErrOption)
 	}
+	if s.census != nil {
+		return s, nil
+	}
 	var err error
 	s.census, err = slabs.TakeCensus(p.Workspace, s.src, max(p.Limit()/8, 4*leastBlock))
 	return s, err

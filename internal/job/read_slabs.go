@@ -5,12 +5,13 @@ import (
 
 	"github.com/cpd/cpd"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/internal/data/slabs"
 	"github.com/cpd/cpd/tensor"
 	"github.com/cpd/cpd/tensorio"
 )
 
-// largeStore is the size of the expansion from which a store is read in slabs, whatever the limit. It is also about the memory that such a job then takes.
-const largeStore = 256 << 20
+// A store whose expansion is beyond largeStore bytes is read in slabs whatever the limit, and its job takes storeMemory unless it needs more.
+const largeStore, storeMemory = 256 << 20, 64 << 20
 
 // slabJob is a job that runs on its input in memory or in slabs.
 type slabJob[R any] struct {
@@ -40,8 +41,8 @@ func (j slabJob[R]) runEitherWay() (*R, error) {
 	if err != nil {
 		return j.runWhole()
 	}
-	defer stream.Close()
-	isLargeStore := !j.wholeOnly && stream.Format == "cpz" && denseBytes(num.Entries(stream.Source.Shape()), isComplex(stream.Source)) > largeStore
+	defer func() { stream.Close() }()
+	isLargeStore := !j.wholeOnly && stream.Stored != nil && denseBytes(num.Entries(stream.Source.Shape()), isComplex(stream.Source)) > largeStore
 	if !isLargeStore && !j.tooLarge(stream) {
 		asked := *j.options
 		res, err := j.runWhole()
@@ -50,17 +51,39 @@ func (j slabJob[R]) runEitherWay() (*R, error) {
 		}
 		*j.options = asked
 	}
+	if isLargeStore {
+		stream = j.withLeastBuffers(stream)
+	}
 	file := streamedFile(stream, &j.options.MaxMemory)
 	if err := j.rearranging(file, j.options).tieSame(); err != nil {
 		return nil, err
 	}
 	followCalendar(file, j.options)
 	part := j.options.MaxMemory
-	if isLargeStore { // gaps take more than the least
-		j.options.MaxMemory = min(part, max(largeStore, 4*j.leastMemory(stream.Source)))
+	if isLargeStore { // with room to spare for a wide core
+		j.options.MaxMemory = min(part, max(storeMemory, 4*j.leastMemory(stream.Source)))
 	}
 	res, err := j.run(file)
 	return res, withReadingShare(err, part, j.Read.MaxMemory)
+}
+
+// withLeastBuffers opens a store again, under the lowest limit at which a pass decodes each tile about once. It would otherwise keep as many entries as it may.
+func (j slabJob[R]) withLeastBuffers(stream *tensorio.Stream) *tensorio.Stream {
+	const block, mostCost = 1 << 18, 1.5 // entries; relative to one long read
+	o := j.Read
+	for o.MaxMemory = storeMemory; o.MaxMemory < min(j.Read.MaxMemory, 3*stream.Memory); o.MaxMemory += o.MaxMemory / 2 {
+		smaller, err := openInputs(j.Inputs, &o)
+		if err != nil {
+			continue
+		}
+		source := smaller.Source.(tensor.Source[float64])
+		if _, cost := slabs.Cheapest(source, slabs.Stored(source.ColumnMajor(), source.Shape()), block); cost <= mostCost {
+			stream.Close()
+			return smaller
+		}
+		smaller.Close()
+	}
+	return stream
 }
 
 // sourceMemory returns one of the library's estimates for a source, by the type of its entries.

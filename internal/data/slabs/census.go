@@ -25,7 +25,7 @@ type Census struct {
 
 // TakeCensus makes a pass. It refuses an Inf by its index, and a tensor with no entries.
 func TakeCensus[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64) (*Census, error) {
-	reader, err := inOrder(src, maxMemory, 1)
+	reader, err := newReader(src, maxMemory, 1)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +93,7 @@ func notFinite[T num.Scalar](b data.Box[T]) error {
 
 // Counted is [NewTensor] for a source whose census has been taken. The tensor has the given slices of each mode, among which are all observed ones.
 func Counted[T num.Scalar](src tensor.Source[T], c *Census, kept [][]int, maxMemory int64) (*Tensor[T], error) {
-	reader, err := inOrder(src, maxMemory, 1)
+	reader, err := newReader(src, maxMemory, 1)
 	if err != nil {
 		return nil, err
 	}

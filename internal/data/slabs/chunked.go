@@ -2,6 +2,7 @@ package slabs
 
 import (
 	"context"
+	"math"
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/tensor"
@@ -37,4 +38,20 @@ func Rereads(src tensor.Any, from, to int) float64 {
 		return r.Rereads(from, to)
 	}
 	return 1
+}
+
+// Cheapest returns the cheapest cut of a source whose blocks have at most so many entries, and are boxes or lie in a row.
+// The shape is as stored. The cost is the time of a pass, relative to that of one long read.
+func Cheapest(src tensor.Any, shape []int, entries int) (best Cut, cost float64) {
+	cost = math.Inf(1)
+	for from := range shape {
+		for to := from + 1; to <= len(shape) && (from == 0 || to == from+1); to++ {
+			if c := (Cut{Shape: shape, From: from, To: to}); c.Fit(entries) {
+				if own := c.Cost() * Rereads(src, from, to); own < cost {
+					best, cost = c, own
+				}
+			}
+		}
+	}
+	return best, cost
 }

@@ -23,8 +23,7 @@ type Tensor[T num.Scalar] struct {
 	kept   [][]int // the slices of each stored mode that the tensor has, or nil for all
 }
 
-// NewTensor cuts a source along its leading modes, so that it is read in
-// order, and makes a pass to screen it.
+// NewTensor cuts a source into slabs, and makes a pass to screen it.
 func NewTensor[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64) (*Tensor[T], error) {
 	return NewPart(ws, src, maxMemory, 1, 0, func(norm float64) (float64, error) { return norm, nil })
 }
@@ -32,7 +31,7 @@ func NewTensor[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int
 // NewPart is [NewTensor] for one of several parts of the slabs, which its contractions and boxes are confined to.
 // whole turns the part's norm into the tensor's.
 func NewPart[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64, parts, part int, whole func(float64) (float64, error)) (*Tensor[T], error) {
-	reader, err := inOrder(src, maxMemory, parts)
+	reader, err := newReader(src, maxMemory, parts)
 	if err != nil {
 		return nil, err
 	}
@@ -48,8 +47,9 @@ func NewPart[T num.Scalar](ws *work.Space, src tensor.Source[T], maxMemory int64
 	return &Tensor[T]{data.Info[T]{Shape: src.Shape(), Norm: norm, Exponent: reader.Exponent}, reader, nil}, nil
 }
 
-// inOrder returns a reader of all slabs, which are enough for some parts.
-func inOrder[T num.Scalar](src tensor.Source[T], maxMemory int64, parts int) (Reader[T], error) {
+// newReader returns a reader of all slabs, which are enough for some parts. They are those of
+// the leading modes, unless there is one part and chunks would then be read several times.
+func newReader[T num.Scalar](src tensor.Source[T], maxMemory int64, parts int) (Reader[T], error) {
 	const blockShare = 4   // of the memory; there are two blocks
 	const slabsPerPart = 8 // so that the parts are about even
 	shape, err := Shape(src)
@@ -61,10 +61,14 @@ func inOrder[T num.Scalar](src tensor.Source[T], maxMemory int64, parts int) (Re
 	for parts > 1 && c.Count() < slabsPerPart*parts && c.To < len(shape)-1 {
 		c.To++
 	}
-	for ; !c.Fit(int(min(maxMemory/entryBytes/blockShare, 1<<21))); c.To++ {
+	most := int(min(maxMemory/entryBytes/blockShare, 1<<21))
+	for ; !c.Fit(most); c.To++ {
 		if c.To == len(shape) {
 			return Reader[T]{}, fmt.Errorf("%w: a limit of %s holds no block", tensor.ErrMemory, num.FormatBytes(maxMemory))
 		}
+	}
+	if parts == 1 && Rereads(src, c.From, c.To) > 1 {
+		c, _ = Cheapest(src, shape, most)
 	}
 	return Reader[T]{Cut: c, Source: src, End: c.Count()}, nil
 }
@@ -77,10 +81,10 @@ func (t *Tensor[T]) EachBox(ws *work.Space, visit func(data.Box[T])) {
 	}
 	r, last := &t.reader, t.reader.To-1
 	box := data.Box[T]{First: make([]int, len(r.Shape)), Shape: slices.Clone(r.Shape), Reversed: r.Source.ColumnMajor()}
-	num.Fill(box.Shape[:last], 1)
+	num.Fill(box.Shape[r.From:last], 1)
 	work.Fail(ws, r.Each(ws, func(block []T, first, n int) error {
 		for end := first + n; first < end; first += n {
-			copy(box.First, num.Unravel(first, r.Shape[:r.To]))
+			copy(box.First[r.From:], num.Unravel(first, r.Shape[r.From:r.To]))
 			n = min(end-first, r.Shape[last]-box.First[last])
 			box.Shape[last], box.Entries, block = n, block[:n*r.Size()], block[n*r.Size():]
 			frame := work.Scope(ws)
