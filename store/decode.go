@@ -228,17 +228,25 @@ func (v *Var) crew(ctx context.Context, threads, window int, own int64) *crew {
 	return &crew{newQueue(ctx, threads, window), v, s.MaxMemory - s.Cache - own, make([]decoder, threads)}
 }
 
-func (c *crew) add(p piece, do func(decoder) error, then func() error) error {
-	need := c.v.decoderMemory(p.section)
+// admit makes room for a piece's tile, and for so many more bytes for each worker.
+func (c *crew) admit(p piece, more int64) error {
+	need := c.v.decoderMemory(p.section) + more
 	if need > c.memory {
-		return c.v.at(fmt.Errorf("%w: decoding it needs %s, and %s of Options.MaxMemory is left for that", tensor.ErrMemory,
-			num.FormatBytes(need), num.FormatBytes(max(c.memory, 0))), "the tile", p.cell(p.number))
+		return c.v.at(fmt.Errorf("%w: decoding it needs %s with the reader's buffers, and the limit is %s (Options.MaxMemory)", tensor.ErrMemory,
+			num.FormatBytes(3*need), num.FormatBytes(c.v.reader.settings.MaxMemory)), "the tile", p.cell(p.number))
 	}
 	if workers := int(c.memory / need); workers < c.workers {
 		if err := c.shrink(workers); err != nil {
 			return err
 		}
 		clear(c.decoders[workers:])
+	}
+	return nil
+}
+
+func (c *crew) add(p piece, do func(decoder) error, then func() error) error {
+	if err := c.admit(p, 0); err != nil {
+		return err
 	}
 	return c.queue.add(func(worker int) error {
 		if c.decoders[worker] == nil {

@@ -129,6 +129,21 @@ func TestEveryKindOfDataGivesTheSameFile(t *testing.T) {
 	}
 }
 
+func TestThreadsShareOneSection(t *testing.T) {
+	shape := []int{7, 150, 140}
+	x := field[float32](1, shape...)
+	a := Array{Variable{Shape: shape, Target: Target{Tol: 0.1}}, Boxes(func(_ context.Context, dst []float32, b Box) error {
+		copy(dst, cut(x, shape, b, false))
+		return nil
+	})}
+	if !bytes.Equal(encoded(t, &Options{Threads: 1}, a), encoded(t, &Options{Threads: 3}, a)) {
+		t.Error("three threads give another file")
+	}
+	x[len(x)-2] = float32(math.Inf(1))
+	_, err := Write(ctx, io.Discard, &Options{Threads: 3}, a)
+	fails(t, err, tensor.ErrNotFinite, "[6 149 138]")
+}
+
 func TestEntriesAreReadNoMoreOftenThanNeeded(t *testing.T) {
 	smallSections(t, 1000)
 	for _, c := range []struct {
@@ -182,7 +197,7 @@ func TestOverheadIsSmall(t *testing.T) {
 		overhead -= int(p.offsets[p.number+1]-p.offsets[p.number]) - checkBytes
 		return nil
 	}))
-	if t.Log(overhead); overhead > 110 {
+	if t.Log(overhead); overhead > 104 { // it varies with the digits of the figures
 		t.Errorf("a small file has %d bytes beside its tiles", overhead)
 	}
 }
@@ -260,6 +275,23 @@ func TestLittleMemoryMakesSmallerSections(t *testing.T) {
 	}
 	_, err := Write(ctx, io.Discard, &Options{MaxMemory: 1000}, arrayOf("", x, Target{Tol: 0.1}, 60, 60, 60))
 	fails(t, err, tensor.ErrMemory, "Options.MaxMemory")
+}
+
+func TestMemoryIsWithinItsLimit(t *testing.T) {
+	const limit = 12 << 20
+	x := field[float32](1, 1<<14)
+	peak := ref.Peak(ctx, func(ctx context.Context) any {
+		return ref.Must(Write(ctx, io.Discard, &Options{MaxMemory: limit, Threads: 2}, Array{Variable{Shape: []int{160, 160, 160}, Target: Target{Tol: 0.1}},
+			Boxes(func(_ context.Context, dst []float32, _ Box) error {
+				for part := range slices.Chunk(dst, len(x)) {
+					copy(part, x)
+				}
+				return nil
+			})}))
+	})
+	if peak > limit {
+		t.Errorf("an array of 16 MB took %d bytes", peak)
+	}
 }
 
 func TestLooseTolerance(t *testing.T) {
