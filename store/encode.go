@@ -9,6 +9,7 @@ import (
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/store/internal/simd"
 	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
@@ -215,8 +216,10 @@ func (c *coding[F]) examine(ctx context.Context, threads, number int, x []F) err
 	err := inParts(ctx, threads, len(blocks), func(from, to int) (err error) {
 		for i := from; i < to && err == nil; i++ {
 			part := x[i*block : min((i+1)*block, len(x))]
-			blocks[i] = measure(part)
-			err = screen(c.v, part, box, i*block, blocks[i].min, blocks[i].max)
+			of := simd.Summarise(part)
+			if err = screen(c.v, part, box, i*block, of); err == nil {
+				blocks[i] = measure(part, of)
+			}
 		}
 		return err
 	})

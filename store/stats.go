@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/store/internal/simd"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -52,68 +53,45 @@ const stretch = 1024
 
 var ones = slices.Repeat([]float64{1}, stretch)
 
-// measure describes entries. Only the count and the range mean anything if one is infinite.
-func measure[F Float](x []F) (s stats) {
+// measure describes fewer than 2²⁴ entries, none of them infinite, of which it has a summary.
+func measure[F Float](x []F, of simd.Summary) stats {
+	s := stats{count: len(x) - of.Gaps}
+	if s.count == 0 {
+		return s
+	}
+	if s.min, s.max, s.mean = of.Low, of.High, of.Low; s.min == s.max {
+		return s
+	}
+	_, exponent := math.Frexp(s.magnitude())
+	if max(exponent, -exponent) < 400 { // squares are then safe
+		exponent = 0
+	}
 	var wide, differences [stretch]float64
-	lo, hi := F(math.Inf(1)), F(math.Inf(-1))
+	pivot, sum, squares := math.Ldexp(of.Mean, -exponent), 0.0, 0.0
 	for part := range slices.Chunk(x, stretch) {
-		var missing int
-		if lo, hi, missing = extremes(part, lo, hi); missing == len(part) {
-			continue
-		}
 		values, ok := any(part).([]float64)
 		if !ok {
 			values = wide[:len(part)]
 			convert(values, part)
-		}
-		// Squares are safe while the largest entry so far is of a moderate size: any that underflow are negligible.
-		_, exponent := math.Frexp(float64(max(-lo, hi)))
-		if max(exponent, -exponent) < 400 {
-			exponent = 0
-		} else {
-			for i, v := range values {
-				wide[i] = math.Ldexp(v, -exponent)
-			}
+		} else if exponent != 0 {
+			rescale(wide[:len(part)], values, -exponent)
 			values = wide[:len(part)]
 		}
-		pivot, n, d := values[slices.IndexFunc(values, isNumber)], float64(len(part)-missing), differences[:len(part)]
+		d := differences[:len(part)]
 		kernels.Combine(d, pivot, ones[:len(d)], 0, ones[:len(d)])
-		squares := kernels.Subtract(d, values) / n
-		shift := kernels.Dot(d, ones[:len(d)]) / n
-		s = s.merged(stats{count: len(part) - missing, mean: math.Ldexp(pivot-shift, exponent),
-			deviation: math.Ldexp(math.Sqrt(max(0, squares-shift*shift)), exponent)})
+		squares += kernels.Subtract(d, values)
+		sum += kernels.Dot(d, ones[:len(d)])
 	}
-	if s.count > 0 {
-		s.min, s.max = float64(lo), float64(hi)
-	}
+	shift := sum / float64(s.count)
+	s.mean, s.deviation = math.Ldexp(pivot-shift, exponent), math.Ldexp(math.Sqrt(max(0, squares/float64(s.count)-shift*shift)), exponent)
 	return s
 }
 
 func isNumber(v float64) bool { return !math.IsNaN(v) }
 
-// extremes widens a range to hold x, and counts the entries that are NaN.
-func extremes[F Float](x []F, lo, hi F) (_, _ F, missing int) {
-	for len(x) > 0 {
-		for len(x) >= 4 && x[0] >= lo && x[0] <= hi && x[1] >= lo && x[1] <= hi && x[2] >= lo && x[2] <= hi && x[3] >= lo && x[3] <= hi {
-			x = x[4:]
-		}
-		next := x[:min(len(x), 16)]
-		for _, v := range next {
-			if v < lo {
-				lo = v
-			}
-			if v > hi {
-				hi = v
-			}
-			missing += flagIf(math.IsNaN(float64(v)), 1)
-		}
-		x = x[len(next):]
-	}
-	return lo, hi, missing
-}
-
-// screen names an entry that the variable cannot hold. x is those of a box from an offset on, and has the given range.
-func screen[F Float](v *variable, x []F, b Box, offset int, lo, hi float64) error {
+// screen names an entry that the variable cannot hold. x is those of a box from an offset on, and has the given summary.
+func screen[F Float](v *variable, x []F, b Box, offset int, of simd.Summary) error {
+	lo, hi := of.Low, of.High
 	first := func(bad func(F) bool) (float64, []int) {
 		at := slices.IndexFunc(x, bad)
 		return float64(x[at]), stored(v.ColumnMajor, b.index(offset+at))
@@ -133,10 +111,9 @@ func screen[F Float](v *variable, x []F, b Box, offset int, lo, hi float64) erro
 		}
 		return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, index, value, t.name)
 	}
-	for at, e := range x {
-		if F(int64(e)) != e && isNumber(float64(e)) {
-			return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, stored(v.ColumnMajor, b.index(offset+at)), e, t.name)
-		}
+	if !of.Whole {
+		value, index := first(func(e F) bool { return math.Abs(float64(e)-math.Trunc(float64(e))) > 0 })
+		return fmt.Errorf("%w: the entry at %v is %v, which is no %s", tensor.ErrOption, index, value, t.name)
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cpd/cpd/store/internal/simd"
 	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
@@ -174,8 +175,7 @@ func keepSlabs[F Float](ctx context.Context, b *builder, s *stream, a Array) err
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
-		lo, hi, _ := extremes(x, F(math.Inf(1)), F(math.Inf(-1)))
-		if err := screen(s.v, x, piece, 0, float64(lo), float64(hi)); err != nil {
+		if err := screen(s.v, x, piece, 0, simd.Summarise(x)); err != nil {
 			return err
 		}
 		copyBox(dst.moved(origin, piece), viewOf(x, piece.Size, false), piece.Size)

@@ -17,6 +17,7 @@ import (
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
+	"github.com/cpd/cpd/store/internal/simd"
 	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
@@ -320,7 +321,7 @@ func TestCalmSectionsGiveTheirShareAway(t *testing.T) {
 		for i := range x {
 			x[i] = []float64{x[i], 1000 * x[i], x[i] / 100, 5, math.NaN(), x[i] * float64(i/(len(x)/2))}[kind]
 		}
-		s := measure(x)
+		s := measure(x, simd.Summarise(x))
 		sections = append(sections, summary{s, sampleSpectrum(x, shape, s)})
 	}
 	const allowed = 0.1
