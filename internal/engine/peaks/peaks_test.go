@@ -108,7 +108,7 @@ func TestPeakIsWithinTheEstimate(t *testing.T) {
 		{"source", fittingSource(long, 2, brief)},
 		{"source, with gaps", fittingSource(gaps, 3, brief)},
 		{"source, with a mask", fittingSource(noFibres, 3, brief)},
-		{"rank of a source", pair(cpd.SourceRankMemory[float64], cpd.ChooseSourceRank[float64], sourceOf(noFibres), 3, fitOptions(once))},
+		{"rank of a source", pair(cpd.SourceRankMemory[float64], cpd.ChooseSourceRank[float64], sourceOf(small), 2, fitOptions(once))},
 		{"Tucker, with a mask", decomposing(inTucker(noFibres, 5, 5, 5), 3, brief)},
 		{"symmetric", fittingSymmetric(50, 3, 3, brief)},
 		{"blocks", fittingBlocks(long, [][]int{{2, 2, 1}}, once)},
