@@ -43,7 +43,7 @@ test-mpi: deps
 	@scripts/need.sh $(FOR_MPI)
 	$(GO) test -tags mpi -run MPI ./cmd/cpd ./compress/mpi
 
-# Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read.
+# Compares every shared file with what SciPy, NumPy, h5py and netCDF4 read, and stores with their specification.
 test-formats: deps
 	@scripts/need.sh $(FOR_HDF5) $(FOR_FORMATS)
 	CPD_PYTHON=$(PYTHON) $(GO) test $(call with-tags,hdf5) ./tensorio/...
@@ -62,13 +62,14 @@ test-serial: deps
 	@scripts/need.sh $(FOR_SERIAL)
 	CPD_SERIAL_BLAS=$$(echo /usr/lib/*/openblas-serial) $(GO) test -count=1 -run SerialOpenBLAS ./blas
 
-# The NEON kernels, and whole fits on them, under emulation. The generic level and
-# complex products are skipped: they are the same Go everywhere, and slow to emulate.
+# The NEON kernels, whole fits on them, and the bits of stores, under emulation. The kernels' generic
+# level and complex products are skipped: they are the same Go everywhere, and slow to emulate.
 ARM64_TEST = CGO_ENABLED=0 GOARCH=arm64 $(GO) test -exec qemu-aarch64
 test-arm64:
 	@scripts/need.sh $(FOR_ARM64)
 	$(ARM64_TEST) -skip '/generic|Test(Mul|Modes|CP)//complex' ./kernels
 	$(ARM64_TEST) -run '^(Example|ExampleDecompose_missing|TestAminoAcids)$$' .
+	$(ARM64_TEST) -run '^TestVersion3' ./tensorio
 
 test-install: deps dist
 	scripts/test-install.sh $(ARCHIVE)

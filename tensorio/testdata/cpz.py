@@ -183,7 +183,7 @@ class Stream:
         self.counts = [[0] * 16 for _ in range(98)]
         self.starts = [starts_of(table, counts) for table, counts in enumerate(self.counts)]
         self.used: set[int] = set()
-        self.read, self.due = 0, 128
+        self.read, self.due, self.wait = 0, 128, 128
 
     def renew(self) -> None:
         if not meet("renewal", self.read >= self.due):
@@ -193,8 +193,9 @@ class Stream:
             if meet("halved counts", sum(self.counts[table]) > 1024):
                 self.counts[table] = [n // 2 for n in self.counts[table]]
         self.used.clear()
-        self.due = self.read + min(128 + self.read // 2, 1 << 14)
-        meet("longest wait for a renewal", 128 + self.read // 2 > 1 << 14)
+        meet("renewal after the longest wait", self.wait == 1 << 14)
+        self.wait = min(128 + self.read // 2, 1 << 14)
+        self.due = self.read + self.wait
 
     def level(self, table: int, shift: int) -> int:
         x, starts = self.states[self.read % 4], self.starts[table]
@@ -298,12 +299,30 @@ def read_array(stream: Stream, modes: Sequence[Mode], trellis: bool = False) -> 
 
 # Tucker models.
 
+def product(a: Array, x: Array) -> Array:
+    """A matrix times the first mode of x, with each sum in order."""
+    return sum(np.multiply.outer(column, row) for column, row in zip(a.T, x))
+
+
+def length(v: Array) -> float:
+    return math.sqrt((v.astype(float) ** 2).cumsum()[-1])
+
+
 def reflect(x: Array, v: Array) -> None:
-    """Multiplies x from the right by the reflection of v."""
-    if v.any():
+    if norm := length(v):
         u = v.astype(float)
-        u[0] += math.copysign(np.linalg.norm(u), u[0] + 0.0)
-        x -= np.outer(x @ u, 2 * u / (u @ u))
+        u[0] += -norm if v[0] < 0 else norm
+        u *= 1 / math.sqrt(norm * (norm + abs(v[0])))
+        x -= np.outer(u, product(u[None], x))
+
+
+def cos_pi(a: Array, b: int = 1) -> Array:
+    """The cosine of πa/b."""
+    a = abs(a - 2 * b * np.rint(a / (2 * b)))
+    x, c = np.pi * (np.minimum(a, b - a) / b), 1
+    for k in range(22, 0, -2):
+        c = 1 - c * (x * x / (k * (k - 1)))
+    return np.where(2 * a > b, -c, c)
 
 
 def cosines(n: int, blocks: int, window: int) -> Array:
@@ -311,16 +330,17 @@ def cosines(n: int, blocks: int, window: int) -> Array:
 
     def rise(i: Array) -> Array:
         t = (i + 0.5) / max(h, 1)
-        return np.where(i >= h, 1, np.cos(np.pi * (t + window / 32 * np.sin(np.pi * t) - 1) / 4))
+        return np.where(i >= h, 1, cos_pi((t + window / 32 * cos_pi(t - 0.5) - 1) / 4))
 
     for number, block in enumerate(cut(n, blocks)):
         m, first, last = len(block), number == 0, number == blocks - 1
-        i, k = np.arange(0 if first else -h, m if last else m + h)[:, None], np.arange(m)
-        turns = (2 * k + (not last)) * (2 * i + 1) % (8 * m)
-        functions = np.sqrt(np.where(last & (k == 0), 1, 2) / m) * np.cos(np.pi * turns / (4 * m))
-        functions *= (1 if first else rise(i)) * (1 if last else rise(m - 1 - i))
+        i, k = np.arange(0 if first else -h, m if last else m + h), np.arange(m)[:, None]
+        weights = math.sqrt(2 / m) * (1 if first else rise(i)) * (1 if last else rise(m - 1 - i))
+        functions = weights * cos_pi((2 * k + (not last)) * (2 * i + 1), 4 * m)
+        if last:
+            functions[0] *= math.sqrt(0.5)
         if m > 1:
-            reflect(functions, functions.sum(0))
+            reflect(functions, functions.cumsum(1)[:, -1])
         C[block.start + i, k * blocks + number] = functions
     return C
 
@@ -333,20 +353,23 @@ def read_tucker(source: Bytes, shape: Sequence[int], F: Any) -> tuple[Array, Str
     plans = [(source.varint(), source.varint(), *divmod(source.varint(), 10)) for _ in shape]
     stream, modes, bases = Stream(source), [], []
     for n, (rank, blocks, own, window) in zip(shape, plans):
-        basis, gains = cosines(n, blocks, window), None
+        basis, gains = np.eye(n, rank), None
         meet("window", blocks > 1 and window)
         meet("uneven blocks", n % blocks)
         if meet("own vectors", own):
             vectors = read_array(stream, [Mode(own), Mode(n)])
-            gains = np.sqrt(1 + np.linalg.norm(vectors, axis=1))[np.minimum(range(rank), own - 1)].astype(f32)
-            for j in range(own):
-                reflect(basis[:, j:], vectors[j, :n - j])
+            gains = [f32(math.sqrt(1 + length(vectors[min(j, own - 1)]))) for j in range(rank)]
+            for j in reversed(range(own)):
+                reflect(basis[j:], vectors[j, :n - j])
+        if not meet("own vectors without cosines", own and blocks == n):
+            basis = product(cosines(n, blocks, window), basis) if own else cosines(n, blocks, window)[:, :rank]
+        meet("own vectors with a period", own and 2 < blocks < n and 2 * own < rank)
         modes.append(Mode(rank, blocks if meet("period", 2 < blocks < n and 2 * own < rank) else 0, gains))
-        bases.append(basis[:, :rank].astype(F))
+        bases.append(basis.astype(F))
     layers = [read_array(stream, rotated(modes, f), layer == more_layers) for layer in range(more_layers + 1)]
     y = unrotated(sum(layer.astype(F) * F(2 ** (19 * i)) for i, layer in enumerate(reversed(layers))), f)
     for basis in reversed(bases):
-        y = sum(np.multiply.outer(column, y[..., j]) for j, column in enumerate(basis.T))
+        y = product(basis, np.moveaxis(y, -1, 0))
     return y, stream
 
 
@@ -362,6 +385,7 @@ def read_prediction(source: Bytes, shape: Sequence[int], F: Any) -> tuple[Array,
     errors = read_array(stream, [Mode(n) for n in rotated(shape, f)]) // 2
     values = errors.reshape(as_zyx(errors.shape)).copy()
     nz, ny, nx = values.shape
+    meet("prediction of several slices", nz > 2)
     for z, y in np.ndindex(nz, ny):
         other = values[z - 1, y] if z else values[z, y - 1] if y else np.zeros(nx, int)
         A, B, C, D, E, G = [values[z + dz, y + dy] if z + dz >= 0 and 0 <= y + dy < ny else other
@@ -458,11 +482,12 @@ def read_tile(source: Bytes, shape: Sequence[int], F: Any) -> Array:
 
     def finished(x: Array) -> Array:
         x = np.rint(x) if meet("whole numbers", flags & 16) else x
-        return x if limits is None else np.clip(x, *limits)
+        return x if limits is None else np.where(x < limits[0], limits[0], np.where(x > limits[1], limits[1], x))
 
     y, stream = (read_tucker, read_prediction)[kind - 1](source, shape, F) if kind else (np.zeros(shape, F), None)
     x = finished(y * scale + offset)
     if unit is not None:
+        meet("corrections of a constant", not stream)
         stream = stream or Stream(source)
         x = finished(x + read_array(stream, [Mode(n) for n in shape]).astype(F) * unit)
     if stream:
