@@ -71,11 +71,13 @@ func Open(path string, o *Options) (*Stream, error) {
 	if errors.Is(err, ErrNotStreamable) {
 		p, err = locateVariable(stream, s)
 	}
-	if err == nil && stream.Stored != nil {
+	switch {
+	case err != nil:
+	case stream.Stored != nil:
 		err = attachStored(stream, s)
-	} else if err == nil && p.Complex {
+	case p.Complex:
 		err = attach[complex128](stream, s, p)
-	} else if err == nil {
+	default:
 		err = attach[float64](stream, s, p)
 	}
 	if err != nil {

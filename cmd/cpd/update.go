@@ -32,7 +32,7 @@ var updateCommand = cli.Command{
 		return func(ctx context.Context, args []string, _ io.Writer) (cli.Output, error) {
 			finish()
 			u.Model, u.Inputs = args[0], args[1:]
-			if job.IsStore(u.Model) || job.NamesStore(u.Model) {
+			if job.IsStore(u.Model) || job.NamesStore(u.Model) || job.NamesStore(u.Out) {
 				return appendToStore(ctx, flags, u)
 			}
 			res, err := u.Run(ctx)

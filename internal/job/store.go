@@ -97,10 +97,9 @@ func (s *Store) open(in *storeInputs) error {
 		return err
 	}
 	for i, name := range names { // those in two groups of a file may have the same name of their own
-		if !slices.ContainsFunc(in.arrays[:i], func(a store.Array) bool { return a.Name == in.arrays[i].Name }) && in.arrays[i].Name != "" {
-			continue
+		if own := in.arrays[i].Name; own == "" || slices.ContainsFunc(in.arrays[:i], func(a store.Array) bool { return a.Name == own }) {
+			in.arrays[i].Name = name
 		}
-		in.arrays[i].Name = name
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package job
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cpd/cpd/finding"
 	"github.com/cpd/cpd/internal/base/num"
@@ -45,21 +46,12 @@ func (in *storeInputs) add(paths []string, o tensorio.Options, sharing int, shar
 		if f.Code == finding.StoredEntries && a.Name != "" {
 			f.Message = fmt.Sprintf("for %.80q, %s", a.Name, f.Message)
 		}
-		if !hasMessage(in.findings, f.Message) {
+		if !slices.ContainsFunc(in.findings, func(known finding.Finding) bool { return known.Message == f.Message }) {
 			in.findings = append(in.findings, f)
 		}
 	}
 	in.arrays = append(in.arrays, a)
 	return nil
-}
-
-func hasMessage(findings []finding.Finding, message string) bool {
-	for _, f := range findings {
-		if f.Message == message {
-			return true
-		}
-	}
-	return false
 }
 
 func (in *storeInputs) stream(paths []string, o *tensorio.Options) (store.Array, []finding.Finding, error) {
@@ -116,7 +108,7 @@ func asEntries(model *tensorio.File, limit int64) (*tensorio.File, error) {
 	if t, ok := model.Value.(*tensor.Tucker[float64]); ok && t.SourceNorm > 0 && t.Discarded > 0 {
 		distance = fmt.Sprintf(" by a relative error of %.3g", t.Discarded/t.SourceNorm)
 	}
-	findings := append(model.Findings, finding.New(finding.StoredEntries,
+	model.Findings = append(model.Findings, finding.New(finding.StoredEntries,
 		"errors are measured against the model's entries, which differ from the original ones%s; against those, the errors can add up", distance))
-	return &tensorio.File{Value: p, Axes: model.Axes, Quantity: model.Quantity, Findings: findings}, nil
+	return &tensorio.File{Value: p, Axes: model.Axes, Quantity: model.Quantity, Findings: model.Findings}, nil
 }
