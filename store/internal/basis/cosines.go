@@ -3,6 +3,7 @@ package basis
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/cpd/cpd/store/internal/simd"
 )
@@ -68,22 +69,42 @@ func cosine(x float64) float64 {
 	return sign * sum
 }
 
-// functions holds the values of a basis. Blocks that are alike share them.
-type functions struct {
-	Cosines
-	kinds map[[3]int][]float64
+// kind is what a block's functions depend on.
+type kind struct {
+	length, overlap, window int
+	first, last             bool
 }
 
-func (c Cosines) functions() functions { return functions{c, map[[3]int][]float64{}} }
+// known keeps the functions of recent blocks, as tiles mostly have the same.
+var known struct {
+	sync.Mutex
+	functions map[kind][]float64
+	values    int
+}
 
-// of returns a block's functions, on its support, as rows of whole vectors.
-func (c functions) of(b int) []float64 {
-	start, length := c.block(b)
-	from, to := c.support(b)
-	kind := [3]int{length, start - from, min(c.Blocks-1-b, 1)}
-	if values, known := c.kinds[kind]; known {
+// functions returns a block's functions on its support, as rows of whole vectors. They must not be changed.
+func (c Cosines) functions(b int) []float64 {
+	_, length := c.block(b)
+	k := kind{length, c.Size / c.Blocks / 2, c.Window, b == 0, b == c.Blocks-1}
+	known.Lock()
+	values := known.functions[k]
+	known.Unlock()
+	if values != nil {
 		return values
 	}
+	values = c.evaluate(b)
+	known.Lock()
+	defer known.Unlock()
+	if known.values += len(values); known.functions == nil || known.values > 2*maxValues {
+		known.functions, known.values = map[kind][]float64{}, len(values)
+	}
+	known.functions[k] = values
+	return values
+}
+
+func (c Cosines) evaluate(b int) []float64 {
+	start, length := c.block(b)
+	from, to := c.support(b)
 	overlap := c.Size / c.Blocks / 2
 	// rising is the window at entry i of a block, near its start.
 	rising := func(i int) float64 {
@@ -113,7 +134,7 @@ func (c functions) of(b int) []float64 {
 	values := make([]float64, length*stride)
 	for f := range length {
 		// The functions are even about the block's start. About its end they are odd, but for the last block's.
-		frequency, scale := 2*f+kind[2], 1.0
+		frequency, scale := 2*f+min(c.Blocks-1-b, 1), 1.0
 		if frequency == 0 {
 			scale = math.Sqrt2 / 2
 		}
@@ -128,7 +149,6 @@ func (c functions) of(b int) []float64 {
 	if length > 1 {
 		gatherLevel(values, length)
 	}
-	c.kinds[kind] = values
 	return values
 }
 
@@ -147,7 +167,7 @@ func gatherLevel(values []float64, count int) {
 
 // Analysis makes o the operator that gives the coefficients of a fibre: all, or those that are listed in ascending order.
 func Analysis[F simd.Float](o *Operator[F], c Cosines, listed []int) {
-	rows, values, indices := c.Size, c.functions(), counting(c.Size)
+	rows, indices := c.Size, counting(c.Size)
 	if listed != nil {
 		rows = len(listed)
 	}
@@ -167,7 +187,7 @@ func Analysis[F simd.Float](o *Operator[F], c Cosines, listed []int) {
 		from, to := c.support(b)
 		for first := 0; first < len(places); first += 4 {
 			last := min(first+4, len(places))
-			weights, block := o.addGroup(places[first:last], indices[from:to]), values.of(b)
+			weights, block := o.addGroup(places[first:last], indices[from:to]), c.functions(b)
 			for i, f := range frequencies[first:last] {
 				for t, v := range block[int(f)*simd.Padded(to-from):][:to-from] {
 					weights[4*t+i] = F(v)
@@ -179,7 +199,7 @@ func Analysis[F simd.Float](o *Operator[F], c Cosines, listed []int) {
 
 // Synthesis makes o the operator that gives a fibre from its first rank coefficients.
 func Synthesis[F simd.Float](o *Operator[F], c Cosines, rank int) {
-	values, indices := c.functions(), counting(c.Size)
+	indices := counting(c.Size)
 	o.reset(c.Size, rank)
 	var columns []int32
 	var blocks [][]float64
@@ -193,7 +213,7 @@ func Synthesis[F simd.Float](o *Operator[F], c Cosines, rank int) {
 			if from, _ := c.support(b); from >= last {
 				break
 			}
-			blocks = append(blocks, values.of(b))
+			blocks = append(blocks, c.functions(b))
 		}
 		for j := low; j < rank; j += c.Blocks {
 			columns = append(columns, indices[j:min(j+len(blocks), rank)]...)

@@ -43,6 +43,9 @@ func reflector[F simd.Float](w []float64, v []F) float64 {
 	return length
 }
 
+// reflect multiplies a vector by I − wwᵀ. Its last bits depend on the CPU.
+func reflect(v, w []float64) { kernels.Combine(v, 1, v, -kernels.Dot(w, v), w) }
+
 // reflection applies reflectors to the rows of a matrix.
 type reflection struct {
 	terms []simd.Term[float64]
@@ -140,7 +143,7 @@ func (b *Basis) Round(e Exact, step float64) {
 	for j, exact := range e.Vectors {
 		v := append([]float64(nil), exact...)
 		for i, w := range reflectors {
-			kernels.Combine(v[i:], 1, v[i:], -kernels.Dot(w, v[i:]), w)
+			reflect(v[i:], w)
 		}
 		scale, points := math.Copysign(min(e.Weights[j]/step/vectorStep, simd.MaxPoint)/2, v[j]), b.Points[j*n:][:n]
 		for i, x := range v[j:] {

@@ -9,7 +9,7 @@ import (
 // A section's squared error is aimed between its budget and so much less. A miss by
 // more than wasteful is worth coding all its tiles again.
 const (
-	slack    = .02
+	slack    = .03
 	wasteful = .08
 )
 
@@ -56,9 +56,9 @@ func spentBy[F Float](parts []*part[F]) (squares float64) {
 // round codes all parts in waves, and returns the last step. Each wave learns from
 // those before it how far errors are from what was foretold. The waves do not depend on the threads.
 func (e *Encoder[F]) round(s *section[F], parts []*part[F], aim, step float64) float64 {
-	foretold, found := 0.0, 0.0
-	for size := 2; len(parts) > 0; size *= 2 {
-		wave, last := parts[:min(size, max(len(parts)-2, 0))], len(parts) <= 2
+	foretold, found, pair := 0.0, 0.0, min(max(len(parts)/2, 1), 2) // waves of two keep two threads busy
+	for size := pair; len(parts) > 0; size *= 2 {
+		wave, last := parts[:min(size, max(len(parts)-pair, 0))], len(parts) <= pair
 		if last || math.IsInf(aim, 1) {
 			wave = parts
 		}

@@ -35,7 +35,7 @@ func (m modePlan) cosines(size int) basis.Cosines {
 func (p *plan) isSparse() bool { return p.coded < .05 }
 
 // Own vectors take time, so they must save this share of the cost in the sample: more where the rest is quick.
-const leastSaving, leastSparseSaving = .01, .03
+const leastSaving, leastSparseSaving = .015, .05
 
 // A mode's grid has a share of the section's entries, and its cosines are chosen on a share. Both have a least size.
 const (
@@ -104,7 +104,7 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 		if m.saved < leastSaving || m.saved < leastSparseSaving && result.isSparse() {
 			m.saved = 0
 		}
-		result.bits *= max(1-2*m.saved, .1) // the tiles will learn more vectors than were tried here
+		result.bits *= max(1-1.5*m.saved, .1) // the tiles will learn more vectors than were tried here
 	}
 	return result
 }
@@ -199,7 +199,8 @@ func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 		fibres.Draw(g.entries, g.shape, mode, F(1/result.step), weights, min(wanted, 1<<18/n))
 	}
 	fibres.Crop(n / pieces)
-	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / MaxEntries)
+	_, coded := own.bits(result.step)
+	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / tileEntries(1, coded*float64(modes)/float64(len(p.x))))
 	if cost > 0 {
 		m.saved = float64(pieces) * fibres.Learn(p.ws, m.cosines(fibres.Size), triedVectors, tiles).Saved / cost
 	}

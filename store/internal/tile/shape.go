@@ -11,6 +11,12 @@ import (
 // is larger, so that reading an entry of any takes about as long: a few milliseconds.
 const denseEntries = 3 << 17
 
+// tileEntries takes the share of a tile's coefficients that are in its core, and that are coded.
+// Reading spends some of its time on each of the former, and the rest on those near the latter.
+func tileEntries(core, coded float64) float64 {
+	return min(denseEntries/(.4*core+.6*min(6*coded, 1)), MaxEntries)
+}
+
 // evenTiles cuts a section into tiles that are about as long in each mode.
 func evenTiles(shape []int) []int {
 	p := &plan{modes: make([]modePlan, len(shape)), coded: 1}
@@ -20,14 +26,13 @@ func evenTiles(shape []int) []int {
 
 // tileShape cuts a section into tiles that are quick to read, across the modes where that loses least.
 func (p *plan) tileShape(shape []int) []int {
-	// Reading spends a share of its time on each coefficient of the core, and the rest on those near a coded one.
 	core := 1.0
 	for _, m := range p.modes {
 		if p.isSparse() {
 			core *= m.band
 		}
 	}
-	most := min(denseEntries/(.4*core+.6*min(6*p.coded, 1)), MaxEntries)
+	most := tileEntries(core, p.coded)
 	cuts, sides := make([]int, len(shape)), make([]int, len(shape))
 	for k, n := range shape {
 		if cuts[k] = num.CeilDiv(n, maxSide); p.modes[k].saved > 0 {
