@@ -115,7 +115,7 @@ fuzz: deps
 	done
 
 generate:
-	$(GO) generate ./kernels
+	$(GO) generate ./kernels ./store/internal/simd
 
 clean:
 	rm -rf bin dist
