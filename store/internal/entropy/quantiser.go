@@ -38,11 +38,11 @@ const nearLimit = 6
 
 // Quantiser is a trellis-coded quantiser. Its zero value is ready.
 type Quantiser struct {
-	magnitudes, means, points []float32
-	branches                  []uint16
-	paths                     []simd.Paths
-	states                    []int32
-	terms                     []simd.Term[float32]
+	magnitudes, means, row []float32
+	branches               []uint16
+	paths                  []simd.Paths
+	ends                   []int32
+	terms                  []simd.Term[float32]
 }
 
 // Quantise replaces coefficients, in steps, by the points that have the least sum of squared error and priced bits,
@@ -52,7 +52,7 @@ func (q *Quantiser) Quantise(x []float32, modes []Mode) (squares float64) {
 	n, width := l.Entries(), l.width()
 	padded, rows, rates := simd.Padded(width), n/width, rates()
 	clear(x[n:][:simd.Lanes])
-	q.branches, q.points, q.states = simd.Resize(q.branches, rows*padded), simd.Resize(q.points, padded), simd.Resize(q.states, padded)
+	q.branches, q.row, q.ends = simd.Resize(q.branches, rows*padded), simd.Resize(q.row, padded), simd.Resize(q.ends, padded)
 	q.paths = append(q.paths[:0], make([]simd.Paths, padded/simd.Lanes)...)
 	for v := range q.paths {
 		for state := 1; state < simd.States; state++ {
@@ -78,15 +78,15 @@ func (q *Quantiser) Quantise(x []float32, modes []Mode) (squares float64) {
 				best = state
 			}
 		}
-		q.states[j] = best
+		q.ends[j] = best
 	}
 	for i := rows - 1; i >= 0; i-- {
 		row := x[i*width:][:padded]
-		simd.Retrace(q.points, row, q.branches[i*padded:][:padded], q.states, rates)
-		copy(q.points[width:], row[width:])
-		simd.Difference(row, row, q.points, 1)
+		simd.Retrace(q.row, row, q.branches[i*padded:][:padded], q.ends, rates)
+		copy(q.row[width:], row[width:])
+		simd.Difference(row, row, q.row, 1)
 		squares += simd.SumSquares(row)
-		copy(row, q.points)
+		copy(row, q.row)
 	}
 	return squares
 }

@@ -9,11 +9,12 @@ import (
 
 // Writer codes arrays, one after another, as one stream. Its zero value is ready for [Writer.Reset].
 type Writer struct {
+	// A stream takes over the quantiser's memory, so nothing may be quantised until it has ended.
+	Quantiser
 	rows
 	source []float32
-	shares []uint32
 	plain  []byte
-	words  []byte
+	most   int // symbols, by the end of the array in hand
 }
 
 // Reset starts a stream.
@@ -21,23 +22,18 @@ func (w *Writer) Reset() { w.tables.reset() }
 
 // Array codes points, which have room for a vector after them.
 func (w *Writer) Array(points []float32, l Layout) {
-	// No more is touched than is written, so the room is only reserved.
-	n := l.Entries()
-	n += n/l.width() + 1
-	w.shares = grow(w.shares, w.Turn, w.Turn+n)
-	w.plain = grow(w.plain, w.Bit/8+1, w.Bit/8+3*n+simd.Slack*l.width()+2*simd.Reach)
-	w.source = points
+	w.source, w.most = points, w.Turn+l.Entries()+l.Entries()/l.width()
 	w.array(w, l)
 	w.source = nil
 }
 
-// grow returns n entries that begin with the first used ones of x.
-func grow[E simd.Number](x []E, used, n int) []E {
+// grow returns at least n entries, which begin with those of x. If x is too short, they are as many as wanted.
+func grow[E simd.Number](x []E, n, wanted int) []E {
 	if cap(x) >= n {
-		return x[:n]
+		return x[:cap(x)]
 	}
-	larger := simd.Resize([]E(nil), n)
-	copy(larger, x[:min(used, len(x))])
+	larger := simd.Resize([]E(nil), max(n, wanted))
+	copy(larger, x)
 	return larger
 }
 
@@ -47,7 +43,9 @@ func (w *Writer) load(levels []int32, at, width int) {
 }
 
 func (w *Writer) code(levels []int32, contexts []simd.Context) bool {
-	w.Model(w.shares, w.plain, levels, contexts)
+	w.magnitudes = grow(w.magnitudes, w.Turn+len(levels), w.most)
+	w.plain = grow(w.plain, w.Bit/8+simd.Slack*len(levels)+simd.Reach, 2*len(w.plain)+1<<14)
+	w.Model(simd.View[uint32](w.magnitudes), w.plain, levels, contexts)
 	return true
 }
 
@@ -55,8 +53,9 @@ func (w *Writer) store([]float32, int) {}
 
 // Append ends the stream, and appends it to dst: the length of its plain bits, those, the states, and the words.
 func (w *Writer) Append(dst []byte) []byte {
-	w.words = simd.Resize(w.words, 2*w.Turn+2)
-	words, plain := w.words[w.Encode(w.words, w.shares[:w.Turn]):], w.plain[:(w.Bit+7)/8]
+	w.branches = simd.Resize(w.branches, w.Turn+1)
+	words, plain := simd.View[byte](w.branches), w.plain[:(w.Bit+7)/8]
+	words = words[w.Encode(words, simd.View[uint32](w.magnitudes)[:w.Turn]):]
 	dst = slices.Grow(dst, len(words)+len(plain)+binary.MaxVarintLen32+4*len(w.States))
 	dst = append(binary.AppendUvarint(dst, uint64(len(plain))), plain...)
 	for _, state := range w.States {

@@ -31,12 +31,12 @@ type worker[F Float] struct {
 	operator   basis.Operator[F]
 	fibres     basis.Fibres[F]
 	grids      [2][]F
-	quantiser  entropy.Quantiser
 	writer     entropy.Writer
 	decoder    Decoder[F]
 	// The tile in hand.
 	model  tucker
 	points []float32
+	spare  []F
 	tile   Tile[F]
 }
 

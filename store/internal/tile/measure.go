@@ -25,8 +25,14 @@ func (w *worker[F]) begin(s *section[F], p *part[F]) *Tile[F] {
 func (w *worker[F]) rebuild(s *section[F], p *part[F], step float64) outcome {
 	t, origin := w.begin(s, p), make([]int, len(p.size))
 	t.values.Scale, t.values.Offset = F(step*s.unit), p.offset
-	if w.model.ranks != nil {
-		w.decoder.setCore(t, &w.model, w.points)
+	if m := &w.model; m.ranks != nil {
+		if simd.Size[F]() == 4 && m.first == 0 && m.layers == 1 {
+			t.core = simd.View[F](w.points)
+		} else {
+			w.spare = simd.Resize(w.spare, num.Product(m.ranks))
+			t.core = w.spare
+		}
+		w.decoder.setCore(t, m, w.points)
 	}
 	y, strides := w.decoder.expand(t, origin, p.size)
 	y = y[:num.Product(p.size)]

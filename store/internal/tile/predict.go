@@ -60,8 +60,8 @@ func (w *worker[F]) predicted(s *section[F], p *part[F], how *prediction[F]) {
 	if how.place(F(p.summary.High))*float64(how.spacing)+float64(how.origin) > p.summary.High || how.origin < F(s.summary.Low) {
 		t.values.Low, t.values.High = F(s.summary.Low), F(s.summary.High)
 	}
-	w.decoder.scratch, t.core = simd.Resize(w.decoder.scratch, n), simd.Resize(t.core, n)
-	places, y := t.core, w.decoder.scratch
+	w.decoder.scratch, w.spare = simd.Resize(w.decoder.scratch, n), simd.Resize(w.spare, n)
+	places, y := w.spare, w.decoder.scratch
 	gather(y, s.x, s.strides, p.from, p.size)
 	how.places(places, y)
 	var palette []F

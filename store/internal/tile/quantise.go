@@ -49,15 +49,15 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 	eachRun(m.ranks, stridesOf(m.ranks), stridesOf(a.ranks), func(to, at, n int) { inSteps.Apply(x[to:to+n], a.core[at:at+n]) })
 	if m.first > 0 {
 		rows, cols := m.split()
-		w.tile.core = simd.Resize(w.tile.core, n)
-		simd.Transpose(w.tile.core, rows, x, cols, rows, cols)
-		x = w.tile.core
+		w.spare = simd.Resize(w.spare, n)
+		simd.Transpose(w.spare, rows, x, cols, rows, cols)
+		x = w.spare
 	}
 	for layer := range m.layers - 1 {
 		peel(w.points[layer*n:][:n], x, F(math.Pow(layerRatio, float64(m.layers-1-layer))))
 	}
 	simd.Convert(fine[:n], x)
-	return squares + step*step*w.quantiser.Quantise(fine, m.layout(m.layers-1).Modes), true
+	return squares + step*step*w.writer.Quantise(fine, m.layout(m.layers-1).Modes), true
 }
 
 // firstMode returns the mode to store first: the one after the longest, if the last is short.
