@@ -22,7 +22,7 @@ type source[T blas.Scalar] struct {
 }
 
 func (s source[T]) slice(n int) []T {
-	x := num.View[T](guardedWords(s.T, n*num.Words[T](), s.IntN(4) > 0))
+	x := num.View[T](ref.Guarded[float64](s.T, n*num.Words[T](), s.IntN(4) > 0))
 	num.FillNormal(s.Rand, x)
 	return x
 }

@@ -1,32 +1,14 @@
-//go:build unix
-
 package mask
 
 import (
 	"math"
 	"slices"
-	"syscall"
 	"testing"
-	"unsafe"
 
 	"github.com/cpd/cpd/internal/base/num"
 	ref "github.com/cpd/cpd/internal/testutil"
 	"github.com/cpd/cpd/kernels"
 )
-
-// guarded returns n entries that touch an inaccessible page, at their end or at their start.
-func guarded[T any](t *testing.T, n int, atEnd bool) []T {
-	page, bytes := syscall.Getpagesize(), n*int(unsafe.Sizeof(*new(T)))
-	size := (bytes/page + 1) * page
-	memory := ref.Must(syscall.Mmap(-1, 0, size+2*page, syscall.PROT_NONE, syscall.MAP_ANON|syscall.MAP_PRIVATE))
-	t.Cleanup(func() { _ = syscall.Munmap(memory) })
-	ref.Must(0, syscall.Mprotect(memory[page:page+size], syscall.PROT_READ|syscall.PROT_WRITE))
-	start := page
-	if atEnd {
-		start += size - bytes
-	}
-	return unsafe.Slice((*T)(unsafe.Pointer(&memory[start])), n)
-}
 
 func TestLoopsAgreeWithTheirTwins(t *testing.T) {
 	t.Run("float32", testLoops[float32])
@@ -50,7 +32,7 @@ func testLoops[F Float](t *testing.T) {
 func runLoops[F Float](t *testing.T, atEnd bool) (results []float64) {
 	rng := num.NewRand(13, 0)
 	operand := func(n int, odd ...float64) []F {
-		x := guarded[F](t, n, atEnd)
+		x := ref.Guarded[F](t, n, atEnd)
 		for i := range x {
 			if x[i] = F(rng.IntN(9) - 4); len(odd) > 0 && i/40%3 != 1 && rng.IntN(2) == 0 {
 				x[i] = F(odd[rng.IntN(len(odd))])
@@ -62,7 +44,7 @@ func runLoops[F Float](t *testing.T, atEnd bool) (results []float64) {
 	nan := math.NaN()
 	for _, n := range []int{1, 2, 3, 4, 7, 8, 9, 16, 31, 32, 33, 64, 65, 128, 200} {
 		for _, value := range []F{0, F(nan)} {
-			words := guarded[uint64](t, num.CeilDiv(n, 64), atEnd)
+			words := ref.Guarded[uint64](t, num.CeilDiv(n, 64), atEnd)
 			match(words, operand(n, nan), value)
 			for _, word := range words {
 				results = append(results, float64(word>>32), float64(uint32(word)))
