@@ -28,6 +28,7 @@ type Tile[F Float] struct {
 	gaps, region       mask.Mask
 	hasGaps, hasRegion bool
 	constant           F
+	isRaw              bool // the core is the entries, NaN among them
 }
 
 // Bytes is the memory that the tile holds.

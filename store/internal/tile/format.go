@@ -153,7 +153,7 @@ func (d *Decoder[F]) Parse(coded []byte, shape []int, reuse *Tile[F]) (*Tile[F],
 		return nil, ErrDamaged
 	}
 	p, flags := &parser[F]{rest: coded[1:]}, coded[0]
-	if flags == kindRaw {
+	if t.isRaw = flags == kindRaw; t.isRaw {
 		d.parseRaw(p, t)
 	} else if d.parseHead(p, t, flags); !p.broken {
 		d.parseBody(p, t, flags)

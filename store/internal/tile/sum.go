@@ -67,11 +67,11 @@ func (d *Decoder[F]) sumEntries(sums, counts []float64, t *Tile[F], from, size, 
 		}
 	}
 	clear(sums)
-	step := strides[last]
+	step, mayHaveGaps := strides[last], t.hasGaps || t.isRaw
 	eachRun(size, strides, own, func(to, at, n int) {
 		for end := at + n; at < end; at, to = at+len(row), to+len(row)*step {
 			simd.Convert(row, entries[at:][:len(row)])
-			if !t.hasGaps && step == 1 {
+			if !mayHaveGaps && step == 1 {
 				simd.AddScaled(sums[to:][:len(row)], row, 1)
 				continue
 			}
