@@ -33,10 +33,11 @@ func (w *worker[F]) rebuild(s *section[F], p *part[F], step float64) outcome {
 	t.values.Apply(y, y)
 	t.putMarked(y, strides, origin, p.size)
 	o := s.compare(p, y)
-	// Limits cost a few bytes, and keep sums from using the core. They must earn that, or keep a sign or an integer's range.
+	// Limits cost a few bytes, and keep sums from using the core. They must earn that, or keep a sign or an integer's range,
+	// which a correction might leave too.
 	if got := simd.Summarise(y); got.Gaps != p.summary.Gaps {
 		return outcome{math.Inf(1), math.Inf(1)}
-	} else if got.Low < p.summary.Low || got.High > p.summary.High {
+	} else if got.Low < p.summary.Low || got.High > p.summary.High || s.goal.Integer && o.largest > s.goal.Bound {
 		limits := simd.Affine[F](1, 0)
 		limits.Low, limits.High = F(p.summary.Low), F(p.summary.High)
 		limits.Apply(y, y)
