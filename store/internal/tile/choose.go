@@ -89,7 +89,7 @@ func (s *section[F]) canTransform() bool {
 const transformBias, predictionBias = 1.15, 1.18
 
 func (e *Encoder[F]) byTransform(s *section[F]) way {
-	plan := e.workers[0].plan(s, e.fill(s))
+	plan := e.plan(s)
 	return way{transformBias * plan.bits, func() *coding {
 		filled := e.fill(s)
 		return e.code(s, plan.tileShape(s.shape), func(parts []*part[F]) { e.transform(s, filled, parts, plan) })

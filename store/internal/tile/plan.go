@@ -69,7 +69,7 @@ func (p *planner[F]) stepFor(s *spectrum, guess float64) float64 {
 // plan chooses each mode's cosines, and finds the modes that would gain from vectors of their own.
 // It takes the entries, filled where they are marked.
 func (w *worker[F]) plan(s *section[F], x []F) *plan {
-	order := slices.DeleteFunc(num.Range(len(s.shape)), func(k int) bool { return s.shape[k] == 1 })
+	order := slices.DeleteFunc(num.Range(len(s.shape)), func(k int) bool { return s.shape[k] == 1 || k == 0 && s.pieces > 0 })
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(min(s.shape[b], 32), min(s.shape[a], 32)) })
 	side := min(slices.Max(s.shape), 160)
 	wanted := float64(max(len(x)/gridShare, 2*triedFibres*side*side, leastGrid))
@@ -81,6 +81,10 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 	}
 	p := planner[F]{worker: w, section: s, share: math.Pow(min(wanted/float64(len(x)), 1), 1/float64(max(long-1, 1)))}
 	p.prefix = grid[F]{x, s.shape, make([][]float64, len(s.shape))}
+	if s.pieces > 0 {
+		p.share = math.Pow(min(wanted/float64(len(x)), 1), 1/float64(long))
+		p.prefix = p.reduce(&w.grids[1], p.prefix, 0, basis.Cosines{Size: s.pieces, Blocks: s.pieces})
+	}
 	result := &plan{modes: make([]modePlan, len(s.shape))}
 	num.Fill(result.modes, modePlan{length: 1, band: 1})
 	for i, k := range order {
@@ -88,7 +92,7 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 		for _, m := range order[i+1:] {
 			g = p.reduce(&w.grids[0], g, m, basis.Usual(s.shape[m]))
 		}
-		if len(order) == 1 {
+		if len(order) == 1 && s.pieces == 0 {
 			g = p.centred(&w.grids[0], g)
 		}
 		p.judge(result, g, k, len(order))
@@ -201,7 +205,7 @@ func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 	fibres.Crop(n / pieces)
 	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / MaxEntries)
 	if cost > 0 {
-		m.saved = float64(pieces) * fibres.Learn(p.ws, m.cosines(fibres.Size), triedVectors, tiles).Saved / cost
+		m.saved = float64(pieces) * fibres.Learn(p.ws, m.cosines(fibres.Size), triedVectors, max(tiles, float64(p.pieces))).Saved / cost
 	}
 }
 
