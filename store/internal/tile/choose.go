@@ -1,8 +1,10 @@
 package tile
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/cpd/cpd/store/internal/mask"
 )
@@ -28,7 +30,7 @@ const (
 // Below so many bits for an entry, a transform is far ahead of both masks and prediction.
 const sparseBits = .1
 
-// choose codes a section in the way that promises the fewest bytes, and then in the other if that might still beat it.
+// choose codes a section in the way that promises the fewest bytes, and then in others that might still beat it.
 func (e *Encoder[F]) choose(s *section[F]) *coding {
 	var ways []way
 	least, region := math.Inf(1), *s
@@ -53,9 +55,10 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 			ways[0] = way{w.bits + outline, w.code}
 		}
 	}
-	if len(ways) == 2 && ways[1].bits < ways[0].bits {
-		ways[0], ways[1] = ways[1], ways[0]
+	if ways = append(ways, e.asItIs(s, 0)); !math.IsInf(outline, 1) {
+		ways = append(ways, e.asItIs(&region, outline))
 	}
+	slices.SortStableFunc(ways, func(a, b way) int { return cmp.Compare(a.bits, b.bits) })
 	var best *coding
 	for _, w := range ways {
 		if best == nil || w.bits < 8*float64(best.bytes) {
@@ -63,9 +66,6 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 				best = c
 			}
 		}
-	}
-	if best == nil {
-		best = e.code(s, evenTiles(s.shape), func(parts []*part[F]) { e.each(s, parts, func(w *worker[F], p *part[F]) { w.keepRaw(s, p) }) })
 	}
 	return best
 }

@@ -203,17 +203,3 @@ func (w *worker[F]) mark(s *section[F], p *part[F]) {
 	p.ratio = math.Sqrt(1 - float64(p.summary.Gaps+p.region.Count())/float64(len(x)))
 	p.seen = p.ratio
 }
-
-// keepRaw stores a part's entries as they are.
-func (w *worker[F]) keepRaw(s *section[F], p *part[F]) {
-	w.decoder.scratch = simd.Resize(w.decoder.scratch, len(p.memory))
-	gather(w.decoder.scratch, s.x, s.strides, p.from, p.size)
-	p.coded, p.outcome = appendRaw(nil, w.decoder.scratch), outcome{}
-}
-
-// keep gives a part its bytes, unless its entries take fewer.
-func (w *worker[F]) keep(s *section[F], p *part[F], coded []byte) {
-	if p.coded = coded; len(coded) > len(p.memory)*simd.Size[F]() {
-		w.keepRaw(s, p)
-	}
-}

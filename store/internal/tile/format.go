@@ -41,7 +41,7 @@ func appendNumbers(dst []byte, numbers ...int) []byte {
 	return dst
 }
 
-// appendHead appends what all kinds but the raw one begin with. The masks have been coded.
+// appendHead appends what all tiles begin with, but for raw ones without flags. The masks have been coded.
 func appendHead[F Float](dst []byte, kind byte, t *Tile[F], masks []byte) []byte {
 	limited := !math.IsInf(float64(t.values.Low), 0)
 	for flag, set := range map[byte]bool{flagGaps: t.hasGaps, flagRegion: t.hasRegion, flagWhole: t.values.Whole != 0, flagLimits: limited, flagCorrections: len(t.corrections) > 0} {
@@ -84,14 +84,6 @@ func (m *tucker) write(w *entropy.Writer, points []float32) {
 	for layer := range m.layers {
 		w.Array(points[layer*num.Product(m.ranks):], m.layout(layer))
 	}
-}
-
-func appendRaw[F Float](dst []byte, x []F) []byte {
-	dst = append(slices.Grow(dst, 1+len(x)*simd.Size[F]()), kindRaw)
-	for _, v := range x {
-		dst = appendFloat(dst, v)
-	}
-	return dst
 }
 
 // parser reads a tile's bytes. After a fault it gives zeros, or the least that is allowed.
@@ -153,9 +145,12 @@ func (d *Decoder[F]) Parse(coded []byte, shape []int, reuse *Tile[F]) (*Tile[F],
 		return nil, ErrDamaged
 	}
 	p, flags := &parser[F]{rest: coded[1:]}, coded[0]
-	if t.isRaw = flags == kindRaw; t.isRaw {
+	if flags != kindRaw {
+		d.parseHead(p, t, flags)
+	}
+	if t.isRaw = flags%kinds == kindRaw; t.isRaw && p.require(flags&flagCorrections == 0) {
 		d.parseRaw(p, t)
-	} else if d.parseHead(p, t, flags); !p.broken {
+	} else if !p.broken {
 		d.parseBody(p, t, flags)
 	}
 	if !p.require(len(p.rest) == 0) {
@@ -169,17 +164,8 @@ func (t *Tile[F]) reset(shape []int) {
 	t.values, t.hasGaps, t.hasRegion = simd.Affine[F](1, F(math.Copysign(0, -1))), false, false // adding −0 changes nothing
 }
 
-func (d *Decoder[F]) parseRaw(p *parser[F], t *Tile[F]) {
-	if n := num.Product(t.shape); p.require(len(p.rest) == n*simd.Size[F]()) {
-		t.ranks, t.core = t.shape, simd.Resize(t.core, n)
-		for i := range t.core {
-			t.core[i] = p.entry()
-		}
-	}
-}
-
 func (d *Decoder[F]) parseHead(p *parser[F], t *Tile[F], flags byte) {
-	p.require(flags%kinds != kindRaw && flags < 2*flagCorrections)
+	p.require(flags < 2*flagCorrections)
 	if t.values.Offset = p.finite(); flags%kinds != kindConstant {
 		t.values.Scale = p.finite()
 	}
