@@ -12,7 +12,8 @@ import (
 func main() {
 	ConstraintExpr("!noasm")
 	for _, p := range []precision{single, double} {
-		p.product()
+		p.product("product", false)
+		p.product("fusedProduct", true)
 		p.mix()
 		p.transpose()
 		p.mapping()
@@ -41,13 +42,13 @@ func main() {
 type precision struct {
 	bytes                   int
 	add, sub, mul, min, max func(...Op)
-	broadcast, compare      func(...Op)
+	broadcast, compare, fma func(...Op)
 	round                   func(mode, from, to Op)
 }
 
 var (
-	single = precision{4, VADDPS, VSUBPS, VMULPS, VMINPS, VMAXPS, VBROADCASTSS, VCMPPS, VROUNDPS}
-	double = precision{8, VADDPD, VSUBPD, VMULPD, VMINPD, VMAXPD, VBROADCASTSD, VCMPPD, VROUNDPD}
+	single = precision{4, VADDPS, VSUBPS, VMULPS, VMINPS, VMAXPS, VBROADCASTSS, VCMPPS, VFMADD231PS, VROUNDPS}
+	double = precision{8, VADDPD, VSUBPD, VMULPD, VMINPD, VMAXPD, VBROADCASTSD, VCMPPD, VFMADD231PD, VROUNDPD}
 )
 
 // The predicates of compare, and the mode of round.

@@ -7,8 +7,8 @@ import (
 )
 
 // product keeps four rows of a panel in eight registers.
-func (p precision) product() {
-	p.text("product", "(out, in uintptr, stride, panels int, groups uintptr, count int, columns, weights uintptr)")
+func (p precision) product(name string, fused bool) {
+	p.text(name, "(out, in uintptr, stride, panels int, groups uintptr, count int, columns, weights uintptr)")
 	group, stride := load("groups", reg.RBX), load("stride", reg.RDX)
 	repeat(load("count", reg.R8), func() {
 		out, in := load("out", reg.RDI), load("in", reg.RSI)
@@ -33,6 +33,10 @@ func (p precision) product() {
 				for i := range 4 {
 					p.broadcast(at(weight, i*p.bytes), ymm(10))
 					for v := range 2 {
+						if fused {
+							p.fma(ymm(8+v), ymm(10), ymm(2*i+v))
+							continue
+						}
 						p.mul(ymm(8+v), ymm(10), ymm(11+v))
 						p.add(ymm(11+v), ymm(2*i+v), ymm(2*i+v))
 					}

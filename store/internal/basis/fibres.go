@@ -120,6 +120,7 @@ func (s *Fibres[F]) Coefficients(c Cosines) []F {
 	}
 	s.turned = simd.Resize(s.turned, len(s.Entries))
 	Analysis(&s.operator, c, nil)
+	s.multiplier.Fused = true
 	s.multiplier.Apply(s.turned, s.Entries, []int{s.Size, len(s.Weights)}, 0, &s.operator)
 	return s.turned
 }
@@ -156,7 +157,7 @@ func cost[F simd.Float](t *tally, coefficients []F, weights []float64) (bits flo
 const (
 	usualLength = 12
 	usualWindow = 5
-	lengthPrice = 6e-4 // long blocks take long, so each further entry must save this share of the cost
+	lengthPrice = 1.2e-3 // long blocks take long, so each further entry must save this share of the cost
 )
 
 // Usual returns the cosines to use before any have been chosen.

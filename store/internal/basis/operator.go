@@ -92,7 +92,17 @@ func (o *Operator[F]) Widened() *Operator[float64] {
 
 // Multiplier holds the scratch memory of products, and serves one at a time. Its zero value is ready.
 type Multiplier[F simd.Float] struct {
+	// Fused allows products that are quicker, and whose last bits depend on the CPU.
+	Fused   bool
 	in, out []F
+}
+
+func (m *Multiplier[F]) product(out, in []F, spacing, width int, o *Operator[F], groups []simd.Group) {
+	if m.Fused {
+		simd.FusedProduct(out, in, spacing, width, groups, o.columns, o.weights)
+	} else {
+		simd.Product(out, in, spacing, width, groups, o.columns, o.weights)
+	}
 }
 
 // Apply multiplies a tensor along a mode by an operator, and sets that mode's size. dst may start where src does.
@@ -130,7 +140,7 @@ func (m *Multiplier[F]) ApplyRows(dst, src []F, shape []int, mode int, o *Operat
 		for j := 0; j < inner; j += width {
 			w := min(width, inner-j)
 			simd.Pack(m.in, matrices[j:], inner, o.Cols, w)
-			simd.Product(m.out, m.in, 1, w, groups, o.columns, o.weights)
+			m.product(m.out, m.in, 1, w, o, groups)
 			simd.Unpack(to[j:], inner, m.out[from*width:], count, w)
 		}
 	}
@@ -141,7 +151,7 @@ func (m *Multiplier[F]) turnedStrip(dst, src []F, n, inner int, o *Operator[F], 
 	width := simd.StripBytes / simd.Size[F]()
 	simd.Transpose(m.in, width, src, o.Cols*inner, n, o.Cols*inner)
 	for j := range inner {
-		simd.Product(m.out[j*width:], m.in[j*width:], inner, n, groups, o.columns, o.weights)
+		m.product(m.out[j*width:], m.in[j*width:], inner, n, o, groups)
 	}
 	simd.Transpose(dst, count*inner, m.out[from*inner*width:], width, count*inner, n)
 }

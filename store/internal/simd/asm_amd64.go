@@ -15,6 +15,12 @@ func product32(out, in unsafe.Pointer, stride, panels int, groups unsafe.Pointer
 func product64(out, in unsafe.Pointer, stride, panels int, groups unsafe.Pointer, count int, columns, weights unsafe.Pointer)
 
 //go:noescape
+func fusedProduct32(out, in unsafe.Pointer, stride, panels int, groups unsafe.Pointer, count int, columns, weights unsafe.Pointer)
+
+//go:noescape
+func fusedProduct64(out, in unsafe.Pointer, stride, panels int, groups unsafe.Pointer, count int, columns, weights unsafe.Pointer)
+
+//go:noescape
 func mix32(dst, pool unsafe.Pointer, bytes int, terms unsafe.Pointer, count int)
 
 //go:noescape

@@ -17,6 +17,14 @@ func product64(_, _ unsafe.Pointer, _, _ int, _ unsafe.Pointer, _ int, _, _ unsa
 	panic(noAssembly)
 }
 
+func fusedProduct32(_, _ unsafe.Pointer, _, _ int, _ unsafe.Pointer, _ int, _, _ unsafe.Pointer) {
+	panic(noAssembly)
+}
+
+func fusedProduct64(_, _ unsafe.Pointer, _, _ int, _ unsafe.Pointer, _ int, _, _ unsafe.Pointer) {
+	panic(noAssembly)
+}
+
 func mix32(_, _ unsafe.Pointer, _ int, _ unsafe.Pointer, _ int) { panic(noAssembly) }
 
 func mix64(_, _ unsafe.Pointer, _ int, _ unsafe.Pointer, _ int) { panic(noAssembly) }

@@ -16,6 +16,15 @@ type Group struct {
 // Product multiplies the first columns of a strip by groups of a sparse matrix's rows. Both strips use every
 // spacing-th row. It may overwrite the other columns of out. The caller sees to it that both strips have every row that is named.
 func Product[F Float](out, in []F, spacing, width int, groups []Group, columns []int32, weights []F) {
+	product(false, out, in, spacing, width, groups, columns, weights)
+}
+
+// FusedProduct is [Product] for a writer, which needs speed and not the same bits everywhere.
+func FusedProduct[F Float](out, in []F, spacing, width int, groups []Group, columns []int32, weights []F) {
+	product(true, out, in, spacing, width, groups, columns, weights)
+}
+
+func product[F Float](fused bool, out, in []F, spacing, width int, groups []Group, columns []int32, weights []F) {
 	if len(groups) == 0 {
 		return
 	}
@@ -25,11 +34,16 @@ func Product[F Float](out, in []F, spacing, width int, groups []Group, columns [
 	}
 	panels := (width*Size[F]() + panelBytes - 1) / panelBytes
 	require(0 < panels && panels <= StripBytes/panelBytes && len(weights) == 4*len(columns))
-	if Size[F]() == 4 {
-		product32(address(out), address(in), spacing*StripBytes, panels, address(groups), len(groups), address(columns), address(weights))
-	} else {
-		product64(address(out), address(in), spacing*StripBytes, panels, address(groups), len(groups), address(columns), address(weights))
+	kernel := product32
+	switch {
+	case fused && Size[F]() == 4:
+		kernel = fusedProduct32
+	case fused:
+		kernel = fusedProduct64
+	case Size[F]() == 8:
+		kernel = product64
 	}
+	kernel(address(out), address(in), spacing*StripBytes, panels, address(groups), len(groups), address(columns), address(weights))
 }
 
 func productTwin[F Float](out, in []F, spacing, width int, groups []Group, columns []int32, weights []F) {

@@ -92,6 +92,86 @@ empty3:
 	VZEROUPPER
 	RET
 
+// func fusedProduct32(out uintptr, in uintptr, stride int, panels int, groups uintptr, count int, columns uintptr, weights uintptr)
+// Requires: AVX, AVX2, FMA3
+TEXT ·fusedProduct32(SB), NOSPLIT, $0-64
+	MOVQ groups+32(FP), BX
+	MOVQ stride+16(FP), DX
+	MOVQ count+40(FP), R8
+
+loop5:
+	MOVQ out+0(FP), DI
+	MOVQ in+8(FP), SI
+	MOVQ panels+24(FP), R9
+
+loop6:
+	MOVQ  columns+48(FP), R10
+	MOVQ  weights+56(FP), R11
+	MOVL  (BX), AX
+	MOVL  4(BX), CX
+	LEAQ  (R10)(AX*4), R10
+	SHLQ  $0x02, AX
+	LEAQ  (R11)(AX*4), R11
+	VPXOR Y0, Y0, Y0
+	VPXOR Y1, Y1, Y1
+	VPXOR Y2, Y2, Y2
+	VPXOR Y3, Y3, Y3
+	VPXOR Y4, Y4, Y4
+	VPXOR Y5, Y5, Y5
+	VPXOR Y6, Y6, Y6
+	VPXOR Y7, Y7, Y7
+	TESTQ CX, CX
+	JZ    empty7
+
+loop8:
+	MOVL         (R10), AX
+	IMULQ        DX, AX
+	VMOVUPS      (SI)(AX*1), Y8
+	VMOVUPS      32(SI)(AX*1), Y9
+	VBROADCASTSS (R11), Y10
+	VFMADD231PS  Y8, Y10, Y0
+	VFMADD231PS  Y9, Y10, Y1
+	VBROADCASTSS 4(R11), Y10
+	VFMADD231PS  Y8, Y10, Y2
+	VFMADD231PS  Y9, Y10, Y3
+	VBROADCASTSS 8(R11), Y10
+	VFMADD231PS  Y8, Y10, Y4
+	VFMADD231PS  Y9, Y10, Y5
+	VBROADCASTSS 12(R11), Y10
+	VFMADD231PS  Y8, Y10, Y6
+	VFMADD231PS  Y9, Y10, Y7
+	ADDQ         $0x04, R10
+	ADDQ         $0x10, R11
+	DECQ         CX
+	JNZ          loop8
+
+empty7:
+	MOVL    8(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y0, (DI)(AX*1)
+	VMOVUPS Y1, 32(DI)(AX*1)
+	MOVL    12(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y2, (DI)(AX*1)
+	VMOVUPS Y3, 32(DI)(AX*1)
+	MOVL    16(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y4, (DI)(AX*1)
+	VMOVUPS Y5, 32(DI)(AX*1)
+	MOVL    20(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y6, (DI)(AX*1)
+	VMOVUPS Y7, 32(DI)(AX*1)
+	ADDQ    $0x40, SI
+	ADDQ    $0x40, DI
+	DECQ    R9
+	JNZ     loop6
+	ADDQ    $0x18, BX
+	DECQ    R8
+	JNZ     loop5
+	VZEROUPPER
+	RET
+
 // func mix32(dst uintptr, pool uintptr, bytes int, terms uintptr, count int)
 // Requires: AVX, AVX2
 TEXT ·mix32(SB), NOSPLIT, $0-40
@@ -99,9 +179,9 @@ TEXT ·mix32(SB), NOSPLIT, $0-40
 	MOVQ pool+8(FP), SI
 	MOVQ bytes+16(FP), DX
 
-loop5:
+loop9:
 	CMPQ  DX, $0x00000100
-	JL    done6
+	JL    done10
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -113,7 +193,7 @@ loop5:
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop7:
+loop11:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*4), AX
 	VBROADCASTSS 8(BX), Y8
@@ -135,7 +215,7 @@ loop7:
 	VADDPS       Y9, Y7, Y7
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop7
+	JNZ          loop11
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	VMOVUPS      Y2, 64(DI)
@@ -147,11 +227,11 @@ loop7:
 	ADDQ         $0x00000100, DI
 	ADDQ         $0x00000100, SI
 	SUBQ         $0x00000100, DX
-	JMP          loop5
+	JMP          loop9
 
-done6:
+done10:
 	CMPQ  DX, $0x00000080
-	JL    done9
+	JL    done13
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -159,7 +239,7 @@ done6:
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop10:
+loop14:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*4), AX
 	VBROADCASTSS 8(BX), Y8
@@ -173,7 +253,7 @@ loop10:
 	VADDPS       Y9, Y3, Y3
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop10
+	JNZ          loop14
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	VMOVUPS      Y2, 64(DI)
@@ -182,15 +262,15 @@ loop10:
 	ADDQ         $0x00000080, SI
 	SUBQ         $0x00000080, DX
 
-done9:
+done13:
 	CMPQ  DX, $0x00000040
-	JL    done12
+	JL    done16
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop13:
+loop17:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*4), AX
 	VBROADCASTSS 8(BX), Y8
@@ -200,21 +280,21 @@ loop13:
 	VADDPS       Y9, Y1, Y1
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop13
+	JNZ          loop17
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x00000040, DX
 
-done12:
+done16:
 	CMPQ  DX, $0x00000020
-	JL    done15
+	JL    done19
 	VPXOR Y0, Y0, Y0
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop16:
+loop20:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*4), AX
 	VBROADCASTSS 8(BX), Y8
@@ -222,13 +302,13 @@ loop16:
 	VADDPS       Y9, Y0, Y0
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop16
+	JNZ          loop20
 	VMOVUPS      Y0, (DI)
 	ADDQ         $0x00000020, DI
 	ADDQ         $0x00000020, SI
 	SUBQ         $0x00000020, DX
 
-done15:
+done19:
 	VZEROUPPER
 	RET
 
@@ -241,12 +321,12 @@ TEXT ·transpose32(SB), NOSPLIT, $0-48
 	SUBQ $0x08, R12
 	XORQ R10, R10
 
-loop17:
+loop21:
 	MOVQ cols+40(FP), R13
 	SUBQ $0x08, R13
 	XORQ R11, R11
 
-loop19:
+loop23:
 	MOVQ        R10, AX
 	IMULQ       R9, AX
 	MOVQ        src+8(FP), SI
@@ -315,21 +395,21 @@ loop19:
 	VMOVUPS     Y12, (DI)
 	ADDQ        R8, DI
 	CMPQ        R11, R13
-	JGE         done20
+	JGE         done24
 	ADDQ        $0x08, R11
 	CMPQ        R11, R13
 	CMOVQGT     R13, R11
-	JMP         loop19
+	JMP         loop23
 
-done20:
+done24:
 	CMPQ    R10, R12
-	JGE     done18
+	JGE     done22
 	ADDQ    $0x08, R10
 	CMPQ    R10, R12
 	CMOVQGT R12, R10
-	JMP     loop17
+	JMP     loop21
 
-done18:
+done22:
 	VZEROUPPER
 	RET
 
@@ -344,11 +424,11 @@ TEXT ·map32(SB), NOSPLIT, $0-32
 	VBROADCASTSS 8(DX), Y6
 	VBROADCASTSS 12(DX), Y7
 	CMPQ         16(DX), $0x00
-	JNE          whole21
+	JNE          whole25
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop22:
+loop26:
 	VMULPS  (SI)(AX*1), Y4, Y0
 	VADDPS  Y5, Y0, Y0
 	VMAXPS  Y0, Y6, Y0
@@ -356,15 +436,15 @@ loop22:
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop22
+	JL      loop26
 	VZEROUPPER
 	RET
 
-whole21:
+whole25:
 	MOVQ bytes+16(FP), CX
 	XORL AX, AX
 
-loop23:
+loop27:
 	VMULPS   (SI)(AX*1), Y4, Y0
 	VADDPS   Y5, Y0, Y0
 	VROUNDPS $0x08, Y0, Y0
@@ -373,7 +453,7 @@ loop23:
 	VMOVUPS  Y0, (DI)(AX*1)
 	ADDQ     $0x20, AX
 	CMPQ     AX, CX
-	JL       loop23
+	JL       loop27
 	VZEROUPPER
 	RET
 
@@ -392,7 +472,7 @@ TEXT ·summarise32(SB), NOSPLIT, $0-32
 	MOVQ         bytes+8(FP), CX
 	XORL         AX, AX
 
-loop24:
+loop28:
 	VMOVUPS  (SI)(AX*1), Y5
 	VMINPS   Y0, Y5, Y0
 	VMAXPS   Y1, Y5, Y1
@@ -408,7 +488,7 @@ loop24:
 	VMAXPS   Y4, Y5, Y4
 	ADDQ     $0x20, AX
 	CMPQ     AX, CX
-	JL       loop24
+	JL       loop28
 	VMOVUPS  Y0, (DI)
 	VMOVUPS  Y1, 32(DI)
 	VMOVUPS  Y2, 64(DI)
@@ -472,7 +552,7 @@ TEXT ·errors32(SB), NOSPLIT, $0-48
 	VPXOR        Y4, Y4, Y4
 	SHRQ         $0x03, CX
 
-loop25:
+loop29:
 	VCVTPS2PD    (SI), Y5
 	VCVTPS2PD    (DI), Y6
 	VSUBPD       Y6, Y5, Y5
@@ -494,7 +574,7 @@ loop25:
 	ADDQ         $0x20, SI
 	ADDQ         $0x20, DI
 	DECQ         CX
-	JNZ          loop25
+	JNZ          loop29
 	VADDPD       Y1, Y0, Y0
 	VMAXPD       Y3, Y2, Y2
 	VEXTRACTF128 $0x01, Y0, X15
@@ -530,14 +610,14 @@ TEXT ·peaks32(SB), NOSPLIT, $0-32
 	MOVQ    bytes+16(FP), CX
 	XORL    AX, AX
 
-loop26:
+loop30:
 	VANDPS       (SI)(AX*1), Y2, Y1
 	VMAXPS       Y0, Y1, Y0
 	VMAXPS       (DI)(AX*1), Y1, Y1
 	VMOVUPS      Y1, (DI)(AX*1)
 	ADDQ         $0x20, AX
 	CMPQ         AX, CX
-	JL           loop26
+	JL           loop30
 	VEXTRACTF128 $0x01, Y0, X15
 	VMAXPS       X15, X0, X0
 	VUNPCKHPD    X0, X0, X15
@@ -557,14 +637,14 @@ TEXT ·addSquares32(SB), NOSPLIT, $0-24
 	MOVQ bytes+16(FP), CX
 	XORL AX, AX
 
-loop27:
+loop31:
 	VMOVUPS (SI)(AX*1), Y0
 	VMULPS  Y0, Y0, Y0
 	VADDPS  (DI)(AX*1), Y0, Y0
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop27
+	JL      loop31
 	VZEROUPPER
 	RET
 
@@ -578,13 +658,13 @@ TEXT ·addScaled32(SB), NOSPLIT, $0-32
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop28:
+loop32:
 	VMULPS  (SI)(AX*1), Y1, Y0
 	VADDPS  (DI)(AX*1), Y0, Y0
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop28
+	JL      loop32
 	VZEROUPPER
 	RET
 
@@ -599,7 +679,7 @@ TEXT ·difference32(SB), NOSPLIT, $0-40
 	MOVQ         bytes+24(FP), CX
 	XORL         AX, AX
 
-loop29:
+loop33:
 	VMOVUPS (SI)(AX*1), Y0
 	VSUBPS  (BX)(AX*1), Y0, Y0
 	VMULPS  Y1, Y0, Y0
@@ -608,7 +688,7 @@ loop29:
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop29
+	JL      loop33
 	VZEROUPPER
 	RET
 
@@ -619,12 +699,12 @@ TEXT ·product64(SB), NOSPLIT, $0-64
 	MOVQ stride+16(FP), DX
 	MOVQ count+40(FP), R8
 
-loop30:
+loop34:
 	MOVQ out+0(FP), DI
 	MOVQ in+8(FP), SI
 	MOVQ panels+24(FP), R9
 
-loop31:
+loop35:
 	MOVQ  columns+48(FP), R10
 	MOVQ  weights+56(FP), R11
 	MOVL  (BX), AX
@@ -641,9 +721,9 @@ loop31:
 	VPXOR Y6, Y6, Y6
 	VPXOR Y7, Y7, Y7
 	TESTQ CX, CX
-	JZ    empty32
+	JZ    empty36
 
-loop33:
+loop37:
 	MOVL         (R10), AX
 	IMULQ        DX, AX
 	VMOVUPS      (SI)(AX*1), Y8
@@ -671,9 +751,9 @@ loop33:
 	ADDQ         $0x04, R10
 	ADDQ         $0x20, R11
 	DECQ         CX
-	JNZ          loop33
+	JNZ          loop37
 
-empty32:
+empty36:
 	MOVL    8(BX), AX
 	IMULQ   DX, AX
 	VMOVUPS Y0, (DI)(AX*1)
@@ -693,10 +773,90 @@ empty32:
 	ADDQ    $0x40, SI
 	ADDQ    $0x40, DI
 	DECQ    R9
-	JNZ     loop31
+	JNZ     loop35
 	ADDQ    $0x18, BX
 	DECQ    R8
-	JNZ     loop30
+	JNZ     loop34
+	VZEROUPPER
+	RET
+
+// func fusedProduct64(out uintptr, in uintptr, stride int, panels int, groups uintptr, count int, columns uintptr, weights uintptr)
+// Requires: AVX, AVX2, FMA3
+TEXT ·fusedProduct64(SB), NOSPLIT, $0-64
+	MOVQ groups+32(FP), BX
+	MOVQ stride+16(FP), DX
+	MOVQ count+40(FP), R8
+
+loop38:
+	MOVQ out+0(FP), DI
+	MOVQ in+8(FP), SI
+	MOVQ panels+24(FP), R9
+
+loop39:
+	MOVQ  columns+48(FP), R10
+	MOVQ  weights+56(FP), R11
+	MOVL  (BX), AX
+	MOVL  4(BX), CX
+	LEAQ  (R10)(AX*4), R10
+	SHLQ  $0x02, AX
+	LEAQ  (R11)(AX*8), R11
+	VPXOR Y0, Y0, Y0
+	VPXOR Y1, Y1, Y1
+	VPXOR Y2, Y2, Y2
+	VPXOR Y3, Y3, Y3
+	VPXOR Y4, Y4, Y4
+	VPXOR Y5, Y5, Y5
+	VPXOR Y6, Y6, Y6
+	VPXOR Y7, Y7, Y7
+	TESTQ CX, CX
+	JZ    empty40
+
+loop41:
+	MOVL         (R10), AX
+	IMULQ        DX, AX
+	VMOVUPS      (SI)(AX*1), Y8
+	VMOVUPS      32(SI)(AX*1), Y9
+	VBROADCASTSD (R11), Y10
+	VFMADD231PD  Y8, Y10, Y0
+	VFMADD231PD  Y9, Y10, Y1
+	VBROADCASTSD 8(R11), Y10
+	VFMADD231PD  Y8, Y10, Y2
+	VFMADD231PD  Y9, Y10, Y3
+	VBROADCASTSD 16(R11), Y10
+	VFMADD231PD  Y8, Y10, Y4
+	VFMADD231PD  Y9, Y10, Y5
+	VBROADCASTSD 24(R11), Y10
+	VFMADD231PD  Y8, Y10, Y6
+	VFMADD231PD  Y9, Y10, Y7
+	ADDQ         $0x04, R10
+	ADDQ         $0x20, R11
+	DECQ         CX
+	JNZ          loop41
+
+empty40:
+	MOVL    8(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y0, (DI)(AX*1)
+	VMOVUPS Y1, 32(DI)(AX*1)
+	MOVL    12(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y2, (DI)(AX*1)
+	VMOVUPS Y3, 32(DI)(AX*1)
+	MOVL    16(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y4, (DI)(AX*1)
+	VMOVUPS Y5, 32(DI)(AX*1)
+	MOVL    20(BX), AX
+	IMULQ   DX, AX
+	VMOVUPS Y6, (DI)(AX*1)
+	VMOVUPS Y7, 32(DI)(AX*1)
+	ADDQ    $0x40, SI
+	ADDQ    $0x40, DI
+	DECQ    R9
+	JNZ     loop39
+	ADDQ    $0x18, BX
+	DECQ    R8
+	JNZ     loop38
 	VZEROUPPER
 	RET
 
@@ -707,9 +867,9 @@ TEXT ·mix64(SB), NOSPLIT, $0-40
 	MOVQ pool+8(FP), SI
 	MOVQ bytes+16(FP), DX
 
-loop34:
+loop42:
 	CMPQ  DX, $0x00000100
-	JL    done35
+	JL    done43
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -721,7 +881,7 @@ loop34:
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop36:
+loop44:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*8), AX
 	VBROADCASTSD 8(BX), Y8
@@ -743,7 +903,7 @@ loop36:
 	VADDPD       Y9, Y7, Y7
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop36
+	JNZ          loop44
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	VMOVUPS      Y2, 64(DI)
@@ -755,11 +915,11 @@ loop36:
 	ADDQ         $0x00000100, DI
 	ADDQ         $0x00000100, SI
 	SUBQ         $0x00000100, DX
-	JMP          loop34
+	JMP          loop42
 
-done35:
+done43:
 	CMPQ  DX, $0x00000080
-	JL    done38
+	JL    done46
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -767,7 +927,7 @@ done35:
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop39:
+loop47:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*8), AX
 	VBROADCASTSD 8(BX), Y8
@@ -781,7 +941,7 @@ loop39:
 	VADDPD       Y9, Y3, Y3
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop39
+	JNZ          loop47
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	VMOVUPS      Y2, 64(DI)
@@ -790,15 +950,15 @@ loop39:
 	ADDQ         $0x00000080, SI
 	SUBQ         $0x00000080, DX
 
-done38:
+done46:
 	CMPQ  DX, $0x00000040
-	JL    done41
+	JL    done49
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop42:
+loop50:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*8), AX
 	VBROADCASTSD 8(BX), Y8
@@ -808,21 +968,21 @@ loop42:
 	VADDPD       Y9, Y1, Y1
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop42
+	JNZ          loop50
 	VMOVUPS      Y0, (DI)
 	VMOVUPS      Y1, 32(DI)
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x00000040, DX
 
-done41:
+done49:
 	CMPQ  DX, $0x00000020
-	JL    done44
+	JL    done52
 	VPXOR Y0, Y0, Y0
 	MOVQ  terms+24(FP), BX
 	MOVQ  count+32(FP), CX
 
-loop45:
+loop53:
 	MOVQ         (BX), AX
 	LEAQ         (SI)(AX*8), AX
 	VBROADCASTSD 8(BX), Y8
@@ -830,13 +990,13 @@ loop45:
 	VADDPD       Y9, Y0, Y0
 	ADDQ         $0x10, BX
 	DECQ         CX
-	JNZ          loop45
+	JNZ          loop53
 	VMOVUPS      Y0, (DI)
 	ADDQ         $0x00000020, DI
 	ADDQ         $0x00000020, SI
 	SUBQ         $0x00000020, DX
 
-done44:
+done52:
 	VZEROUPPER
 	RET
 
@@ -849,12 +1009,12 @@ TEXT ·transpose64(SB), NOSPLIT, $0-48
 	SUBQ $0x04, R12
 	XORQ R10, R10
 
-loop46:
+loop54:
 	MOVQ cols+40(FP), R13
 	SUBQ $0x04, R13
 	XORQ R11, R11
 
-loop48:
+loop56:
 	MOVQ        R10, AX
 	IMULQ       R9, AX
 	MOVQ        src+8(FP), SI
@@ -891,21 +1051,21 @@ loop48:
 	VMOVUPS     Y12, (DI)
 	ADDQ        R8, DI
 	CMPQ        R11, R13
-	JGE         done49
+	JGE         done57
 	ADDQ        $0x04, R11
 	CMPQ        R11, R13
 	CMOVQGT     R13, R11
-	JMP         loop48
+	JMP         loop56
 
-done49:
+done57:
 	CMPQ    R10, R12
-	JGE     done47
+	JGE     done55
 	ADDQ    $0x04, R10
 	CMPQ    R10, R12
 	CMOVQGT R12, R10
-	JMP     loop46
+	JMP     loop54
 
-done47:
+done55:
 	VZEROUPPER
 	RET
 
@@ -920,11 +1080,11 @@ TEXT ·map64(SB), NOSPLIT, $0-32
 	VBROADCASTSD 16(DX), Y6
 	VBROADCASTSD 24(DX), Y7
 	CMPQ         32(DX), $0x00
-	JNE          whole50
+	JNE          whole58
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop51:
+loop59:
 	VMULPD  (SI)(AX*1), Y4, Y0
 	VADDPD  Y5, Y0, Y0
 	VMAXPD  Y0, Y6, Y0
@@ -932,15 +1092,15 @@ loop51:
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop51
+	JL      loop59
 	VZEROUPPER
 	RET
 
-whole50:
+whole58:
 	MOVQ bytes+16(FP), CX
 	XORL AX, AX
 
-loop52:
+loop60:
 	VMULPD   (SI)(AX*1), Y4, Y0
 	VADDPD   Y5, Y0, Y0
 	VROUNDPD $0x08, Y0, Y0
@@ -949,7 +1109,7 @@ loop52:
 	VMOVUPS  Y0, (DI)(AX*1)
 	ADDQ     $0x20, AX
 	CMPQ     AX, CX
-	JL       loop52
+	JL       loop60
 	VZEROUPPER
 	RET
 
@@ -968,7 +1128,7 @@ TEXT ·summarise64(SB), NOSPLIT, $0-32
 	MOVQ         bytes+8(FP), CX
 	XORL         AX, AX
 
-loop53:
+loop61:
 	VMOVUPS  (SI)(AX*1), Y5
 	VMINPD   Y0, Y5, Y0
 	VMAXPD   Y1, Y5, Y1
@@ -984,7 +1144,7 @@ loop53:
 	VMAXPD   Y4, Y5, Y4
 	ADDQ     $0x20, AX
 	CMPQ     AX, CX
-	JL       loop53
+	JL       loop61
 	VMOVUPS  Y0, (DI)
 	VMOVUPS  Y1, 64(DI)
 	VMOVUPS  Y2, 128(DI)
@@ -1038,7 +1198,7 @@ TEXT ·errors64(SB), NOSPLIT, $0-48
 	VPXOR        Y4, Y4, Y4
 	SHRQ         $0x03, CX
 
-loop54:
+loop62:
 	VMOVUPD      (SI), Y5
 	VMOVUPD      (DI), Y6
 	VSUBPD       Y6, Y5, Y5
@@ -1060,7 +1220,7 @@ loop54:
 	ADDQ         $0x40, SI
 	ADDQ         $0x40, DI
 	DECQ         CX
-	JNZ          loop54
+	JNZ          loop62
 	VADDPD       Y1, Y0, Y0
 	VMAXPD       Y3, Y2, Y2
 	VEXTRACTF128 $0x01, Y0, X15
@@ -1086,14 +1246,14 @@ TEXT ·peaks64(SB), NOSPLIT, $0-32
 	MOVQ    bytes+16(FP), CX
 	XORL    AX, AX
 
-loop55:
+loop63:
 	VANDPS       (SI)(AX*1), Y2, Y1
 	VMAXPD       Y0, Y1, Y0
 	VMAXPD       (DI)(AX*1), Y1, Y1
 	VMOVUPS      Y1, (DI)(AX*1)
 	ADDQ         $0x20, AX
 	CMPQ         AX, CX
-	JL           loop55
+	JL           loop63
 	VEXTRACTF128 $0x01, Y0, X15
 	VMAXPD       X15, X0, X0
 	VUNPCKHPD    X0, X0, X15
@@ -1111,14 +1271,14 @@ TEXT ·addSquares64(SB), NOSPLIT, $0-24
 	MOVQ bytes+16(FP), CX
 	XORL AX, AX
 
-loop56:
+loop64:
 	VMOVUPS (SI)(AX*1), Y0
 	VMULPD  Y0, Y0, Y0
 	VADDPD  (DI)(AX*1), Y0, Y0
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop56
+	JL      loop64
 	VZEROUPPER
 	RET
 
@@ -1132,13 +1292,13 @@ TEXT ·addScaled64(SB), NOSPLIT, $0-32
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop57:
+loop65:
 	VMULPD  (SI)(AX*1), Y1, Y0
 	VADDPD  (DI)(AX*1), Y0, Y0
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop57
+	JL      loop65
 	VZEROUPPER
 	RET
 
@@ -1153,7 +1313,7 @@ TEXT ·difference64(SB), NOSPLIT, $0-40
 	MOVQ         bytes+24(FP), CX
 	XORL         AX, AX
 
-loop58:
+loop66:
 	VMOVUPS (SI)(AX*1), Y0
 	VSUBPD  (BX)(AX*1), Y0, Y0
 	VMULPD  Y1, Y0, Y0
@@ -1162,7 +1322,7 @@ loop58:
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop58
+	JL      loop66
 	VZEROUPPER
 	RET
 
@@ -1177,22 +1337,22 @@ TEXT ·copyRowsAVX2(SB), NOSPLIT, $0-48
 	SUBQ $0x20, CX
 	MOVQ rows+32(FP), DX
 
-loop59:
+loop67:
 	XORL AX, AX
 
-loop60:
+loop68:
 	VMOVUPS    (SI)(AX*1), Y0
 	PREFETCHT1 256(SI)(AX*1)
 	VMOVUPS    Y0, (DI)(AX*1)
 	ADDQ       $0x20, AX
 	CMPQ       AX, CX
-	JL         loop60
+	JL         loop68
 	VMOVUPS    (SI)(CX*1), Y0
 	VMOVUPS    Y0, (DI)(CX*1)
 	ADDQ       R9, SI
 	ADDQ       R8, DI
 	DECQ       DX
-	JNZ        loop59
+	JNZ        loop67
 	VZEROUPPER
 	RET
 
@@ -1206,7 +1366,7 @@ TEXT ·addLogs(SB), NOSPLIT, $0-28
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop61:
+loop69:
 	VMOVUPS   (SI)(AX*1), Y0
 	VMULPS    Y0, Y0, Y0
 	VMULPS    Y1, Y0, Y0
@@ -1218,7 +1378,7 @@ loop61:
 	VMOVUPS   Y0, (DI)(AX*1)
 	ADDQ      $0x20, AX
 	CMPQ      AX, CX
-	JL        loop61
+	JL        loop69
 	VZEROUPPER
 	RET
 
@@ -1241,14 +1401,14 @@ TEXT ·sumSquares(SB), NOSPLIT, $0-20
 	MOVQ  bytes+8(FP), CX
 	XORL  AX, AX
 
-loop62:
+loop70:
 	VMOVUPS      (SI)(AX*1), Y2
 	VFMADD213PS  Y0, Y2, Y2
 	VMOVAPS      Y1, Y0
 	VMOVAPS      Y2, Y1
 	ADDQ         $0x20, AX
 	CMPQ         AX, CX
-	JL           loop62
+	JL           loop70
 	VADDPS       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X15
 	VADDPS       X15, X0, X0
@@ -1270,7 +1430,7 @@ TEXT ·round(SB), NOSPLIT, $0-32
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop63:
+loop71:
 	VMULPS     (SI)(AX*1), Y2, Y0
 	VANDPS     words_80000000<>+0(SB), Y0, Y1
 	VORPS      Y3, Y1, Y1
@@ -1279,7 +1439,7 @@ loop63:
 	VMOVDQU    Y0, (DI)(AX*1)
 	ADDQ       $0x20, AX
 	CMPQ       AX, CX
-	JL         loop63
+	JL         loop71
 	VZEROUPPER
 	RET
 
@@ -1305,7 +1465,7 @@ TEXT ·advance(SB), NOSPLIT, $0-44
 	MOVQ         bytes+32(FP), CX
 	XORL         AX, AX
 
-loop64:
+loop72:
 	VMOVDQU   (SI)(AX*1), Y0
 	VMOVDQU   (BX)(AX*1), Y1
 	VPABSD    Y0, Y2
@@ -1327,7 +1487,7 @@ loop64:
 	VMOVDQU   Y1, (BX)(AX*1)
 	ADDQ      $0x20, AX
 	CMPQ      AX, CX
-	JL        loop64
+	JL        loop72
 	VZEROUPPER
 	RET
 
@@ -1383,7 +1543,7 @@ TEXT ·classify(SB), NOSPLIT, $0-40
 	MOVQ    bytes+24(FP), CX
 	XORL    AX, AX
 
-loop65:
+loop73:
 	VADDPS  (SI)(AX*1), Y8, Y0
 	VPSUBD  Y8, Y0, Y0
 	VPSRLD  $0x14, Y0, Y0
@@ -1404,7 +1564,7 @@ loop65:
 	VMOVDQU Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop65
+	JL      loop73
 	ADDQ    $0x20, DX
 	MOVQ    DX, end+32(FP)
 	VZEROUPPER
@@ -1474,7 +1634,7 @@ TEXT ·recur(SB), NOSPLIT, $0-40
 	VPXOR Y1, Y1, Y1
 	MOVQ  n+16(FP), CX
 
-loop66:
+loop74:
 	VCVTTSS2SI (DI), R11
 	SARL       $0x01, R11
 	IMULL      R9, BX
@@ -1490,19 +1650,19 @@ loop66:
 	CMOVLGT    R10, AX
 	ADDL       R11, AX
 	CMPL       AX, R10
-	JLS        inside67
+	JLS        inside75
 	TESTL      AX, AX
 	CMOVLLT    R12, AX
 	CMPL       AX, R10
 	CMOVLGT    R10, AX
 
-inside67:
+inside75:
 	VCVTSI2SSL AX, X1, X0
 	VMOVSS     X0, (DI)
 	ADDQ       $0x04, DI
 	ADDQ       $0x04, SI
 	DECQ       CX
-	JNZ        loop66
+	JNZ        loop74
 	RET
 
 // func model(s uintptr, layout uintptr, shares uintptr, plain uintptr, levels uintptr, contexts uintptr, n int)
@@ -1529,7 +1689,7 @@ TEXT ·model(SB), NOSPLIT, $0-56
 	LEAQ (R11)(CX*4), R11
 	NEGQ CX
 
-loop68:
+loop76:
 	MOVL    (R11)(CX*4), BX
 	MOVL    BX, R15
 	ANDL    $-128, BX
@@ -1565,7 +1725,7 @@ loop68:
 	SHRL    $0x03, AX
 	ADDQ    AX, R9
 	INCQ    CX
-	JNZ     loop68
+	JNZ     loop76
 	MOVQ    R12, 12584(DI)
 	MOVQ    plain+24(FP), AX
 	SUBQ    AX, R9
@@ -1582,7 +1742,7 @@ TEXT ·encode(SB), NOSPLIT, $0-48
 	MOVQ shares+24(FP), R9
 	MOVQ n+32(FP), CX
 
-loop69:
+loop77:
 	LEAL    -1(CX), BX
 	ANDL    $0x03, BX
 	MOVL    (DI)(BX*4), AX
@@ -1604,7 +1764,7 @@ loop69:
 	ADDL    DX, AX
 	MOVL    AX, (DI)(BX*4)
 	DECQ    CX
-	JNZ     loop69
+	JNZ     loop77
 	MOVQ    R8, start+40(FP)
 	RET
 
@@ -1629,7 +1789,7 @@ TEXT ·decode(SB), NOSPLIT, $0-56
 	LEAQ    (R11)(CX*4), R11
 	NEGQ    CX
 
-loop70:
+loop78:
 	MOVL         (R11)(CX*4), BX
 	MOVL         BX, R15
 	ANDL         $-128, BX
@@ -1679,7 +1839,7 @@ loop70:
 	XORL         R14, AX
 	MOVL         AX, (R10)(CX*4)
 	INCQ         CX
-	JNZ          loop70
+	JNZ          loop78
 	MOVQ         words+16(FP), AX
 	SUBQ         AX, R8
 	MOVQ         R8, 12568(DI)
@@ -1708,7 +1868,7 @@ TEXT ·magnitudes(SB), NOSPLIT, $0-28
 	MOVQ         bytes+16(FP), CX
 	XORL         AX, AX
 
-loop71:
+loop79:
 	VANDPS  (SI)(AX*1), Y2, Y0
 	VSUBPS  words_3f800000<>+0(SB), Y0, Y0
 	VMAXPS  Y3, Y0, Y0
@@ -1716,7 +1876,7 @@ loop71:
 	VMOVUPS Y0, (DI)(AX*1)
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop71
+	JL      loop79
 	VZEROUPPER
 	RET
 
@@ -1732,7 +1892,7 @@ TEXT ·extend(SB), NOSPLIT, $0-48
 	MOVQ  bytes+32(FP), CX
 	XORL  AX, AX
 
-loop72:
+loop80:
 	VMOVDQU      (DX)(AX*1), Y4
 	VMOVUPS      (SI)(AX*1), Y5
 	VANDPS       words_7fffffff<>+0(SB), Y5, Y5
@@ -1740,7 +1900,7 @@ loop72:
 	VPCMPGTD     words_3d800000<>+0(SB), Y4, Y14
 	VPOR         Y13, Y14, Y13
 	VPTEST       Y13, Y13
-	JNZ          loud73
+	JNZ          loud81
 	VBROADCASTSS 96(R8), Y13
 	VMOVUPS      (DI), Y0
 	VMOVUPS      64(DI), Y1
@@ -1758,9 +1918,9 @@ loop72:
 	VMOVUPS      Y6, 192(DI)
 	VMOVUPS      Y7, 224(DI)
 	VMOVDQU      words_1000100<>+0(SB), X13
-	JMP          next74
+	JMP          next82
 
-loud73:
+loud81:
 	VPSRLD       $0x17, Y4, Y4
 	VPSUBD       words_7a<>+0(SB), Y4, Y4
 	VPMAXSD      Y15, Y4, Y4
@@ -1882,13 +2042,13 @@ loud73:
 	VEXTRACTI128 $0x01, Y12, X13
 	VPACKUSDW    X13, X12, X13
 
-next74:
+next82:
 	VMOVDQU X13, (BX)
 	ADDQ    $0x00000100, DI
 	ADDQ    $0x10, BX
 	ADDQ    $0x20, AX
 	CMPQ    AX, CX
-	JL      loop72
+	JL      loop80
 	VZEROUPPER
 	RET
 
@@ -2044,7 +2204,7 @@ TEXT ·retrace(SB), NOSPLIT, $0-48
 	MOVQ  bytes+32(FP), CX
 	XORL  AX, AX
 
-loop75:
+loop83:
 	VPMOVZXWD   (BX), Y0
 	VMOVDQU     (DX)(AX*1), Y1
 	VPSRLVD     Y1, Y0, Y2
@@ -2078,7 +2238,7 @@ loop75:
 	ADDQ        $0x10, BX
 	ADDQ        $0x20, AX
 	CMPQ        AX, CX
-	JL          loop75
+	JL          loop83
 	VZEROUPPER
 	RET
 

@@ -27,8 +27,9 @@ const (
 	outlineBits = 1.5
 )
 
-// Below so many bits for an entry, a transform is far ahead of both masks and prediction.
-const sparseBits = .1
+// Below so many bits for an entry, a transform gains nothing from a mask. Below so many for each
+// that is not the commonest, it is far ahead of prediction.
+const leastForMask, leastForPrediction = .1, .6
 
 // choose codes a section in the way that promises the fewest bytes, and then in others that might still beat it.
 func (e *Encoder[F]) choose(s *section[F]) *coding {
@@ -39,12 +40,12 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 		ways = append(ways, e.byTransform(s))
 		least = ways[0].bits
 	}
-	dense, outline := least > sparseBits*float64(s.counted), math.Inf(1)
-	if dense && s.share >= leastRegion {
+	outline := math.Inf(1)
+	if least > leastForMask*float64(s.counted) && s.share >= leastRegion {
 		mask.Mark(&e.more, s.x, s.shape, s.constant)
 		region.counted, outline = s.counted-e.more.Count(), outlineBits*float64(crossings(&e.more))
 	}
-	if dense {
+	if least > leastForPrediction*(float64(s.counted)-s.share*float64(len(s.x))) {
 		if w, ok := e.byPrediction(s, &region, outline); ok {
 			ways, least = append(ways, w), min(least, w.bits)
 		}

@@ -141,7 +141,7 @@ func (e *Encoder[F]) code(s *section[F], tileShape []int, code func([]*part[F]))
 
 func (e *Encoder[F]) hire(workers int) {
 	for len(e.workers) < workers {
-		e.workers = append(e.workers, &worker[F]{ws: work.New(1)})
+		e.workers = append(e.workers, &worker[F]{ws: work.New(1), multiplier: basis.Multiplier[F]{Fused: true}})
 	}
 }
 
