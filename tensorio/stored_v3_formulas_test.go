@@ -176,6 +176,7 @@ func formulas() map[string][]formula {
 			newFormula("disc", "float32", target{Tol: 1e-2}, patched(smooth, inDisc, scattered), 4, 30, 70),
 			newFormula("holes", "float64", target{AbsError: 1e-2}, patched(smooth, scattered, inDisc), 3, 30, 70),
 			newFormula("land", "float32", target{Tol: 1e-2}, patched(smooth, func(i []int) bool { return inDisc(i[1:]) }, nowhere), 6, 30, 40),
+			newFormula("exact", "float32", target{AbsError: 1e-30}, patched(noise, scattered, func(i []int) bool { return i[1] > 3 }), 12, 20),
 			newFormula("few", "float32", target{Tol: 1e-2}, patched(smooth, func(i []int) bool { return !scattered(i) }, nowhere), 30, 40),
 		},
 		"appended.cpz": {described, newFormula("other", "float32", target{Tol: 1e-2}, smooth, 12, 10)},

@@ -470,7 +470,7 @@ def read_tile(source: Bytes, shape: Sequence[int], F: Any) -> Array:
     kind = flags & 3
     for number, name in enumerate(["constant tile", "Tucker model", "prediction", "plain tile"]):
         meet(name, kind == number)
-    if kind == 3:
+    if meet("plain tile without flags", flags == 3):
         return source.floats(F, math.prod(shape)).reshape(shape)
     offset, scale = source.floats(F, 2) if kind else (*source.floats(F, 1), F(0))
     limits = source.floats(F, 2) if meet("limits", flags & 32) else None
@@ -484,7 +484,10 @@ def read_tile(source: Bytes, shape: Sequence[int], F: Any) -> Array:
         x = np.rint(x) if meet("whole numbers", flags & 16) else x
         return x if limits is None else np.where(x < limits[0], limits[0], np.where(x > limits[1], limits[1], x))
 
-    y, stream = (read_tucker, read_prediction)[kind - 1](source, shape, F) if kind else (np.zeros(shape, F), None)
+    y, stream = (read_tucker, read_prediction)[kind - 1](source, shape, F) if kind in (1, 2) else (np.zeros(shape, F), None)
+    if meet("plain tile with masks", kind == 3):
+        unmarked = sum((mask for mask, _ in masks), np.zeros(shape)) == 0
+        y[unmarked] = source.floats(F, int(unmarked.sum()))
     x = finished(y * scale + offset)
     if unit is not None:
         meet("corrections of a constant", not stream)

@@ -1,8 +1,10 @@
 package tile
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/cpd/cpd/store/internal/mask"
 )
@@ -25,10 +27,11 @@ const (
 	outlineBits = 1.5
 )
 
-// Below so many bits for an entry, a transform is far ahead of both masks and prediction.
-const sparseBits = .1
+// Below so many bits for an entry, a transform gains nothing from a mask. Below so many for each
+// that is not the commonest, it is far ahead of prediction.
+const leastForMask, leastForPrediction = .1, .6
 
-// choose codes a section in the way that promises the fewest bytes, and then in the other if that might still beat it.
+// choose codes a section in the way that promises the fewest bytes, and then in others that might still beat it.
 func (e *Encoder[F]) choose(s *section[F]) *coding {
 	var ways []way
 	least, region := math.Inf(1), *s
@@ -37,12 +40,12 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 		ways = append(ways, e.byTransform(s))
 		least = ways[0].bits
 	}
-	dense, outline := least > sparseBits*float64(s.counted), math.Inf(1)
-	if dense && s.share >= leastRegion {
+	outline := math.Inf(1)
+	if least > leastForMask*float64(s.counted) && s.share >= leastRegion {
 		mask.Mark(&e.more, s.x, s.shape, s.constant)
 		region.counted, outline = s.counted-e.more.Count(), outlineBits*float64(crossings(&e.more))
 	}
-	if dense {
+	if least > leastForPrediction*(float64(s.counted)-s.share*float64(len(s.x))) {
 		if w, ok := e.byPrediction(s, &region, outline); ok {
 			ways, least = append(ways, w), min(least, w.bits)
 		}
@@ -53,9 +56,10 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 			ways[0] = way{w.bits + outline, w.code}
 		}
 	}
-	if len(ways) == 2 && ways[1].bits < ways[0].bits {
-		ways[0], ways[1] = ways[1], ways[0]
+	if ways = append(ways, e.asItIs(s, 0)); !math.IsInf(outline, 1) {
+		ways = append(ways, e.asItIs(&region, outline))
 	}
+	slices.SortStableFunc(ways, func(a, b way) int { return cmp.Compare(a.bits, b.bits) })
 	var best *coding
 	for _, w := range ways {
 		if best == nil || w.bits < 8*float64(best.bytes) {
@@ -63,9 +67,6 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 				best = c
 			}
 		}
-	}
-	if best == nil {
-		best = e.code(s, evenTiles(s.shape), func(parts []*part[F]) { e.each(s, parts, func(w *worker[F], p *part[F]) { w.keepRaw(s, p) }) })
 	}
 	return best
 }
@@ -89,7 +90,7 @@ func (s *section[F]) canTransform() bool {
 const transformBias, predictionBias = 1.15, 1.18
 
 func (e *Encoder[F]) byTransform(s *section[F]) way {
-	plan := e.workers[0].plan(s, e.fill(s))
+	plan := e.plan(s)
 	return way{transformBias * plan.bits, func() *coding {
 		filled := e.fill(s)
 		return e.code(s, plan.tileShape(s.shape), func(parts []*part[F]) { e.transform(s, filled, parts, plan) })

@@ -31,12 +31,12 @@ type worker[F Float] struct {
 	operator   basis.Operator[F]
 	fibres     basis.Fibres[F]
 	grids      [2][]F
-	quantiser  entropy.Quantiser
 	writer     entropy.Writer
 	decoder    Decoder[F]
 	// The tile in hand.
 	model  tucker
 	points []float32
+	spare  []F
 	tile   Tile[F]
 }
 
@@ -57,6 +57,7 @@ type section[F Float] struct {
 	budget         float64
 	largestStep    float64
 	counted        int // the entries that are not marked
+	pieces         int // the size of the first mode, if that only stacks the pieces of another
 	hasRegion      bool
 	constant       F       // the commonest value
 	share          float64 // of the entries that have it
@@ -140,7 +141,7 @@ func (e *Encoder[F]) code(s *section[F], tileShape []int, code func([]*part[F]))
 
 func (e *Encoder[F]) hire(workers int) {
 	for len(e.workers) < workers {
-		e.workers = append(e.workers, &worker[F]{ws: work.New(1)})
+		e.workers = append(e.workers, &worker[F]{ws: work.New(1), multiplier: basis.Multiplier[F]{Fused: true}})
 	}
 }
 
@@ -201,18 +202,4 @@ func (w *worker[F]) mark(s *section[F], p *part[F]) {
 	}
 	p.ratio = math.Sqrt(1 - float64(p.summary.Gaps+p.region.Count())/float64(len(x)))
 	p.seen = p.ratio
-}
-
-// keepRaw stores a part's entries as they are.
-func (w *worker[F]) keepRaw(s *section[F], p *part[F]) {
-	w.decoder.scratch = simd.Resize(w.decoder.scratch, len(p.memory))
-	gather(w.decoder.scratch, s.x, s.strides, p.from, p.size)
-	p.coded, p.outcome = appendRaw(nil, w.decoder.scratch), outcome{}
-}
-
-// keep gives a part its bytes, unless its entries take fewer.
-func (w *worker[F]) keep(s *section[F], p *part[F], coded []byte) {
-	if p.coded = coded; len(coded) > len(p.memory)*simd.Size[F]() {
-		w.keepRaw(s, p)
-	}
 }

@@ -25,18 +25,25 @@ func (w *worker[F]) begin(s *section[F], p *part[F]) *Tile[F] {
 func (w *worker[F]) rebuild(s *section[F], p *part[F], step float64) outcome {
 	t, origin := w.begin(s, p), make([]int, len(p.size))
 	t.values.Scale, t.values.Offset = F(step*s.unit), p.offset
-	if w.model.ranks != nil {
-		w.decoder.setCore(t, &w.model, w.points)
+	if m := &w.model; m.ranks != nil {
+		if simd.Size[F]() == 4 && m.first == 0 && m.layers == 1 {
+			t.core = simd.View[F](w.points)
+		} else {
+			w.spare = simd.Resize(w.spare, num.Product(m.ranks))
+			t.core = w.spare
+		}
+		w.decoder.setCore(t, m, w.points)
 	}
 	y, strides := w.decoder.expand(t, origin, p.size)
 	y = y[:num.Product(p.size)]
 	t.values.Apply(y, y)
 	t.putMarked(y, strides, origin, p.size)
 	o := s.compare(p, y)
-	// Limits cost a few bytes, and keep sums from using the core. They must earn that, or keep a sign or an integer's range.
+	// Limits cost a few bytes, and keep sums from using the core. They must earn that, or keep a sign or an integer's range,
+	// which a correction might leave too.
 	if got := simd.Summarise(y); got.Gaps != p.summary.Gaps {
 		return outcome{math.Inf(1), math.Inf(1)}
-	} else if got.Low < p.summary.Low || got.High > p.summary.High {
+	} else if got.Low < p.summary.Low || got.High > p.summary.High || s.goal.Integer && o.largest > s.goal.Bound {
 		limits := simd.Affine[F](1, 0)
 		limits.Low, limits.High = F(p.summary.Low), F(p.summary.High)
 		limits.Apply(y, y)
