@@ -55,6 +55,9 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 			ways[0] = way{w.bits + outline, w.code}
 		}
 	}
+	if w, ok := e.withoutExtreme(s); ok {
+		ways = append(ways, w)
+	}
 	if ways = append(ways, e.asItIs(s, 0)); !math.IsInf(outline, 1) {
 		ways = append(ways, e.asItIs(&region, outline))
 	}

@@ -102,7 +102,17 @@ func newSection[F Float](ctx context.Context, x []F, shape []int, goal Goal, thr
 	if goal.Integer && goal.Squares < 1 {
 		goal.Squares, goal.Bound = math.Inf(1), 0
 	}
-	s := &section[F]{ctx: ctx, threads: max(threads, 1), x: x, shape: shape, strides: stridesOf(shape), goal: goal, summary: simd.Summarise(x), unit: 1}
+	s := &section[F]{ctx: ctx, threads: max(threads, 1), x: x, shape: shape, strides: stridesOf(shape), goal: goal}
+	s.describe(x)
+	if s.constant, s.share = mask.Commonest(x); s.share == 0 {
+		s.constant = F(s.summary.Mean)
+	}
+	return s
+}
+
+// describe sets the section's summary and units from entries, of which the NaN do not count.
+func (s *section[F]) describe(x []F) {
+	s.summary, s.unit = simd.Summarise(x), 1
 	if s.summary.Low < s.summary.High {
 		// Its reciprocal must be a number too.
 		_, exponent := math.Frexp(s.summary.High/2 - s.summary.Low/2)
@@ -112,12 +122,8 @@ func newSection[F Float](ctx context.Context, x []F, shape []int, goal Goal, thr
 		}
 		s.unit = math.Ldexp(1, min(max(exponent, -limit), limit))
 	}
-	s.budget, s.counted = goal.Squares/s.unit/s.unit*(1-1e-9), len(x)-s.summary.Gaps
-	s.largestStep = min(boundSteps*s.spacing(goal.Bound)/2/s.unit, 1<<12)
-	if s.constant, s.share = mask.Commonest(x); s.share == 0 {
-		s.constant = F(s.summary.Mean)
-	}
-	return s
+	s.budget, s.counted = s.goal.Squares/s.unit/s.unit*(1-1e-9), len(x)-s.summary.Gaps
+	s.largestStep = min(boundSteps*s.spacing(s.goal.Bound)/2/s.unit, 1<<12)
 }
 
 // code cuts a section into tiles, and has those coded that are not constant.
