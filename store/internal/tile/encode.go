@@ -31,12 +31,12 @@ type worker[F Float] struct {
 	operator   basis.Operator[F]
 	fibres     basis.Fibres[F]
 	grids      [2][]F
-	quantiser  entropy.Quantiser
 	writer     entropy.Writer
 	decoder    Decoder[F]
 	// The tile in hand.
 	model  tucker
 	points []float32
+	spare  []F
 	tile   Tile[F]
 }
 
@@ -147,7 +147,7 @@ func (e *Encoder[F]) code(s *section[F], tileShape []int, code func([]*part[F]))
 
 func (e *Encoder[F]) hire(workers int) {
 	for len(e.workers) < workers {
-		e.workers = append(e.workers, &worker[F]{ws: work.New(1)})
+		e.workers = append(e.workers, &worker[F]{ws: work.New(1), multiplier: basis.Multiplier[F]{Fused: true}})
 	}
 }
 
