@@ -43,7 +43,8 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 	outline := math.Inf(1)
 	if least > leastForMask*float64(s.counted) && s.share >= leastRegion {
 		mask.Mark(&e.more, s.x, s.shape, s.constant)
-		region.counted, outline = s.counted-e.more.Count(), outlineBits*float64(crossings(&e.more))
+		region.counted, region.crossings = s.counted-e.more.Count(), crossings(&e.more)
+		outline = outlineBits * float64(region.crossings)
 	}
 	if least > leastForPrediction*(float64(s.counted)-s.share*float64(len(s.x))) {
 		if w, ok := e.byPrediction(s, &region, outline); ok {
@@ -96,7 +97,7 @@ func (e *Encoder[F]) byTransform(s *section[F]) way {
 	plan := e.plan(s)
 	return way{transformBias * plan.bits, func() *coding {
 		filled := e.fill(s)
-		return e.code(s, plan.tileShape(s.shape), func(parts []*part[F]) { e.transform(s, filled, parts, plan) })
+		return e.code(s, s.tiles(plan.modes, plan.time()), func(parts []*part[F]) { e.transform(s, filled, parts, plan) })
 	}}
 }
 
@@ -129,7 +130,7 @@ func (e *Encoder[F]) byPrediction(s, region *section[F], outline float64) (way, 
 				best.lattice, best.filter.Top = l, l.top
 			}
 		}
-		return e.code(s, evenTiles(s.shape), func(parts []*part[F]) {
+		return e.code(s, s.evenTiles(), func(parts []*part[F]) {
 			e.each(s, parts, func(w *worker[F], p *part[F]) { w.predicted(s, p, best) })
 		})
 	}}, true

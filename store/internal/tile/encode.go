@@ -58,6 +58,7 @@ type section[F Float] struct {
 	largestStep    float64
 	counted        int // the entries that are not marked
 	pieces         int // the size of the first mode, if that only stacks the pieces of another
+	crossings      int // of the region's outline
 	hasRegion      bool
 	constant       F       // the commonest value
 	share          float64 // of the entries that have it

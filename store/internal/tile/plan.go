@@ -204,7 +204,7 @@ func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 	}
 	fibres.Crop(n / pieces)
 	_, coded := own.bits(result.step)
-	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / tileEntries(1, coded*float64(modes)/float64(len(p.x))))
+	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / tileEntries(coreTime(1, coded*float64(modes)/float64(len(p.x)))))
 	if cost > 0 {
 		m.saved = float64(pieces) * fibres.Learn(p.ws, m.cosines(fibres.Size), triedVectors, max(tiles, float64(p.pieces))).Saved / cost
 	}

@@ -45,7 +45,7 @@ func (w *worker[F]) keepRaw(s *section[F], p *part[F]) {
 // asItIs is the way that keeps a section's entries. Its masks take so many bits.
 func (e *Encoder[F]) asItIs(s *section[F], outline float64) way {
 	return way{outline + float64(8*simd.Size[F]()*s.counted), func() *coding {
-		return e.code(s, evenTiles(s.shape), func(parts []*part[F]) {
+		return e.code(s, s.evenTiles(), func(parts []*part[F]) {
 			e.each(s, parts, func(w *worker[F], p *part[F]) { w.keepRaw(s, p) })
 		})
 	}}
