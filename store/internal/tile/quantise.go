@@ -16,10 +16,12 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 	m := &w.model
 	*m = tucker{bases: slices.Clone(a.bases), ranks: slices.Clone(a.ranks), layers: 1}
 	for k, peaks := range a.peaks {
-		// A slice's peak shows about half of what the slice would lose.
+		// A slice's peak shows about half of what the slice would lose, unless that is full of such coefficients.
 		for loss := cutShare / 2 * a.spectrum.squares(step); m.ranks[k] > 0; m.ranks[k]-- {
-			peak := float64(peaks[m.ranks[k]-1])
-			if loss -= max(peak*peak-worthless*step*step, 0); loss < 0 {
+			if peak := worth(peaks[m.ranks[k]-1], step); peak > 0 {
+				loss -= max(peak, a.sliceWorth(k, m.ranks[k]-1, step)/2)
+			}
+			if loss < 0 {
 				break
 			}
 		}
@@ -58,6 +60,21 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 	}
 	simd.Convert(fine[:n], x)
 	return squares + step*step*w.writer.Quantise(fine, m.layout(m.layers-1).Modes), true
+}
+
+// worth is what a coefficient's square has above the price of its bits.
+func worth[F Float](v F, step float64) float64 {
+	return max(float64(v)*float64(v)-worthless*step*step, 0)
+}
+
+// sliceWorth estimates from a sample the worth of a slice of the core.
+func (a *analysis[F]) sliceWorth(mode, index int, step float64) (sum float64) {
+	n, inner := len(a.core)/a.ranks[mode], num.Product(a.ranks[mode+1:])
+	every := spreadStep(n, 128)
+	for i := every / 2; i < n; i += every {
+		sum += worth(a.core[(i/inner*a.ranks[mode]+index)*inner+i%inner], step)
+	}
+	return sum * float64(every)
 }
 
 // firstMode returns the mode to store first: the one after the longest, if the last is short.
