@@ -2,33 +2,31 @@ package basis
 
 import (
 	"math"
-	"slices"
 
 	"github.com/cpd/cpd/blas"
-	"github.com/cpd/cpd/internal/base/linalg"
-	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
-	"github.com/cpd/cpd/lapack"
 	"github.com/cpd/cpd/store/internal/simd"
 )
 
 // Learnt is what own vectors would do for a mode.
 type Learnt struct {
 	Exact
-	Saved float64 // the bits that they save, net of their own
+	Saved float64 // the bits that they save, net of their own; at a limit, with some of what more would save
 	Rank  int     // the functions after so many have nothing to code in the sample
 }
 
 const (
 	iterations = 4
-	// The Gram matrix is made again when the vectors leave less than this share of its trace. That renews the weights, and the digits.
-	staleTrace = 1e-6
-	// An entry of a vector that has t steps, with its weight, is taken to cost log₂(1 + vectorCostScale t²)/2.
-	vectorCostScale = 10
+	// The Gram matrix is made again when the vectors leave less than this share of its trace. That renews its digits.
+	staleTrace = 1e-8
+	// An entry of a vector that has t steps, with its weight, is taken to cost vectorCost log₂(1 + vectorCostScale t²), with what its rounding loses.
+	vectorCost, vectorCostScale = .7, 10
 	// The search ends when more vectors have twice failed to save leastGain of the cost.
 	leastGain = .003
 	patience  = 2
+	// But it goes on while the correlations that are left promise to save this share.
+	leastPromise = .1
 )
 
 // columns is some fibres of a sample, in the basis so far.
@@ -45,6 +43,7 @@ type learner struct {
 	fitted, judges columns
 	gram           blas.Matrix[float64] // of the fitted fibres, less what the vectors so far take
 	trace          float64              // of that, when it was made
+	floor, fibres  float64              // what a coefficient that is worth half a bit adds to its diagonal, and the fibres that it is worth
 	reflectors     [][]float64
 	vectors        [][]float64 // in the coordinates that the earlier ones leave
 	reflection     reflection
@@ -73,12 +72,19 @@ func (s *Fibres[F]) Learn(ws *work.Space, c Cosines, limit int, tiles float64) (
 			continue
 		}
 		check = j + max(1, j/3)
-		after := l.update(&l.judges)
-		weights, spent := l.price(tiles)
-		if saved := before - after - spent; saved > best.Saved+leastGain*after {
+		after, trust := l.judge()
+		weights, spent := l.price(trust, tiles)
+		saved := before - after - spent
+		if failures++; saved > best.Saved+leastGain*after {
 			best, failures = Learnt{Exact{nil, weights}, saved, l.rank()}, 0
-		} else {
-			failures++
+		}
+		// Of many terms of like size, each saves little until nearly all are taken.
+		if (failures >= patience && j >= 3 || j == limit) && j < n-1 {
+			if promise := l.promise(); promise > leastPromise && j == limit {
+				best.Saved = max(best.Saved, saved+promise*after/2)
+			} else if promise > leastPromise {
+				failures = 0
+			}
 		}
 	}
 	for j := range best.Weights {
@@ -113,96 +119,30 @@ func (s *Fibres[F]) share(ws *work.Space, coefficients []F, from, to int) (c col
 	return c
 }
 
-// update gives fibres the reflections that they lack, and returns their cost.
-func (l *learner) update(c *columns) float64 {
+// update gives fibres the reflections that they lack.
+func (l *learner) update(c *columns) {
 	for ; c.done < len(l.reflectors); c.done++ {
 		l.reflection.apply(c.Data[c.done*c.Stride:], c.Stride, c.Cols, l.reflectors[c.done])
 	}
-	return cost(&l.tally, c.Data, c.weights)
 }
 
-// trust returns how much each fibre counts, after an update. One whose coefficients are all large counts little:
-// an error in the basis hardly adds to its bits.
-func (l *learner) trust(c *columns) []float64 {
-	trust := work.Slice[float64](l.ws, c.Cols)
+// judge returns the judges' cost with the vectors so far, and how much each of them counts. One of which
+// the vectors leave only large coefficients counts little: an error in the basis hardly adds to its bits.
+func (l *learner) judge() (bits float64, trust []float64) {
+	c := &l.judges
+	l.update(c)
+	bits = cost(&l.tally, c.Data[:c.done*c.Stride], c.weights) + cost(&l.tally, c.Data[c.done*c.Stride:], c.weights)
 	for f, logs := range l.tally.logs {
-		trust[f] = c.weights[f] * math.Exp2(-float64(logs)/float64(c.Rows))
+		trust = append(trust, c.weights[f]*math.Exp2(-float64(logs)/float64(c.Rows-c.done)))
 	}
-	return trust
+	return bits, trust
 }
 
-// remainder returns the Gram matrix of what the vectors so far leave.
-func (l *learner) remainder() blas.Matrix[float64] {
-	done := len(l.vectors)
-	g := l.gram.Block(done, done, l.gram.Rows-done, l.gram.Rows-done)
-	if done > 0 && linalg.Trace(g) > staleTrace*l.trace {
-		return g
-	}
-	defer work.Scope(l.ws).End()
-	l.update(&l.fitted)
-	roots, weighted := l.trust(&l.fitted), work.Matrix[float64](l.ws, g.Rows, l.fitted.Cols)
-	for f, t := range roots {
-		roots[f] = math.Sqrt(t)
-	}
-	kernels.ScaleColumns(weighted, l.fitted.RowRange(done, g.Rows), roots, nil)
-	kernels.ModeGram(l.ws, g, weighted.Data, []int{g.Rows, weighted.Cols}, 0)
-	l.trace = linalg.Trace(g)
-	return g
-}
-
-// leading returns the next vectors as rows, by subspace iteration, or none if that fails.
-func (l *learner) leading(count int) blas.Matrix[float64] {
-	g := l.remainder()
-	vectors, spanned := blas.NewMatrix(count, g.Rows, make([]float64, count*g.Rows)), min(count+4, g.Rows)
-	defer work.Scope(l.ws).End()
-	q, y := work.Matrix[float64](l.ws, g.Rows, spanned), work.Matrix[float64](l.ws, g.Rows, spanned)
-	num.FillNoise(y.Data)
-	for i := range iterations + 1 {
-		if q, y = y, q; i > 0 {
-			linalg.Orthonormalize(l.ws, q)
-		}
-		kernels.Mul(nil, blas.NoTrans, blas.NoTrans, 1, g, q, 0, y)
-	}
-	small := work.Matrix[float64](l.ws, spanned, spanned)
-	kernels.Mul(nil, blas.Trans, blas.NoTrans, 1, q, y, 0, small)
-	values := work.Slice[float64](l.ws, spanned)
-	if !(l.trace > 0) || lapack.EigenHermitianInto(values, small) != nil {
-		return blas.Matrix[float64]{}
-	}
-	kernels.Mul(nil, blas.Trans, blas.Trans, 1, small.Block(0, 0, spanned, count), q, 0, vectors)
-	// Those far below the Gram matrix's trace wait for the next one.
-	for vectors.Rows > 1 && values[vectors.Rows-1] < staleTrace*l.trace/1e3 {
-		vectors.Rows--
-	}
-	return vectors
-}
-
-// take reflects a vector of a batch out of the Gram matrix, and out of the later ones.
-func (l *learner) take(batch blas.Matrix[float64], i int) {
-	j, v := len(l.vectors), batch.Row(i)[i:]
-	w := make([]float64, len(v))
-	reflector(w, v)
-	l.vectors, l.reflectors = append(l.vectors, slices.Clone(v)), append(l.reflectors, w)
-	for later := i + 1; later < batch.Rows; later++ {
-		reflect(batch.Row(later)[i:], w)
-	}
-	// (I − wwᵀ) G (I − wwᵀ) is G − wpᵀ − pwᵀ, where p = Gw − (wᵀGw/2) w.
-	defer work.Scope(l.ws).End()
-	g, pair, swapped := l.gram.Block(j, j, len(w), len(w)), work.Matrix[float64](l.ws, 2, len(w)), work.Matrix[float64](l.ws, 2, len(w))
-	p := pair.Row(1)
-	kernels.Mul(nil, blas.NoTrans, blas.NoTrans, 1, linalg.RowVector(w), g, 0, linalg.RowVector(p))
-	kernels.Combine(p, 1, p, -kernels.Dot(w, p)/2, w)
-	copy(pair.Row(0), w)
-	copy(swapped.Row(0), p)
-	copy(swapped.Row(1), w)
-	kernels.Mul(nil, blas.Trans, blas.NoTrans, -1, pair, swapped, 1, g)
-}
-
-// price returns the weights of the vectors so far, and their bits. It follows an update of the judges.
-func (l *learner) price(tiles float64) (weights []float64, bits float64) {
+// price returns the weights of the vectors so far, and their bits.
+func (l *learner) price(trust []float64, tiles float64) (weights []float64, bits float64) {
 	defer work.Scope(l.ws).End()
 	a := l.judges.Matrix
-	trust, squares := l.trust(&l.judges), work.Slice[float64](l.ws, a.Cols)
+	squares := work.Slice[float64](l.ws, a.Cols)
 	row, logs := make([]float32, a.Rows), make([]float32, a.Rows)
 	for j, v := range l.vectors {
 		kernels.Hadamard(squares, a.Row(j), a.Row(j))
@@ -213,7 +153,7 @@ func (l *learner) price(tiles float64) (weights []float64, bits float64) {
 	}
 	bits = 8 * float64(len(weights))
 	for _, b := range logs {
-		bits += float64(b) / 2
+		bits += vectorCost * float64(b)
 	}
 	return weights, tiles * bits
 }

@@ -135,6 +135,16 @@ type Exact struct {
 // A vector's weighted entries are rounded to even multiples of vectorStep steps of the core, and more often down than up.
 const vectorStep, vectorOffset = 1.6, .38
 
+// RoundingError foretells the squared error that rounding the vectors for a step adds to a tile.
+func (e Exact) RoundingError(step float64) (squares float64) {
+	for j, weight := range e.Weights {
+		// An entry is off by about a third of the spacing, but by no more than it has.
+		even := float64(len(e.Vectors[j])-j) * (2 * vectorStep * step) * (2 * vectorStep * step) / 10
+		squares += even * weight * weight / (even + weight*weight)
+	}
+	return squares
+}
+
 // Round gives the basis those vectors, for a core that is quantised with the given step.
 func (b *Basis) Round(e Exact, step float64) {
 	n := b.Size

@@ -24,31 +24,6 @@ type analysis[F Float] struct {
 // A mode learns from learnFibres times as many fibres as it has entries.
 const learnFibres = 5
 
-// Own vectors are rounded again if the step turns out to differ by more than redoAbove times. Modes that
-// were truncated on the word of a sample are taken whole if the step turns out finer by doubtAbove times.
-const redoAbove, doubtAbove = 2, 1.3
-
-// analyse analyses parts, and returns the step that their spectra foretell.
-func (e *Encoder[F]) analyse(s *section[F], filled []F, parts []*part[F], plan *plan) (step float64) {
-	again, rounded, truncate := parts, plan.step, !math.IsInf(s.budget, 1)
-	for round := 0; round < 4 && len(again) > 0; round++ {
-		e.each(s, again, func(w *worker[F], p *part[F]) { w.analyse(s, filled, p, plan, rounded, truncate) })
-		step = s.stepOf(parts, s.budget, plan.step)
-		switch again = nil; {
-		case truncate && doubtAbove*step < plan.step:
-			truncate = false
-			again = slices.DeleteFunc(slices.Clone(parts), func(p *part[F]) bool { return len(p.core) == len(p.memory) })
-		case max(step/rounded, rounded/step) > redoAbove:
-			// Coarser vectors take some of the budget, so the step will come back part of the way.
-			rounded = step * math.Pow(rounded/step, .25)
-			again = slices.DeleteFunc(slices.Clone(parts), func(p *part[F]) bool { return !slices.ContainsFunc(p.learnt, hasVectors) })
-		}
-	}
-	return step
-}
-
-func hasVectors(l basis.Learnt) bool { return len(l.Vectors) > 0 }
-
 // analyse takes a sequentially truncated HOSVD of a tile. The modes with cosines come first, as they
 // gather the energy in few fibres, from which the others learn. Own vectors are rounded to suit a step.
 // Those that an earlier call has learnt are kept.
@@ -75,7 +50,11 @@ func (w *worker[F]) analyse(s *section[F], filled []F, p *part[F], plan *plan, s
 		n, b := p.size[k], &a.bases[k]
 		b.Cosines = plan.modes[k].cosines(n)
 		if plan.modes[k].saved > 0 && !known {
-			w.fibres.Draw(x, a.ranks, k, F(1/plan.step), nil, max(learnFibres*n, 256))
+			fibres := max(learnFibres*n, 256)
+			if plan.saved() > lowRank { // a sample's noise would be much of what its vectors leave
+				fibres = max(fibres, len(p.memory)/n/4)
+			}
+			w.fibres.Draw(x, a.ranks, k, F(1/plan.step), nil, fibres)
 			a.learnt[k] = w.fibres.Learn(w.ws, b.Cosines, n, 1)
 		}
 		b.Round(a.learnt[k].Exact, step/plan.step)

@@ -95,10 +95,7 @@ const transformBias, predictionBias = 1.15, 1.18
 
 func (e *Encoder[F]) byTransform(s *section[F]) way {
 	plan := e.plan(s)
-	return way{transformBias * plan.bits, func() *coding {
-		filled := e.fill(s)
-		return e.code(s, s.tiles(plan.modes, plan.time()), func(parts []*part[F]) { e.transform(s, filled, parts, plan) })
-	}}
+	return way{transformBias * plan.bits, func() *coding { return e.transformed(s, plan) }}
 }
 
 // byPrediction weighs the coarsest lattice that meets the goal against the entries' own, and a mask against none.

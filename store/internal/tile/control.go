@@ -26,9 +26,8 @@ func (s *section[F]) stepOf(parts []*part[F], squares, guess float64) float64 {
 	}, squares, min(guess, s.largestStep)/8, min(guess*1e4, s.largestStep))
 }
 
-// transform codes parts as Tucker models, with about one step for all, so that their squared errors just meet the budget.
-func (e *Encoder[F]) transform(s *section[F], filled []F, parts []*part[F], plan *plan) {
-	step := e.analyse(s, filled, parts, plan)
+// transform codes parts that have been analysed, with about one step for all, so that their squared errors just meet the budget.
+func (e *Encoder[F]) transform(s *section[F], parts []*part[F], step float64) {
 	// The parts that respond most come last, and make up for what the others have missed.
 	response := func(p *part[F]) float64 { return p.foretold(step) - p.foretold(.8*step) }
 	parts = slices.Clone(parts)

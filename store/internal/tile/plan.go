@@ -31,6 +31,14 @@ func (m modePlan) cosines(size int) basis.Cosines {
 	return c
 }
 
+// saved adds up the shares that the modes' own vectors would save.
+func (p *plan) saved() (sum float64) {
+	for _, m := range p.modes {
+		sum += m.saved
+	}
+	return sum
+}
+
 // isSparse reports that so few coefficients are coded that the transforms take most of the time.
 func (p *plan) isSparse() bool { return p.coded < .05 }
 
@@ -226,7 +234,7 @@ func binsOf[F Float](coefficients []F, weights []float64, step, share float64) [
 
 // A coefficient whose square is below worthless, in steps, is not worth its bits when it stands alone.
 // What others may add to the error by being cut off a mode's end is a share of all error.
-const worthless, cutShare = 2.5, .003
+const worthless, cutShare = 3.3, .003
 
 // band returns the share of rows that cannot be cut off for a loss, in squared steps, and some more, as this is only a sample.
 func band[F Float](coefficients []F, weights []float64, loss float64) float64 {

@@ -58,6 +58,25 @@ func TestLowRankCostsAboutItsFactors(t *testing.T) {
 	}
 }
 
+// Many terms of like size save little one by one, and the plan's own step is far too fine for them.
+func TestHigherRanksUnderNoise(t *testing.T) {
+	const rank, noiseShare = 20, .005
+	rng, shape := num.NewRand(10, 0), []int{70, 130, 100}
+	factors := ref.Factors[float64](rng, shape, rank)
+	for _, factor := range factors {
+		for i, v := range factor.Data {
+			factor.Data[i] = math.Abs(v)
+		}
+	}
+	x := ref.Expand(slices.Repeat([]float64{1}, rank), factors)
+	deviation := noiseShare * ref.Norm(x) / math.Sqrt(float64(len(x)))
+	for i := range x {
+		x[i] += deviation * rng.NormFloat64()
+	}
+	bits, _ := bitsFor[float32](t, x, shape, relative(x, 2*noiseShare))
+	atMost(t, "bits for each number of a Tucker model", bits*float64(len(x))/float64(rank*(rank*rank+num.Sum(shape))), 9)
+}
+
 func TestLooserGoalsTakeFewerBits(t *testing.T) {
 	shape := []int{30, 40, 50}
 	for _, data := range []maker{smooth, noise, changed(smooth, noisy), changed(lowRank, noisy)} {

@@ -11,20 +11,28 @@ import (
 // shortRow is the length below which the core's rows are laid along a longer mode.
 const shortRow = 12
 
-// quantise sets the worker's model and points, and returns the squared error that the core implies. It reports false if the step is too fine.
-func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok bool) {
-	m := &w.model
-	*m = tucker{bases: slices.Clone(a.bases), ranks: slices.Clone(a.ranks), layers: 1}
+// ranksAt returns the ranks without the last slices that are not worth coding at a step.
+func (a *analysis[F]) ranksAt(step float64) []int {
+	ranks := slices.Clone(a.ranks)
 	for k, peaks := range a.peaks {
 		// A slice's peak shows about half of what the slice would lose, unless that is full of such coefficients.
-		for loss := cutShare / 2 * a.spectrum.squares(step); m.ranks[k] > 0; m.ranks[k]-- {
-			if peak := worth(peaks[m.ranks[k]-1], step); peak > 0 {
-				loss -= max(peak, a.sliceWorth(k, m.ranks[k]-1, step)/2)
+		for loss := cutShare / 2 * a.spectrum.squares(step); ranks[k] > 0; ranks[k]-- {
+			if peak := worth(peaks[ranks[k]-1], step); peak > 0 {
+				loss -= max(peak, a.sliceWorth(k, ranks[k]-1, step)/2)
 			}
 			if loss < 0 {
 				break
 			}
 		}
+	}
+	return ranks
+}
+
+// quantise sets the worker's model and points, and returns the squared error that the core implies. It reports false if the step is too fine.
+func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok bool) {
+	m := &w.model
+	*m = tucker{bases: slices.Clone(a.bases), ranks: a.ranksAt(step), layers: 1}
+	for k := range m.bases {
 		b := &m.bases[k]
 		b.Points = b.Points[:min(b.Vectors(), m.ranks[k])*b.Size]
 	}
