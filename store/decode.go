@@ -16,6 +16,7 @@ type section struct {
 	grid
 	key      cacheKey
 	exponent int
+	longest  int     // of its tiles' bytes
 	offsets  []int64 // of each tile, and of the end of the last
 }
 
@@ -64,7 +65,8 @@ func (v *Var) readSection(key cacheKey) (*section, error) {
 	}
 	s.offsets = append(make([]int64, 0, s.cells()+1), at)
 	for range s.cells() {
-		at += int64(c.int(0, tile.MaxBytes(s.largest()), "a tile's length") + checkBytes)
+		length := c.int(0, tile.MaxBytes(s.largest()), "a tile's length")
+		at, s.longest = at+int64(length+checkBytes), max(s.longest, length)
 		s.offsets = append(s.offsets, at)
 	}
 	c.require(len(c.b) == 0 && at <= f.end, "its length")
@@ -126,12 +128,11 @@ func (v *Var) decoders() *sync.Pool {
 
 // decoderMemory is for a section's largest tile.
 func (v *Var) decoderMemory(s *section) int64 {
-	n := s.largest()
-	need := int64(tile.MaxBytes(n)) + int64(n)*entryBytes(v.v.single)
+	need := int64(s.longest) + int64(s.largest())*entryBytes(v.v.single)
 	if v.v.single {
-		return need + tile.DecoderMemory[float32](n)
+		return need + tile.DecoderMemory[float32](s.side, s.longest)
 	}
-	return need + tile.DecoderMemory[float64](n)
+	return need + tile.DecoderMemory[float64](s.side, s.longest)
 }
 
 func (d *decoderOf[F]) open(v *Var, p piece, box Box, cached bool) (t *tile.Tile[F], err error) {

@@ -88,8 +88,8 @@ func addExtent[F Float](ctx context.Context, b *builder, v *variable, mode int, 
 }
 
 // workerMemory is for a worker's encoder and section, a second one that is held, and two that wait to be written.
-func (c *coding[F]) workerMemory(entries, threads int) int64 {
-	return tile.EncoderMemory[F](entries, threads) + int64(entries)*(4*entryBytes(c.v.single)+int64(flagIf(c.feed.converts || c.feed.part, 16)))
+func (c *coding[F]) workerMemory(threads int) int64 {
+	return tile.EncoderMemory[F](c.cell(0).Size, threads) + int64(c.largest())*(4*entryBytes(c.v.single)+int64(flagIf(c.feed.converts || c.feed.part, 16)))
 }
 
 // plan cuts the sections, as large as the memory allows one thread, and then sees how many workers it allows.
@@ -100,7 +100,7 @@ func (c *coding[F]) plan(box Box) error {
 		if room = c.memory - int64(box.entries()/most)*2*sectionMemory; most < smallest || room < 0 {
 			return fmt.Errorf("%w: coding %v needs more than %s (Options.MaxMemory)", tensor.ErrMemory, stored(c.v.ColumnMajor, box.Size), num.FormatBytes(c.memory))
 		}
-		if c.grid = evenGrid(box, cutsFor(box.Size, most)); c.workerMemory(c.largest(), 1) > room {
+		if c.grid = evenGrid(box, cutsFor(box.Size, most)); c.workerMemory(1) > room {
 			continue
 		}
 		if most < largestSection && c.findings == nil {
@@ -109,7 +109,7 @@ func (c *coding[F]) plan(box Box) error {
 		}
 		break
 	}
-	c.workers = int(min(int64(min(c.threads, num.CeilDiv(c.cells(), c.processes()))), room/c.workerMemory(c.largest(), 1)))
+	c.workers = int(min(int64(min(c.threads, num.CeilDiv(c.cells(), c.processes()))), room/c.workerMemory(1)))
 	c.encoders, _ = c.builder.encoders.([]tile.Encoder[F])
 	c.encoders, c.buffers, c.scratch = resized(c.encoders, c.workers), resized(c.buffers, max(2, c.workers)), resized(c.scratch, c.workers)
 	c.builder.encoders = c.encoders
@@ -134,7 +134,7 @@ func (c *coding[F]) threadsFor(position, sections int) int {
 		busy = rest
 	}
 	threads := c.threads / busy
-	for threads > 1 && int64(busy)*c.workerMemory(c.largest(), threads)+int64(c.workers-busy)*c.workerMemory(c.largest(), 1) > c.memory {
+	for threads > 1 && int64(busy)*c.workerMemory(threads)+int64(c.workers-busy)*c.workerMemory(1) > c.memory {
 		threads--
 	}
 	return threads

@@ -267,7 +267,7 @@ func TestContextAndPanicsReachTheCaller(t *testing.T) {
 
 func TestLittleMemoryMakesSmallerSections(t *testing.T) {
 	x := field[float32](1, 60, 60, 60)
-	limit := tile.EncoderMemory[float32](len(x), 1)
+	limit := tile.EncoderMemory[float32]([]int{60, 60, 60}, 1)
 	var file bytes.Buffer
 	report := ref.Must(Write(ctx, &file, &Options{MaxMemory: limit}, arrayOf("", x, Target{Tol: 0.1}, 60, 60, 60)))
 	v := only(file.Bytes(), nil)

@@ -90,6 +90,9 @@ func (o *Operator[F]) Widened() *Operator[float64] {
 	return wide
 }
 
+// maxTurned bounds the rows of a transposed strip.
+const maxTurned = 1 << 13
+
 // Multiplier holds the scratch memory of products, and serves one at a time. Its zero value is ready.
 type Multiplier[F simd.Float] struct {
 	// Fused allows products that are quicker, and whose last bits depend on the CPU.
@@ -119,7 +122,7 @@ func (m *Multiplier[F]) ApplyRows(dst, src []F, shape []int, mode int, o *Operat
 	shape[mode] = count
 	width := simd.StripBytes / simd.Size[F]()
 	// A matrix with a few columns fills no strip. Transposed, those of many such matrices do.
-	turned := inner < width/4 && outer > inner
+	turned := inner < width/4 && outer > inner && inner*max(o.Rows, o.Cols) <= maxTurned
 	rows, step := 1, 1
 	if turned {
 		rows, step = inner, width

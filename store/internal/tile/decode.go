@@ -34,8 +34,8 @@ type Tile[F Float] struct {
 // Bytes is the memory that the tile holds.
 func (t *Tile[F]) Bytes() int64 {
 	bytes := 1024 + simd.Size[F]()*(cap(t.core)+cap(t.corrections))
-	for k := range t.operators {
-		bytes += t.operators[k].Bytes()
+	for _, o := range t.operators[:cap(t.operators)] { // those of an earlier tile too
+		bytes += o.Bytes()
 	}
 	return int64(bytes) + t.gaps.Bytes() + t.region.Bytes()
 }
@@ -46,14 +46,10 @@ type Decoder[F Float] struct {
 	masks      mask.Coder
 	predictor  predict.Predictor
 	multiplier basis.Multiplier[F]
-	points     []float32
+	points     []float32 // or the entries of a sum
 	scratch    []F
-	wide       []float64
 	widened    basis.Multiplier[float64]
 }
-
-// DecoderMemory bounds the bytes that a decoder holds, together with one tile of so many entries.
-func DecoderMemory[F Float](entries int) int64 { return 32*int64(entries) + 1<<20 }
 
 // Box writes the tile's entries from an index on, of the given size, to dst, whose modes have the given
 // strides, the last of them 1. An entry has the same bits in any box. A small box costs far less than the whole.

@@ -40,11 +40,6 @@ type worker[F Float] struct {
 	tile   Tile[F]
 }
 
-// EncoderMemory bounds the bytes that an encoder holds, beside the entries themselves.
-func EncoderMemory[F Float](entries, threads int) int64 {
-	return int64(entries)*12 + int64(threads)*int64(min(entries, MaxEntries))*28
-}
-
 // section is a call of Encode. Errors and steps are in units of a power of two near the entries' range, so that no square overflows.
 type section[F Float] struct {
 	ctx            context.Context

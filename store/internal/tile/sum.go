@@ -40,26 +40,26 @@ func (t *Tile[F]) isLinear() bool {
 // sumCore takes the sums first, which leaves little to expand.
 func (d *Decoder[F]) sumCore(t *Tile[F], from, size []int, along []bool) []float64 {
 	shape := slices.Clone(t.ranks)
-	d.wide = simd.Resize(d.wide, num.Product(t.shape))
-	simd.Convert(d.wide[:num.Product(shape)], t.core[:num.Product(shape)])
+	wide := d.wide(num.Product(t.shape))
+	simd.Convert(wide[:num.Product(shape)], t.core[:num.Product(shape)])
 	for k := range shape {
 		if along[k] {
-			d.widened.Apply(d.wide, d.wide, shape, k, t.operators[k].SumOfRows(from[k], size[k]))
+			d.widened.Apply(wide, wide, shape, k, t.operators[k].SumOfRows(from[k], size[k]))
 		}
 	}
 	for k := range shape {
 		if !along[k] {
-			d.widened.ApplyRows(d.wide, d.wide, shape, k, t.operators[k].Widened(), from[k], size[k])
+			d.widened.ApplyRows(wide, wide, shape, k, t.operators[k].Widened(), from[k], size[k])
 		}
 	}
-	return d.wide
+	return wide
 }
 
 // sumEntries expands the box, and takes its NaN off the counts.
 func (d *Decoder[F]) sumEntries(sums, counts []float64, t *Tile[F], from, size, kept []int) {
 	last, own, strides := len(size)-1, stridesOf(size), stridesOf(kept)
-	d.wide = simd.Resize(d.wide, num.Product(size)+size[last])
-	row, entries := d.wide[:size[last]], simd.View[F](d.wide[size[last]:])
+	wide := d.wide(num.Product(size) + size[last])
+	row, entries := wide[:size[last]], simd.View[F](wide[size[last]:])
 	d.Box(entries, own, t, from, size)
 	for k, n := range kept {
 		if n < size[k] {
@@ -84,4 +84,10 @@ func (d *Decoder[F]) sumEntries(sums, counts []float64, t *Tile[F], from, size, 
 			}
 		}
 	})
+}
+
+// wide returns n entries of scratch memory.
+func (d *Decoder[F]) wide(n int) []float64 {
+	d.points = simd.Resize(d.points, 2*n)
+	return simd.View[float64](d.points)
 }
