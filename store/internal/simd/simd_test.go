@@ -201,6 +201,14 @@ func products[F Float](s *trial, n int) {
 		note(s, "Product", out[row*spacing*strip:][:width]...)
 	}
 
+	if !s.wild {
+		FusedProduct(out, numbers[F](s, ((cols-1)*spacing+1)*strip), spacing, width, groups, columns, numbers[F](s, 4*len(columns)))
+		for row := range rows {
+			note(s, "FusedProduct", out[row*spacing*strip:][:width]...)
+			s.results[len(s.results)-1].tolerance = map[int]float64{4: 2e-4, 8: 1e-12}[Size[F]()]
+		}
+	}
+
 	whole := n &^ (Lanes - 1)
 	pool, terms := numbers[F](s, 2*whole+5), []Term[F]{{0, number[F](s)}, {whole + 5, number[F](s)}, {whole + 1, number[F](s)}}
 	for _, dst := range [][]F{numbers[F](s, whole), pool[:whole]} {
