@@ -129,7 +129,12 @@ func (e *Encoder[F]) code(s *section[F], tileShape []int, code func([]*part[F]))
 	if open := slices.DeleteFunc(slices.Clone(parts), func(p *part[F]) bool { return p.coded != nil }); len(open) > 0 && s.ctx.Err() == nil {
 		code(open)
 	}
-	// Where arithmetic cannot meet the budget, tiles keep their entries.
+	// Where arithmetic cannot square the errors, or meet the budget, tiles keep their entries.
+	for _, p := range parts {
+		if p.largest > 0 && p.largest/s.unit < 0x1p-480 {
+			e.workers[0].keepRaw(s, p)
+		}
+	}
 	worst := slices.SortedStableFunc(slices.Values(parts), func(a, b *part[F]) int { return cmp.Compare(b.squares, a.squares) })
 	for i := 0; spentBy(parts) > s.budget && s.ctx.Err() == nil; i++ {
 		e.workers[0].keepRaw(s, worst[i])
