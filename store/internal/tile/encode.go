@@ -119,7 +119,7 @@ func (s *section[F]) describe(x []F) {
 		s.unit = math.Ldexp(1, min(max(exponent, -limit), limit))
 	}
 	s.budget, s.counted = s.goal.Squares/s.unit/s.unit*(1-1e-9), len(x)-s.summary.Gaps
-	s.largestStep = min(boundSteps*s.spacing(s.goal.Bound)/2/s.unit, 1<<12)
+	s.largestStep = min(boundSteps*s.spacing(s.goal.Bound)/2/s.unit, 1<<12, largestPower[F]()/s.unit)
 }
 
 // code cuts a section into tiles, and has those coded that are not constant.

@@ -52,3 +52,11 @@ func roundOff[F Float]() float64 {
 	}
 	return 0x1p-52
 }
+
+// largestPower is the largest power of two.
+func largestPower[F Float]() float64 {
+	if simd.Size[F]() == 4 {
+		return 0x1p127
+	}
+	return 0x1p1023
+}
