@@ -165,3 +165,20 @@ func TestCancellationAtEveryLook(t *testing.T) {
 		}
 	}
 }
+
+func TestErrorsTooSmallToSquareBesideTheRange(t *testing.T) {
+	x := make([]float64, 100000)
+	num.Fill(x[:len(x)/2], 1e300)
+	x[len(x)-2] = 1
+	for _, goal := range []tile.Goal{{Bound: inf}, {Squares: .5, Bound: inf}, {Squares: inf, Bound: 1e299}} {
+		bitsFor[float64](t, x, []int{250, 400}, goal)
+	}
+}
+
+func TestALooseGoalNearTheLargestNumber(t *testing.T) {
+	shape := []int{30, 40, 50}
+	x := noise(num.NewRand(10, 0), shape)
+	affine(x, math.MaxFloat32/8, 0)
+	bits, _ := bitsFor[float32](t, x, shape, relative(x, 1e3))
+	atMost(t, "bits", bits, .01)
+}
