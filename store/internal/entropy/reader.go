@@ -21,7 +21,7 @@ type Reader struct {
 
 // Reset starts on a stream, which ends where the bytes do.
 func (r *Reader) Reset(coded []byte) bool {
-	r.tables.reset()
+	r.reset()
 	length, n := binary.Uvarint(coded)
 	if n <= 0 || length > uint64(len(coded)) || n+int(length)+4*len(r.States) > len(coded) {
 		return false

@@ -18,7 +18,7 @@ type Writer struct {
 }
 
 // Reset starts a stream.
-func (w *Writer) Reset() { w.tables.reset() }
+func (w *Writer) Reset() { w.reset() }
 
 // Array codes points, which have room for a vector after them.
 func (w *Writer) Array(points []float32, l Layout) {

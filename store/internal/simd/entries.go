@@ -28,7 +28,7 @@ func (m *Map[F]) Apply(dst, src []F) {
 		map64(address(dst), address(src), 8*done, unsafe.Pointer(m))
 	}
 	for i, v := range src[done:] {
-		v = F(v*m.Scale) + m.Offset
+		v = F(v*m.Scale) + m.Offset //nolint:unconvert // no fusing
 		if m.Whole != 0 {
 			v = F(math.RoundToEven(float64(v)))
 		}
@@ -133,7 +133,7 @@ func AddSquares[F Float](sums, x []F) {
 		addSquares64(address(sums), address(x), 8*done)
 	}
 	for i, v := range x[done:] {
-		sums[done+i] += F(v * v)
+		sums[done+i] += F(v * v) //nolint:unconvert // no fusing
 	}
 }
 
@@ -164,7 +164,7 @@ func AddScaled[F Float](dst, x []F, scale F) {
 		addScaled64(address(dst), address(x), 8*done, unsafe.Pointer(&scale))
 	}
 	for i, v := range x[done:] {
-		dst[done+i] += F(v * scale)
+		dst[done+i] += F(v * scale) //nolint:unconvert // no fusing
 	}
 }
 

@@ -54,7 +54,7 @@ func productTwin[F Float](out, in []F, spacing, width int, groups []Group, colum
 			var a, b, c, d F
 			for t, column := range own {
 				x, w := in[int(column)*stride+j], w[4*t:4*t+4]
-				a, b, c, d = a+F(w[0]*x), b+F(w[1]*x), c+F(w[2]*x), d+F(w[3]*x)
+				a, b, c, d = a+F(w[0]*x), b+F(w[1]*x), c+F(w[2]*x), d+F(w[3]*x) //nolint:unconvert // no fusing
 			}
 			for i, v := range [...]F{a, b, c, d} {
 				out[int(g.Rows[i])*stride+j] = v
@@ -91,7 +91,7 @@ func mixTwin[F Float](dst, pool []F, terms []Term[F]) {
 		var a, b, c, d F
 		for _, t := range terms {
 			x := pool[t.At+j:][:4]
-			a, b, c, d = a+F(t.Weight*x[0]), b+F(t.Weight*x[1]), c+F(t.Weight*x[2]), d+F(t.Weight*x[3])
+			a, b, c, d = a+F(t.Weight*x[0]), b+F(t.Weight*x[1]), c+F(t.Weight*x[2]), d+F(t.Weight*x[3]) //nolint:unconvert // no fusing
 		}
 		dst[j], dst[j+1], dst[j+2], dst[j+3] = a, b, c, d
 	}
@@ -105,15 +105,16 @@ func Transpose[F Float](dst []F, dstStride int, src []F, srcStride, rows, cols i
 	require(len(dst) >= (cols-1)*dstStride+rows && len(src) >= (rows-1)*srcStride+cols)
 	size := Size[F]()
 	side := 32 / size
-	if !assembly() || rows < side || cols < side {
+	switch {
+	case !assembly() || rows < side || cols < side:
 		for i := range rows {
 			for j, v := range src[i*srcStride:][:cols] {
 				dst[j*dstStride+i] = v
 			}
 		}
-	} else if size == 4 {
+	case size == 4:
 		transpose32(address(dst), address(src), 4*dstStride, 4*srcStride, rows, cols)
-	} else {
+	default:
 		transpose64(address(dst), address(src), 8*dstStride, 8*srcStride, rows, cols)
 	}
 }

@@ -34,7 +34,7 @@ func (e *Encoder[F]) transform(s *section[F], filled []F, parts []*part[F], plan
 	parts = slices.Clone(parts)
 	slices.SortStableFunc(parts, func(a, b *part[F]) int { return cmp.Compare(response(a), response(b)) })
 	aim := s.budget
-	for round := 0; round < 4; round++ {
+	for round := range 4 {
 		step = e.round(s, parts, aim, step)
 		spent := spentBy(parts)
 		if s.ctx.Err() != nil || spent <= s.budget && (spent > (1-wasteful)*s.budget || step == s.largestStep || round > 0) {

@@ -61,7 +61,7 @@ func (s *section[F]) errorOn(l lattice[F], x []F) (o outcome) {
 func (s *section[F]) sample() (values []F, weight float64) {
 	every := spreadStep(len(s.x), 1<<12)
 	for i := 0; i < len(s.x); i += every {
-		if v := s.x[i]; v == v {
+		if v := s.x[i]; !math.IsNaN(float64(v)) {
 			values = append(values, v)
 		}
 	}
@@ -71,7 +71,7 @@ func (s *section[F]) sample() (values []F, weight float64) {
 // coarsest returns about the coarsest lattice on which some entries meet the goal, if each stands for so many.
 func (s *section[F]) coarsest(x []F, weight, spacing float64) (l lattice[F], ok bool) {
 	widest := min(s.spacing(s.goal.Bound), 2*(s.summary.High-s.summary.Low))
-	for try := 0; try < 8; try++ {
+	for try := range 8 {
 		next, fine := s.latticeOf(min(spacing, widest))
 		if !fine {
 			break

@@ -68,14 +68,14 @@ func (w *worker[F]) predicted(s *section[F], p *part[F], how *prediction[F]) {
 	if how.listed {
 		palette = make([]F, how.top+1)
 		for i, v := range y {
-			if v == v {
+			if v == v { //nolint:gocritic // the test for NaN, without widening
 				palette[int(places[i])] = v
 			}
 		}
 		t.values = simd.Affine[F](1, 0)
 		p.outcome = outcome{}
 		for i, place := range places {
-			if place == place {
+			if place == place { //nolint:gocritic // the test for NaN, without widening
 				y[i] = palette[int(place)]
 			}
 		}
