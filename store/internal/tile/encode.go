@@ -40,11 +40,6 @@ type worker[F Float] struct {
 	tile   Tile[F]
 }
 
-// EncoderMemory bounds the bytes that an encoder holds, beside the entries themselves.
-func EncoderMemory[F Float](entries, threads int) int64 {
-	return int64(entries)*12 + int64(threads)*int64(min(entries, MaxEntries))*28
-}
-
 // section is a call of Encode. Errors and steps are in units of a power of two near the entries' range, so that no square overflows.
 type section[F Float] struct {
 	ctx            context.Context
@@ -124,7 +119,7 @@ func (s *section[F]) describe(x []F) {
 		s.unit = math.Ldexp(1, min(max(exponent, -limit), limit))
 	}
 	s.budget, s.counted = s.goal.Squares/s.unit/s.unit*(1-1e-9), len(x)-s.summary.Gaps
-	s.largestStep = min(boundSteps*s.spacing(s.goal.Bound)/2/s.unit, 1<<12)
+	s.largestStep = min(boundSteps*s.spacing(s.goal.Bound)/2/s.unit, 1<<12, largestPower[F]()/s.unit)
 }
 
 // code cuts a section into tiles, and has those coded that are not constant.
@@ -134,7 +129,12 @@ func (e *Encoder[F]) code(s *section[F], tileShape []int, code func([]*part[F]))
 	if open := slices.DeleteFunc(slices.Clone(parts), func(p *part[F]) bool { return p.coded != nil }); len(open) > 0 && s.ctx.Err() == nil {
 		code(open)
 	}
-	// Where arithmetic cannot meet the budget, tiles keep their entries.
+	// Where arithmetic cannot square the errors, or meet the budget, tiles keep their entries.
+	for _, p := range parts {
+		if p.largest > 0 && p.largest/s.unit < 0x1p-480 {
+			e.workers[0].keepRaw(s, p)
+		}
+	}
 	worst := slices.SortedStableFunc(slices.Values(parts), func(a, b *part[F]) int { return cmp.Compare(b.squares, a.squares) })
 	for i := 0; spentBy(parts) > s.budget && s.ctx.Err() == nil; i++ {
 		e.workers[0].keepRaw(s, worst[i])
