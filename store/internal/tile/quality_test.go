@@ -49,15 +49,15 @@ func TestWhiteNoiseIsNearItsBound(t *testing.T) {
 	}
 }
 
-func TestLowRankCostsLessThanItsFactorsAndCore(t *testing.T) {
+func TestLowRankCostsAboutItsFactors(t *testing.T) {
 	for _, shape := range [][]int{{60, 50, 70}, {200, 250}, {20, 21, 22, 23}} {
 		x, numbers := lowRank(num.NewRand(2, 0), shape), math.Pow(3, float64(len(shape)))
 		for _, n := range shape {
 			numbers += 3 * float64(n)
 		}
 		for _, tolerance := range []float64{1e-2, 1e-4} {
-			bits, _ := bitsFor[float64](t, x, shape, relative(x, tolerance))
-			atMost(t, "bits for each number of a Tucker model", bits*float64(len(x))/numbers, 64)
+			bits, _ := bitsFor[float32](t, x, shape, relative(x, tolerance))
+			atMost(t, "bits for each number of a Tucker model", bits*float64(len(x))/numbers, 10-math.Log2(tolerance))
 		}
 	}
 }
