@@ -347,8 +347,8 @@ func TestRegionsMeansAndSums(t *testing.T) {
 func TestFitOfStore(t *testing.T) {
 	t.Chdir(t.TempDir())
 	w := ref.Must(store.Create("x.cpz", nil))
-	for slabs := range slices.Chunk(planted.Random[float64]([]int{90, 100, 110}, 3, 0.01, 1).Tensor.Data(), 3*100*110) { // so that tiles are small
-		v := store.Variable{Shape: []int{3, 100, 110}, Target: store.Target{Tol: 5e-3}}
+	for slabs := range slices.Chunk(planted.Random[float64]([]int{360, 50, 55}, 3, 0.01, 1).Tensor.Data(), 4*50*55) { // so that tiles are small
+		v := store.Variable{Shape: []int{4, 50, 55}, Target: store.Target{Tol: 5e-3}}
 		ref.Must(0, errors.Join(w.Append(t.Context(), 0, store.Array{Variable: v, Data: store.Slice(slabs)}), w.Flush(t.Context())))
 	}
 	isLossy := w.Report().Variables[0].Achieved.Tol > 0
