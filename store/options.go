@@ -10,7 +10,7 @@ import (
 
 const (
 	defaultMemory   = 1 << 30
-	memoryPerThread = 256 << 20 // by which the default grows, so that it leaves no thread idle
+	memoryPerThread = 512 << 20 // by which the default grows, so that it leaves no thread idle
 	defaultCache    = 64 << 20
 	defaultSlabs    = 64 << 20  // what a Writer keeps until it codes it
 	defaultWindow   = 128 << 20 // what a Source keeps

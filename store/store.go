@@ -127,7 +127,7 @@ type Options struct {
 	// Threads is the most that a call uses. The default is GOMAXPROCS. Results do not depend on it.
 	Threads int
 	// MaxMemory bounds the bytes that a call needs, with a [Writer]'s slabs or a [Reader]'s
-	// cache, beyond the caller's own slices. The default is 1 GiB, or 256 MiB for each thread if
+	// cache, beyond the caller's own slices. The default is 1 GiB, or 512 MiB for each thread if
 	// that is more. A call takes only what its threads need, whatever the size of the array.
 	MaxMemory int64
 	// Cache is the bytes of tiles that a [Reader] keeps. The default is 64 MiB. It is at most a quarter of MaxMemory.
