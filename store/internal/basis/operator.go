@@ -11,8 +11,16 @@ import (
 type Operator[F simd.Float] struct {
 	Rows, Cols int
 	groups     []simd.Group
+	made       recipe // if it is all cosines, or the first of them
 	columns    []int32
 	weights    []F
+}
+
+// recipe spares making an operator again for the next tile, which is often alike.
+type recipe struct {
+	Cosines
+	rank      int
+	expansion bool
 }
 
 // Bytes is the memory that the operator holds.
@@ -21,7 +29,7 @@ func (o *Operator[F]) Bytes() int {
 }
 
 func (o *Operator[F]) reset(rows, cols int) {
-	*o = Operator[F]{rows, cols, o.groups[:0], o.columns[:0], o.weights[:0]}
+	*o = Operator[F]{Rows: rows, Cols: cols, groups: o.groups[:0], columns: o.columns[:0], weights: o.weights[:0]}
 }
 
 // addGroup adds up to four rows, and returns their weights to be set: four for each of the columns.
@@ -85,7 +93,7 @@ func (o *Operator[F]) SumOfRows(from, count int) *Operator[float64] {
 
 // Widened returns the operator in double precision.
 func (o *Operator[F]) Widened() *Operator[float64] {
-	wide := &Operator[float64]{o.Rows, o.Cols, o.groups, o.columns, make([]float64, len(o.weights))}
+	wide := &Operator[float64]{Rows: o.Rows, Cols: o.Cols, groups: o.groups, columns: o.columns, weights: make([]float64, len(o.weights))}
 	simd.Convert(wide.weights, o.weights)
 	return wide
 }

@@ -92,7 +92,10 @@ func (b *Basis) Matrix(rank int) (u []float64, stride int) {
 // Expansion makes o the operator that gives a fibre from its first rank coefficients.
 func Expansion[F simd.Float](o *Operator[F], b *Basis, rank int) {
 	if b.Vectors() == 0 {
-		Synthesis(o, b.Cosines, rank)
+		if wanted := (recipe{b.Cosines, rank, true}); o.made != wanted {
+			Synthesis(o, b.Cosines, rank)
+			o.made = wanted
+		}
 		return
 	}
 	u, stride := b.Matrix(rank)
@@ -102,7 +105,10 @@ func Expansion[F simd.Float](o *Operator[F], b *Basis, rank int) {
 // Projection makes o the operator that gives a fibre's first rank coefficients.
 func Projection[F simd.Float](o *Operator[F], b *Basis, rank int) {
 	if b.Vectors() == 0 {
-		Analysis(o, b.Cosines, num.Range(rank))
+		if wanted := (recipe{b.Cosines, rank, false}); o.made != wanted {
+			Analysis(o, b.Cosines, num.Range(rank))
+			o.made = wanted
+		}
 		return
 	}
 	u, stride := b.Matrix(rank)

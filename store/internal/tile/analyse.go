@@ -74,8 +74,8 @@ func (w *worker[F]) analyse(s *section[F], filled []F, p *part[F], plan *plan, s
 		if !truncate || 64*roundOff[F]()*total > s.budget*float64(len(p.memory))/float64(len(s.x)) {
 			rank = n
 		}
-		basis.Projection(&w.operator, b, rank)
-		w.multiplier.Apply(x, x, a.ranks, k, &w.operator)
+		basis.Projection(&w.projections[k], b, rank)
+		w.multiplier.Apply(x, x, a.ranks, k, &w.projections[k])
 		x = x[:num.Product(a.ranks)]
 	}
 	a.core = x

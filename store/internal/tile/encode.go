@@ -26,13 +26,14 @@ type Encoder[F Float] struct {
 
 // worker is the scratch memory of one thread.
 type worker[F Float] struct {
-	ws         *work.Space
-	multiplier basis.Multiplier[F]
-	operator   basis.Operator[F]
-	fibres     basis.Fibres[F]
-	grids      [2][]F
-	writer     entropy.Writer
-	decoder    Decoder[F]
+	ws          *work.Space
+	multiplier  basis.Multiplier[F]
+	projections [MaxOrder]basis.Operator[F]
+	operator    basis.Operator[F]
+	fibres      basis.Fibres[F]
+	grids       [2][]F
+	writer      entropy.Writer
+	decoder     Decoder[F]
 	// The tile in hand.
 	model  tucker
 	points []float32

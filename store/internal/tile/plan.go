@@ -15,6 +15,7 @@ type plan struct {
 	modes []modePlan
 	step  float64 // that would meet the goal with cosines
 	bits  float64 // roughly, at that step
+	left  float64 // the share of the bits that own vectors leave
 	coded float64 // the share of coefficients that are not zero
 }
 
@@ -51,6 +52,7 @@ const (
 	trialShare, leastTrial = 128, 1 << 14
 	// Own vectors are tried on triedFibres times as many fibres as they have entries, and only the first few.
 	triedFibres, triedVectors = 3, 8
+	leastCutTile              = 1 << 15
 )
 
 // grid is a section in which some modes have been replaced by a sample of their cosines.
@@ -93,7 +95,7 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 		p.share = math.Pow(min(wanted/float64(len(x)), 1), 1/float64(long))
 		p.prefix = p.reduce(&w.grids[1], p.prefix, 0, basis.Cosines{Size: s.pieces, Blocks: s.pieces})
 	}
-	result := &plan{modes: make([]modePlan, len(s.shape))}
+	result := &plan{modes: make([]modePlan, len(s.shape)), left: 1}
 	num.Fill(result.modes, modePlan{length: 1, band: 1})
 	for i, k := range order {
 		g := p.prefix
@@ -116,8 +118,9 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 		if m.saved < leastSaving || m.saved < leastSparseSaving && result.isSparse() {
 			m.saved = 0
 		}
-		result.bits *= max(1-1.5*m.saved, .1) // the tiles will learn more vectors than were tried here
+		result.left *= max(1-1.5*m.saved, .1) // the tiles will learn more vectors than were tried here
 	}
+	result.bits *= result.left
 	return result
 }
 
@@ -206,7 +209,11 @@ func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 	p.seen.bins = append(p.seen.bins, own.bins...)
 	m := &result.modes[mode]
 	*m = modePlan{length: float64(n) / float64(c.Blocks), window: c.Window, band: band(coefficients, fibres.Weights, cutShare/2*own.squares(result.step)*float64(modes)/(result.step*result.step))}
+	// A long mode must be cut to have vectors of its own, and that must not leave tiny tiles.
 	pieces := num.CeilDiv(n, basis.MaxOwn)
+	if pieces > 1 && len(p.x)/max(p.pieces, 1)/pieces < leastCutTile {
+		return
+	}
 	if wanted := triedFibres * (n / pieces); wanted > count {
 		fibres.Draw(g.entries, g.shape, mode, F(1/result.step), weights, min(wanted, 1<<18/n))
 	}

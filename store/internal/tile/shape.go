@@ -35,7 +35,7 @@ func (p *plan) time() float64 {
 			core *= m.band
 		}
 	}
-	return coreTime(core, p.coded)
+	return coreTime(core, p.coded*max(p.left, .5))
 }
 
 // tiles cuts a section into tiles that are quick to read, across the modes where that loses least.
