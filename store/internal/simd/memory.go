@@ -17,7 +17,8 @@ func Resize[E Number](x []E, n int) []E {
 	if cap(x) >= n {
 		return x[:n]
 	}
-	return View[E](work.Allocate[float64]((n*int(unsafe.Sizeof(E(0))) + 7) / 8))[:n]
+	room := n + n/32 // the next tile is often a slice larger
+	return View[E](work.Allocate[float64]((room*int(unsafe.Sizeof(E(0))) + 7) / 8))[:n]
 }
 
 // View returns the memory of x as entries of another type.

@@ -31,7 +31,6 @@ type worker[F Float] struct {
 	projections [MaxOrder]basis.Operator[F]
 	operator    basis.Operator[F]
 	fibres      basis.Fibres[F]
-	grids       [2][]F
 	writer      entropy.Writer
 	decoder     Decoder[F]
 	// The tile in hand.

@@ -77,8 +77,8 @@ func (p *planner[F]) stepFor(s *spectrum, guess float64) float64 {
 }
 
 // plan chooses each mode's cosines, and finds the modes that would gain from vectors of their own.
-// It takes the entries, filled where they are marked.
-func (w *worker[F]) plan(s *section[F], x []F) *plan {
+// It takes the entries, filled where they are marked, and memory that it may use.
+func (w *worker[F]) plan(s *section[F], x []F, grids [2][]F) *plan {
 	order := slices.DeleteFunc(num.Range(len(s.shape)), func(k int) bool { return s.shape[k] == 1 || k == 0 && s.pieces > 0 })
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(min(s.shape[b], 32), min(s.shape[a], 32)) })
 	side := min(slices.Max(s.shape), 160)
@@ -93,21 +93,21 @@ func (w *worker[F]) plan(s *section[F], x []F) *plan {
 	p.prefix = grid[F]{x, s.shape, make([][]float64, len(s.shape))}
 	if s.pieces > 0 {
 		p.share = math.Pow(min(wanted/float64(len(x)), 1), 1/float64(long))
-		p.prefix = p.reduce(&w.grids[1], p.prefix, 0, basis.Cosines{Size: s.pieces, Blocks: s.pieces})
+		p.prefix = p.reduce(&grids[1], p.prefix, 0, basis.Cosines{Size: s.pieces, Blocks: s.pieces})
 	}
 	result := &plan{modes: make([]modePlan, len(s.shape)), left: 1}
 	num.Fill(result.modes, modePlan{length: 1, band: 1})
 	for i, k := range order {
 		g := p.prefix
 		for _, m := range order[i+1:] {
-			g = p.reduce(&w.grids[0], g, m, basis.Usual(s.shape[m]))
+			g = p.reduce(&grids[0], g, m, basis.Usual(s.shape[m]))
 		}
 		if len(order) == 1 && s.pieces == 0 {
-			g = p.centred(&w.grids[0], g)
+			g = p.centred(&grids[0], g)
 		}
 		p.judge(result, g, k, len(order))
 		if i+1 < len(order) {
-			p.prefix = p.reduce(&w.grids[1], p.prefix, k, result.modes[k].cosines(s.shape[k]))
+			p.prefix = p.reduce(&grids[1], p.prefix, k, result.modes[k].cosines(s.shape[k]))
 		}
 	}
 	result.step = p.stepFor(&p.seen, result.step)
