@@ -9,8 +9,8 @@ import (
 // A section's squared error is aimed between its budget and so much less. A miss by
 // more than wasteful is worth coding all its tiles again.
 const (
-	slack    = .03
-	wasteful = .08
+	slack    = .04
+	wasteful = .09
 )
 
 // foretold is the squared error that a part will have at a step.

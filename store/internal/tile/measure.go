@@ -38,26 +38,40 @@ func (w *worker[F]) rebuild(s *section[F], p *part[F], step float64) outcome {
 	y = y[:num.Product(p.size)]
 	t.values.Apply(y, y)
 	t.putMarked(y, strides, origin, p.size)
-	o := s.compare(p, y)
-	// Limits cost a few bytes, and keep sums from using the core. They must earn that, or keep a sign or an integer's range,
-	// which a correction might leave too.
-	if got := simd.Summarise(y); got.Gaps != p.summary.Gaps {
+	got := simd.Summarise(y)
+	if got.Gaps != p.summary.Gaps {
 		return outcome{math.Inf(1), math.Inf(1)}
-	} else if got.Low < p.summary.Low || got.High > p.summary.High || s.goal.Integer && o.largest > s.goal.Bound {
-		limits := simd.Affine[F](1, 0)
-		limits.Low, limits.High = F(p.summary.Low), F(p.summary.High)
-		limits.Apply(y, y)
-		limited, signed := s.compare(p, y), got.Low < 0 && s.summary.Low >= 0
-		if s.goal.Integer || signed || o.largest > s.goal.Bound || o.squares-limited.squares > max(.005*o.squares, 100*step*step) {
-			t.values.Low, t.values.High, o = limits.Low, limits.High, limited
-		}
 	}
+	o := w.limit(s, p, y, got, step)
 	if o.largest > s.goal.Bound {
 		w.correct(s, p, y)
 		t.putMarked(y, strides, origin, p.size)
 		o = s.compare(p, y)
 	}
 	return o
+}
+
+// limit gives the worker's tile the range of its entries as limits, if y leaves that, and measures y. Limits cost a few bytes, and keep sums
+// from using the core. They must earn that, or keep a sign, or an integer's range, which a correction might leave too.
+func (w *worker[F]) limit(s *section[F], p *part[F], y []F, got simd.Summary, step float64) outcome {
+	leaves := got.Low < p.summary.Low || got.High > p.summary.High
+	needed := leaves && (s.goal.Integer || got.Low < 0 && s.summary.Low >= 0)
+	var free outcome
+	if !needed {
+		free = s.compare(p, y)
+		if needed = free.largest > s.goal.Bound && (leaves || s.goal.Integer); !needed && !leaves {
+			return free
+		}
+	}
+	limits := simd.Affine[F](1, 0)
+	limits.Low, limits.High = F(p.summary.Low), F(p.summary.High)
+	limits.Apply(y, y)
+	limited := s.compare(p, y)
+	if !needed && free.squares-limited.squares < max(.005*free.squares, 100*step*step) {
+		return free
+	}
+	w.tile.values.Low, w.tile.values.High = limits.Low, limits.High
+	return limited
 }
 
 // compare measures a tile's entries against the section's.
