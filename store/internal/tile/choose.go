@@ -46,7 +46,9 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 		region.counted, region.crossings = s.counted-e.more.Count(), crossings(&e.more)
 		outline = outlineBits * float64(region.crossings)
 	}
-	if least > leastForPrediction*(float64(s.counted)-s.share*float64(len(s.x))) {
+	predictAbove := leastForPrediction * (float64(s.counted) - s.share*float64(len(s.x)))
+	weighsPrediction := least > predictAbove
+	if weighsPrediction {
 		if w, ok := e.byPrediction(s, &region, outline); ok {
 			ways, least = append(ways, w), min(least, w.bits)
 		}
@@ -64,7 +66,18 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 		ways = append(ways, e.asItIs(&region, outline))
 	}
 	slices.SortStableFunc(ways, func(a, b way) int { return cmp.Compare(a.bits, b.bits) })
-	var best *coding
+	best := shortest(nil, ways...)
+	// The estimate of a transform knows nothing of the rounding to integers, which can put the goal beyond its reach.
+	if !weighsPrediction && 8*float64(best.bytes) > max(predictAbove, 2*least) && s.ctx.Err() == nil {
+		if w, ok := e.byPrediction(s, &region, outline); ok {
+			best = shortest(best, w)
+		}
+	}
+	return best
+}
+
+// shortest codes in each way that promises to beat the best so far, which may be nil.
+func shortest(best *coding, ways ...way) *coding {
 	for _, w := range ways {
 		if best == nil || w.bits < 8*float64(best.bytes) {
 			if c := w.code(); best == nil || c.bytes < best.bytes {

@@ -201,3 +201,17 @@ func TestALooseGoalNearTheLargestNumber(t *testing.T) {
 	bits, _ := bitsFor[float32](t, x, shape, relative(x, 1e3))
 	atMost(t, "bits", bits, .01)
 }
+
+// Rounding makes the error of a transform jump, so that no step may meet the goal.
+func TestIntegersNeverCostMuchMoreThanTheirExactCopy(t *testing.T) {
+	for seed := range uint64(4) {
+		for _, shape := range [][]int{{5, 3000}, {20, 25, 30}} {
+			x := changed(smooth, func(_ *rand.Rand, v float64) float64 { return min(max(math.Round(4*v), 0), 1) })(num.NewRand(seed, 0), shape)
+			exact, _ := bitsFor[float32](t, x, shape, tile.Goal{Integer: true, Bound: inf})
+			for rmse := .7; rmse > .005; rmse *= .8 {
+				bits, _ := bitsFor[float32](t, x, shape, tile.Goal{Integer: true, Squares: rmse * rmse * float64(len(x)), Bound: inf})
+				atMost(t, "bits", bits, 2*exact+.6)
+			}
+		}
+	}
+}
