@@ -78,7 +78,7 @@ func (r Region) netcdfArray(ctx context.Context) netcdf.Array {
 	}
 	a := netcdf.Array{
 		About: netcdf.About{Quantity: cpz.Quantity(info.Variable)}, Shape: r.shape(), Axes: withoutModes(axes, r.Dropped),
-		Min: info.Min - info.Achieved.AbsError, Max: info.Max + info.Achieved.AbsError, Gaps: info.Missing > 0,
+		Min: info.Min, Max: info.Max, Error: info.Achieved.AbsError, Gaps: info.Missing > 0,
 	}
 	a.Scan = func(visit func([]float64)) error {
 		return cpz.Damaged(r.walk(ctx, store.Route{ColumnMajor: info.ColumnMajor}, func(entries []float64, _ codec.Box) error {

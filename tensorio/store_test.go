@@ -2,6 +2,7 @@ package tensorio_test
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"math"
 	"os"
@@ -114,5 +115,37 @@ func TestExpandFindsAFreeFillValue(t *testing.T) {
 	f := ref.Must(tensorio.Read(path+".nc", nil))
 	if x := f.Value.(*tensor.Dense[float64]).Data(); f.Quantity.Fill != 77 || x[255] != 255 || !math.IsNaN(x[77]) || findings != nil {
 		t.Errorf("%+v, %v, %v", f.Quantity, x, findings)
+	}
+}
+
+// Errors bring entries onto the fill value, and no step off it may add to them.
+func TestExpandMeetsTheTargetBesideAFillValue(t *testing.T) {
+	const n, fill = 80, -99
+	for _, scale := range []float64{0, 0.5} {
+		for _, among := range []bool{true, false} {
+			rng, step, entries := num.NewRand(3, 0), cmp.Or(scale, 1), make([]float32, n*n)
+			for i := range entries {
+				off := math.Round(9*math.Sin(float64(i/n)/9)*math.Cos(float64(i%n)/7) + rng.NormFloat64())
+				if entries[i] = float32(step * (fill + 1 + math.Abs(off))); among && off < 0 {
+					entries[i] = float32(step * (fill + off))
+				}
+			}
+			entries[5] = float32(math.NaN())
+			path, bound := filepath.Join(t.TempDir(), "x.cpz"), 3*step
+			v := store.Variable{Shape: []int{n, n}, Type: "int16", Target: store.Target{AbsError: bound}, Packing: store.Packing{Scale: scale, Fill: fill, HasFill: true}}
+			ref.Must(store.WriteFile(t.Context(), path, nil, store.Array{Variable: v, Data: store.Slice(entries)}))
+			r := ref.Must(store.Open(path, nil))
+			findings := ref.Must(tensorio.Expand(t.Context(), path+".nc", tensorio.Expansion{}, tensorio.Region{Var: r.Vars()[0]}))
+			ref.Must(0, r.Close())
+			f := ref.Must(tensorio.Read(path+".nc", nil))
+			if (f.Quantity.Fill != fill) != among || (findings != nil) != among {
+				t.Errorf("scale %v, among the entries %v: the fill value is %v, with %v", scale, among, f.Quantity.Fill, findings)
+			}
+			for i, x := range f.Value.(*tensor.Dense[float64]).Data() {
+				if math.IsNaN(x) != (i == 5) || math.Abs(x-float64(entries[i])) > bound {
+					t.Fatalf("scale %v, among the entries %v: entry %d is %v, and was %v", scale, among, i, x, entries[i])
+				}
+			}
+		}
 	}
 }

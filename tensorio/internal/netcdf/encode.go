@@ -1,6 +1,7 @@
 package netcdf
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -19,6 +20,7 @@ type encoder struct {
 	attributes    []namedAttribute // what a reader needs to decode them
 	low, high     float64          // of the stored numbers
 	fill          float64          // as stored numbers are kept; NaN for a float
+	inward        float64          // unless zero, the step from the fill value towards all original entries
 
 	clipped, moved int
 	excess         float64 // the most that an entry was clipped by
@@ -153,12 +155,12 @@ func (e *encoder) stored(x float64) float64 {
 		kept, _ = e.cast(inRange, cfDouble)
 	}
 	if e.equal(kept, e.fill) {
-		step := math.Copysign(1, exact-inRange)
+		step := cmp.Or(e.inward, math.Copysign(1, exact-inRange))
 		if inRange+step < e.low || inRange+step > e.high {
 			step = -step
 		}
 		kept, _ = e.cast(inRange+step, cfDouble)
-		if inRange == n {
+		if inRange == n && e.inward == 0 {
 			e.moved++
 		}
 	}

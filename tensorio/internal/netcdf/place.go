@@ -16,9 +16,9 @@ type Array struct {
 	About
 	Shape []int
 	Axes  []codec.Axis
-	// Min and Max bound the entries, and Gaps says that some are NaN.
-	Min, Max float64
-	Gaps     bool
+	// Min and Max bound the original entries, which these differ from by at most Error. Gaps says that some are NaN.
+	Min, Max, Error float64
+	Gaps            bool
 	// Scan visits all entries. It is called only if a free fill value is not known without that.
 	Scan func(visit func([]float64)) error
 }
@@ -47,10 +47,7 @@ func NewPlan(arrays []Array) (*Plan, error) {
 	}
 	coordinates := len(l.variables)
 	for i, a := range arrays {
-		e, err := newEncoder(a.Quantity, a.scanOfEnds)
-		if err == nil && e.Kind != 'f' && !a.HasFill && !e.keepsDefaultFill(a.Min, a.Max) {
-			e, err = newEncoder(a.Quantity, a.Scan)
-		}
+		e, err := a.encoder()
 		if err != nil {
 			return nil, err
 		}
@@ -68,9 +65,47 @@ func NewPlan(arrays []Array) (*Plan, error) {
 	return p, nil
 }
 
+// encoder has a fill value that adds to no entry's error.
+func (a Array) encoder() (*encoder, error) {
+	e, err := newEncoder(a.Quantity, a.scanOfEnds)
+	switch {
+	case err != nil || e.Kind == 'f':
+		return e, err
+	case !a.HasFill && !e.keepsDefaultFill(a.Min-a.Error, a.Max+a.Error):
+		return newEncoder(a.Quantity, a.Scan)
+	case !a.HasFill || a.Error == 0:
+		return e, nil
+	}
+	if e.inward = e.sideOfFill(a.Min, a.Max); e.inward != 0 {
+		return e, nil
+	}
+	// The fill value lies among the entries, so a step from it could be one away from the original.
+	var raw []byte
+	if err := a.Scan(func(entries []float64) { raw = e.append(raw[:0], entries) }); err != nil {
+		return nil, err
+	}
+	a.HasFill = e.moved == 0
+	if e, err = newEncoder(a.Quantity, a.Scan); err == nil && !a.HasFill {
+		e.warn("within their error, entries equal the fill value %v, so the file has another", a.Fill)
+	}
+	return e, err
+}
+
+// sideOfFill returns 1 or -1 if all entries between two ends are stored above or below the fill value, and otherwise 0.
+func (e *encoder) sideOfFill(least, most float64) float64 {
+	a, b, fill := (least-e.offset)/e.scale, (most-e.offset)/e.scale, e.Value(e.fill)
+	switch {
+	case fill < min(a, b)-0.5:
+		return 1
+	case fill > max(a, b)+0.5:
+		return -1
+	}
+	return 0
+}
+
 // scanOfEnds visits entries that stand for all, where none is near the default fill value.
 func (a Array) scanOfEnds(visit func([]float64)) error {
-	visit([]float64{a.Min, a.Max})
+	visit([]float64{a.Min - a.Error, a.Max + a.Error})
 	if a.Gaps {
 		visit([]float64{math.NaN()})
 	}
@@ -79,8 +114,7 @@ func (a Array) scanOfEnds(visit func([]float64)) error {
 
 // keepsDefaultFill reports whether the type's own fill value is in use, and beyond the entries between two ends.
 func (e *encoder) keepsDefaultFill(least, most float64) bool {
-	a, b, fill := (least-e.offset)/e.scale, (most-e.offset)/e.scale, e.Value(e.fill)
-	return e.findings == nil && e.equal(e.fill, defaultFills[e.Type]) && (fill < min(a, b)-0.5 || fill > max(a, b)+0.5)
+	return e.findings == nil && e.equal(e.fill, defaultFills[e.Type]) && e.sideOfFill(least, most) != 0
 }
 
 // singles returns [codec.Place.Singles].
