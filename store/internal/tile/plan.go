@@ -73,7 +73,15 @@ type planner[F Float] struct {
 
 // stepFor returns the step that meets the goal, if a spectrum is that of the whole section.
 func (p *planner[F]) stepFor(s *spectrum, guess float64) float64 {
-	return stepFor(s.squares, p.budget*math.Sqrt(float64(len(p.x))/float64(p.counted)), guess/8, p.largestStep)
+	const usual = 16 // steps of smooth entries, over the root of their mean squared error
+	squares := p.budget * math.Sqrt(float64(len(p.x))/float64(p.counted))
+	step := stepFor(s.squares, squares, guess/8, p.largestStep)
+	// No coefficient could be coded at such a step. The sample may have missed the few that hold most of
+	// the energy, and a plan for too fine a step only takes a little longer.
+	if granularError*step*step > squares {
+		return min(step, usual*math.Sqrt(p.budget/float64(p.counted)))
+	}
+	return step
 }
 
 // plan chooses each mode's cosines, and finds the modes that would gain from vectors of their own.
@@ -178,6 +186,9 @@ func sampleCosines(c basis.Cosines, count float64) (listed []int, weights []floa
 	return listed, weights
 }
 
+// leastCost is the bits of a sample that can tell bases apart.
+const leastCost = 16
+
 // judge plans a mode, from a grid of all others. It is one of so many that share the estimates.
 func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 	weights := []float64{1}
@@ -202,23 +213,30 @@ func (p *planner[F]) judge(result *plan, g grid[F], mode, modes int) {
 		first := spectrum{bins: binsOf(fibres.Coefficients(basis.Usual(n)), fibres.Weights, guess, 1)}
 		result.step = p.stepFor(&first, guess)
 	}
-	fibres.Draw(g.entries, g.shape, mode, F(1/result.step), weights, count)
+	step := result.step
+	fibres.Draw(g.entries, g.shape, mode, F(1/step), weights, count)
 	c, cost := fibres.BestCosines()
+	// All bases cost the same for a sample that lies far below the step.
+	for 0 < cost && cost < leastCost && step > result.step/100 {
+		step /= 8
+		fibres.Draw(g.entries, g.shape, mode, F(1/step), weights, count)
+		c, cost = fibres.BestCosines()
+	}
 	coefficients := fibres.Coefficients(c)
-	own := spectrum{bins: binsOf(coefficients, fibres.Weights, result.step, 1/float64(modes))}
+	own := spectrum{bins: binsOf(coefficients, fibres.Weights, step, 1/float64(modes))}
 	p.seen.bins = append(p.seen.bins, own.bins...)
 	m := &result.modes[mode]
-	*m = modePlan{length: float64(n) / float64(c.Blocks), window: c.Window, band: band(coefficients, fibres.Weights, cutShare/2*own.squares(result.step)*float64(modes)/(result.step*result.step))}
+	*m = modePlan{length: float64(n) / float64(c.Blocks), window: c.Window, band: band(coefficients, fibres.Weights, cutShare/2*own.squares(step)*float64(modes)/(step*step))}
 	// A long mode must be cut to have vectors of its own, and that must not leave tiny tiles.
 	pieces := num.CeilDiv(n, basis.MaxOwn)
 	if pieces > 1 && len(p.x)/max(p.pieces, 1)/pieces < leastCutTile {
 		return
 	}
 	if wanted := triedFibres * (n / pieces); wanted > count {
-		fibres.Draw(g.entries, g.shape, mode, F(1/result.step), weights, min(wanted, 1<<18/n))
+		fibres.Draw(g.entries, g.shape, mode, F(1/step), weights, min(wanted, 1<<18/n))
 	}
 	fibres.Crop(n / pieces)
-	_, coded := own.bits(result.step)
+	_, coded := own.bits(step)
 	tiles := math.Ceil(float64(len(p.x)) / float64(pieces) / tileEntries(coreTime(1, coded*float64(modes)/float64(len(p.x)))))
 	if cost > 0 {
 		m.saved = float64(pieces) * fibres.Learn(p.ws, m.cosines(fibres.Size), triedVectors, max(tiles, float64(p.pieces))).Saved / cost

@@ -215,3 +215,24 @@ func TestIntegersNeverCostMuchMoreThanTheirExactCopy(t *testing.T) {
 		}
 	}
 }
+
+// A few coefficients hold nearly all of the energy here, and the plan's sample often has none of them.
+func TestVeryLooseGoalsOnSmoothEntries(t *testing.T) {
+	for seed := range uint64(3) {
+		for _, shape := range [][]int{{504, 99, 2}, {24, 6, 243, 2}} {
+			rng := num.NewRand(seed, 0)
+			x := products(shape, 2, func(n int) []float64 {
+				v, speed := make([]float64, n), 8*rng.Float64()/float64(n)
+				for i := range v {
+					v[i] = math.Cos(speed * float64(i))
+				}
+				return v
+			})
+			tight, _ := bitsFor[float32](t, x, shape, relative(x, .01))
+			for _, tolerance := range []float64{.8, .6, .4} {
+				bits, _ := bitsFor[float32](t, x, shape, relative(x, tolerance))
+				atMost(t, "bits", bits, tight)
+			}
+		}
+	}
+}
