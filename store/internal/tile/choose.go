@@ -34,50 +34,71 @@ const leastForMask, leastForPrediction = .1, .6
 // choose codes a section in the way that promises the fewest bytes, and then in others that might still beat it.
 func (e *Encoder[F]) choose(s *section[F]) *coding {
 	var ways []way
-	least, region := math.Inf(1), *s
-	region.hasRegion = true
+	least := math.Inf(1)
 	if s.canTransform() {
 		ways = append(ways, e.byTransform(s))
 		least = ways[0].bits
 	}
-	outline := math.Inf(1)
-	if least > leastForMask*float64(s.counted) && s.share >= leastRegion {
-		mask.Mark(&e.more, s.x, s.shape, s.constant)
-		region.counted, region.crossings = s.counted-e.more.Count(), crossings(&e.more)
-		outline = outlineBits * float64(region.crossings)
-	}
-	predictAbove := leastForPrediction * (float64(s.counted) - s.share*float64(len(s.x)))
-	weighsPrediction := least > predictAbove
-	if weighsPrediction {
-		if w, ok := e.byPrediction(s, &region, outline); ok {
-			ways, least = append(ways, w), min(least, w.bits)
-		}
+	r := rivals[F]{Encoder: e, s: s, region: *s, outline: math.Inf(1)}
+	r.region.hasRegion = true
+	if w, ok := r.predicted(least); ok {
+		ways, least = append(ways, w), min(least, w.bits)
 	}
 	// A mask seldom saves a transform more than a third.
-	if s.canTransform() && 2*outline < ways[0].bits && ways[0].bits < 1.5*least {
-		if w := e.byTransform(&region); w.bits+outline < ways[0].bits {
-			ways[0] = way{w.bits + outline, w.code}
+	if s.canTransform() && 2*r.outline < ways[0].bits && ways[0].bits < 1.5*least {
+		if w := e.byTransform(&r.region); w.bits+r.outline < ways[0].bits {
+			ways[0] = way{w.bits + r.outline, w.code}
 		}
 	}
 	if w, ok := e.withoutExtreme(s); ok {
 		ways = append(ways, w)
 	}
-	if ways = append(ways, e.asItIs(s, 0)); !math.IsInf(outline, 1) {
-		ways = append(ways, e.asItIs(&region, outline))
+	best := shortest(nil, append(ways, e.asItIs(s, 0), e.asItIs(&r.region, r.outline)))
+	// The estimate of a transform can miss spikes, and knows nothing of the rounding to integers, which can put the goal beyond its reach.
+	if bits := 8 * float64(best.bytes); bits > 2*least && s.ctx.Err() == nil {
+		ways = nil
+		if w, ok := r.predicted(bits); ok {
+			ways = append(ways, w)
+		}
+		best = shortest(best, append(ways, e.asItIs(&r.region, r.outline)))
 	}
-	slices.SortStableFunc(ways, func(a, b way) int { return cmp.Compare(a.bits, b.bits) })
-	best := shortest(nil, ways...)
-	// The estimate of a transform knows nothing of the rounding to integers, which can put the goal beyond its reach.
-	if !weighsPrediction && 8*float64(best.bytes) > max(predictAbove, 2*least) && s.ctx.Err() == nil {
-		if w, ok := e.byPrediction(s, &region, outline); ok {
-			best = shortest(best, w)
+	// Where nearly all integers must be exact, corrections can cost far less than a step so fine that few are wrong.
+	if s.goal.Integer && s.goal.Squares < float64(s.counted)/16 && s.ctx.Err() == nil {
+		if exact := newSection(s.ctx, s.x, s.shape, Goal{Integer: true}, s.threads); exact.canTransform() {
+			w := e.byTransform(exact)
+			best = shortest(best, []way{{2 * w.bits, w.code}}) // its estimate leaves the corrections out
 		}
 	}
 	return best
 }
 
+// rivals are the ways that are weighed only once a transform takes enough bits.
+type rivals[F Float] struct {
+	*Encoder[F]
+	s       *section[F]
+	region  section[F]
+	outline float64 // the bits of the region's, or +Inf until it is weighed
+	weighed bool    // prediction
+}
+
+// predicted weighs the region and prediction, each at most once, if they might beat so many bits.
+func (r *rivals[F]) predicted(bits float64) (way, bool) {
+	s := r.s
+	if math.IsInf(r.outline, 1) && bits > leastForMask*float64(s.counted) && s.share >= leastRegion {
+		mask.Mark(&r.more, s.x, s.shape, s.constant)
+		r.region.counted, r.region.crossings = s.counted-r.more.Count(), crossings(&r.more)
+		r.outline = outlineBits * float64(r.region.crossings)
+	}
+	if r.weighed || bits <= leastForPrediction*(float64(s.counted)-s.share*float64(len(s.x))) {
+		return way{}, false
+	}
+	r.weighed = true
+	return r.byPrediction(s, &r.region, r.outline)
+}
+
 // shortest codes in each way that promises to beat the best so far, which may be nil.
-func shortest(best *coding, ways ...way) *coding {
+func shortest(best *coding, ways []way) *coding {
+	slices.SortStableFunc(ways, func(a, b way) int { return cmp.Compare(a.bits, b.bits) })
 	for _, w := range ways {
 		if best == nil || w.bits < 8*float64(best.bytes) {
 			if c := w.code(); best == nil || c.bytes < best.bytes {

@@ -236,3 +236,13 @@ func TestVeryLooseGoalsOnSmoothEntries(t *testing.T) {
 		}
 	}
 }
+
+func TestRoundedLowRankCostsLittleMoreThanItsExactCopy(t *testing.T) {
+	shape := []int{1000, 18}
+	x := changed(lowRank, func(_ *rand.Rand, v float64) float64 { return math.Round(v) })(num.NewRand(1, 0), shape)
+	exact, _ := bitsFor[float32](t, x, shape, tile.Goal{Integer: true, Bound: inf})
+	for _, rmse := range []float64{.1, .03, .01} {
+		bits, _ := bitsFor[float32](t, x, shape, tile.Goal{Integer: true, Squares: rmse * rmse * float64(len(x)), Bound: inf})
+		atMost(t, "bits", bits, 1.2*exact)
+	}
+}
