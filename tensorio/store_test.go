@@ -149,3 +149,18 @@ func TestExpandMeetsTheTargetBesideAFillValue(t *testing.T) {
 		}
 	}
 }
+
+func TestMaskOfATuckerModelTakesLittleOfItsFile(t *testing.T) {
+	const n = 300
+	model := &tensor.Tucker[float64]{Core: ref.Must(tensor.New[float64](1, 1, 1)), Factors: ref.Factors[float64](num.NewRand(1, 0), []int{4, n, n}, 1),
+		Mask: &tensor.Mask{Shape: []int{1, n, n}, Missing: make([]bool, n*n)}}
+	for i := range model.Mask.Missing {
+		model.Mask.Missing[i] = math.Hypot(float64(i/n), float64(i%n)) < n/2
+	}
+	path := filepath.Join(t.TempDir(), "model.npz")
+	ref.Must(0, tensorio.Write(t.Context(), path, model))
+	back := ref.Must(tensorio.Read(path, nil)).Value.(*tensor.Tucker[float64])
+	if size := ref.Must(os.Stat(path)).Size(); size > n*n/8 || !slices.Equal(back.Mask.Missing, model.Mask.Missing) {
+		t.Errorf("the file has %d bytes, or another mask", size)
+	}
+}

@@ -235,7 +235,11 @@ func WriteArchive(w io.Writer, arrays []modelfile.Array) error {
 	archive := zip.NewWriter(w)
 	for _, a := range arrays {
 		date := time.Date(1980, 1, 1, 0, 0, 0, 0, time.UTC) // equal models give equal files
-		entry, err := archive.CreateHeader(&zip.FileHeader{Name: a.Name + ".npy", Modified: date})
+		header := &zip.FileHeader{Name: a.Name + ".npy", Modified: date}
+		if len(a.Flags) > 1<<10 { // at a byte for each flag, a mask can be most of a model's file
+			header.Method = zip.Deflate
+		}
+		entry, err := archive.CreateHeader(header)
 		if err != nil {
 			return err
 		}
