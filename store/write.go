@@ -32,7 +32,8 @@ func Write(ctx context.Context, w io.Writer, o *Options, arrays ...Array) (*Repo
 	return b.report(), nil
 }
 
-// WriteFile writes a store whole or not at all. Every process of a [Group] gets the report.
+// WriteFile writes a store whole or not at all, and not over one that a [Writer] has open.
+// Every process of a [Group] gets the report.
 func WriteFile(ctx context.Context, path string, o *Options, arrays ...Array) (*Report, error) {
 	s, err := o.settings()
 	if err != nil {
@@ -41,6 +42,9 @@ func WriteFile(ctx context.Context, path string, o *Options, arrays ...Array) (*
 	b := newBuilder(s)
 	var cause error // as it is: wholefile would take another file's error for one of path's
 	if b.group == nil {
+		if err := wholefile.CheckUnlocked(path); err != nil {
+			return nil, err
+		}
 		err = wholefile.Write(ctx, path, func(w io.Writer) error {
 			out := outputTo(w)
 			err := b.writeAll(ctx, out, arrays)
@@ -85,6 +89,9 @@ func (b *builder) writeShared(ctx context.Context, path string, arrays []Array) 
 	}
 	if b.rank() != 0 {
 		return fill("")
+	}
+	if err := wholefile.CheckUnlocked(path); err != nil {
+		return err
 	}
 	return wholefile.WriteNamed(ctx, path, fill)
 }

@@ -39,7 +39,7 @@ type file interface {
 	Truncate(size int64) error
 }
 
-// Create starts an empty store, in place of any file at path.
+// Create starts an empty store, in place of any file at path that no other writer has open.
 func Create(path string, o *Options) (*Writer, error) {
 	if _, err := WriteFile(context.Background(), path, o); err != nil {
 		return nil, err

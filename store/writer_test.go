@@ -230,6 +230,12 @@ func TestAbortAndTheSecondWriter(t *testing.T) {
 	if _, err := OpenWriter(path, nil); err == nil && runtime.GOOS == "linux" {
 		t.Error("a file has two writers")
 	}
+	if runtime.GOOS == "linux" {
+		_, created := Create(path, nil)
+		if _, written := WriteFile(ctx, path, nil, row(2)); created == nil || written == nil {
+			t.Fatalf("a file was replaced under its writer: %v, %v", created, written)
+		}
+	}
 	ref.Must(0, w.Append(ctx, 0, arrayOf("a", field[float32](1, 20000, 4), Target{}, 20000, 4)))
 	meets(t, opened(t, path, "a"), field[float32](1, 1, 4))
 	if w.Abort(); ref.Must(os.Stat(path)).Size() != size {

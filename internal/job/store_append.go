@@ -71,6 +71,9 @@ func (a *Append) write(ctx context.Context, g *growth) (report *store.Report, er
 	if out, err := os.Stat(a.Out); err == nil && os.SameFile(source, out) {
 		return a.appendTo(ctx, a.Out, g)
 	}
+	if err := wholefile.CheckUnlocked(a.Out); err != nil {
+		return nil, err
+	}
 	var failure error // which is no failure to write the copy
 	err = wholefile.WriteNamed(ctx, a.Out, func(name string) error {
 		f, err := os.OpenFile(name, os.O_WRONLY, 0)

@@ -49,6 +49,19 @@ func WriteNamed(ctx context.Context, path string, fill func(name string) error) 
 // nobody else has. Where the system has no such locks, nobody has.
 func Lock(f *os.File) bool { return isOwnTemporary(f.Name()) || !errors.Is(lockAlone(f), errLocked) }
 
+// CheckUnlocked refuses a file that somebody has claimed with [Lock], who would go on writing to it after it was replaced.
+func CheckUnlocked(path string) error {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		if f, err := os.Open(path); err == nil {
+			defer f.Close()
+			if errors.Is(lockAsOwner(f), errLocked) {
+				return fmt.Errorf("%s: another writer has it open", path)
+			}
+		}
+	}
+	return nil
+}
+
 func write(ctx context.Context, path string, create func(string, fs.FileMode) (*temporary, error), fill func(io.Writer) error) error {
 	if err := ctx.Err(); err != nil {
 		return failure(path, err)
