@@ -105,6 +105,7 @@ func goalFor(v *variable, s stats, rmse float64) (goal tile.Goal, exponent int) 
 	}
 	rmse = math.Ldexp(rmse, -exponent)
 	goal.Squares, goal.Bound = rmse*rmse*float64(max(s.count, 1)), math.Ldexp(bound, -exponent)
+	goal.Spacing = math.Ldexp(v.packingStep(), -exponent)
 	if goal.Squares < 0x1p-1000 {
 		goal.Squares, goal.Bound = 0, 0 // squares this small cannot be summed
 	}
@@ -138,6 +139,6 @@ func looseTolerance(v *variable) (finding.Finding, bool) {
 	if v.Name != "" {
 		subject = quoted(v.Name)
 	}
-	return finding.New(finding.LooseTolerance, "the mean of %s, %.4g, is large beside the standard deviation, %.3g, so Target.Tol allows errors of %.3g%% "+
+	return finding.New(finding.LooseTolerance, "the mean of %s, %.4g, is large beside the standard deviation, %.3g, so Target.Tol allows errors of %.0f%% "+
 		"of that deviation; Target.RMSE %.2g would hold them to %.3g%%", subject, s.mean, s.deviation, 100*allowed/s.deviation, t.Tol*s.deviation, 100*t.Tol), true
 }

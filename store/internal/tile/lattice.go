@@ -90,6 +90,9 @@ func (s *section[F]) coarsest(x []F, weight, spacing float64) (l lattice[F], ok 
 
 // ownLattice returns the lattice that a sample of the entries lies on, nearly or exactly, if it has few enough values to show that.
 func (s *section[F]) ownLattice(sample []F) (l lattice[F], ok bool) {
+	if s.goal.Spacing > 0 {
+		return s.latticeOf(s.goal.Spacing)
+	}
 	values := slices.Compact(slices.Sorted(slices.Values(sample)))
 	if len(values) < 2 || 4*len(values) > 3*len(sample) && !s.summary.Whole {
 		return l, false

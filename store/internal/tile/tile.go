@@ -30,6 +30,8 @@ type Goal struct {
 	Squares float64 // the most that the squared errors may add up to, or +Inf. Zero is lossless
 	Bound   float64 // the largest error of an entry, or +Inf
 	Integer bool    // the entries are whole numbers, and come back as such, within their range
+	// Spacing, unless it is zero, says that the entries lie about whole multiples of it apart. It only helps to choose the code.
+	Spacing float64
 }
 
 // Section is a coded section.
