@@ -51,6 +51,7 @@ test-formats: deps
 test-race: deps
 	@scripts/need.sh $(FOR_HDF5)
 	$(GO) test -race -run 'Concurrent|Cancellation|Workers|Deadline|Panic' -tags hdf5 . ./tensorio ./examples/service/handler
+	$(GO) test -race -run 'Queries|Cache|ThreadsShare|Panic' ./store
 
 # Runs the thread limit's test on the OpenMP build of OpenBLAS, which stays beside the usual one.
 test-openmp: deps

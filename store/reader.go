@@ -55,6 +55,9 @@ func Open(path string, o *Options) (*Reader, error) {
 
 // NewReader reads the index of a store of so many bytes. Several goroutines may call r at once.
 func NewReader(r io.ReaderAt, size int64, o *Options) (*Reader, error) {
+	if r == nil {
+		return nil, fmt.Errorf("%w: the reader is nil", tensor.ErrOption)
+	}
 	s, err := o.settings()
 	if err != nil {
 		return nil, err

@@ -67,6 +67,9 @@ func newVariable(d Variable, singleData bool) (*variable, error) {
 	if err := d.Target.check(); err != nil {
 		return nil, err
 	}
+	if p := d.Packing; !num.Finite(p.Scale) || !num.Finite(p.Offset) {
+		return nil, fmt.Errorf("%w: Packing.Scale and Packing.Offset are %v and %v, and must be finite", tensor.ErrOption, p.Scale, p.Offset)
+	}
 	v := &variable{Variable: d, single: numberTypes[code].single}
 	if d.Packing.Scale != 0 {
 		v.single = singleData

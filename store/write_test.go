@@ -230,6 +230,7 @@ func TestBadInputIsRefused(t *testing.T) {
 		{with("complex128", 0, nil), tensor.ErrOption, "complex128"},
 		{with("", 0, func(a *Array) { a.Target = Target{} }), tensor.ErrOption, "needs a target"},
 		{with("", 0, func(a *Array) { a.Target.PSNR = math.NaN() }), tensor.ErrOption, "Target.PSNR"},
+		{with("int16", 0, func(a *Array) { a.Packing.Scale = math.NaN() }), tensor.ErrOption, "Packing.Scale"},
 		{with("", 0, func(a *Array) { a.Shape = []int{20, 31} }), tensor.ErrShape, "600 are given"},
 		{with("", 0, func(a *Array) { a.Shape = nil }), tensor.ErrShape, "1 to 8 modes"},
 		{with("", 0, func(a *Array) { a.Axes = []Axis{{}, {Values: []float64{1}}} }), tensor.ErrShape, "mode 1"},
@@ -243,6 +244,38 @@ func TestBadInputIsRefused(t *testing.T) {
 		if fails(t, err, c.cause, c.words); len(ref.Must(os.ReadDir(folder))) != 0 {
 			t.Errorf("%v has left a file", err)
 		}
+	}
+}
+
+func TestANilReaderIsRefused(t *testing.T) {
+	_, err := NewReader(nil, 100, nil)
+	fails(t, err, tensor.ErrOption, "nil")
+}
+
+// In float32 beside a large offset, a sample's gaps do not show the step.
+func TestPackedEntriesTakeLessThanTheirIntegers(t *testing.T) {
+	const scale, offset = float32(0.0007), 280
+	x := field[float32](3, 30, 40, 50)
+	for i, v := range x {
+		x[i] = float32(float32(math.Round(float64(v)*6000))*scale) + offset
+	}
+	a := arrayOf("", x, Target{AbsError: float64(scale) / 10}, 30, 40, 50)
+	a.Type, a.Packing = "int16", Packing{Scale: float64(scale), Offset: offset, Single: true}
+	file := encoded(t, nil, a)
+	if meets(t, only(file, nil), x); len(file) > 2*len(x) {
+		t.Errorf("%d entries of two bytes take %d", len(x), len(file))
+	}
+}
+
+func TestALooseTargetKeepsTheMeanBesideGaps(t *testing.T) {
+	x := make([]float64, 40*50)
+	for i := range x {
+		if x[i] = 1000 + float64(i%50); i%50 >= 10 { // the fill goes on from the high end
+			x[i] = math.NaN()
+		}
+	}
+	if got := all(only(encoded(t, nil, arrayOf("", x, Target{Tol: 0.1}, 40, 50)), nil))[3]; math.Abs(got-1004.5) > 0.01 {
+		t.Errorf("the entries come back as %v, and their mean is 1004.5", got)
 	}
 }
 

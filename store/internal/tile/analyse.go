@@ -34,7 +34,7 @@ func (w *worker[F]) analyse(s *section[F], filled []F, p *part[F], plan *plan, s
 		gather(x, filled, s.strides, p.from, p.size)
 	}
 	if !known {
-		if a.offset, a.learnt = F(p.summary.Mean), make([]basis.Learnt, len(p.size)); len(p.masks) > 0 {
+		if a.offset, a.learnt = F(p.summary.Mean), make([]basis.Learnt, len(p.size)); p.region.Count() > 0 {
 			a.offset = F(simd.Summarise(x).Mean)
 		}
 	}
