@@ -53,8 +53,21 @@ var compressCommand = cli.Command{
 	},
 }
 
-func runCompress(ctx context.Context, c *job.Compress, stderr io.Writer) (output cli.Output, err error) {
+func runCompress(ctx context.Context, c *job.Compress, stderr io.Writer) (cli.Output, error) {
 	jobflags.LimitHeap(&c.Common)
+	return inGroup(stderr, func(group compress.Group, status *cli.Status) (cli.Output, error) {
+		c.Options.Group = group
+		c.Options.Progress = func(pass int, done float64) { status.Printf("pass %d %s", pass, progressBar(done)) }
+		res, err := c.Run(ctx)
+		if res == nil {
+			return nil, err
+		}
+		return compressOutput{res}, err
+	})
+}
+
+// inGroup runs a job in the launcher's group of processes, if there is one. Only the first shows its status.
+func inGroup(stderr io.Writer, run func(compress.Group, *cli.Status) (cli.Output, error)) (output cli.Output, err error) {
 	group, leave, err := joinGroup()
 	if err != nil {
 		return nil, err
@@ -65,13 +78,7 @@ func runCompress(ctx context.Context, c *job.Compress, stderr io.Writer) (output
 	}
 	status := cli.NewStatus(stderr)
 	defer status.Clear()
-	c.Options.Group = group
-	c.Options.Progress = func(pass int, done float64) { status.Printf("pass %d %s", pass, progressBar(done)) }
-	res, err := c.Run(ctx)
-	if res == nil {
-		return nil, err
-	}
-	return compressOutput{res}, err
+	return run(group, status)
 }
 
 type compressOutput struct{ *job.CompressResult }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cpd/cpd/cmd/internal/cli"
 	"github.com/cpd/cpd/cmd/internal/jobflags"
+	"github.com/cpd/cpd/compress"
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/job"
 )
@@ -25,24 +26,16 @@ func refuseFlags(flags *pflag.FlagSet, names, message string) error {
 	return nil
 }
 
-func runStore(ctx context.Context, s *job.Store, stderr io.Writer) (output cli.Output, err error) {
+func runStore(ctx context.Context, s *job.Store, stderr io.Writer) (cli.Output, error) {
 	jobflags.LimitHeapOfStore(&s.Common)
-	group, leave, err := joinGroup()
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = leave(err) }()
-	if group != nil && group.Rank() > 0 {
-		stderr = io.Discard
-	}
-	status := cli.NewStatus(stderr)
-	defer status.Clear()
-	s.Group, s.Progress = group, func(done float64) { status.Printf("%s", progressBar(done)) }
-	res, err := s.Run(ctx)
-	if res == nil {
-		return nil, err
-	}
-	return storeOutput{res}, err
+	return inGroup(stderr, func(group compress.Group, status *cli.Status) (cli.Output, error) {
+		s.Group, s.Progress = group, func(done float64) { status.Printf("%s", progressBar(done)) }
+		res, err := s.Run(ctx)
+		if res == nil {
+			return nil, err
+		}
+		return storeOutput{res}, err
+	})
 }
 
 func progressBar(done float64) string {
