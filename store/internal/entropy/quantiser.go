@@ -45,6 +45,13 @@ type Quantiser struct {
 	terms                  []simd.Term[float32]
 }
 
+// Reserve takes memory for about so many coefficients at once.
+func (q *Quantiser) Reserve(n int) {
+	if cap(q.magnitudes) < n {
+		q.magnitudes, q.branches = simd.Resize(q.magnitudes, n+n/2), simd.Resize(q.branches, n+n/8)
+	}
+}
+
 // Quantise replaces coefficients, in steps, by the points that have the least sum of squared error and priced bits,
 // and returns that error. The coefficients are below [simd.MaxPoint], and have room for a vector after them.
 func (q *Quantiser) Quantise(x []float32, modes []Mode) (squares float64) {

@@ -48,7 +48,10 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 		}
 	}
 	m.first = firstMode(m.ranks)
-	w.points = simd.Resize(w.points, m.layers*n+simd.Lanes)
+	// The next tile may keep more of its core, and fresh memory is dear.
+	room := min(len(a.core), n+n/2)
+	w.writer.Reserve(room)
+	w.points = simd.Resize(w.points, m.layers*room+simd.Lanes)[:m.layers*n+simd.Lanes]
 	fine := w.points[(m.layers-1)*n:]
 	x := simd.View[F](fine[:n])
 	if simd.Size[F]() == 8 || m.first > 0 {
