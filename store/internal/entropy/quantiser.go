@@ -45,11 +45,12 @@ type Quantiser struct {
 	terms                  []simd.Term[float32]
 }
 
-// Reserve takes memory for about so many coefficients at once.
-func (q *Quantiser) Reserve(n int) {
+// Reserve takes memory for about so many coefficients at once. It returns some that is free between calls, and between a writer's streams.
+func (q *Quantiser) Reserve(n int) (free []float32) {
 	if cap(q.magnitudes) < n {
 		q.magnitudes, q.branches = simd.Resize(q.magnitudes, n+n/2), simd.Resize(q.branches, n+n/8)
 	}
+	return q.magnitudes[:cap(q.magnitudes)]
 }
 
 // Quantise replaces coefficients, in steps, by the points that have the least sum of squared error and priced bits,

@@ -56,16 +56,15 @@ func Sample(shape, strides []int, count int, at func(offset int) float64) (cases
 func Fit(cases []Case, top int) (f Filter, bits float64) {
 	f.Top = top
 	// Each row is a case less its first neighbour.
-	a, known := blas.NewMatrix(0, neighbours, make([]float64, 0, len(cases)*neighbours)), 0
+	a, numbers, complete := blas.NewMatrix(0, neighbours, make([]float64, 0, len(cases)*neighbours)), 0, 0
 	for _, c := range cases {
 		if !math.IsNaN(c[neighbours]) {
-			known++
+			numbers++
 		}
-		if sum := kernels.SumSquares(c[:]); math.IsNaN(sum) {
-			if !math.IsNaN(c[neighbours]) {
-				known--
-			}
-		} else if slices.ContainsFunc(c[1:], func(v float64) bool { return v != c[0] }) {
+		if math.IsNaN(kernels.SumSquares(c[:])) {
+			continue
+		}
+		if complete++; slices.ContainsFunc(c[1:], func(v float64) bool { return v != c[0] }) {
 			for _, v := range c[1:] {
 				a.Data = append(a.Data, v-c[0])
 			}
@@ -98,13 +97,7 @@ func Fit(cases []Case, top int) (f Filter, bits float64) {
 	for _, e := range errors {
 		bits += Bits(math.Round(math.Abs(e)))
 	}
-	numbers := 0
-	for _, c := range cases {
-		if !math.IsNaN(c[neighbours]) {
-			numbers++
-		}
-	}
-	return f, bits / float64(known) * float64(numbers) / float64(len(cases))
+	return f, bits / float64(complete) * float64(numbers) / float64(len(cases))
 }
 
 // Bits is about what a level adds to a code, with the zeros that it makes dearer.

@@ -24,6 +24,7 @@ type coding struct {
 // A region is a value that so large a share of the entries has. Its outline costs about outlineBits for each time that a row crosses it.
 const (
 	leastRegion = .04
+	leastFilled = .1
 	outlineBits = 1.5
 )
 
@@ -44,8 +45,8 @@ func (e *Encoder[F]) choose(s *section[F]) *coding {
 	if w, ok := r.predicted(least); ok {
 		ways, least = append(ways, w), min(least, w.bits)
 	}
-	// A mask seldom saves a transform more than a third.
-	if s.canTransform() && 2*r.outline < ways[0].bits && ways[0].bits < 1.5*least {
+	// A mask seldom saves a transform more than a third, and that of a small region too little to pay for the fill.
+	if s.canTransform() && s.share >= leastFilled && 2*r.outline < ways[0].bits && ways[0].bits < 1.5*least {
 		if w := e.byTransform(&r.region); w.bits+r.outline < ways[0].bits {
 			ways[0] = way{w.bits + r.outline, w.code}
 		}

@@ -50,7 +50,9 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 	m.first = firstMode(m.ranks)
 	// The next tile may keep more of its core, and fresh memory is dear.
 	room := min(len(a.core), n+n/2)
-	w.writer.Reserve(room)
+	if free := simd.View[F](w.writer.Reserve(room)); len(free) > cap(w.decoder.scratch) {
+		w.decoder.scratch = free
+	}
 	w.points = simd.Resize(w.points, m.layers*room+simd.Lanes)[:m.layers*n+simd.Lanes]
 	fine := w.points[(m.layers-1)*n:]
 	x := simd.View[F](fine[:n])
