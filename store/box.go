@@ -4,7 +4,8 @@ import (
 	"slices"
 
 	"github.com/cpd/cpd/internal/base/num"
-	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/store/internal/simd"
+	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -76,14 +77,6 @@ func (b Box) ranges() []tensor.Range {
 	return ranges
 }
 
-func stridesOf(size []int) []int {
-	strides, step := make([]int, len(size)), 1
-	for k := len(size) - 1; k >= 0; k-- {
-		strides[k], step = step, step*size[k]
-	}
-	return strides
-}
-
 // view lays a box over a slice: its first entry is x[at]. Strides may be negative.
 type view[F Float] struct {
 	x       []F
@@ -93,7 +86,7 @@ type view[F Float] struct {
 
 // viewOf views the entries of a box of some size, in storage's order or in its reverse.
 func viewOf[F Float](x []F, size []int, reversed bool) view[F] {
-	return view[F]{x, 0, stored(reversed, stridesOf(stored(reversed, size)))}
+	return view[F]{x, 0, stored(reversed, tile.Strides(stored(reversed, size)))}
 }
 
 // moved returns the view of an inner box, given that the view is of the outer one.
@@ -151,7 +144,7 @@ func copyLoops[D, S Float](dst []D, src []S, to, from int, loops []loop) {
 		}
 	case b.dst == 1 && b.src == 1:
 		for i := range a.n {
-			convert(dst[to+i*a.dst:][:b.n], src[from+i*a.src:][:b.n])
+			simd.Convert(dst[to+i*a.dst:][:b.n], src[from+i*a.src:][:b.n])
 		}
 	case a.dst == 1:
 		for first := 0; first < a.n; first += strip {
@@ -171,21 +164,7 @@ func copyLoops[D, S Float](dst []D, src []S, to, from int, loops []loop) {
 	}
 }
 
-// convert copies src to dst, which is as long.
-func convert[D, S Float](dst []D, src []S) {
-	if same, ok := any(src).([]D); ok {
-		copy(dst, same)
-	} else if wide, ok := any(dst).([]float64); ok {
-		kernels.Widen(wide, any(src).([]float32))
-	} else {
-		kernels.Narrow(any(dst).([]float32), any(src).([]float64))
-	}
-}
-
-func isSingle[F Float]() bool {
-	_, single := any(F(0)).(float32)
-	return single
-}
+func isSingle[F Float]() bool { return simd.Size[F]() == 4 }
 
 // entryBytes is the size of an entry in memory.
 func entryBytes(single bool) int64 {

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/cpd/cpd/internal/base/num"
+	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -50,7 +51,7 @@ func FromSource(src tensor.Source[float64]) Data {
 		reading.Lock()
 		defer reading.Unlock()
 		b, shape := b.stored(src.ColumnMajor()), stored(src.ColumnMajor(), src.Shape())
-		return readBox(ctx, src, &gaps, dst, view[float64]{strides: stridesOf(shape)}.moved(wholeBox(shape), b), b.Size)
+		return readBox(ctx, src, &gaps, dst, view[float64]{strides: tile.Strides(shape)}.moved(wholeBox(shape), b), b.Size)
 	})
 	d.source = src
 	return d

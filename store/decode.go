@@ -192,7 +192,7 @@ func expandTo[F, D Float](d *decoderOf[F], dst view[D], t *tile.Tile[F], p piece
 		d.Box(x[dst.at:], dst.strides, t, within.From, within.Size)
 		return
 	}
-	src := view[F]{take[F](&d.scratch, within.entries()), 0, stridesOf(within.Size)}
+	src := view[F]{take[F](&d.scratch, within.entries()), 0, tile.Strides(within.Size)}
 	d.Box(src.x, src.strides, t, within.From, within.Size)
 	if p.exponent != 0 {
 		rescale(src.x, src.x, p.exponent)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
+	"github.com/cpd/cpd/store/internal/tile"
 	"github.com/cpd/cpd/tensor"
 )
 
@@ -69,7 +70,7 @@ func (s *Source) ReadSlabs(ctx context.Context, dst []float64, from, to, first, 
 func readSlabs[F Float](ctx context.Context, s *Source, dst []float64, from, to, first, n int) error {
 	s.garbage.passed(len(dst))
 	shape, threads := s.v.v.shape, s.v.reader.settings.Threads
-	inner, out := num.Product(shape[to:]), view[float64]{x: dst, strides: stridesOf(shape)}
+	inner, out := num.Product(shape[to:]), view[float64]{x: dst, strides: tile.Strides(shape)}
 	for k := range from {
 		out.strides[k] = num.Product(shape[k+1:from]) * n * inner
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/cpd/cpd/internal/base/num"
 	"github.com/cpd/cpd/internal/base/work"
 	"github.com/cpd/cpd/kernels"
+	"github.com/cpd/cpd/store/internal/tile"
 )
 
 // summary is what the survey and the coding learn of a section.
@@ -47,7 +48,7 @@ func sampleSpectrum[F Float](x []F, shape []int, of stats) (s spectrum) {
 	if of.min == of.max || of.deviation == 0 {
 		return s
 	}
-	strides, rng := stridesOf(shape), num.NewRand(1, 1)
+	strides, rng := tile.Strides(shape), num.NewRand(1, 1)
 	var varying []int
 	numbers := 0
 	for range min(probes, len(x)) {

@@ -72,7 +72,7 @@ func measure[F Float](x []F, of simd.Summary) stats {
 		values, ok := any(part).([]float64)
 		if !ok {
 			values = wide[:len(part)]
-			convert(values, part)
+			simd.Convert(values, part)
 		} else if exponent != 0 {
 			rescale(wide[:len(part)], values, -exponent)
 			values = wide[:len(part)]

@@ -18,12 +18,17 @@ func (p *part[F]) foretold(step float64) float64 { return p.ratio * p.spectrum.s
 
 // stepOf returns the step at which parts will have a squared error.
 func (s *section[F]) stepOf(parts []*part[F], squares, guess float64) float64 {
-	return stepFor(func(step float64) (sum float64) {
+	return s.stepNear(guess, squares, func(step float64) (sum float64) {
 		for _, p := range parts {
 			sum += p.foretold(step)
 		}
 		return sum
-	}, squares, min(guess, s.largestStep)/8, min(guess*1e4, s.largestStep))
+	})
+}
+
+// stepNear returns the step, within reach of a guess, at which a squared error is foretold.
+func (s *section[F]) stepNear(guess, squares float64, foretold func(step float64) float64) float64 {
+	return stepFor(foretold, squares, min(guess, s.largestStep)/8, min(guess*1e4, s.largestStep))
 }
 
 // transform codes parts that have been analysed, with about one step for all, so that their squared errors just meet the budget.

@@ -57,7 +57,7 @@ func (d *Decoder[F]) Box(dst []F, strides []int, t *Tile[F], from, size []int) {
 	steps, own := d.expand(t, from, size)
 	eachRun(size, strides, own, func(to, at, n int) { t.values.Apply(dst[to:to+n], steps[at:at+n]) })
 	if len(t.corrections) > 0 {
-		own := stridesOf(t.shape)
+		own := Strides(t.shape)
 		corrections := t.corrections[offsetOf(from, own):]
 		eachRun(size, strides, own, func(to, at, n int) { t.correct(dst[to:to+n], corrections[at:at+n]) })
 	}
@@ -85,10 +85,10 @@ func (d *Decoder[F]) expand(t *Tile[F], from, size []int) ([]F, []int) {
 	if t.ranks == nil {
 		d.scratch = simd.Resize(d.scratch, num.Product(size))
 		clear(d.scratch)
-		return d.scratch, stridesOf(size)
+		return d.scratch, Strides(size)
 	}
 	if len(t.operators) == 0 {
-		return t.core[offsetOf(from, stridesOf(t.shape)):], stridesOf(t.shape)
+		return t.core[offsetOf(from, Strides(t.shape)):], Strides(t.shape)
 	}
 	d.scratch = simd.Resize(d.scratch, largestStage(t.ranks, size))
 	shape, source := slices.Clone(t.ranks), t.core
@@ -96,7 +96,7 @@ func (d *Decoder[F]) expand(t *Tile[F], from, size []int) ([]F, []int) {
 		d.multiplier.ApplyRows(d.scratch, source, shape, k, &t.operators[k], from[k], size[k])
 		source = d.scratch
 	}
-	return source, stridesOf(size)
+	return source, Strides(size)
 }
 
 // largestStage returns the most entries on the way from a core to a box, the last mode first.

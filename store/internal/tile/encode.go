@@ -98,7 +98,7 @@ func newSection[F Float](ctx context.Context, x []F, shape []int, goal Goal, thr
 	if goal.Integer && goal.Squares < 1 {
 		goal.Squares, goal.Bound = math.Inf(1), 0
 	}
-	s := &section[F]{ctx: ctx, threads: max(threads, 1), x: x, shape: shape, strides: stridesOf(shape), goal: goal}
+	s := &section[F]{ctx: ctx, threads: max(threads, 1), x: x, shape: shape, strides: Strides(shape), goal: goal}
 	s.describe(x)
 	if s.constant, s.share = mask.Commonest(x); s.share == 0 {
 		s.constant = F(s.summary.Mean)

@@ -97,7 +97,7 @@ func use[F Float](d *Decoder[F], t *Tile[F], shape []int, entries []F, sums, cou
 	origin, along, size := make([]int, len(shape)), make([]bool, len(shape)), slices.Clone(shape)
 	for _, width := range []int{1, 7, 15, maxSide} {
 		size[len(size)-1] = min(width, shape[len(size)-1])
-		d.Box(entries, stridesOf(shape), t, origin, size)
+		d.Box(entries, Strides(shape), t, origin, size)
 		along[0] = width == 1
 		d.Sum(sums, counts, t, origin, size, along)
 	}
@@ -126,7 +126,7 @@ func TestTheFormatIsFixed(t *testing.T) {
 
 func checks[F Float](f forgery) string {
 	d, coded, entries := new(Decoder[F]), forge[F](f), make([]F, num.Product(f.shape))
-	d.Box(entries, stridesOf(f.shape), ref.Must(d.Parse(coded, f.shape, nil)), make([]int, len(f.shape)), f.shape)
+	d.Box(entries, Strides(f.shape), ref.Must(d.Parse(coded, f.shape, nil)), make([]int, len(f.shape)), f.shape)
 	for _, v := range entries {
 		if !math.IsNaN(float64(v)) {
 			coded = appendFloat(coded, v)

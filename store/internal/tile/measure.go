@@ -77,7 +77,7 @@ func (w *worker[F]) limit(s *section[F], p *part[F], y []F, got simd.Summary, st
 // compare measures a tile's entries against the section's.
 func (s *section[F]) compare(p *part[F], y []F) (o outcome) {
 	x := s.x[offsetOf(p.from, s.strides):]
-	eachRun(p.size, stridesOf(p.size), s.strides, func(own, at, n int) {
+	eachRun(p.size, Strides(p.size), s.strides, func(own, at, n int) {
 		squares, largest := simd.Errors(x[at:at+n], y[own:own+n], 1/s.unit)
 		o.squares, o.largest = o.squares+squares, max(o.largest, largest)
 	})
@@ -100,7 +100,7 @@ func (w *worker[F]) correct(s *section[F], p *part[F], y []F) {
 	}
 	t.corrections, t.correction = simd.Resize(t.corrections, len(y)+simd.Lanes)[:len(y)], F(spacing/2)
 	x := s.x[offsetOf(p.from, s.strides):]
-	eachRun(p.size, stridesOf(p.size), s.strides, func(own, at, n int) {
+	eachRun(p.size, Strides(p.size), s.strides, func(own, at, n int) {
 		simd.Difference(t.corrections[own:own+n], x[at:at+n], y[own:own+n], F(1/spacing))
 	})
 	nearest, double := simd.Map[F]{Scale: 1, Low: -simd.MaxPoint / 2, High: simd.MaxPoint / 2, Whole: 1}, simd.Affine[F](2, 0)

@@ -73,7 +73,6 @@ func (w *worker[F]) predicted(s *section[F], p *part[F], how *prediction[F]) {
 			}
 		}
 		t.values = simd.Affine[F](1, 0)
-		p.outcome = outcome{}
 		for i, place := range places {
 			if place == place { //nolint:gocritic // the test for NaN, without widening
 				y[i] = palette[int(place)]
@@ -82,13 +81,13 @@ func (w *worker[F]) predicted(s *section[F], p *part[F], how *prediction[F]) {
 	} else {
 		t.values.Apply(y, places)
 	}
-	t.putMarked(y, stridesOf(p.size), origin, p.size)
+	t.putMarked(y, Strides(p.size), origin, p.size)
 	if p.outcome = s.compare(p, y); p.largest > s.goal.Bound {
 		w.keepRaw(s, p)
 		return
 	}
 	if t.hasRegion {
-		mask.Put(places, stridesOf(p.size), &t.region, origin, p.size, F(math.NaN()))
+		mask.Put(places, Strides(p.size), &t.region, origin, p.size, F(math.NaN()))
 	}
 	if how.first > 0 {
 		rows := num.Product(p.size[:how.first])

@@ -61,7 +61,7 @@ func (w *worker[F]) quantise(a *analysis[F], step float64) (squares float64, ok 
 		x = w.decoder.scratch
 	}
 	inSteps := simd.Affine(F(1/step), 0)
-	eachRun(m.ranks, stridesOf(m.ranks), stridesOf(a.ranks), func(to, at, n int) { inSteps.Apply(x[to:to+n], a.core[at:at+n]) })
+	eachRun(m.ranks, Strides(m.ranks), Strides(a.ranks), func(to, at, n int) { inSteps.Apply(x[to:to+n], a.core[at:at+n]) })
 	if m.first > 0 {
 		rows, cols := m.split()
 		w.spare = simd.Resize(w.spare, n)

@@ -2,7 +2,8 @@ package tile
 
 import "github.com/cpd/cpd/internal/base/num"
 
-func stridesOf(shape []int) []int {
+// Strides returns the strides of a row-major array.
+func Strides(shape []int) []int {
 	strides := make([]int, len(shape))
 	for k := range shape {
 		strides[k] = num.Product(shape[k+1:])
@@ -39,5 +40,5 @@ func eachRun(size, first, second []int, visit func(a, b, n int)) {
 // gather copies a box of x, which has the given strides, to consecutive entries.
 func gather[F Float](dst, x []F, strides, from, size []int) {
 	x = x[offsetOf(from, strides):]
-	eachRun(size, stridesOf(size), strides, func(to, at, n int) { copy(dst[to:to+n], x[at:]) })
+	eachRun(size, Strides(size), strides, func(to, at, n int) { copy(dst[to:to+n], x[at:]) })
 }

@@ -70,7 +70,7 @@ func hasVectors(l basis.Learnt) bool { return len(l.Vectors) > 0 }
 // settledStep returns the step at which parts would have a squared error, if their own vectors were rounded for it too.
 // The vectors' weights are in units of the plan's step.
 func (s *section[F]) settledStep(parts []*part[F], squares, rounded, planned float64) float64 {
-	return stepFor(func(step float64) (sum float64) {
+	return s.stepNear(planned, squares, func(step float64) (sum float64) {
 		for _, p := range parts {
 			own := p.spectrum.squares(step)
 			for _, l := range p.learnt {
@@ -79,5 +79,5 @@ func (s *section[F]) settledStep(parts []*part[F], squares, rounded, planned flo
 			sum += p.ratio * own
 		}
 		return sum
-	}, squares, min(planned, s.largestStep)/8, min(planned*1e4, s.largestStep))
+	})
 }

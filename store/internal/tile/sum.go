@@ -57,7 +57,7 @@ func (d *Decoder[F]) sumCore(t *Tile[F], from, size []int, along []bool) []float
 
 // sumEntries expands the box, and takes its NaN off the counts.
 func (d *Decoder[F]) sumEntries(sums, counts []float64, t *Tile[F], from, size, kept []int) {
-	last, own, strides := len(size)-1, stridesOf(size), stridesOf(kept)
+	last, own, strides := len(size)-1, Strides(size), Strides(kept)
 	wide := d.wide(num.Product(size) + size[last])
 	row, entries := wide[:size[last]], simd.View[F](wide[size[last]:])
 	d.Box(entries, own, t, from, size)
